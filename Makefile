@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint install
+
+demo: .venv/.installed
+	$(BIN)/afd validate dunnhumby --edition bundled --out runs/demo-validate
+	$(BIN)/afd simulate --from runs/demo-validate --regime S1 --horizon 2000 --seeds 4 --out runs/demo-simulate
+	@echo
+	@echo "Open these in a browser:"
+	@echo "  runs/demo-validate/report.html   are the prices additive?"
+	@echo "  runs/demo-simulate/report.html   which learning rule prices best?"
+
+test: .venv/.installed
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	@if command -v uv >/dev/null 2>&1; then \
+		{ test -x $(BIN)/python || uv venv --python '>=3.11' .venv; } && \
+		uv pip install --python $(BIN)/python -c constraints.txt -e '.[dev]'; \
+	else \
+		$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "afd needs Python 3.11 or later. Name one: make PYTHON=python3.12")' && \
+		{ test -x $(BIN)/pip || $(PYTHON) -m venv .venv; } && \
+		echo "Installing into .venv; this takes a minute or two." && \
+		$(BIN)/python -m pip install -q -c constraints.txt -e '.[dev]'; \
+	fi
+	@touch $@

@@ -1,0 +1,28 @@
+"""Errors that carry a remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class AfdError(Exception):
+    """A failure with its `cause`, and the `remedy` to try. The command exits with 1."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        # Both go to `args`, so the error survives the trip back from a worker process.
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        return f"{self.cause}\n{self.remedy}" if self.remedy else self.cause
+
+
+class InputError(AfdError, ValueError):
+    """Input that the user can fix. The command exits with 2."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return "Did you mean 'x'? " for the closest choice, or nothing if none is close."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
+    return f"Did you mean {by_folded[close[0]]!r}? " if close else ""

@@ -1,0 +1,1 @@
+"""Whole-or-nothing writes, and the versions of stored formats."""
