@@ -1,0 +1,271 @@
+import os
+import tracemalloc
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from afd_data.errors import InputError
+from afd_data.sources import cache as cache_module
+from afd_data.sources import limits, load, sales, tally, text_table
+from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
+
+LINES = sales_lines()
+BARE = LINES.drop(columns=["brand", "size"])
+DATES = pd.to_datetime(LINES["date"])
+
+
+@pytest.fixture
+def write(tmp_path):
+    def to_csv(frame, name="sales.csv", **how):
+        frame.to_csv(tmp_path / name, index=False, **how)
+        return tmp_path / name
+
+    return to_csv
+
+
+@pytest.fixture
+def products(tmp_path):
+    return save(tmp_path / "products.csv", [row[:3] for row in [HEADER, *ROWS]])
+
+
+@pytest.fixture
+def tiny_batches(monkeypatch):
+    monkeypatch.setattr(text_table, "BLOCK_BYTES", 1500)
+    monkeypatch.setattr(sales, "BATCH_CELLS", 1)
+    monkeypatch.setattr(tally, "PENDING_ROWS", 50)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("layout", ["one file", "two files", "totals", "parquet", "frame"])
+def test_a_price_is_sales_over_units(request, write, products, tmp_path, layout, streamed):
+    if streamed:
+        request.getfixturevalue("tiny_batches")
+    if layout == "one file":
+        catalog = load(write(LINES, sep=";", decimal=","), id="SKU")
+    elif layout == "two files":
+        catalog = load(products, transactions=write(BARE, "sales.csv.gz"))
+    elif layout == "totals":
+        totals = LINES.assign(revenue=LINES["price"] * LINES["quantity"]).drop(columns="price")
+        catalog = load(write(totals), id="sku")
+    elif layout == "parquet":
+        LINES.assign(date=DATES.dt.date).to_parquet(tmp_path / "s.parquet")
+        catalog = load(tmp_path / "s.parquet", id="sku")
+    else:
+        catalog = load(LINES.assign(date=DATES.dt.tz_localize("Asia/Tokyo")), id="sku")
+    assert_sums(catalog, LINES)
+    assert catalog.days == 40
+    assert catalog.attributes.sort_index().to_numpy().tolist() == [row[1:3] for row in ROWS]
+
+
+def test_without_a_units_column_a_line_is_one_unit(write):
+    assert_sums(load(write(LINES.drop(columns="quantity")), id="sku"), LINES.assign(quantity=1))
+
+
+def test_prices_may_stand_in_the_product_table(write, tmp_path):
+    listed = save(tmp_path / "list.csv", [HEADER, *ROWS])
+    lines = BARE[BARE["sku"] != "0001"].drop(columns="price")
+    catalog = load(listed, transactions=write(lines))
+    assert list(catalog.price) == [float(row[3]) for row in ROWS]
+    assert catalog.units.to_dict() == {"0001": 0} | lines.groupby("sku")["quantity"].sum().to_dict()
+
+
+def test_two_sheets_of_one_workbook(tmp_path):
+    path = tmp_path / "shop.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame(ROWS, columns=HEADER).to_excel(book, sheet_name="Items")
+        BARE.assign(date=DATES).rename(columns={"sku": "item"}).to_excel(book, sheet_name="Sold")
+    catalog = load(
+        path,
+        sheet="Items",
+        id="sku",
+        transactions=path,
+        transactions_sheet="Sold",
+        transactions_id="item",
+    )
+    assert_sums(catalog, LINES)
+    assert catalog.days == 40
+
+
+@pytest.mark.parametrize(
+    "spell", [int, float, lambda sku: f"{int(sku):.3E}", lambda sku: f" 00{sku}"]
+)
+def test_ids_match_after_a_spreadsheet_has_had_them(write, products, spell):
+    assert_sums(load(products, transactions=write(BARE.assign(sku=BARE["sku"].map(spell)))), LINES)
+
+
+def test_ids_that_differ_in_zeros_stay_apart_if_both_exist(write, tiny_batches):
+    lines = LINES.assign(sku=["07"] * 100 + ["007"] * 100 + ["7", "A7"] * 50, brand="x")
+    assert_sums(load(write(lines), id="sku", attributes="brand"), lines)
+
+
+def test_ids_that_lost_digits_are_refused(write):
+    with pytest.raises(InputError, match="lost digits"):
+        load(write(LINES.assign(sku=["4.00638E+12", "4.00639E+12"] * 150)), id="sku")
+
+
+def test_every_line_is_summed_or_counted(write, products, tiny_batches):
+    faults = pd.DataFrame(
+        {
+            "sku": ["0001", "0001", "0001", "", "9999", "9999", "Total"],
+            "price": [5, 0, "n/a", 5, 5, 5, 99999],
+            "quantity": [-1, 1, 1, 1, 1, 1, 750],
+            "date": "2024-01-20",
+        }
+    )
+    catalog = load(products, transactions=write(pd.concat([BARE, faults])))
+    assert_sums(catalog, LINES)
+    assert sum(catalog.dropped.values()) == 7
+    assert catalog.rejected[["line", "reason"]].to_numpy().tolist() == [
+        [302, "unit count is zero or negative"],
+        [303, "price is zero or negative"],
+        [304, "price is not a number"],
+        [305, "id is blank"],
+        [306, "sale of an unknown product"],
+        [308, "row is a total"],
+    ]
+
+
+def test_the_whole_column_decides_the_decimal_mark(write, tiny_batches):
+    lines = LINES.assign(price=[1250.0] * 150 + [1250.5, 99.25] * 75)
+    cells = ["1.250"] * 150 + ["1.250,50", "99,25"] * 75
+    assert_sums(load(write(lines.assign(price=cells)), id="sku"), lines)
+    with pytest.raises(InputError, match="ambiguous"):
+        load(write(lines.assign(price=["12.50"] * 150 + ["12,50"] * 150)), id="sku")
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        *(
+            DATES.dt.strftime(form)
+            for form in (
+                "%d/%m/%Y", "%m/%d/%Y", "%m/%d/%y %I:%M %p", "%d.%m.%Y", "%d.%m.%y", "%Y/%m/%d",
+                "%Y%m%d", "%d %b %Y", "%d-%b-%y", "%A, %B %d, %Y", "%Y-%m-%dT23:59:59+01:00",
+                "%Y-%m-%d 08:15:00.123 UTC", "%Y年%m月%d日", "%a %b %d 10:00:00 %Y",
+            )
+        ),
+        DATES.dt.strftime("%d %b %Y").str.replace("Jan", "janvier").str.replace("Feb", "février"),
+        (DATES - pd.Timestamp("1899-12-30")).dt.days + 0.25,
+        (DATES - pd.Timestamp("1970-01-01")).dt.total_seconds().astype(int),
+        DATES.dt.day_of_year,
+    ],
+    ids=lambda dates: str(dates[0]),
+)  # fmt: skip
+def test_spellings_of_dates(write, products, dates):
+    catalog = load(products, transactions=write(BARE.assign(date=dates)))
+    assert (catalog.days, catalog.warnings) == (40, ())
+
+
+def test_ambiguous_dates_stop_until_the_order_is_named(write):
+    path = write(LINES.assign(date=["01/02/2024", "01/03/2024"] * 150))
+    with pytest.raises(InputError, match=r"(?s)'01/02/2024' on line 2.*--date-order"):
+        load(path, id="sku")
+    assert load(path, id="sku", date_order="dmy").days == 30
+    assert load(path, id="sku", date_order="mdy").days == 2
+
+
+def test_a_bad_date_costs_no_sale_and_a_far_one_is_told(write):
+    catalog = load(write(LINES.assign(date=["soon", "1970-01-01", *LINES["date"][2:]])), id="sku")
+    assert_sums(catalog, LINES)
+    assert "'soon' on line 2" in catalog.warnings[0]
+    assert "days in a row without sales" in catalog.warnings[1]
+
+
+def test_an_attribute_belongs_to_the_product(write):
+    path = write(LINES.assign(brand=["Typo", "", *LINES["brand"][2:]]))
+    catalog = load(path, id="sku")
+    assert list(catalog.attributes["brand"].sort_index()) == [row[1] for row in ROWS]
+    assert "several values for 1 product" in catalog.warnings[0]
+    with pytest.raises(InputError, match="changes from one sale"):
+        load(path, id="sku", attributes="store")
+
+
+def test_too_many_ids_are_refused_early(write, tiny_batches, monkeypatch):
+    monkeypatch.setattr(limits, "PRODUCTS", 100)
+    with pytest.raises(InputError, match="not the order"):
+        load(write(LINES.assign(sku=range(300))), id="sku")
+
+
+def test_memory_follows_the_products_not_the_lines(write, products, monkeypatch):
+    monkeypatch.setattr(text_table, "BLOCK_BYTES", 1 << 17)
+    monkeypatch.setattr(sales, "BATCH_CELLS", 1)
+    add, peaks = tally.Products.add, []
+
+    def watched(*args):
+        peaks[-1] = max(peaks[-1], pa.total_allocated_bytes() + tracemalloc.get_traced_memory()[0])
+        return add(*args)
+
+    monkeypatch.setattr(tally.Products, "add", watched)
+    header, rows = write(BARE).read_text().split("\n", 1)
+    for copies in (60, 600):
+        path = save(products.with_name("big.csv"), f"{header}\n{rows * copies}")
+        before = pa.total_allocated_bytes()
+        peaks.append(0)
+        tracemalloc.start()
+        try:
+            assert load(products, transactions=path).units.sum() == copies * BARE["quantity"].sum()
+        finally:
+            tracemalloc.stop()
+        peaks[-1] -= before
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+class TestCache:
+    @pytest.fixture(autouse=True)
+    def readings(self, monkeypatch):
+        monkeypatch.setattr(cache_module, "SMALLEST", 0)
+        calls, real = [], sales._sum
+        monkeypatch.setattr(sales, "_sum", lambda *args: calls.append(1) or real(*args))
+        return calls
+
+    def test_a_second_load_reads_nothing_and_gives_the_same(self, write, readings):
+        path = write(LINES.assign(price=["?", *LINES["price"][1:]]))
+        first, second = load(path, id="sku"), load(path, id="sku")
+        assert len(readings) == 1
+        for name in ("attributes", "price", "units", "rejected"):
+            assert getattr(first, name).equals(getattr(second, name))
+        assert (first.notes, first.dropped, first.days) == (second.notes, second.dropped, 40)
+
+    def test_it_notices_an_edit_that_keeps_size_and_time(self, write):
+        lines = pd.concat([LINES] * 20, ignore_index=True)
+        path = write(lines)
+        load(path, id="sku")
+        stat = path.stat()
+        lines.loc[3000, "quantity"] = 9
+        write(lines)
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+        assert path.stat().st_size == stat.st_size
+        assert_sums(load(path, id="sku"), lines)
+
+    def test_it_notices_other_options(self, write):
+        path = write(LINES.assign(price=["1.250", "2.500"] * 150))
+        thousands, decimals = (load(path, id="sku", decimal=mark).price for mark in ",.")
+        assert list(thousands) == pytest.approx(list(1000 * decimals))
+
+    def test_a_damaged_or_unwritable_cache_only_costs_time(self, write, cache, monkeypatch):
+        path = write(LINES)
+        load(path, id="sku")
+        (entry,) = (cache / "sums").iterdir()
+        entry.write_bytes(entry.read_bytes()[:-99])
+        assert_sums(load(path, id="sku"), LINES)
+        monkeypatch.setenv("AFD_CACHE_DIR", str(path))
+        assert_sums(load(path, id="sku"), LINES)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.lists(st.lists(st.sampled_from(["07", "10", "7", "007", "A7"]), max_size=5), max_size=5))
+def test_running_totals_equal_one_groupby_however_ids_are_batched(batches):
+    ids = pd.Series([one for batch in batches for one in batch], dtype="str")
+    lines = pd.DataFrame({"id": ids, "sales": 1.5**ids.index, "units": 2.0, "line": ids.index})
+    products, start = tally.Products(), 0
+    for batch in batches:
+        part, start = lines.iloc[start : start + len(batch)], start + len(batch)
+        number = products.add(part["id"], part["sales"].to_numpy(), part["units"].to_numpy())
+        assert products.result()["id"][number].tolist() == batch
+    expected = lines.groupby("id", sort=False, as_index=False).agg(
+        sales=("sales", "sum"), units=("units", "sum"), lines=("id", "size"), line=("line", "min")
+    )
+    pd.testing.assert_frame_equal(products.result(), expected, check_dtype=False)
