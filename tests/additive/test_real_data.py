@@ -1,0 +1,88 @@
+"""Figures measured on real sales with a separate implementation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from afd_data.additive import validate
+from afd_data.sources import load
+
+
+@pytest.fixture(scope="module")
+def dunnhumby():
+    return validate(load("dunnhumby", edition="bundled"))
+
+
+@pytest.fixture(scope="module")
+def hm(real_data):
+    return validate(load("hm", data_dir=real_data / "hm-week"))
+
+
+def test_the_bundled_dunnhumby_fit(dunnhumby):
+    fit, table = dunnhumby, dunnhumby.coefficients
+    assert (len(fit.catalog), fit.rank) == (29_528, 2_066)
+    assert (fit.r2, fit.base_value) == pytest.approx((0.723241, 2.878454), abs=1e-6)
+    assert fit.shap_values.abs().mean().tolist() == pytest.approx(
+        [1.4566, 1.0870, 0.6128], abs=1e-4
+    )
+    assert (~table["identified"]).groupby(table["attribute"], sort=False).sum().tolist() == [
+        3,
+        42,
+        43,
+    ]
+    assert table["std_error"].isna().sum() == 500
+    assert fit.diagnostics.n_leverage_one == 477
+    assert fit.nesting.to_numpy().tolist() == [["SUB_COMMODITY_DESC", "COMMODITY_DESC", 709, 125]]
+
+
+def test_the_bundled_dunnhumby_verdict(dunnhumby):
+    fit = dunnhumby
+    assert fit.verdict.label == "additive"
+    assert (fit.r2_heldout, fit.verdict.additive_share) == pytest.approx((0.657, 0.99), abs=0.01)
+    assert fit.unused_columns["column"][0] == "CURR_SIZE_OF_PRODUCT"
+    assert fit.unused_columns["r2_heldout"][0] == pytest.approx(0.727, abs=0.01)
+    assert validate(fit.catalog, log=True).r2_heldout == pytest.approx(0.687, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("source", "folder", "n", "rank", "r2"),
+    [
+        ("dunnhumby", "dunnhumby-3-weeks", 11_746, 1_373, 0.728066),
+        ("hm", "hm-week", 17_986, 190, 0.567024),
+        ("hm", "hm-saved-by-pandas", 4_903, 156, 0.637563),
+    ],
+)
+def test_fits_of_the_kaggle_layouts(real_data, source, folder, n, rank, r2):
+    fit = validate(load(source, data_dir=real_data / folder))
+    assert (len(fit.catalog), fit.rank) == (n, rank)
+    assert fit.r2 == pytest.approx(r2, abs=1e-6)
+
+
+def test_the_hm_verdict(hm):
+    assert hm.verdict.label == "mostly-additive"
+    assert hm.r2_heldout == pytest.approx(0.550, abs=0.01)
+    assert hm.coefficients["identified"].all()
+    assert hm.coefficients["std_error"].isna().sum() == 12
+
+
+@pytest.mark.filterwarnings("ignore:For .* products")
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("name", ["dunnhumby", "hm"])
+def test_prediction_intervals_cover_heldout_products_in_each_quartile(name, log, request):
+    catalog = request.getfixturevalue(name).catalog
+    group = pd.factorize(catalog.price.index if catalog.groups is None else catalog.groups)[0]
+    # Each product is new once: a single split leaves a quartile of H&M uncertain by two points.
+    part, results = np.random.default_rng(0).integers(4, size=group.max() + 1)[group], []
+    for new in (part == i for i in range(4)):
+        kept = {key: getattr(catalog, key) for key in ("attributes", "price", "groups")}
+        kept = {key: None if values is None else values[~new] for key, values in kept.items()}
+        fit = validate(replace(catalog, **kept, units=None, extras=None), log=log)
+        results.append(fit.predict(catalog.attributes[new]))
+    result = pd.concat(results).reindex(catalog.price.index)
+    quartile = pd.qcut(result["predicted"], 4)
+    covered = catalog.price.between(result["low"], result["high"]).groupby(quartile).mean()
+    assert covered.between(0.85, 0.95).all(), covered
+    assert (result["high"] - result["low"]).groupby(quartile).mean().is_monotonic_increasing
+    assert (result["low"] > 0).all()
