@@ -1,0 +1,1 @@
+"""The AFDLD market: its demand, how it is built, how it moves, and its optimum."""
