@@ -1,0 +1,154 @@
+"""What a policy knows, and how it talks to whoever runs it: ask for prices, tell the outcome."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from scipy import sparse
+
+from afd_data.errors import InputError, did_you_mean
+from afd_data.policies.state import Stateful, restore, snapshot
+from afd_data.store.archive import pack_U, read_archive, unpack_U, write_archive
+from afd_data.streams import Stream
+
+FEEDBACKS = ("none", "revenue", "demand")
+_VECTORS = ("count", "theta_base", "theta_min", "theta_max")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that a policy may know. Cell i holds `count[i]` products, priced at `(U @ theta)[i]`."""
+
+    U: sparse.csr_array
+    count: np.ndarray
+    theta_base: np.ndarray
+    theta_min: np.ndarray
+    theta_max: np.ndarray
+    horizon: int
+
+    def __post_init__(self) -> None:
+        # Read-only copies: a policy can neither reach nor change the market's own arrays.
+        object.__setattr__(self, "U", sparse.csr_array(self.U, dtype=float, copy=True))
+        for name in _VECTORS:
+            values = np.array(getattr(self, name), dtype=float)
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        if self.horizon < 1:
+            raise InputError(f"The horizon is {self.horizon}.", "It must be at least 1 round.")
+
+
+class Policy(Stateful):
+    """A pricing rule. Subclass it, set `feedback`, and write `start`, `ask` and `tell`.
+
+    One object plays several seeds side by side: every array has one row a seed, and rows must
+    never mix. Attributes without a leading underscore are the state that `save` stores; `start`
+    must rebuild the others.
+    """
+
+    name: ClassVar[str] = ""
+    """The name in tables; by default, the class's."""
+    feedback: ClassVar[Literal["none", "revenue", "demand"]] = "revenue"
+    defaults: ClassVar[dict[str, float]] = {}
+    """The parameters, which `self.parameters` holds with any changes."""
+    search: ClassVar[dict[str, tuple[float, float]]] = {}
+    """The positive range in which tuning looks for each parameter."""
+    max_levels: ClassVar[int | None] = None
+    """A simulation skips the policy, with a note, on a market with more levels."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+    def __init__(self, problem: Problem, seeds: Sequence[int] = (0,), **parameters: float) -> None:
+        self._problem, self._seeds = problem, tuple(int(seed) for seed in seeds)
+        self._parameters = checked_parameters(type(self), parameters)
+        self._streams: dict[int, Stream] = {}
+        self._drawn: dict[int, int] = {}
+        self.start()
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        return self._seeds
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._parameters
+
+    def start(self) -> None:
+        """Set up the state before the first round."""
+
+    def ask(self) -> np.ndarray:
+        """Return the attribute prices to post, (seeds, levels), inside the box."""
+        raise NotImplementedError("it has no ask method")
+
+    def tell(self, outcome: Any) -> None:
+        """Learn from the round: revenue (seeds,), units sold (seeds, cells), or None."""
+
+    def recommend(self) -> np.ndarray | None:
+        """Return the best prices known, without exploration. None means the last ones posted."""
+        return None
+
+    def normal(self, size: int) -> np.ndarray:
+        """Return fresh standard normals, (seeds, size), from each seed's own stream."""
+        if size not in self._streams:
+            self._streams[size] = Stream(self.seeds, f"policy {self.name} {size}", size)
+        position = self._drawn.get(size, 0)
+        self._drawn[size] = position + 1
+        return self._streams[size][position].copy()
+
+    def save(self, path: str | Path) -> None:
+        """Write the problem and the state to one `.npz` file."""
+        problem = self.problem
+        header = {
+            "name": self.name,
+            "seeds": self.seeds,
+            "parameters": self.parameters,
+            "horizon": problem.horizon,
+            "drawn": list(self._drawn.items()),
+        }
+        arrays = {name: getattr(problem, name) for name in _VECTORS}
+        arrays |= pack_U(problem.U)
+        write_archive(Path(path), "policy state", header, arrays | snapshot(self, "state"))
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a policy of this class, to go on exactly where `save` left it."""
+        with read_archive(Path(path), "policy state") as (header, arrays):
+            if header["name"] != cls.name:
+                raise InputError(
+                    f"{path} holds the policy {header['name']!r}, not {cls.name!r}.",
+                    "Load it with its own class, or with load_policy if it is built in.",
+                )
+            U = unpack_U(arrays, (len(arrays["count"]), len(arrays["theta_base"])))
+            vectors = {name: arrays[name] for name in _VECTORS}
+            problem = Problem(U=U, horizon=header["horizon"], **vectors)
+            policy = cls(problem, header["seeds"], **header["parameters"])
+            policy._drawn = dict(header["drawn"])
+            restore(policy, "state", arrays)
+            return policy
+
+
+def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str, float]:
+    """Return the policy's defaults with the `given` changes."""
+    for name, value in given.items():
+        if name not in policy.defaults:
+            known = ", ".join(policy.defaults) or "none"
+            raise InputError(
+                f"The policy {policy.name!r} has no parameter {name!r}.",
+                f"{did_you_mean(name, policy.defaults)}Its parameters are: {known}.",
+            )
+        finite = isinstance(value, Real) and math.isfinite(value)
+        if not finite or (name in policy.search and value <= 0):
+            raise InputError(
+                f"The parameter {name} of {policy.name!r} cannot be {value!r}.",
+                f"Give a {'positive ' if name in policy.search else ''}number.",
+            )
+    return policy.defaults | given

@@ -1,0 +1,13 @@
+"""A sanity check: does a policy gain anything from knowing about attributes?"""
+
+from typing import ClassVar
+
+from afd_data.policies.adept_centred import AdeptCentred
+
+
+class Flat(AdeptCentred):
+    """Learn one multiplier for all prices."""
+
+    name = "flat"
+    defaults: ClassVar = {"explore": 1.5, "distance": 0.21, "drift": 0.11}
+    by_level: ClassVar = False
