@@ -1,0 +1,1 @@
+"""Policies against a market: the loop, regret, tuning and sweeps."""

@@ -1,0 +1,58 @@
+"""Run an experiment from its config."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from afd_data.catalog import Catalog
+from afd_data.errors import InputError
+from afd_data.market.file import load_market
+from afd_data.policies.registry import find_policy
+from afd_data.simulation.config import NAMED_SOURCES, Experiment
+from afd_data.simulation.plan import policy_classes, regime_names
+from afd_data.simulation.result import SimulationResult
+from afd_data.simulation.run import simulate
+from afd_data.simulation.sweeps import Basis, SweepResult, build_market, sweep
+from afd_data.simulation.workers import Workers
+from afd_data.sources.options import at_home, flag
+
+
+def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
+    """Refuse what is wrong before any data is read. Users' modules are looked for in `folders`."""
+    regime_names(experiment.regime)
+    wanted = experiment.policies or []
+    for policy in [wanted] if isinstance(wanted, str) else wanted:
+        find_policy(policy, folders)
+    policy_classes(experiment.policies, experiment.parameters)
+
+
+def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Catalog]) -> Basis:
+    """Return what the experiment's markets are built from, reading a catalogue with `load`."""
+    source = experiment.from_
+    if not source:
+        raise InputError(
+            "There is no market to run on.",
+            "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
+        )
+    path = at_home(source)
+    saved = source not in NAMED_SOURCES and (
+        path.suffix == ".npz" or (path / "market.npz").is_file()
+    )
+    if source != "synthetic" and not saved:
+        return load(source, experiment.source)
+    if experiment.source:
+        raise InputError(
+            f"{flag(next(iter(experiment.source)))} does not apply to {source}, which is a market.",
+            "Leave it out.",
+        )
+    return load_market(path) if saved else "synthetic"
+
+
+def run_experiment(
+    experiment: Experiment, basis: Basis, workers: Workers
+) -> SimulationResult | SweepResult:
+    """Run one simulation, or a sweep if the experiment has one."""
+    shared = experiment.model_dump(exclude={"from_", "source", "market", "sweep"})
+    if experiment.sweep:
+        return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **shared)
+    return simulate(build_market(basis, experiment.market), workers=workers, **shared)

@@ -1,0 +1,108 @@
+"""A seed's result depends on nothing but the seed."""
+
+import numpy as np
+import pytest
+
+import afd_data as afd
+from afd_data.policies.registry import BUILT_IN
+from afd_data.simulation import parts, tuning
+from afd_data.simulation.plan import TUNING_SEED
+from tests.markets import catalogue
+
+POLICIES = list(BUILT_IN)
+REGIMES = ["S3", "S5"]
+
+
+@pytest.fixture(scope="module")
+def market():
+    return afd.calibrate(catalogue(), drift_epochs=5, asymmetry=1)
+
+
+@pytest.fixture(scope="module")
+def reference(market):
+    return afd.simulate(market, REGIMES, POLICIES, horizon=250, seeds=9, workers=afd.Workers(1))
+
+
+def assert_same(result, reference):
+    keys = ["regime", "policy", "seed", "round"]
+    ours = result.regret.set_index(keys)
+    np.testing.assert_allclose(ours, reference.regret.set_index(keys).loc[ours.index], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("seed", "seeds"), [(2, 1), (5, 4)])
+def test_other_seeds_and_policies_change_nothing(market, reference, seed, seeds):
+    for policies in (POLICIES[::2], POLICIES[::-2]):
+        result = afd.simulate(market, REGIMES[::-1], policies, horizon=250, seeds=seeds, seed=seed)
+        assert_same(result, reference)
+
+
+def test_jobs_change_nothing(market, reference):
+    result = afd.simulate(market, REGIMES, POLICIES, horizon=250, seeds=3, workers=afd.Workers(2))
+    assert_same(result, reference)
+
+
+def test_a_dask_cluster_changes_nothing(market, reference):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster:
+        workers = afd.Workers(scheduler=cluster.scheduler_address)
+        over = {"asymmetry": [1, 0.2]}
+        swept = afd.sweep(market, over, REGIMES, POLICIES, horizon=250, seeds=2, workers=workers)
+        assert cluster.scheduler.n_tasks == 2 * 2 * (len(POLICIES) + 2)
+    assert_same(swept.results[0], reference)
+
+
+def test_an_interrupted_run_resumes_without_repeating_a_part(
+    market, reference, tmp_path, monkeypatch
+):
+    def interrupt(done, total):
+        if done == 7:
+            raise KeyboardInterrupt
+
+    def run(progress=None, **changes):
+        workers = afd.Workers(1, resume=tmp_path, progress=progress)
+        return afd.simulate(
+            market, REGIMES, POLICIES, horizon=250, seeds=2, workers=workers, **changes
+        )
+
+    with pytest.raises(KeyboardInterrupt):
+        run(interrupt)
+    kept = sorted(tmp_path.iterdir())
+    assert len(kept) == 7
+    kept[0].write_bytes(b"damaged")
+
+    ran, original = [], parts.Part.run
+    monkeypatch.setattr(parts.Part, "run", lambda part: ran.append(part) or original(part))
+    assert_same(run(), reference)
+    assert len(ran) == 2 * (len(POLICIES) + 2) - 6
+
+    ran.clear()
+    run(parameters={"adept": {"step": 0.123}})
+    assert [part.policy.name for part in ran] == ["adept", "adept"]
+
+
+def test_tuning_gives_each_policy_the_same_trials_on_separate_seeds(monkeypatch):
+    ran, original = [], parts.Part.run
+    monkeypatch.setattr(parts.Part, "run", lambda part: ran.append(part) or original(part))
+    names, poor = ["hold", "adept-2pt", "explore-exploit"], {"adept-2pt": {"step": 1e-4}}
+    options = {"horizon": 300, "seeds": 2, "parameters": poor, "workers": afd.Workers(1)}
+    result = afd.simulate(afd.synthetic_market(), "S1", names, tune=True, **options)
+    trials = [part.policy.name for part in ran if part.policy and part.seeds[0] >= TUNING_SEED]
+    assert [trials.count(name) for name in names] == [0, *[tuning.WIDE + tuning.NEAR] * 2]
+    assert result.settings["parameters"]["adept-2pt"]["step"] > 1e-4
+    assert result.summary.set_index("policy").regret_vs_hold["adept-2pt"] < 0.8
+    with pytest.raises(afd.InputError, match="seed"):
+        afd.simulate(afd.synthetic_market(), seed=TUNING_SEED)
+
+
+def test_a_sweep_tells_when_the_ranking_reverses():
+    class Raises(afd.Policy):
+        def ask(self):
+            return np.tile(self.problem.theta_base * 1.1, (len(self.seeds), 1))
+
+    over = {"elasticity": [0.5, 2]}
+    swept = afd.sweep(catalogue(), over, "S1", ["hold", Raises], horizon=5, seeds=2)
+    assert swept.stability.iloc[0].tolist() == ["S1", ["Raises", "hold"], [["Raises", "hold"]]]
+    assert swept.summary.elasticity.tolist() == [0.5, 0.5, 2, 2]
