@@ -1,0 +1,1 @@
+"""Figures, HTML pages and exported tables. Nothing is computed here."""

@@ -1,0 +1,56 @@
+"""The figure that every plot returns. It touches none of matplotlib's global state."""
+
+import io
+import warnings
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from afd_data.report.text import label
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
+COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
+    "#6A3D9A", "#8C510A", "#B2182B", "#35605A", "#999933", "#332288",
+)  # fmt: skip
+GREY = "#666666"
+
+
+def plot_text(text: object, width: int = 40) -> str:
+    """Return users' text as matplotlib should get it: a dollar sign would start a formula."""
+    return label(text, width).replace("$", r"\$")
+
+
+class Chart(Figure):
+    """A matplotlib figure that names its data, and keeps the numbers it shows in `table`."""
+
+    def __init__(
+        self, table: pd.DataFrame, data: object, size: tuple[float, float] = (8, 4.5)
+    ) -> None:
+        super().__init__(figsize=size, layout="constrained")
+        self.table = table
+        self.supxlabel(f"Data: {plot_text(data, 150)}", x=0.01, ha="left", size=8, color=GREY)
+
+    def panels(self, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
+        """Add a grid of axes in the house style, and return them row by row."""
+        grid = list(self.subplots(rows, columns, squeeze=False, **options).flat)
+        for axes in grid:
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(color="#e6e6e6", linewidth=0.6)
+            axes.set_axisbelow(True)
+            axes.tick_params(labelsize=9)
+        return grid
+
+    def png(self, dpi: int = 120) -> bytes:
+        """Draw the figure."""
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            # A script that the font lacks shows as boxes; the tables hold the full text.
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            self.savefig(buffer, format="png", dpi=dpi)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png(dpi=90)

@@ -1,0 +1,35 @@
+"""A report page: one HTML file that works offline, with its figures beside it too."""
+
+import base64
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from afd_data._version import __version__
+from afd_data.report.chart import Chart
+from afd_data.report.text import number, percent, printable
+from afd_data.sources.ledger import counted
+
+
+def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **context: Any) -> None:
+    """Write `figures/NAME.png` for each chart, and `report.html`, whose `figures` embeds them."""
+    (folder / "figures").mkdir()
+    figures = {}
+    for name, chart in charts.items():
+        png = chart.png()
+        (folder / "figures" / f"{name}.png").write_bytes(png)
+        figures[name] = "data:image/png;base64," + base64.b64encode(png).decode()
+    environment = Environment(
+        loader=PackageLoader("afd_data.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(counted=counted, number=number, percent=percent, printable=printable)
+    page = environment.get_template(template).render(
+        figures=figures, version=__version__, **context
+    )
+    (folder / "report.html").write_text(page, "utf-8")

@@ -1,0 +1,18 @@
+"""Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
+
+from afd_data.report.market_plots import calibration, elasticities
+from afd_data.report.simulation_plots import league, price_paths, ranking, regret, revenue
+from afd_data.report.validation_plots import (
+    coefficients,
+    importance,
+    predicted,
+    residuals,
+    shap,
+    verdict,
+    waterfall,
+)
+
+__all__ = [
+    "calibration", "coefficients", "elasticities", "importance", "league", "predicted",
+    "price_paths", "ranking", "regret", "residuals", "revenue", "shap", "verdict", "waterfall",
+]  # fmt: skip

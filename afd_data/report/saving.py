@@ -1,0 +1,27 @@
+"""One way to store any result."""
+
+from pathlib import Path
+
+from afd_data.additive import PriceFit
+from afd_data.errors import InputError
+from afd_data.market.file import save_market
+from afd_data.market.model import Market
+from afd_data.report.simulation import write_simulation
+from afd_data.report.validation import write_validation
+from afd_data.simulation.result import SimulationResult
+from afd_data.simulation.sweeps import SweepResult
+
+
+def save(result: PriceFit | Market | SimulationResult | SweepResult, path: str | Path) -> None:
+    """Write a market as one `.npz` file, or a result as the folder that its command writes."""
+    if isinstance(result, Market):
+        save_market(result, Path(path))
+    elif isinstance(result, PriceFit):
+        write_validation(result, Path(path))
+    elif isinstance(result, SimulationResult | SweepResult):
+        write_simulation(result, Path(path))
+    else:
+        raise InputError(
+            f"A {type(result).__name__} cannot be saved this way.",
+            "Pass a fit, a market, a simulation or a sweep. A policy has its own save method.",
+        )
