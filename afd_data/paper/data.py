@@ -1,0 +1,150 @@
+"""The two real data sets: their counts, and how well attributes explain their prices."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from afd_data.additive import PriceFit, validate
+from afd_data.additive.inference import FALSE_DISCOVERY_RATE
+from afd_data.errors import InputError
+from afd_data.paper.findings import Claim, Section, Status, judged
+from afd_data.report.validation_plots import coefficients
+from afd_data.sources import download, load
+from afd_data.sources.datasets import DUNNHUMBY, HM, Dataset
+from afd_data.sources.kaggle_files import in_data_dir, open_part
+from afd_data.sources.ledger import Ledger
+from afd_data.sources.options import LoadOptions, at_home
+
+# The paper's count of products, then of each attribute's levels.
+PRINTED = {DUNNHUMBY.name: (39_021, 94, 736, 1_527), HM.name: (104_547, 131, 21, 10, 52)}
+_R2 = (0.6, 0.8)
+_MANY = 0.25
+
+
+def find_folders(given: Sequence[Path]) -> dict[str, Path | None]:
+    """Return each data set's folder, from those given or the cache. Nothing is downloaded."""
+    default = os.environ.get("AFD_DATA_DIR")
+    places = [*map(at_home, given), *([at_home(default)] if default else [])]
+    found: dict[str, Path | None] = {}
+    for dataset in (DUNNHUMBY, HM):
+        holding = (in_data_dir(place, dataset, False, Ledger()) for place in places)
+        cached = download.folder_of(dataset) if download.is_cached(dataset) else None
+        found[dataset.name] = next(filter(None, holding), cached)
+    for place in places[: len(given)]:
+        if not any(in_data_dir(place, dataset, False, Ledger()) for dataset in (DUNNHUMBY, HM)):
+            raise InputError(
+                f"{place} holds the files of neither Dunnhumby nor H&M.",
+                f"Pass a folder with {' and '.join(DUNNHUMBY.files)}, or {' and '.join(HM.files)}.",
+            )
+    return found
+
+
+def _listed(counts: Sequence[int]) -> str:
+    return f"{counts[0]:,} products; {', '.join(f'{n:,}' for n in counts[1:])} levels"
+
+
+def _table_counts(dataset: Dataset, folder: Path) -> list[int]:
+    """Count the whole product table, sold or not."""
+    ledger = Ledger()
+    table = open_part(folder, dataset, dataset.products, LoadOptions(), ledger)
+    frame = table.read(ledger)
+    if dataset is DUNNHUMBY:
+        frame = frame[frame[table.find("DEPARTMENT", "for the paper's counts")] == "GROCERY"]
+    columns = [table.find(name, "for the paper's counts") for name in dataset.attributes]
+    return [len(frame), *frame[columns].nunique(dropna=False)]
+
+
+def _counts(dataset: Dataset, folder: Path | None, fit: PriceFit | None) -> Claim:
+    claim, printed = f"{dataset.title} has these products and levels", PRINTED[dataset.name]
+    if fit is None:
+        return Claim(claim, _listed(printed), "no data", "not run")
+    sold = _listed([len(fit.catalog), *fit.catalog.attributes.nunique()])
+    if folder is None:
+        ours = f"this needs the Kaggle files; the bundled edition has prices for {sold}"
+        return Claim(claim, _listed(printed), ours, "not run")
+    counts = _table_counts(dataset, folder)
+    ours = f"the product table has {_listed(counts)}. The sales here give prices for {sold}"
+    matches = sum(a == b for a, b in zip(counts, printed, strict=True))
+    return Claim(claim, _listed(printed), ours, judged(matches, len(printed)))
+
+
+def _dunnhumby(fit: PriceFit) -> list[Claim]:
+    def within(r2: float) -> Status:
+        return judged(_R2[0] <= r2 <= _R2[1], 1)
+
+    span = f"R² {_R2[0]}–{_R2[1]}"
+    claims = [
+        Claim("Attributes explain Dunnhumby's prices", span, f"R² {fit.r2:.3f}", within(fit.r2)),
+        Claim(
+            "The fit carries over to unseen products",
+            "no figure",
+            f"held-out R² {fit.r2_heldout:.3f}",
+            within(fit.r2_heldout),
+        ),
+        Claim("Grocery prices are additive", "not tested", *_additive(fit)),
+    ]
+    extras = fit.catalog.extras
+    if extras is not None and "BRAND" in extras:
+        effect = fit.shap_values["MANUFACTURER"].groupby(extras["BRAND"].str.title()).mean()
+        gap = effect.get("National", float("nan")) - effect.get("Private", float("nan"))
+        ours = f"national brands' manufacturers add ${gap:.2f} more than the store's own"
+        claims.append(Claim("Premium brands add to the price", "a plot", ours, judged(gap > 0, 1)))
+    return claims
+
+
+def _additive(fit: PriceFit) -> tuple[str, Status]:
+    label, share = fit.verdict.label, fit.verdict.additive_share
+    statuses: dict[str, Status] = {"additive": "holds", "mostly-additive": "partly"}
+    measured = "" if share is None else f": {share:.0%} of the held-out R² that interactions reach"
+    return f"{label}{measured}", statuses.get(label, "does not hold")
+
+
+def _hm(fit: PriceFit | None) -> list[Claim]:
+    claims = ("Many of H&M's coefficients are significant", "H&M's prices are additive")
+    if fit is None:
+        return [Claim(claim, "no figure", "no data", "not run") for claim in claims]
+    q = fit.coefficients["q_value"].dropna()
+    found = int((q < FALSE_DISCOVERY_RATE).sum())
+    ours = f"{found} of {len(q)} testable effects, at a 5% false discovery rate; R² {fit.r2:.3f}"
+    return [
+        Claim(claims[0], "no figure", ours, judged(found >= _MANY * len(q) > 0, 1)),
+        Claim(claims[1], "not tested", *_additive(fit)),
+    ]
+
+
+def section(folders: dict[str, Path | None]) -> Section:
+    """Fit whichever data is at hand; without the Kaggle files, Dunnhumby is the bundled edition."""
+    groceries, clothes = folders[DUNNHUMBY.name], folders[HM.name]
+    where: dict = {"data_dir": groceries} if groceries else {"edition": "bundled"}
+    dunnhumby = validate(load(DUNNHUMBY.name, **where))
+    hm = validate(load(HM.name, data_dir=clothes)) if clothes else None
+    fits = [fit for fit in (dunnhumby, hm) if fit]
+    claims = [_counts(DUNNHUMBY, groceries, dunnhumby), *_dunnhumby(dunnhumby)]
+    claims += [_counts(HM, clothes, hm), *_hm(hm)]
+    method = [
+        "The paper fits each price as a sum of attribute prices. R² is the share of the variation "
+        "in prices that this explains; held out, it is measured on products that the fit did not "
+        "see. A good R² does not show that prices are additive, so we also ask how much better a "
+        "model does that lets attributes interact. The paper does not say that its Dunnhumby "
+        "counts are the GROCERY department's; we use that one. We take “many” to mean "
+        f"{_MANY:.0%} or more.",
+        *(f"{fit.catalog.source}. {fit.catalog.source.credit}" for fit in fits),
+    ]
+    if hm is None:
+        method.append(
+            "H&M was not run. Pass --data-dir with its files, or run `afd fetch hm` first."
+        )
+    table = pd.DataFrame(
+        {
+            "data": str(fit.catalog.source),
+            "products": len(fit.catalog),
+            "R²": fit.r2,
+            "held-out R²": fit.r2_heldout,
+            "verdict": fit.verdict.label,
+        }
+        for fit in fits
+    )
+    charts = {f"coefficients_{fit.catalog.source.name}": coefficients(fit) for fit in fits}
+    return Section("The real data", method, claims, {"data_sets": ("Our fits", table)}, charts)

@@ -1,0 +1,77 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import afd_data as afd
+from afd_data.market.model import demand_of
+from afd_data.paper import ball, data, findings, tables
+from afd_data.simulation import tuning
+from tests.markets import quadratic
+
+
+def test_the_tables_match_under_the_fitted_alpha_and_not_the_stated_one():
+    table = tables.recomputed()
+    ratio = table.filter(like="θ*, ").div(table["printed θ*"], axis=0)
+    assert len(table) == 24
+    assert ratio["θ*, fitted α"].between(0.98, 1.02).all()
+    assert ratio["θ*, Eq. 4 α"].between(1.08, 1.12).all()
+    assert ratio["θ*, stated α"].between(13, 18).all()
+    # Without overlap, each product is alone: θ* = z / (2 α v).
+    assert table["θ*, stated α"][:3].tolist() == pytest.approx([60 / 0.3] * 3, rel=1e-4)
+
+
+def distance(market, theta):
+    return np.sqrt(((theta - market.theta_base) @ market.U.T) ** 2 @ market.count)
+
+
+@pytest.mark.parametrize("offset", [3, 0.2])
+def test_the_best_in_the_ball_agrees_with_a_general_solver(offset):
+    market = afd.synthetic_market(base_offset=offset)
+    b, H = quadratic(demand_of(market))
+    inside = {"type": "ineq", "fun": lambda x: 25 - distance(market, x) ** 2}
+    other = minimize(
+        lambda x: (x @ H @ x / 2 - b @ x) / 1e3, market.theta_base, constraints=inside, tol=1e-12
+    )
+    np.testing.assert_allclose(ball.best_in_ball(market, demand_of(market)), other.x, rtol=1e-4)
+
+
+@pytest.mark.parametrize("cls", [ball.BallGdg, ball.BallOpok, ball.BallExploreExploit])
+def test_the_rivals_use_the_ball_and_never_leave_it(cls):
+    market = ball.around_ball(afd.synthetic_market())
+    policy, reached = afd.start_policy(cls, market, horizon=600, radius=1), []
+    for _ in range(600):
+        reached.append(distance(market, (theta := policy.ask()[0])))
+        policy.tell(market.revenue(theta))
+    assert 2 < max(reached) <= 5 + 1e-9
+
+
+def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatch, open_page):
+    monkeypatch.setattr(findings, "QUICK", findings.Effort(150, 2, 2, (50, 150), (3, 6)))
+    monkeypatch.setattr(tuning, "WIDE", 2)
+    monkeypatch.setattr(tuning, "NEAR", 1)
+    run = cli("reproduce", "--quick", "--jobs", 1, "--out", "out", "--json")
+    claims = json.loads(run.out)["claims"]
+    assert {claim["status"] for claim in claims if "H&M" in claim["claim"]} == {"not run"}
+    assert [claim["status"] for claim in claims[:4]] == [*["does not hold"] * 2, "holds", "partly"]
+    assert len({claim["section"] for claim in claims}) == 5
+    assert {path.stem for path in Path("out/figures").iterdir()} == {
+        "coefficients_dunnhumby", "regret_paper_set_up", "regret_shared_box", "rates",
+    }  # fmt: skip
+    page, faults = open_page("out/report.html")
+    assert "R² 0.723" in page.inner_text("body") and "quick run" in page.inner_text("body")
+    assert faults == []
+
+
+def test_the_real_tables_have_the_papers_counts(real_data):
+    folders = data.find_folders([real_data / "hm-week", real_data / "dunnhumby-3-weeks"])
+    counts = [claim for claim in data.section(folders).claims if "these products" in claim.claim]
+    assert [claim.status for claim in counts] == ["holds", "partly"]
+    assert "105,542 products; 131, 21, 10, 56 levels" in counts[1].ours
+
+
+def test_a_folder_without_either_data_set_is_refused(cli):
+    run = cli("reproduce", "--data-dir", ".")
+    assert run.code == 2 and "neither Dunnhumby nor H&M" in run.err
