@@ -1,0 +1,1 @@
+"""The `afd` command. It parses, calls the library and prints."""

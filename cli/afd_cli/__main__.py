@@ -1,0 +1,3 @@
+from afd_cli.main import run
+
+run()

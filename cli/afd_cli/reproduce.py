@@ -1,0 +1,46 @@
+"""`afd reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from afd_cli.flags import Json, Out
+from afd_cli.terminal import note, progress_bar, say, show_table
+
+
+def reproduce(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Shorter simulations: about a minute.")
+    ] = False,
+    data_dirs: Annotated[
+        list[Path] | None,
+        typer.Option("--data-dir", metavar="DIR", help="A folder of Kaggle files. Repeats."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", metavar="N", help="Processes. Default: all cores.")
+    ] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Recompute the paper's tables and figures, and say which claims hold."""
+    from afd_data.paper import findings, reproduction
+    from afd_data.simulation.workers import Workers
+    from afd_data.store.atomic import check_replaceable, new_run_folder
+    from afd_data.store.formats import to_json
+
+    folder = out or new_run_folder("reproduce")
+    check_replaceable(folder)
+    effort = findings.QUICK if quick else findings.FULL
+    with progress_bar("Simulating", log=False) as progress:
+        workers = Workers(jobs, progress=progress)
+        summary = reproduction.reproduce(folder, effort, data_dirs or [], workers, note)
+    if as_json:
+        print(to_json(summary))
+    else:
+        say(f"Data: {'; '.join(summary['data'])}; and made-up markets.")
+        rows = [(claim["claim"], claim["ours"], claim["status"]) for claim in summary["claims"]]
+        show_table(["the paper's claim", "ours", "verdict"], rows)
+        if quick:
+            say(f"A quick run, of {effort.horizon:,} rounds: its verdicts on regret are a preview.")
+    (note if as_json else say)(f"Report: {folder / 'report.html'}")

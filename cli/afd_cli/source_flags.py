@@ -1,0 +1,80 @@
+"""The flags that say how to read SOURCE, declared once for every command that takes one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from afd_cli.terminal import note, warn
+
+if TYPE_CHECKING:
+    from afd_data.catalog import Catalog
+
+
+def _flag(kind: Any, name: str, metavar: str, text: str, panel: str = "Your own file") -> Any:
+    return Annotated[
+        kind | None, typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+    ]
+
+
+_NAMED = "Dunnhumby and H&M"
+_SALES = "Your own sales lines"
+_UNCLEAR = "Where a file is ambiguous"
+_FLAGS = {
+    "data_dir": _flag(
+        Path, "--data-dir", "DIR", "A folder that holds the Kaggle files (or AFD_DATA_DIR).", _NAMED
+    ),
+    "edition": _flag(str, "--edition", "auto|kaggle|bundled", "Dunnhumby's edition.", _NAMED),
+    "department": _flag(str, "--department", "NAME|all", "Dunnhumby's. Default: GROCERY.", _NAMED),
+    "price": _flag(str, "--price", "COL", "The column of prices."),
+    "attributes": _flag(list[str], "--attribute", "COL", "An attribute. Repeat it for each."),
+    "numeric": _flag(list[str], "--numeric", "COL", "A quantity, priced per unit. Repeats."),
+    "id": _flag(str, "--id", "COL", "The column of product ids."),
+    "units": _flag(str, "--units", "COL", "The column of units sold."),
+    "sales": _flag(str, "--sales", "COL", "Each row's total, in place of --price.", _SALES),
+    "date": _flag(str, "--date", "COL", "The column of dates.", _SALES),
+    "transactions": _flag(Path, "--transactions", "FILE", "A second file with the sales.", _SALES),
+    "transactions_id": _flag(str, "--transactions-id", "COL", "Its ids, if not --id.", _SALES),
+    "transactions_sheet": _flag(str, "--transactions-sheet", "NAME", "Its sheet.", _SALES),
+    "decimal": _flag(str, "--decimal", ".|,", "The decimal mark.", _UNCLEAR),
+    "currency": _flag(str, "--currency", "CODE", "Keep prices in this currency.", _UNCLEAR),
+    "ranges": _flag(str, "--ranges", "low|mid|high|drop", "What 10-20 stands for.", _UNCLEAR),
+    "date_order": _flag(str, "--date-order", "dmy|mdy|ymd", "How to read 01/02/24.", _UNCLEAR),
+    "sheet": _flag(str, "--sheet", "NAME", "A workbook's sheet, or an archive's file.", _UNCLEAR),
+    "header_row": _flag(int, "--header-row", "N", "The header's line, from 1.", _UNCLEAR),
+    "separator": _flag(str, "--separator", "CHAR|tab", "What separates the cells.", _UNCLEAR),
+    "encoding": _flag(str, "--encoding", "NAME", "Such as cp1252 or shift_jis.", _UNCLEAR),
+}
+
+
+def with_source_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `source_options` parameter by the flags; it gets those given."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
+        command(**arguments, source_options=given)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "source_options"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _FLAGS.items()
+    ]
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+    return wrapper
+
+
+def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
+    """Load SOURCE, and tell the user what was picked and what looks wrong."""
+    from afd_data.sources import load
+
+    catalog = load(source, **options)
+    for text in catalog.notes:
+        note(text)
+    for text in catalog.warnings:
+        warn(text)
+    return catalog
