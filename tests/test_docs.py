@@ -1,0 +1,78 @@
+"""The manual's samples run as written, and its links and lists are whole."""
+
+import re
+import shlex
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+import afd_data as afd
+from afd_data.market.settings import KINDS
+from afd_data.policies.registry import BUILT_IN
+from afd_data.simulation.config import read_experiment
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
+BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml)\n((?s:.*?))```")
+
+
+def samples(page):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    return [block for block in blocks if not block[0].startswith(("slow", "needs"))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.stem)
+def test_the_samples_run(page, cli, monkeypatch):
+    script = types.ModuleType("sample")
+    monkeypatch.setitem(sys.modules, "sample", script)
+    for mark, language, code in samples(page):
+        if mark.startswith("file: "):
+            Path(mark.removeprefix("file: ")).write_text(code, "utf-8")
+        if language == "python":
+            exec(compile(code, page.name, "exec"), vars(script))
+        for line in code.splitlines() if language == "sh" else ():
+            program, *words = shlex.split(line, comments=True)
+            assert program == "afd", f"mark this block as slow: {line}"
+            run = cli(*words)
+            assert run.code == 0, f"{line}\n{run.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("api", [*afd.__all__, *afd.plots.__all__]),
+        ("market", [name for model in KINDS.values() for name in model.model_fields]),
+        (
+            "policies",
+            [name for policy in BUILT_IN.values() for name in (policy.name, *policy.defaults)],
+        ),
+    ],
+)
+def test_every_public_name_is_in_the_manual(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
+def test_a_config_runs(config, request):
+    from afd_data.simulation.experiment import find_basis, run_experiment
+
+    flags = {"horizon": 6, "seeds": 1, "tune": False}
+    if read_experiment(config, {}).from_ == "hm":
+        flags["source"] = {"data_dir": request.getfixturevalue("real_data") / "hm-week"}
+    experiment = read_experiment(config, flags)
+    basis = find_basis(experiment, lambda source, options: afd.load(source, **options))
+    assert run_experiment(experiment, basis, afd.Workers(1)).summary.dynamic_regret.gt(0).all()
