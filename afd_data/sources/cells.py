@@ -4,7 +4,7 @@ import datetime as dt
 import numbers
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -35,12 +35,25 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind not in "iufM"
 
 
+def utf8(column: pd.Series) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield text in pieces, without a copy: bytes, and the bounds of the cells among them."""
+    text = pa.array(column, pa.large_string())
+    for piece in text.chunks if isinstance(text, pa.ChunkedArray) else [text]:
+        if len(piece):
+            _, offsets, data = piece.buffers()
+            bounds = np.frombuffer(offsets, np.int64, len(piece) + 1, 8 * piece.offset)
+            yield np.frombuffer(data or b"", np.uint8), bounds
+
+
 def blanks(column: pd.Series) -> np.ndarray:
     """Mark the cells that hold nothing."""
     if not is_text(column):
         return column.isna().to_numpy(bool)
-    # Comparing is far cheaper than stripping, and nearly always enough.
-    if pc.any(pc.less(pa.array(column), "!")).as_py():
+    # Looking at first bytes is far cheaper than stripping, and nearly always enough.
+    if any(
+        (bounds[1:] == bounds[:-1]).any() or data.take(bounds[:-1]).min() <= ord(" ")
+        for data, bounds in utf8(column)
+    ):
         return (column.str.strip() == "").to_numpy(bool)
     return np.zeros(len(column), dtype=bool)
 

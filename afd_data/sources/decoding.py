@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from afd_data.errors import InputError
 from afd_data.sources import limits
 from afd_data.sources.files import File
@@ -131,7 +133,8 @@ def blocks(file: File, encoding: str | None, size: int, ledger: Ledger) -> Itera
     guess = None
     for number, block in enumerate(_whole_lines(chunks, file.name)):
         block = block if number else block.removeprefix(codecs.BOM_UTF8)
-        if block.isascii() or _is_utf8(block):
+        # Unlike `bytes.isascii`, NumPy lets other threads run meanwhile.
+        if np.frombuffer(block, np.uint8).max(initial=0) < 0x80 or _is_utf8(block):
             yield block
             continue
         lines = block.splitlines(keepends=True)

@@ -39,9 +39,13 @@ _MEASURES: list[dict[str, float]] = [
 
 @dataclass(frozen=True)
 class Parsed:
-    """A batch under both decimal marks; row i is written as `forms[form_of[i]]`."""
+    """A batch under both decimal marks, with each distinct cell read once.
+
+    Row i holds the distinct cell j = `codes[i]`, which is written as `forms[form_of[j]]`.
+    """
 
     cells: pd.Series
+    codes: np.ndarray
     dot: np.ndarray
     comma: np.ndarray
     form_of: np.ndarray
@@ -55,7 +59,7 @@ def parse(
     forms = {Form("plain"): 0, BLANK.form: 1, Form("."): 2, Form(","): 3}
     if is_numeric(cells):
         dot = comma = cells.to_numpy(float, na_value=np.nan)
-        form_of = np.isnan(dot).astype(np.intp)
+        codes, form_of = np.arange(len(dot)), np.isnan(dot).astype(np.intp)
     else:
         written = pa.array(as_text(cells) if cells.dtype.kind == "M" else cells, pa.large_string())
         encoded = pa.chunked_array(written if isinstance(written, pa.ChunkedArray) else [written])
@@ -70,14 +74,14 @@ def parse(
         for i, cell in zip(np.flatnonzero(~simple), text.filter(~simple).to_pylist(), strict=True):
             dot[i], comma[i], form = read_number(cell, role in _MONEY, ranges)
             form_of[i] = forms.setdefault(form, len(forms))
-        dot, comma, form_of = dot[codes], comma[codes], form_of[codes]
     known = list(forms)
     if currency is not None:
-        codes, names = pd.factorize(as_text(currency))
-        form_of, pairs = pd.factorize(form_of * len(names) + codes)
+        dot, comma, form_of, codes = dot[codes], comma[codes], form_of[codes], np.arange(len(codes))
+        named, names = pd.factorize(as_text(currency))
+        form_of, pairs = pd.factorize(form_of * len(names) + named)
         both = [(known[pair // len(names)], names[pair % len(names)]) for pair in pairs]
         known = [form._replace(currency=name or form.currency) for form, name in both]
-    return Parsed(cells, dot, comma, form_of, known)
+    return Parsed(cells, codes, dot, comma, form_of, known)
 
 
 def _conversion(unit: str, target: str) -> float | None:
@@ -131,8 +135,9 @@ class Style:
             values[unusable] = np.nan
             named = np.array([fault or "is not a number" for fault in faults])
             for fault in sorted(set(named[np.unique(parsed.form_of[unusable])])):
-                reasons[f"{label} {fault}"] = unusable & (named == fault)[parsed.form_of]
-        return values, reasons
+                faulty = unusable & (named == fault)[parsed.form_of]
+                reasons[f"{label} {fault}"] = faulty[parsed.codes]
+        return values[parsed.codes], reasons
 
 
 class Survey:
@@ -145,14 +150,15 @@ class Survey:
 
     def add(self, parsed: Parsed) -> None:
         """Count a batch."""
-        counts = np.bincount(parsed.form_of, minlength=len(parsed.forms))
+        counts = np.bincount(parsed.form_of, np.bincount(parsed.codes), len(parsed.forms))
         for code in np.flatnonzero(counts):
             form = parsed.forms[code]
             if form.kind in ("blank", "text"):
                 continue
             self.counts[form] += int(counts[code])
             if form not in self.examples:
-                first = as_text(parsed.cells.iloc[[np.argmax(parsed.form_of == code)]])
+                row = np.argmax((parsed.form_of == code)[parsed.codes])
+                first = as_text(parsed.cells.iloc[[row]])
                 self.examples[form] = (int(first.index[0]), first.iloc[0])
 
     def _count(self, test: Callable[[Form], object]) -> int:

@@ -87,7 +87,7 @@ class _Pass:
     def run(self, styles: dict[Role, Style] | None, needed: Collection[str]) -> dict[Role, Style]:
         """Read every batch in `styles`, or in those that the first batch suggests.
 
-        Splitting, checking and summing each have a thread, and each takes the batches in order.
+        Reading, checking and summing each have a thread, and each takes the batches in order.
         """
         roles, file, unsplit = self.roles, self.table.name, Ledger()
         with ThreadPoolExecutor(1) as pool:

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.sources.cells import is_text
+from afd_data.sources.cells import is_text, utf8
 
 PENDING_ROWS = 500_000
 
@@ -19,10 +19,13 @@ def _digits(column: pd.Series) -> int:
     """Return how many digits the ids have, if they all have as many and fit an integer; else 0."""
     if not is_text(column) or column.empty:
         return 0
-    text = pa.array(column)
-    lengths = pc.min_max(pc.binary_length(text)).as_py()
-    alike = lengths["min"] == lengths["max"] <= 18
-    return lengths["max"] if alike and pc.all(pc.ascii_is_decimal(text)).as_py() else 0
+    widths = set()
+    for data, bounds in utf8(column):
+        lengths, text = np.diff(bounds), data[bounds[0] : bounds[-1]]
+        if not len(text) or text.min() < ord("0") or text.max() > ord("9"):
+            return 0
+        widths |= {int(lengths.min()), int(lengths.max())}
+    return max(widths) if len(widths) == 1 and max(widths) <= 18 else 0
 
 
 class Products:
@@ -31,19 +34,22 @@ class Products:
     def __init__(self) -> None:
         # Integers are looked up several times faster than text. The width restores leading zeros.
         self._width, self._integers = 0, pd.Index([], dtype="uint64")
+        self._recent = np.zeros(0, np.uint64)
         self._others = pa.table({"id": pa.nulls(0)})
         self._sums = {name: np.zeros(0) for name in ("sales", "units")}
         self._sums |= {name: np.zeros(0, np.int64) for name in ("lines", "line")}
 
     def __len__(self) -> int:
-        return len(self._integers) or len(self._others)
+        return len(self._integers) + len(self._recent) or len(self._others)
 
     def add(self, ids: pd.Series, sales: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Add sales lines, whose `ids` are indexed by line. Return each one's product number."""
         before, number = len(self), self._numbered(ids)
         sums = self._sums = {k: np.pad(x, (0, len(self) - before)) for k, x in self._sums.items()}
         new = np.flatnonzero(number >= before)
-        sums["line"][before:] = ids.index[new[np.unique(number[new], return_index=True)[1]]]
+        # A product's first sale is where the highest number so far goes up.
+        first = np.diff(np.maximum.accumulate(number[new]), prepend=-1) > 0
+        sums["line"][before:] = ids.index[new[first]]
         for name, values in (("sales", sales), ("units", units), ("lines", 1)):
             np.add.at(sums[name], number, values)
         return number
@@ -52,24 +58,29 @@ class Products:
         width = _digits(ids)
         self._width = self._width if len(self) else width
         if width and width == self._width:
-            keys = pa.array(ids).cast(pa.uint64()).to_numpy()
-            number = self._integers.get_indexer(keys)
-            if (new := number < 0).any():
-                codes, found = pd.factorize(keys[new])
-                number[new] = len(self) + codes
-                self._integers = self._integers.append(pd.Index(found))
-            return number
+            return self._looked_up(pa.array(ids).cast(pa.uint64()).to_numpy())
         known = self._ids()
         both = _joined([known, pa.table({"id": pa.array(ids)})])["id"]
         encoded = both.combine_chunks().dictionary_encode()
-        self._width, self._integers = 0, self._integers[:0]
+        self._width, self._integers, self._recent = 0, self._integers[:0], self._recent[:0]
         self._others = pa.table({"id": encoded.dictionary})
         return encoded.indices.to_numpy()[len(known) :].astype(np.intp)
+
+    def _looked_up(self, keys: np.ndarray) -> np.ndarray:
+        number = self._integers.get_indexer(keys)
+        if len(new := np.flatnonzero(number < 0)):
+            codes, self._recent = pd.factorize(np.concatenate([self._recent, keys[new]]))
+            number[new] = len(self._integers) + codes[-len(new) :]
+            # An index that grows is hashed all over again, so a few newcomers wait outside it.
+            if len(codes) > len(self._integers) / 2:
+                self._integers = self._integers.append(pd.Index(self._recent))
+                self._recent = self._recent[:0]
+        return number
 
     def _ids(self) -> pa.Table:
         if not self._width:
             return self._others
-        text = pa.array(self._integers).cast(pa.large_string())
+        text = pa.array(np.concatenate([self._integers, self._recent])).cast(pa.large_string())
         return pa.table({"id": pc.utf8_lpad(text, self._width, "0")})
 
     def result(self) -> pd.DataFrame:

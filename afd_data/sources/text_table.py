@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from afd_data.errors import InputError
 from afd_data.sources import limits
+from afd_data.sources.ahead import map_ahead
 from afd_data.sources.decoding import blocks
 from afd_data.sources.files import File
 from afd_data.sources.header import SAMPLE_ROWS, check_width, column_names, find_header, locate
@@ -25,6 +26,9 @@ from afd_data.sources.table import Table, empty_rows
 
 BLOCK_BYTES = 8 * limits.MB
 _HEAD_BYTES = limits.MB // 2
+_SPLIT_BYTES = limits.MB
+"""What Arrow splits at a time. It stays in the processor's cache until it is columns."""
+_SPLITTERS = 2
 _TEXT = pd.api.types.pandas_dtype("str")
 _SEPARATORS = ",;\t|"
 _LOOSE_QUOTING: list[dict[str, Any]] = [{}, {"escapechar": "\\"}, {"quoting": csv.QUOTE_NONE}]
@@ -154,23 +158,40 @@ class TextTable(Table):
         self._pads = ends_blank or not cells[-1] or not few(short, len(body))
 
     def _first_rows(self, ledger: Ledger) -> Iterator[pd.DataFrame]:
-        return self._batches(self.columns, ledger, _HEAD_BYTES)
+        body = self._body(_HEAD_BYTES, ledger)
+        split = ((block, self._regular(block, self.columns)) for block in body)
+        return self._batches(split, self.columns, ledger)
 
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
-        return self._batches(columns, ledger, BLOCK_BYTES)
+        body = self._body(BLOCK_BYTES, ledger)
+        split = map_ahead(lambda block: (block, self._regular(block, columns)), body, _SPLITTERS)
+        return self._batches(split, columns, ledger)
 
-    def _batches(self, columns: Sequence[str], ledger: Ledger, size: int) -> Iterator[pd.DataFrame]:
-        done, held = 0, b""
+    def _body(self, size: int, ledger: Ledger) -> Iterator[bytes]:
+        """Yield the blocks below the header."""
+        done = 0
         for block in blocks(self._file, self._encoding, size, ledger):
             if done < self._skip:
                 reader, offset = io.TextIOWrapper(io.BytesIO(block), "utf-8", newline=""), 0
                 while done < self._skip and (line := reader.readline()):
                     done, offset = done + 1, offset + len(line.encode())
                 block = block[offset:]
-            if not (block := held + block if held else block):
-                continue
-            held = b""
-            if (batch := self._regular(block, columns)) is not None:
+            if block:
+                yield block
+
+    def _batches(
+        self,
+        split: Iterator[tuple[bytes, pd.DataFrame | None]],
+        columns: Sequence[str],
+        ledger: Ledger,
+    ) -> Iterator[pd.DataFrame]:
+        """Number the rows of blocks that come with Arrow's reading, and read those without."""
+        done, held = self._skip, b""
+        for block, batch in split:
+            if held:  # The block starts inside a quoted cell, which Arrow could not know.
+                block, held = held + block, b""
+                batch = self._regular(block, columns)
+            if batch is not None:
                 used = len(batch)
                 batch.index += done + 1
             else:
@@ -191,7 +212,9 @@ class TextTable(Table):
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=self.columns, block_size=2 * limits.MB),
+                pyarrow.csv.ReadOptions(
+                    column_names=self.columns, block_size=_SPLIT_BYTES, use_threads=False
+                ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.separator,
                     quote_char='"' if has_quotes else False,

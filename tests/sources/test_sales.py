@@ -4,7 +4,7 @@ import tracemalloc
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from afd_data.errors import InputError
@@ -15,6 +15,7 @@ from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
 LINES = sales_lines()
 BARE = LINES.drop(columns=["brand", "size"])
 DATES = pd.to_datetime(LINES["date"])
+MANY_IDS = [f"{i:02}" for i in range(20)]
 
 
 @pytest.fixture
@@ -257,6 +258,9 @@ class TestCache:
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.lists(st.lists(st.sampled_from(["07", "10", "7", "007", "A7"]), max_size=5), max_size=5))
+@example([MANY_IDS, ["51", "10", "50"], ["50", "52", "51"], ["11"]])
+@example([MANY_IDS, ["51", "50"], ["A7", "50", "10"], ["51", "52"]])
+@example([MANY_IDS, ["51"], [str(i) for i in range(60, 40, -1)], ["51", "10", "61"]])
 def test_running_totals_equal_one_groupby_however_ids_are_batched(batches):
     ids = pd.Series([one for batch in batches for one in batch], dtype="str")
     lines = pd.DataFrame({"id": ids, "sales": 1.5**ids.index, "units": 2.0, "line": ids.index})
