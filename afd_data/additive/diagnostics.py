@@ -8,6 +8,7 @@ from scipy import special
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.additive.interactions import equal_bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Diagnostics:
 def _bands(fitted: np.ndarray, residual: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame({"fitted": fitted, "residual": residual})
     n_bands = int(np.clip(len(fitted) // 30, 1, 10))
-    groups = table.groupby((table["fitted"].rank(method="min") - 1) * n_bands // len(fitted))
+    groups = table.groupby(equal_bands(table["fitted"], n_bands))
     return pd.DataFrame(
         {
             "fitted": groups["fitted"].median(),

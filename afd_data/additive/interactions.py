@@ -13,10 +13,15 @@ SHRINKAGES = np.array([0.1, 0.3, 1, 3, 10, 30, 100, 300, 1_000])
 BANDS = 10
 
 
+def equal_bands(values: pd.Series, n: int) -> pd.Series:
+    """Number `n` bands of about equal size, from the lowest values up. Ties share a band."""
+    return (values.rank(method="min") - 1) * n // len(values)
+
+
 def codes(column: pd.Series) -> np.ndarray:
     """Number a column's levels. A quantity with many values is cut into bands of equal size."""
     if not isinstance(column.dtype, pd.CategoricalDtype) and column.nunique() > BANDS:
-        column = (column.rank(method="min") - 1) * BANDS // len(column)
+        column = equal_bands(column, BANDS)
     return pd.factorize(column)[0]
 
 

@@ -22,7 +22,7 @@ from afd_data.policies.registry import BUILT_IN
 from afd_data.simulation.comparator import fixed_revenues, mean_demand
 from afd_data.simulation.logbook import logged_rounds
 from afd_data.simulation.parts import Part
-from afd_data.simulation.regret import margin, spread
+from afd_data.simulation.regret import clearly_below, spread
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.tuning import NEAR, WIDE, search
@@ -80,8 +80,7 @@ def _adept_lowest(regrets: Regrets, rivals: list[str], claim: str) -> Claim:
     lowest: dict[str, list[str]] = {}
     for regime in REGIMES:
         final = {name: regrets[regime, name][:, -1] for name in ("adept", *rivals)}
-        leads = [final[name] - final["adept"] for name in rivals]
-        if all(lead.mean() > margin(lead) for lead in leads):
+        if all(clearly_below(final["adept"], final[name]) for name in rivals):
             won.append(regime)
         lowest.setdefault(min(final, key=lambda name: final[name].mean()), []).append(regime)
     winners = "; ".join(f"{name} in {', '.join(where)}" for name, where in lowest.items())

@@ -122,9 +122,9 @@ def write_validation(fit: PriceFit, folder: Path) -> dict[str, Any]:
     return summary
 
 
-def write_explanation(fit: PriceFit, gap: PriceGap, folder: Path) -> dict[str, Any]:
-    """Write the waterfall and `summary.json`, and return what that holds."""
+def write_explanation(fit: PriceFit, gap: PriceGap, folder: Path) -> None:
+    """Write the waterfall and `summary.json`."""
     with whole_folder(Path(folder)) as scratch:
         (scratch / "figures").mkdir()
         (scratch / "figures" / "waterfall.png").write_bytes(plots.waterfall(gap).png())
-        return json.loads(write_summary(explanation_summary(fit, gap), scratch))
+        write_summary(explanation_summary(fit, gap), scratch)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import pandas as pd
+
 from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE, FRAGILE
@@ -129,10 +131,14 @@ def verdict(fit: PriceFit) -> list[str]:
     return lines
 
 
+def _clear_gains(table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["ci_low"] > 0) & (table["r2_gain"] >= WORTH_SAYING)]
+
+
 def interaction(fit: PriceFit) -> list[str]:
     """Name the pair of attributes that matters most."""
     pairs = fit.verdict.interactions
-    clear = pairs[(pairs["ci_low"] > 0) & (pairs["r2_gain"] >= WORTH_SAYING)]
+    clear = _clear_gains(pairs)
     if clear.empty:
         return [] if pairs.empty else ["No pair of attributes clearly needs prices of its own."]
     a, b, gain, *_ = clear.iloc[0]
@@ -161,8 +167,7 @@ def scale(fit: PriceFit) -> str:
 
 def unused_column(fit: PriceFit) -> list[str]:
     """Name the left-out column that would help most."""
-    table = fit.unused_columns
-    clear = table[(table["ci_low"] > 0) & (table["r2_gain"] >= WORTH_SAYING)]
+    clear = _clear_gains(fit.unused_columns)
     if clear.empty:
         extras = fit.catalog.extras
         return [] if extras is None or extras.empty else ["No unused column clearly helps."]

@@ -47,6 +47,12 @@ def margin(values: np.ndarray) -> np.ndarray:
     return stdtrit(n - 1, 0.975) * spread(values) / np.sqrt(n)
 
 
+def clearly_below(regret: np.ndarray, rival: np.ndarray) -> bool:
+    """Tell whether `regret` is lower than `rival`, by a 95% interval over paired seeds."""
+    lead = rival - regret
+    return bool(lead.mean() > margin(lead))
+
+
 def spread(values: np.ndarray) -> np.ndarray:
     """Return the standard deviation over seeds, the first axis; NaN for a single seed."""
     return values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)

@@ -15,7 +15,7 @@ from afd_data.market.calibration import calibrate
 from afd_data.market.model import Market, with_regime_settings
 from afd_data.market.synthetic import synthetic_market
 from afd_data.simulation.plan import Parameters, Policies, make_plan
-from afd_data.simulation.regret import margin
+from afd_data.simulation.regret import clearly_below
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import run_plans
 from afd_data.simulation.workers import Workers
@@ -147,8 +147,4 @@ def _clear_wins(result: SimulationResult, regime: str) -> set[tuple[str, str]]:
     regrets = {
         str(name): group.dynamic_regret.to_numpy() for name, group in final.groupby("policy")
     }
-    return {
-        (a, b)
-        for a, b in product(regrets, repeat=2)
-        if (lead := regrets[b] - regrets[a]).mean() > margin(lead)
-    }
+    return {(a, b) for a, b in product(regrets, repeat=2) if clearly_below(regrets[a], regrets[b])}

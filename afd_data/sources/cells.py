@@ -35,10 +35,14 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind not in "iufM"
 
 
+def chunked(array: pa.Array | pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return one type for a column, which `pa.array` may give in one piece or in several."""
+    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+
+
 def utf8(column: pd.Series) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield text in pieces, without a copy: bytes, and the bounds of the cells among them."""
-    text = pa.array(column, pa.large_string())
-    for piece in text.chunks if isinstance(text, pa.ChunkedArray) else [text]:
+    for piece in chunked(pa.array(column, pa.large_string())).chunks:
         if len(piece):
             _, offsets, data = piece.buffers()
             bounds = np.frombuffer(offsets, np.int64, len(piece) + 1, 8 * piece.offset)

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.sources.cells import cell_text, is_text, tidy
+from afd_data.sources.cells import cell_text, chunked, is_text, tidy
 from afd_data.sources.ledger import Ledger, counted, few, quoted
 from afd_data.sources.options import NeedsOption
 
@@ -113,8 +113,7 @@ class Calendar:
             # Without their times, a batch's dates are only a handful.
             dates = pc.replace_substring_regex(dates, _TIME, " ")
         # Sales come in runs of one date, and finding runs is cheaper than hashing.
-        chunks = dates.chunks if isinstance(dates, pa.ChunkedArray) else [dates]
-        runs = [pc.run_end_encode(chunk) for chunk in chunks]
+        runs = [pc.run_end_encode(chunk) for chunk in chunked(dates).chunks]
         lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
         encoded = pa.concat_arrays([run.values for run in runs]).dictionary_encode("encode")
         codes, distinct = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()

@@ -60,11 +60,11 @@ def _oddness(text: str) -> int:
 def _common_share(sample: bytes, encoding: str) -> float:
     """Return the share of characters that are everyday ones in the encoding's language."""
     try:
-        signs = [sign for sign in sample.decode(encoding) if not sign.isascii()]
+        text = sample.decode(encoding)
     except UnicodeDecodeError:
         return 0.0
+    signs = [sign for sign in text if not sign.isascii()]
     if encoding == "cp1251":
-        text = sample.decode(encoding)
         jumbled = len(re.findall("[а-я][А-Я]|[a-zA-Z][А-я]|[А-я][a-zA-Z]", text))
         return (sum("А" <= sign <= "я" or sign in "ёіїє№" for sign in signs) - 2 * jumbled) / len(
             signs

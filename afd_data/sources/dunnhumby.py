@@ -10,15 +10,7 @@ from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources import download, kaggle_files, names
 from afd_data.sources.amounts import Roles
-from afd_data.sources.assemble import (
-    Products,
-    assemble,
-    described,
-    id_as_attribute,
-    join,
-    keyed,
-    sold,
-)
+from afd_data.sources.assemble import Products, assemble, described, join, keyed, sold
 from afd_data.sources.cells import as_published
 from afd_data.sources.datasets import DUNNHUMBY
 from afd_data.sources.kaggle_files import Reading
@@ -61,8 +53,7 @@ def _bundled(options: LoadOptions, ledger: Ledger) -> Reading:
         open_table(folder / f"{name}.parquet", options, (), ledger)
         for name in ("products", "transactions")
     )
-    if any(names.look_up(name, ["product_id"]) for name in (*options.attributes, *options.numeric)):
-        raise id_as_attribute("PRODUCT_ID", "each product has its own")
+    kaggle_files.refuse_as_attribute("PRODUCT_ID", options)
     frame = keyed(table.read(ledger), "product_id", table.name, ledger)
     sales = sum_sales(lines, _BUNDLED_ROLES, options, ledger)
     facts = join(frame.pop("product_id"), sales, (table.name, lines.name), ledger)

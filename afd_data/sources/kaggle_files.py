@@ -78,6 +78,12 @@ def open_part(
     return open_table(path, options, dataset.files[name], ledger)
 
 
+def refuse_as_attribute(id_column: str, options: LoadOptions) -> None:
+    """Refuse options that name a data set's column of ids as an attribute or a quantity."""
+    if any(names.look_up(name, [id_column]) for name in (*options.attributes, *options.numeric)):
+        raise id_as_attribute(id_column, "each product has its own")
+
+
 def read_folder(
     folder: Path, dataset: Dataset, spelled: list[str], options: LoadOptions, ledger: Ledger
 ) -> Reading:
@@ -97,8 +103,7 @@ def _read(
     purpose = f"part of {dataset.title}'s layout"
     table, lines = (open_part(folder, dataset, name, options, ledger) for name in dataset.files)
     key = table.find(str(dataset.roles.id), purpose)
-    if any(names.look_up(name, [key]) for name in (*options.attributes, *options.numeric)):
-        raise id_as_attribute(key, "each product has its own")
+    refuse_as_attribute(key, options)
     wanted = {role: name for role, name in vars(dataset.roles).items() if name}
     if not names.look_up(wanted["date"], lines.columns):
         ledger.warn(f"{lines.name} has no column {wanted.pop('date')!r}, so its days are unknown.")

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.sources.cells import as_text, is_numeric
+from afd_data.sources.cells import as_text, chunked, is_numeric
 from afd_data.sources.currencies import family, in_header
 from afd_data.sources.ledger import Ledger, counted, few, quoted
 from afd_data.sources.number_text import BLANK, SCALES, Form, read_number
@@ -62,8 +62,7 @@ def parse(
         codes, form_of = np.arange(len(dot)), np.isnan(dot).astype(np.intp)
     else:
         written = pa.array(as_text(cells) if cells.dtype.kind == "M" else cells, pa.large_string())
-        encoded = pa.chunked_array(written if isinstance(written, pa.ChunkedArray) else [written])
-        encoded = encoded.dictionary_encode().combine_chunks()
+        encoded = chunked(written).dictionary_encode().combine_chunks()
         codes, text = encoded.indices.to_numpy().astype(np.intp), encoded.dictionary
         simple = np.asarray(pc.match_substring_regex(text, _SIMPLE))
         dotted, commaed = (np.asarray(pc.match_substring(text, mark)) for mark in ".,")

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from afd_data.errors import InputError
 from afd_data.sources import cache, limits
+from afd_data.sources.ahead import map_ahead
 from afd_data.sources.amounts import Amounts, Roles, row_text
 from afd_data.sources.cells import as_text, blanks, is_text, merge_spellings
 from afd_data.sources.dates import Calendar
@@ -50,18 +52,17 @@ class Sales:
 def _ahead(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """Gather batches into larger ones, and read the next while this one is summed."""
 
-    def gather() -> pd.DataFrame | None:
+    def gather(_: object) -> pd.DataFrame | None:
         parts, cells = [], 0
         while cells < BATCH_CELLS and (part := next(batches, None)) is not None:
             parts += [part] if len(part) else []
             cells += part.size
         return pd.concat(parts) if parts else None
 
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(gather)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(gather)
-            yield batch
+    for batch in map_ahead(gather, repeat(None), threads=1):
+        if batch is None:
+            return
+        yield batch
 
 
 def _varies(column: str, file: str) -> InputError:
