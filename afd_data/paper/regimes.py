@@ -25,7 +25,7 @@ from afd_data.simulation.parts import Part
 from afd_data.simulation.regret import clearly_below, spread
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
-from afd_data.simulation.tuning import NEAR, WIDE, search
+from afd_data.simulation.tuning import NEAR, WIDE, best_parameters
 from afd_data.simulation.workers import Workers, run_parts
 
 REGIMES = ("S1", "S2", "S3", "S4")
@@ -41,8 +41,7 @@ def _tuned(
     market: Market, policies: list[type[Policy]], horizon: int, workers: Workers
 ) -> dict[str, dict[str, float]]:
     cases = [(market, regime, horizon) for regime in _TUNED_ON]
-    trials = search(cases, {policy: policy.defaults for policy in policies}, workers)
-    return {policy.name: found[0][1] for policy, found in trials.items()}
+    return best_parameters(cases, {policy: policy.defaults for policy in policies}, workers)
 
 
 def _in_box(result: SimulationResult) -> Regrets:

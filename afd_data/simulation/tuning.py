@@ -65,11 +65,18 @@ def _around(
     ]
 
 
+def best_parameters(
+    cases: Sequence[Case], starts: dict[type[Policy], dict[str, float]], workers: Workers
+) -> dict[str, dict[str, float]]:
+    """Return the parameters of each policy's best trial, by the policy's name."""
+    return {policy.name: found[0][1] for policy, found in search(cases, starts, workers).items()}
+
+
 def tuned(market: Market, plan: Plan, workers: Workers) -> Plan:
     """Return the plan with each policy's parameters tuned on this market, regimes and horizon."""
     starts = {policy: plan.parameters[policy.name] for policy in plan.policies if policy.search}
-    trials = search([(market, regime, plan.horizon) for regime in plan.regimes], starts, workers)
-    best = {policy.name: found[0][1] for policy, found in trials.items()}
+    cases = [(market, regime, plan.horizon) for regime in plan.regimes]
+    best = best_parameters(cases, starts, workers)
     note = (
         f"Tuned on this market, each with {WIDE + NEAR} trials on {len(SEEDS)} separate seeds: "
         f"{', '.join(best) or 'no policy here has parameters to tune'}."

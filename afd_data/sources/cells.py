@@ -107,7 +107,7 @@ def plain(column: pd.Series) -> pd.Series:
     return from_cells(column.tolist()).set_axis(column.index)
 
 
-def matches(text: pd.Series | pd.Index, pattern: str) -> np.ndarray:
+def matches(text: pd.Series | pd.Index | pa.Array, pattern: str) -> np.ndarray:
     """Mark the cells in which the RE2 `pattern` occurs, without a Python loop."""
     return np.asarray(pc.match_substring_regex(pa.array(text, pa.large_string()), pattern))
 

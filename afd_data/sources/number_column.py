@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.sources.cells import as_text, chunked, is_numeric
+from afd_data.sources.cells import as_text, chunked, is_numeric, matches
 from afd_data.sources.currencies import family, in_header
 from afd_data.sources.ledger import Ledger, counted, few, quoted
 from afd_data.sources.number_text import BLANK, SCALES, Form, read_number
@@ -64,7 +64,7 @@ def parse(
         written = pa.array(as_text(cells) if cells.dtype.kind == "M" else cells, pa.large_string())
         encoded = chunked(written).dictionary_encode().combine_chunks()
         codes, text = encoded.indices.to_numpy().astype(np.intp), encoded.dictionary
-        simple = np.asarray(pc.match_substring_regex(text, _SIMPLE))
+        simple = matches(text, _SIMPLE)
         dotted, commaed = (np.asarray(pc.match_substring(text, mark)) for mark in ".,")
         value = np.full(len(text), np.nan)
         value[simple] = pc.replace_substring(text.filter(simple), ",", ".").cast(pa.float64())

@@ -62,23 +62,28 @@ def _merge_repeats(products: Products, column: str, ledger: Ledger) -> Products:
     return replace(products, facts=facts).only(~again)
 
 
+def _warn_if_sales(frame: pd.DataFrame, file: str, ledger: Ledger) -> None:
+    """Warn if the first filled column of product ids repeats as it would among sales."""
+    for name in (name for name in frame if names.stem(name) in names.PRODUCT_ID):
+        ids = as_text(frame[name]).loc[lambda text: text != ""]
+        if ids.empty:
+            continue
+        if ids.nunique() <= 0.75 * len(ids):
+            ledger.warn(
+                f"Each row of {file} was read as a product, yet {quoted(name)} has only "
+                f"{ids.nunique():,} values in {len(frame):,} rows. If the rows are sales, "
+                f"pass --id {quoted(name)}."
+            )
+        return
+
+
 def identify(
     products: Products, column: str | None, used: list[str], ledger: Ledger, unnamed: str
 ) -> Products:
     """Take the ids from `column`, or from one that clearly holds them and is not `used`."""
     frame, file = products.columns, products.file
     if column is None:
-        for name in frame:
-            if names.stem(name) in names.PRODUCT_ID and len(
-                ids := as_text(frame[name]).loc[lambda t: t != ""]
-            ):
-                if ids.nunique() <= 0.75 * len(ids):
-                    ledger.warn(
-                        f"Each row of {file} was read as a product, yet {quoted(name)} has only "
-                        f"{ids.nunique():,} values in {len(frame):,} rows. If the rows are sales, "
-                        f"pass --id {quoted(name)}."
-                    )
-                break
+        _warn_if_sales(frame, file, ledger)
         column = picking.id_column(frame.drop(columns=used, errors="ignore"))
         if column is None:
             ledger.note(f"Products go by {unnamed} (--id changes that).")

@@ -8,6 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -91,7 +92,7 @@ def _has_data(cells: list[str]) -> bool:
 
 def _grid(lines: list[str], separator: str, most: int) -> list[_Record]:
     found = (record for record in _records(lines, separator) if _has_data(record.cells))
-    return [record for record, _ in zip(found, range(most), strict=False)]
+    return list(islice(found, most))
 
 
 def _fit(lines: list[str], separator: str, wanted: Sequence[str]) -> float:

@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +63,8 @@ def _rows(book: CalamineWorkbook, name: str) -> Rows:
 
 
 def _top(rows: Rows, extra: int = 0) -> list[list[str]]:
-    first = zip(rows.values(), range(SAMPLE_ROWS + extra), strict=False)
-    return [[cell_text(cell) for cell in row] for row, _ in first]
+    first = islice(rows.values(), SAMPLE_ROWS + extra)
+    return [[cell_text(cell) for cell in row] for row in first]
 
 
 def _promise(rows: Rows, wanted: Sequence[str]) -> tuple[bool, int, bool]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from afd_cli.flags import Json, Out
+from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.terminal import note, progress_bar, say, show_table
 
 
@@ -26,11 +26,9 @@ def reproduce(
     """Recompute the paper's tables and figures, and say which claims hold."""
     from afd_data.paper import findings, reproduction
     from afd_data.simulation.workers import Workers
-    from afd_data.store.atomic import check_replaceable, new_run_folder
     from afd_data.store.formats import to_json
 
-    folder = out or new_run_folder("reproduce")
-    check_replaceable(folder)
+    folder = results_folder(out, "reproduce")
     effort = findings.QUICK if quick else findings.FULL
     with progress_bar("Simulating", log=False) as progress:
         workers = Workers(jobs, progress=progress)
@@ -43,4 +41,4 @@ def reproduce(
         show_table(["the paper's claim", "ours", "verdict"], rows)
         if quick:
             say(f"A quick run, of {effort.horizon:,} rounds: its verdicts on regret are a preview.")
-    (note if as_json else say)(f"Report: {folder / 'report.html'}")
+    point_to_report(folder, as_json)

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from afd_cli.flags import Json, Out
+from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.simulate_view import show_simulation, show_sweep
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar, say, warn
+from afd_cli.terminal import note, progress_bar, warn
 from afd_data.errors import InputError
 
 
@@ -91,7 +91,6 @@ def simulate(
     from afd_data.simulation.experiment import check_experiment, find_basis, run_experiment
     from afd_data.simulation.sweeps import SweepResult
     from afd_data.simulation.workers import Workers
-    from afd_data.store.atomic import check_replaceable, new_run_folder
     from afd_data.store.formats import to_json
 
     fixed, swept = _assumptions(assume or [])
@@ -106,8 +105,7 @@ def simulate(
     }
     experiment = read_experiment(config, flags)
     check_experiment(experiment, [config.parent] if config else [])
-    folder = out or new_run_folder("simulate")
-    check_replaceable(folder)
+    folder = results_folder(out, "simulate")
     basis = find_basis(experiment, load_catalog)
 
     digest = hashlib.sha256(experiment.model_dump_json().encode()).hexdigest()[:12]
@@ -138,7 +136,7 @@ def simulate(
         show_sweep(result)
     else:
         show_simulation(result)
-    (note if as_json else say)(f"Report: {folder / 'report.html'}")
+    point_to_report(folder, as_json)
 
 
 def _given(**values: Any) -> dict[str, Any]:

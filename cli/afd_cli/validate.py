@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from afd_cli.flags import Json, Out
+from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, say, show_table, warn
 
@@ -91,10 +91,8 @@ def validate(
     source_options: dict[str, Any],
 ) -> None:
     """Fit additive prices, judge the fit and explain it."""
-    from afd_data.store.atomic import check_replaceable, new_run_folder
 
-    folder = out or new_run_folder("validate")
-    check_replaceable(folder)
+    folder = results_folder(out, "validate")
     catalog = load_catalog(source, source_options)
 
     from threadpoolctl import threadpool_limits
@@ -115,4 +113,4 @@ def validate(
         print(to_json(summary))
     else:
         _show(fit)
-    (note if as_json else say)(f"Report: {folder / 'report.html'}")
+    point_to_report(folder, as_json)
