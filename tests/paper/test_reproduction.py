@@ -10,6 +10,7 @@ from afd_data.market.model import demand_of
 from afd_data.paper import ball, data, findings, tables
 from afd_data.simulation import tuning
 from tests.markets import quadratic
+from tests.released.surface import files, released
 
 
 def test_the_tables_match_under_the_fitted_alpha_and_not_the_stated_one():
@@ -52,15 +53,17 @@ def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatc
     monkeypatch.setattr(findings, "QUICK", findings.Effort(150, 2, 2, (50, 150), (3, 6)))
     monkeypatch.setattr(tuning, "WIDE", 2)
     monkeypatch.setattr(tuning, "NEAR", 1)
-    run = cli("reproduce", "--quick", "--jobs", 1, "--out", "out", "--json")
+    run = cli("reproduce", "--quick", "--jobs", 1, "--out", "reproduce", "--json")
     claims = json.loads(run.out)["claims"]
     assert {claim["status"] for claim in claims if "H&M" in claim["claim"]} == {"not run"}
     assert [claim["status"] for claim in claims[:4]] == [*["does not hold"] * 2, "holds", "partly"]
     assert len({claim["section"] for claim in claims}) == 5
-    assert {path.stem for path in Path("out/figures").iterdir()} == {
+    assert {path.stem for path in Path("reproduce/figures").iterdir()} == {
         "coefficients_dunnhumby", "regret_paper_set_up", "regret_shared_box", "rates",
     }  # fmt: skip
-    page, faults = open_page("out/report.html")
+    promised = {fact for fact in released() if fact.startswith("reproduce/")}
+    assert promised and sorted(promised - set(files("reproduce"))) == []
+    page, faults = open_page("reproduce/report.html")
     assert "R² 0.723" in page.inner_text("body") and "quick run" in page.inner_text("body")
     assert faults == []
 
