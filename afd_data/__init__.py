@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from afd_data.catalog import Catalog as Catalog
     from afd_data.errors import AfdError as AfdError
     from afd_data.errors import InputError as InputError
+    from afd_data.experiments.sweeps import SweepResult as SweepResult
+    from afd_data.experiments.sweeps import sweep as sweep
     from afd_data.market.calibration import calibrate as calibrate
     from afd_data.market.diagnostics import describe_market as describe_market
     from afd_data.market.file import load_market as load_market
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
     from afd_data.simulation.loop import start_policy as start_policy
     from afd_data.simulation.result import SimulationResult as SimulationResult
     from afd_data.simulation.run import simulate as simulate
-    from afd_data.simulation.sweeps import SweepResult as SweepResult
-    from afd_data.simulation.sweeps import sweep as sweep
     from afd_data.simulation.workers import Workers as Workers
     from afd_data.sources import load as load
 
@@ -55,8 +55,8 @@ _HOMES = {
     "check_policy": "simulation.checker",
     "simulate": "simulation.run",
     "SimulationResult": "simulation.result",
-    "sweep": "simulation.sweeps",
-    "SweepResult": "simulation.sweeps",
+    "sweep": "experiments.sweeps",
+    "SweepResult": "experiments.sweeps",
     "Workers": "simulation.workers",
     "save": "report.saving",
     "plots": "report",

@@ -9,7 +9,7 @@ import argparse
 
 import afd_data as afd
 from afd_data.policies.registry import BUILT_IN
-from afd_data.report.simulation_text import ORIGINS, SEES
+from afd_data.report.simulation.text import ORIGINS, SEES
 
 
 def markdown(summary):

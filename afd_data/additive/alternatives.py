@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.effects import Effects, r_squared
-from afd_data.additive.encoding import encode
 from afd_data.additive.interactions import BANDS, codes, with_groups
 from afd_data.additive.ridge import Ridge, predictions
 from afd_data.additive.solver import least_norm
 from afd_data.additive.verdict import HeldOut
 from afd_data.catalog import MISSING, Catalog
+from afd_data.design import encode
 
 REFITTED_COLUMNS = 3
 _CODE = re.compile(r"(?i)(^|[^a-z])(id|code|no|sku|ean|upc|zip|index|unnamed)($|[^a-z])")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive import solver
-from afd_data.additive.encoding import Design, encode
 from afd_data.additive.solver import ExactSolver, Scaled, least_norm, scale
+from afd_data.design import Design, encode
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from scipy import special
 from afd_data.additive.effects import Effects
 from afd_data.additive.inference import FRAGILE, is_fragile
 from afd_data.additive.lookup import position
-from afd_data.additive.new_products import level_text
 from afd_data.catalog import Catalog, Source
+from afd_data.sources.levels import level_text
 
 
 @dataclass(frozen=True)

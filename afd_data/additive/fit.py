@@ -21,10 +21,11 @@ from afd_data.additive import (
 from afd_data.additive.diagnostics import Diagnostics, diagnose, largest_gaps
 from afd_data.additive.effects import Effects, fit_effects, r_squared
 from afd_data.additive.folds import N_FOLDS, make_folds
-from afd_data.additive.new_products import add_up, find_levels, level_text
+from afd_data.additive.new_products import add_up
 from afd_data.additive.verdict import HeldOut, Verdict, hold_out, judge
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError, did_you_mean
+from afd_data.sources.levels import find_levels, level_text
 
 FEW_PRODUCTS = 50
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.encoding import Design
 from afd_data.additive.inference import CONFIDENCE
 from afd_data.catalog import Catalog
+from afd_data.design import Design
 
 N_FOLDS = 5
 _BLOCKS = 2_000

@@ -1,6 +1,5 @@
 """Products that the fit has not seen: reading their attributes, and adding up their effects."""
 
-from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -9,14 +8,7 @@ import pandas as pd
 from afd_data.additive.effects import Effects
 from afd_data.catalog import MISSING
 from afd_data.errors import InputError, did_you_mean
-
-
-def level_text(value: object) -> str:
-    """Write a value as a level."""
-    # One blank turns a column of whole numbers into floats, and 8 must still meet "8".
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value) if str(value).strip() else MISSING
+from afd_data.sources.levels import find_levels, level_text
 
 
 def read_attributes(
@@ -44,22 +36,6 @@ def read_attributes(
             labels = np.array([*map(level_text, found_values), MISSING], dtype=object)
             columns[name] = pd.Categorical(labels[codes])
     return pd.DataFrame(columns, index=table.index)
-
-
-def _folded(text: str) -> str:
-    return "".join(text.split()).casefold()
-
-
-def find_levels(known: list[str], wanted: list[str]) -> np.ndarray:
-    """Return each level's position, or -1. Case and spacing may differ if one level fits."""
-    exact = {level: i for i, level in enumerate(known)}
-    folded = [_folded(level) for level in known]
-    times = Counter(folded)
-    loose = {key: i for i, key in enumerate(folded) if times[key] == 1}
-    # A file's "13.0" is the level that a notebook holds as the number 13.0.
-    whole = {level.removesuffix(".0"): i for level, i in exact.items() if level.endswith(".0")}
-    loose = whole | loose
-    return np.array([exact.get(w, loose.get(_folded(w), -1)) for w in wanted], dtype=np.int64)
 
 
 def add_up(effects: Effects, table: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame, list[str]]:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsmr
 
-from afd_data.additive.encoding import Design
+from afd_data.design import Design
 
 EXACT_LIMIT = 4_000
 """The most levels outside the largest attribute that the dense algebra takes on."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.effects import r_squared
-from afd_data.additive.encoding import Design
 from afd_data.additive.folds import Folds, interval
 from afd_data.additive.interactions import codes, combine, with_each, with_groups
 from afd_data.additive.ridge import FoldFit, Ridge, Split, predictions
+from afd_data.design import Design
 
 THRESHOLDS = {"additive": 0.95, "mostly-additive": 0.80}
 """The least additive share that earns each label."""

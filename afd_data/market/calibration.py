@@ -8,14 +8,14 @@ import pandas as pd
 from scipy import sparse
 
 from afd_data.additive.effects import r_squared
-from afd_data.additive.encoding import Design, encode
 from afd_data.catalog import Catalog
+from afd_data.design import Design, encode
 from afd_data.errors import InputError
 from afd_data.market.demand import Cells, Demand
 from afd_data.market.model import Market, Observed
 from afd_data.market.settings import SeededSettings
 from afd_data.numerics import maximise
-from afd_data.store.settings import parse_settings
+from afd_data.settings import parse_settings
 from afd_data.streams import generator
 
 if TYPE_CHECKING:

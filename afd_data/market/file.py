@@ -9,8 +9,8 @@ import pandas as pd
 from afd_data.catalog import Source
 from afd_data.market.model import BY_CELL, BY_LEVEL, Market, Observed
 from afd_data.market.settings import KINDS
+from afd_data.settings import parse_settings
 from afd_data.store.archive import pack_U, read_archive, unpack_U, write_archive
-from afd_data.store.settings import parse_settings
 
 _NUMBERS = (*BY_CELL, *BY_LEVEL, "v", "kappa")
 _OBSERVED = ("price", "units", "revenue")

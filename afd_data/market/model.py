@@ -13,7 +13,7 @@ from afd_data.errors import InputError
 from afd_data.market.conditions import check_shapes, convexity_conditions
 from afd_data.market.demand import Cells, Demand
 from afd_data.market.settings import KINDS, RegimeSettings
-from afd_data.store.settings import parse_settings
+from afd_data.settings import parse_settings
 
 BY_CELL = ("count", "alpha_own", "w", "noise_variance")
 BY_LEVEL = ("z", "theta_base", "theta_min", "theta_max")

@@ -9,7 +9,7 @@ from afd_data.catalog import Source
 from afd_data.market.demand import Cells, Demand
 from afd_data.market.model import Market
 from afd_data.market.settings import SyntheticSettings
-from afd_data.store.settings import parse_settings
+from afd_data.settings import parse_settings
 from afd_data.streams import generator
 
 

@@ -10,7 +10,7 @@ from afd_data.additive import PriceFit, validate
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE
 from afd_data.errors import InputError
 from afd_data.paper.findings import Claim, Section, Status, judged
-from afd_data.report.validation_plots import coefficients
+from afd_data.report.validation.plots import coefficients
 from afd_data.sources import download, load
 from afd_data.sources.datasets import DUNNHUMBY, HM, Dataset
 from afd_data.sources.kaggle_files import in_data_dir, open_part

@@ -6,7 +6,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from afd_data.catalog import Source
 from afd_data.report.chart import COLOURS, GREY, Chart
-from afd_data.report.simulation_plots import GROUPED, by_regime, colour, draw_band
+from afd_data.report.simulation.plots import GROUPED, by_regime, colour, draw_band
 
 _MADE_UP = "synthetic (made up: the paper's block design). Simulated under assumptions."
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afd_data.report.text import label
+from afd_data.wording import label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
 COLOURS = (

@@ -9,8 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from afd_data._version import __version__
 from afd_data.report.chart import Chart
-from afd_data.report.text import number, percent, printable
-from afd_data.sources.ledger import counted
+from afd_data.wording import counted, number, percent, printable
 
 
 def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **context: Any) -> None:

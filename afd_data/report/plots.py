@@ -1,8 +1,8 @@
 """Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
 
-from afd_data.report.market_plots import calibration, elasticities
-from afd_data.report.simulation_plots import league, price_paths, ranking, regret, revenue
-from afd_data.report.validation_plots import (
+from afd_data.report.simulation.market_plots import calibration, elasticities
+from afd_data.report.simulation.plots import league, price_paths, ranking, regret, revenue
+from afd_data.report.validation.plots import (
     coefficients,
     importance,
     predicted,

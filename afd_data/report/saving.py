@@ -4,12 +4,12 @@ from pathlib import Path
 
 from afd_data.additive import PriceFit
 from afd_data.errors import InputError
+from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.file import save_market
 from afd_data.market.model import Market
-from afd_data.report.simulation import write_simulation
-from afd_data.report.validation import write_validation
+from afd_data.report.simulation.folder import write_simulation
+from afd_data.report.validation.folder import write_validation
 from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.sweeps import SweepResult
 
 
 def save(result: PriceFit | Market | SimulationResult | SweepResult, path: str | Path) -> None:

@@ -11,7 +11,7 @@ from afd_data.market.model import Market
 from afd_data.market.regimes import REGIMES
 from afd_data.policies.contract import Policy, checked_parameters
 from afd_data.policies.registry import BUILT_IN, DEFAULT_RUN, find_policy, reference
-from afd_data.store.settings import parse_settings
+from afd_data.settings import parse_settings
 
 TUNING_SEED = 2**31
 """Tuning draws its seeds from here up, and a reported run can only use seeds below."""

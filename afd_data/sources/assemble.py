@@ -11,10 +11,11 @@ from afd_data.errors import InputError
 from afd_data.sources import limits, names
 from afd_data.sources.cells import as_published, as_text, merge_spellings
 from afd_data.sources.ids import match_ids, read_ids
-from afd_data.sources.ledger import Ledger, counted, few, listed, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.number_column import Survey, parse
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales import Sales
+from afd_data.wording import counted, listed, quoted
 
 _MARKS = ".,;:"
 

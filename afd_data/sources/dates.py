@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.sources.cells import cell_text, chunked, is_text, tidy
-from afd_data.sources.ledger import Ledger, counted, few, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.options import NeedsOption
+from afd_data.wording import counted, quoted
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = [

@@ -7,8 +7,9 @@ import pandas as pd
 
 from afd_data.sources import names
 from afd_data.sources.cells import as_text
-from afd_data.sources.ledger import Ledger, counted, few, listed, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.number_text import read_number
+from afd_data.wording import counted, listed, quoted
 
 _ABSURD = 50
 """A price this many times the median, or this small a part of it, is suspect."""

@@ -14,10 +14,11 @@ from afd_data.sources.assemble import Products, assemble, described, join, keyed
 from afd_data.sources.cells import as_published
 from afd_data.sources.datasets import DUNNHUMBY
 from afd_data.sources.kaggle_files import Reading
-from afd_data.sources.ledger import Ledger, listed, quoted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.opening import open_table
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales import sum_sales
+from afd_data.wording import listed, quoted
 
 _KAGGLE_NAMES = {
     "manufacturer_id": "MANUFACTURER",

@@ -17,8 +17,8 @@ import pyarrow as pa
 
 from afd_data.errors import InputError
 from afd_data.sources import limits
-from afd_data.sources.ledger import listed, quoted
 from afd_data.sources.options import NeedsOption, flag
+from afd_data.wording import listed, quoted
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _UNPACKERS: dict[bytes, Any] = {

@@ -10,8 +10,9 @@ from afd_data.errors import InputError
 from afd_data.sources import limits, names
 from afd_data.sources.cells import tidy
 from afd_data.sources.currencies import CURRENCY
-from afd_data.sources.ledger import Ledger, quoted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.number_text import is_number
+from afd_data.wording import quoted
 
 SAMPLE_ROWS = 200
 _CANDIDATES = 60

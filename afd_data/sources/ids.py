@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from afd_data.errors import InputError
 from afd_data.sources.cells import as_text, mapped
-from afd_data.sources.ledger import quoted
+from afd_data.wording import quoted
 
 _EXPONENT = r"\d(?:[.,]\d+[eE]\+?|[eE]\+)\d\d?"
 _NOT_BARE = r"^0|\D"

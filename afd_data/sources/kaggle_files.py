@@ -9,11 +9,12 @@ from afd_data.sources import download, names
 from afd_data.sources.amounts import Roles
 from afd_data.sources.assemble import Products, id_as_attribute, join, keyed
 from afd_data.sources.datasets import Dataset, files_in
-from afd_data.sources.ledger import Ledger, counted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.opening import open_table
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.sales import sum_sales
 from afd_data.sources.table import Table
+from afd_data.wording import counted
 
 OPTIONS = {
     "data_dir", "edition", "attributes", "numeric", "decimal", "date_order", "separator", "encoding"

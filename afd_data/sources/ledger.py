@@ -1,35 +1,17 @@
 """The account of a reading: what was dropped, picked and doubted."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from afd_data.sources import limits
 from afd_data.sources.cells import as_text
+from afd_data.wording import quoted
 
 
 def few(count: int, total: int) -> bool:
     """Tell strays, which are dropped, from a pattern, which needs the user's word."""
     return count <= 0.05 * total or (count == 1 and total >= 10)
-
-
-def counted(n: int, noun: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
-def quoted(text: object) -> str:
-    """Quote a user's text, cut to fit in a message."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:59] + "…")
-
-
-def listed(items: Iterable[object], most: int = 12) -> str:
-    """Quote the first `most` items."""
-    names = [quoted(item) for item in items]
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 @dataclass

@@ -9,6 +9,7 @@ import pandas as pd
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError, did_you_mean
+from afd_data.settings import parse_settings
 from afd_data.sources import download
 from afd_data.sources.datasets import DATASETS, HM, files_in, named
 from afd_data.sources.dunnhumby import load_dunnhumby
@@ -17,7 +18,6 @@ from afd_data.sources.options import LoadOptions, NeedsOption, at_home, command
 from afd_data.sources.own import load_file, load_frame
 from afd_data.sources.saved import reuse
 from afd_data.store.catalog_file import is_catalog_file, read_catalog
-from afd_data.store.settings import parse_settings
 
 _SOURCES = "A source is `dunnhumby`, `hm`, a file, or a folder that `afd validate --out` wrote."
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.currencies import CURRENCY
-from afd_data.sources.ledger import listed, quoted
+from afd_data.wording import listed, quoted
 
 
 def _set(text: str) -> frozenset[str]:

@@ -16,9 +16,10 @@ import pyarrow.compute as pc
 
 from afd_data.sources.cells import as_text, chunked, is_numeric, matches
 from afd_data.sources.currencies import family, in_header
-from afd_data.sources.ledger import Ledger, counted, few, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.number_text import BLANK, SCALES, Form, read_number
 from afd_data.sources.options import LoadOptions, NeedsOption
+from afd_data.wording import counted, quoted
 
 Role = Literal["price", "sales value", "units", "quantity"]
 _MONEY = ("price", "sales value")

@@ -20,12 +20,13 @@ from afd_data.sources.assemble import (
     sold,
 )
 from afd_data.sources.cells import as_text, cell_text
-from afd_data.sources.ledger import Ledger, counted, few, listed, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.opening import open_table
 from afd_data.sources.options import LoadOptions, flag
 from afd_data.sources.sales import Sales, sum_sales
 from afd_data.sources.table import MemoryTable, Table
 from afd_data.sources.totals import is_total_label
+from afd_data.wording import counted, listed, quoted
 
 EDITION = "your data"
 _ROLES = ("id", "price", "sales", "units", "date")

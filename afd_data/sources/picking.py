@@ -13,10 +13,11 @@ from afd_data.sources import dates, names
 from afd_data.sources.amounts import Roles
 from afd_data.sources.cells import as_text, merge_spellings
 from afd_data.sources.currencies import CURRENCY
-from afd_data.sources.ledger import Ledger, listed, quoted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.number_text import is_number, read_number
 from afd_data.sources.options import LoadOptions, NeedsOption, flag
 from afd_data.sources.table import Table
+from afd_data.wording import listed, quoted
 
 _MOST_ATTRIBUTES = 12
 _FEW_LEVELS = 12

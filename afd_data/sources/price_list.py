@@ -10,11 +10,12 @@ from afd_data.sources.amounts import Amounts, Roles, row_text
 from afd_data.sources.assemble import Products
 from afd_data.sources.cells import as_text
 from afd_data.sources.ids import read_ids
-from afd_data.sources.ledger import Ledger, counted, quoted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.number_column import Style, parse
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.table import Table
 from afd_data.sources.totals import total_rows
+from afd_data.wording import counted, quoted
 
 
 def read_prices(

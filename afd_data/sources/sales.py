@@ -16,12 +16,13 @@ from afd_data.sources.amounts import Amounts, Roles, row_text
 from afd_data.sources.cells import as_text, blanks, is_text, merge_spellings
 from afd_data.sources.dates import Calendar
 from afd_data.sources.ids import read_ids
-from afd_data.sources.ledger import Ledger, counted, few, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.number_column import Role, Style
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.table import Table
 from afd_data.sources.tally import Descriptions, Products
 from afd_data.sources.totals import is_total_label
+from afd_data.wording import counted, quoted
 
 BATCH_CELLS = 600_000
 

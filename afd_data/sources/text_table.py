@@ -21,9 +21,10 @@ from afd_data.sources.ahead import map_ahead
 from afd_data.sources.decoding import blocks
 from afd_data.sources.files import File
 from afd_data.sources.header import SAMPLE_ROWS, check_width, column_names, find_header, locate
-from afd_data.sources.ledger import Ledger, few, quoted
+from afd_data.sources.ledger import Ledger, few
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.table import Table, empty_rows
+from afd_data.wording import quoted
 
 BLOCK_BYTES = 8 * limits.MB
 _HEAD_BYTES = limits.MB // 2

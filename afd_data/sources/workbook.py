@@ -17,9 +17,10 @@ from afd_data.sources import limits, names
 from afd_data.sources.cells import cell_text, from_cells
 from afd_data.sources.files import File, check_size
 from afd_data.sources.header import SAMPLE_ROWS, check_width, find_header, locate
-from afd_data.sources.ledger import Ledger, listed, quoted
+from afd_data.sources.ledger import Ledger
 from afd_data.sources.options import LoadOptions, NeedsOption, flag
 from afd_data.sources.table import MemoryTable
+from afd_data.wording import listed, quoted
 
 Rows = dict[int, list[Any]]
 """The rows that are not empty, by their number in the sheet."""

@@ -28,7 +28,7 @@ def _bars(spans: list[tuple[float, float]], width: int) -> list[str]:
 
 
 def _show(gap: "PriceGap") -> None:
-    from afd_data.report import validation_text as text
+    from afd_data.report.validation import text
 
     money, a, b = text.gap_money(gap), gap.a, gap.b
     rows = [[f"price of {b.product}", "", money(b.price)]]
@@ -74,7 +74,7 @@ def explain(
 ) -> None:
     """Say why product A is priced above product B."""
     from afd_data import additive
-    from afd_data.report.validation_summary import explanation_summary
+    from afd_data.report.validation.summary import explanation_summary
     from afd_data.store.atomic import check_replaceable
     from afd_data.store.formats import to_json
 
@@ -89,7 +89,7 @@ def explain(
     fit = additive.validate(catalog, log=choose_log(source, log))
     gap = fit.explain(a, b)
     if out:
-        from afd_data.report.validation import write_explanation
+        from afd_data.report.validation.folder import write_explanation
 
         write_explanation(fit, gap, out)
         note(f"Waterfall: {out / 'figures' / 'waterfall.png'}")

@@ -24,10 +24,9 @@ def products(
 ) -> None:
     """Find product ids, to give to `afd explain`."""
     from afd_data.additive.lookup import search, telling_columns
-    from afd_data.report.text import label
-    from afd_data.report.validation_text import Money, describe
-    from afd_data.sources.ledger import counted
+    from afd_data.report.validation.text import Money, describe
     from afd_data.store.formats import summary_header, to_json
+    from afd_data.wording import counted, label
 
     catalog, query = load_catalog(source, source_options), " ".join(words or [])
     found = search(catalog, query)

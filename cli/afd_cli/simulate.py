@@ -87,9 +87,9 @@ def simulate(
 ) -> None:
     """Compare pricing policies on a market seeded from your data."""
     from afd_data.catalog import Catalog
-    from afd_data.simulation.config import read_experiment
-    from afd_data.simulation.experiment import check_experiment, find_basis, run_experiment
-    from afd_data.simulation.sweeps import SweepResult
+    from afd_data.experiments.config import read_experiment
+    from afd_data.experiments.run import check_experiment, find_basis, run_experiment
+    from afd_data.experiments.sweeps import SweepResult
     from afd_data.simulation.workers import Workers
     from afd_data.store.formats import to_json
 
@@ -121,7 +121,7 @@ def simulate(
         note("Interrupted. The finished parts are kept, and the same command resumes from them.")
         raise
 
-    from afd_data.report.simulation import write_simulation
+    from afd_data.report.simulation.folder import write_simulation
 
     summary = write_simulation(result, folder, basis if isinstance(basis, Catalog) else None)
     shutil.rmtree(unfinished, ignore_errors=True)

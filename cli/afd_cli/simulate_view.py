@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from afd_cli.terminal import say, show_table
 
 if TYPE_CHECKING:
+    from afd_data.experiments.sweeps import SweepResult
     from afd_data.simulation.result import SimulationResult
-    from afd_data.simulation.sweeps import SweepResult
 
 _KEY = "Regret is revenue missed; over holding's, 0 is perfect and 1 is no gain."
 
@@ -22,7 +22,7 @@ def _introduce(result: "SimulationResult") -> None:
 
 def show_simulation(result: "SimulationResult") -> None:
     """Print each regime's league table and its finding."""
-    from afd_data.report import simulation_text as text
+    from afd_data.report.simulation import text
 
     _introduce(result)
     say(f"Assumed: {'; '.join(result.market_report.assumed)}.")
@@ -50,7 +50,7 @@ def show_simulation(result: "SimulationResult") -> None:
 
 def show_sweep(result: "SweepResult") -> None:
     """Print regret over holding's in each scenario, and whether the ranking survives."""
-    from afd_data.report import simulation_text as text
+    from afd_data.report.simulation import text
 
     _introduce(result.results[0])
     say(f"Assumed: how demand responds to price. Columns: {', '.join(result.scenarios[0])}.")

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from afd_data.report.text import printable
+from afd_data.wording import printable
 
 
 def console(*, stderr: bool = False) -> Console:

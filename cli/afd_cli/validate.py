@@ -47,7 +47,7 @@ def choose_log(source: str, given: bool | None) -> bool:
 
 
 def _show(fit: "PriceFit") -> None:
-    from afd_data.report import validation_text as text
+    from afd_data.report.validation import text
 
     catalog = fit.catalog
     mean = text.Money.of(catalog)(catalog.price.mean())
@@ -98,7 +98,7 @@ def validate(
     from threadpoolctl import threadpool_limits
 
     from afd_data import additive
-    from afd_data.report.validation import write_validation
+    from afd_data.report.validation.folder import write_validation
     from afd_data.store.formats import to_json
 
     log = choose_log(source, log)

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
 from afd_data.additive import validate
-from afd_data.additive.encoding import encode
 from afd_data.additive.folds import make_folds
 from afd_data.additive.verdict import _rivals, hold_out
+from afd_data.design import encode
 from tests.additive import planted
 
 SEEDS = pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from afd_data.additive import validate
-from afd_data.report.validation import write_validation
+from afd_data.report.validation.folder import write_validation
 from tests.additive import planted
 
 A, B = "p00003", "p00000"

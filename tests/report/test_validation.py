@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from afd_data.additive import solver, validate
 from afd_data.catalog import Source
-from afd_data.report import validation_plots as plots
-from afd_data.report.validation import write_validation
+from afd_data.report.validation import plots
+from afd_data.report.validation.folder import write_validation
 from afd_data.store.catalog_file import read_catalog
 from tests.additive import planted
 

@@ -7,11 +7,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.verdict import THRESHOLDS
-from afd_data.report import validation_text as text
 from afd_data.report.chart import GREY, Chart, plot_text
-from afd_data.report.text import number, percent
-from afd_data.report.validation_bars import coefficients
-from afd_data.report.validation_style import (
+from afd_data.report.validation import text
+from afd_data.report.validation.bars import coefficients
+from afd_data.report.validation.style import (
     AMBER,
     BLUE,
     GREEN,
@@ -24,7 +23,7 @@ from afd_data.report.validation_style import (
     tick,
     unit_of,
 )
-from afd_data.sources.ledger import counted
+from afd_data.wording import counted, number, percent
 
 __all__ = ["coefficients", "importance", "predicted", "residuals", "shap", "verdict", "waterfall"]
 

@@ -12,11 +12,11 @@ from pydantic import Field, field_validator
 
 from afd_data.errors import InputError
 from afd_data.market.settings import SeededSettings, SyntheticSettings
+from afd_data.settings import parse_settings
 from afd_data.simulation.plan import RunSize
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.store.formats import VERSIONS, check_version
-from afd_data.store.settings import parse_settings
 
 NAMED_SOURCES = (*DATASETS, "synthetic")
 _TABLES = {

@@ -6,13 +6,13 @@ from typing import Any
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError
+from afd_data.experiments.config import NAMED_SOURCES, Experiment
+from afd_data.experiments.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.market.file import load_market
 from afd_data.policies.registry import find_policy
-from afd_data.simulation.config import NAMED_SOURCES, Experiment
 from afd_data.simulation.plan import policy_classes, regime_names
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
-from afd_data.simulation.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.simulation.workers import Workers
 from afd_data.sources.options import at_home, flag
 

@@ -10,16 +10,15 @@ from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.inference import FRAGILE
 from afd_data.additive.lookup import telling_columns
-from afd_data.additive.new_products import level_text
 from afd_data.catalog import MISSING
-from afd_data.report import validation_plots as plots
-from afd_data.report import validation_text as text
 from afd_data.report.export import write_csv, write_dropped_rows, write_summary
 from afd_data.report.page import write_page
-from afd_data.report.text import label, number, printable
-from afd_data.report.validation_summary import explanation_summary, validation_summary
+from afd_data.report.validation import plots, text
+from afd_data.report.validation.summary import explanation_summary, validation_summary
+from afd_data.sources.levels import level_text
 from afd_data.store.atomic import whole_folder
 from afd_data.store.catalog_file import write_catalog
+from afd_data.wording import label, number, printable
 
 _OUR_COLUMNS = {"product", "price", "fitted", "residual", "base_value"}
 _GAPS_SHOWN = 20

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.regimes import REGIMES
-from afd_data.report.text import DASH
 from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.sweeps import SweepResult
+from afd_data.wording import DASH
 
 CAUTION = (
     "This compares learning rules in a simulated market, under assumptions. It is no price advice: "

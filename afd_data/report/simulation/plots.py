@@ -10,13 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from afd_data.errors import InputError
+from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.regimes import shock_rounds
 from afd_data.policies.registry import BUILT_IN
 from afd_data.report.chart import COLOURS, GREY, Chart, plot_text
-from afd_data.report.simulation_text import ORIGINS, SEES, regime_title
+from afd_data.report.simulation.text import ORIGINS, SEES, regime_title
 from afd_data.simulation.logbook import FIRST_YEAR
 from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.sweeps import SweepResult
 
 _COLOUR_ORDER = ("probe", "adept", "adept-centred", "gdg", "flat", "opok", "explore-exploit")
 GROUPED = FuncFormatter(lambda value, _: f"{value:,.10g}")

@@ -9,9 +9,9 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
 from afd_data.additive import PriceFit
-from afd_data.report import validation_text as text
 from afd_data.report.chart import GREY, Chart, plot_text
-from afd_data.report.validation_style import (
+from afd_data.report.validation import text
+from afd_data.report.validation.style import (
     BLUE,
     MOST_ATTRIBUTES,
     RED,
@@ -20,7 +20,7 @@ from afd_data.report.validation_style import (
     ranked,
     set_title,
 )
-from afd_data.sources.ledger import counted
+from afd_data.wording import counted
 
 # In inches.
 _WIDTH, _ROW, _GAP, _TOP, _BOTTOM = 9, 0.2, 0.85, 0.5, 0.95

@@ -8,11 +8,10 @@ import pandas as pd
 from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE, FRAGILE
-from afd_data.additive.new_products import level_text
 from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS
 from afd_data.catalog import Catalog
-from afd_data.report.text import DASH, label, number, percent
-from afd_data.sources.ledger import counted
+from afd_data.sources.levels import level_text
+from afd_data.wording import DASH, counted, label, number, percent
 
 WORTH_SAYING = 0.002
 """A gain in R² below this is not worth a sentence, however certain it is."""

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from afd_data.catalog import Catalog
+from afd_data.experiments.config import experiment_text
+from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.file import save_market
 from afd_data.market.model import Market
 from afd_data.market.regimes import REGIMES
 from afd_data.policies.registry import origin
-from afd_data.report import market_plots, simulation_plots, simulation_text
 from afd_data.report.export import write_csv, write_dropped_rows, write_summary
 from afd_data.report.page import write_page
-from afd_data.simulation.config import experiment_text
+from afd_data.report.simulation import market_plots, plots, text
 from afd_data.simulation.logbook import FIRST_YEAR
 from afd_data.simulation.parts import own_file
 from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.sweeps import SweepResult
 from afd_data.store.atomic import whole_folder
 from afd_data.store.catalog_file import write_catalog
 from afd_data.store.formats import summary_header
@@ -58,14 +58,14 @@ def _run(result: SimulationResult, folder: Path) -> dict[str, Any]:
 
     regimes = {name: REGIMES[name] for name in result.settings["regime"]}
     charts = {
-        "league": simulation_plots.league(result),
-        "regret": simulation_plots.regret(result),
-        "revenue": simulation_plots.revenue(result),
+        "league": plots.league(result),
+        "regret": plots.regret(result),
+        "revenue": plots.revenue(result),
         "elasticities": market_plots.draw_elasticities(report),
     }
-    charts |= {f"prices_{name}": simulation_plots.price_paths(result, name) for name in regimes}
+    charts |= {f"prices_{name}": plots.price_paths(result, name) for name in regimes}
     if result.horizon > FIRST_YEAR:
-        charts["revenue_first_year"] = simulation_plots.revenue(result, FIRST_YEAR)
+        charts["revenue_first_year"] = plots.revenue(result, FIRST_YEAR)
     if market.observed:
         charts["calibration"] = market_plots.draw_calibration(report)
     policies = [
@@ -83,7 +83,7 @@ def _run(result: SimulationResult, folder: Path) -> dict[str, Any]:
         regimes=regimes,
         policies=policies,
         year=min(FIRST_YEAR, result.horizon),
-        text=simulation_text,
+        text=text,
     )
     return summary
 
@@ -117,8 +117,8 @@ def _sweep(result: SweepResult, folder: Path) -> dict[str, Any]:
     else:
         source = basis
     _write_config(folder, source, result.settings, first)
-    charts = {"ranking": simulation_plots.ranking(result)}
-    context = {"result": result, "summary": summary, "text": simulation_text}
+    charts = {"ranking": plots.ranking(result)}
+    context = {"result": result, "summary": summary, "text": text}
     write_page(folder, "sweep.html", charts, source=first.market.source, **context)
     return summary
 

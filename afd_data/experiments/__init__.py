@@ -1,0 +1,1 @@
+"""Experiments: configs that describe a simulation, and sweeps over its assumptions."""
