@@ -10,7 +10,7 @@ from afd_data.experiments.config import NAMED_SOURCES, Experiment
 from afd_data.experiments.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.market.file import load_market
 from afd_data.policies.registry import find_policy
-from afd_data.simulation.plan import policy_classes, regime_names
+from afd_data.simulation.plan import listed_policies, policy_classes, regime_names
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.workers import Workers
@@ -20,8 +20,8 @@ from afd_data.sources.options import at_home, flag
 def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
     """Refuse what is wrong before any data is read. Users' modules are looked for in `folders`."""
     regime_names(experiment.regime)
-    wanted = experiment.policies or []
-    for policy in [wanted] if isinstance(wanted, str) else wanted:
+    # Finding a user's policy imports its module, so that later steps need no folders.
+    for policy in listed_policies(experiment.policies):
         find_policy(policy, folders)
     policy_classes(experiment.policies, experiment.parameters)
 
@@ -34,25 +34,33 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
             "There is no market to run on.",
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
-    path = at_home(source)
-    saved = source not in NAMED_SOURCES and (
-        path.suffix == ".npz" or (path / "market.npz").is_file()
-    )
-    if source != "synthetic" and not saved:
+    if source != "synthetic" and not _is_saved_market(source):
         return load(source, experiment.source)
     if experiment.source:
+        first_option = next(iter(experiment.source))
         raise InputError(
-            f"{flag(next(iter(experiment.source)))} does not apply to {source}, which is a market.",
-            "Leave it out.",
+            f"{flag(first_option)} does not apply to {source}, which is a market.", "Leave it out."
         )
-    return load_market(path) if saved else "synthetic"
+    if source == "synthetic":
+        return "synthetic"
+    return load_market(at_home(source))
+
+
+def _is_saved_market(source: str) -> bool:
+    """Tell whether `source` is a market's file, or the folder of a simulation."""
+    if source in NAMED_SOURCES:
+        return False
+    path = at_home(source)
+    return path.suffix == ".npz" or (path / "market.npz").is_file()
 
 
 def run_experiment(
     experiment: Experiment, basis: Basis, workers: Workers
 ) -> SimulationResult | SweepResult:
     """Run one simulation, or a sweep if the experiment has one."""
-    shared = experiment.model_dump(exclude={"from_", "source", "market", "sweep"})
+    # The other settings have the same names in a config, in `simulate` and in `sweep`.
+    settings = experiment.model_dump(exclude={"from_", "source", "market", "sweep"})
     if experiment.sweep:
-        return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **shared)
-    return simulate(build_market(basis, experiment.market), workers=workers, **shared)
+        return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **settings)
+    market = build_market(basis, experiment.market)
+    return simulate(market, workers=workers, **settings)

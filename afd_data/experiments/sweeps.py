@@ -1,10 +1,12 @@
 """The same comparison under several assumptions, and whether its ranking survives them."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from itertools import combinations, product
+from math import prod
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -14,9 +16,8 @@ from afd_data.errors import InputError
 from afd_data.market.calibration import calibrate
 from afd_data.market.model import Market, with_regime_settings
 from afd_data.market.synthetic import synthetic_market
-from afd_data.simulation.plan import Parameters, Policies, make_plan
-from afd_data.simulation.regret import clearly_below
-from afd_data.simulation.result import SimulationResult
+from afd_data.simulation.plan import DEFAULT_HORIZON, DEFAULT_SEEDS, Parameters, Policies, make_plan
+from afd_data.simulation.result import SimulationResult, leagues_of
 from afd_data.simulation.run import run_plans
 from afd_data.simulation.workers import Workers
 
@@ -25,46 +26,69 @@ if TYPE_CHECKING:
 
 Basis = Catalog | Market | Literal["synthetic"]
 """What markets are built from."""
-_MAX_SCENARIOS = 500
+_MOST_SCENARIOS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult:
-    """One simulation a scenario. A scenario is one value for each swept assumption."""
+    """One simulation a scenario. A scenario is one value for each swept assumption.
+
+    `sweep` makes one. Its tables are built when they are first read.
+
+    Attributes
+    ----------
+    scenarios : tuple of dict
+        Each scenario's values, by the name of the assumption.
+    labels : list of str
+        Each scenario as text, such as "elasticity=1, box=0.2".
+    results : tuple of SimulationResult
+        Each scenario's simulation.
+    settings : dict
+        All that it takes to repeat the sweep, under the names that a config uses.
+    summary : DataFrame
+        One row a scenario, regime and policy.
+    table : DataFrame
+        One row a regime and policy, and one column a scenario.
+    stability : DataFrame
+        One row a regime.
+    """
 
     scenarios: tuple[dict[str, Any], ...]
     results: tuple[SimulationResult, ...]
     settings: dict[str, Any]
-    """All that it takes to repeat the sweep, under the names that a config uses."""
     _basis: Basis
 
     @property
     def labels(self) -> list[str]:
-        return [", ".join(f"{k}={v}" for k, v in values.items()) for values in self.scenarios]
+        return [_label(scenario) for scenario in self.scenarios]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Each scenario's summary, after a `scenario` label and the swept values."""
-        return pd.DataFrame(
-            {"scenario": label, **values, **row}
-            for label, values, result in zip(self.labels, self.scenarios, self.results, strict=True)
-            for row in result.summary.to_dict("records")
-        )
+        rows = []
+        for scenario, result in zip(self.scenarios, self.results, strict=True):
+            for row in result.summary.to_dict("records"):
+                rows.append({"scenario": _label(scenario), **scenario, **row})
+        return pd.DataFrame(rows)
 
     @cached_property
     def stability(self) -> pd.DataFrame:
         """By regime: the `winners`, and the `reversals`, pairs that each clearly beat the other."""
+        clear_wins: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        for result in self.results:
+            for league in leagues_of(result):
+                clear_wins[league.case.regime] |= league.clear_wins()
+
         rows = []
-        for regime, table in self.summary.groupby("regime", sort=False):
-            beats = set().union(*(_clear_wins(result, str(regime)) for result in self.results))
-            pairs = combinations(table.policy.unique(), 2)
-            rows.append(
-                {
-                    "regime": regime,
-                    "winners": list(table.policy[table["rank"] == 1].unique()),
-                    "reversals": [[a, b] for a, b in pairs if {(a, b), (b, a)} <= beats],
-                }
-            )
+        for regime, wins in clear_wins.items():
+            standings = self.summary[self.summary.regime == regime]
+            winners = list(standings.policy[standings["rank"] == 1].unique())
+            reversals = [
+                [first, second]
+                for first, second in combinations(standings.policy.unique(), 2)
+                if (first, second) in wins and (second, first) in wins
+            ]
+            rows.append({"regime": regime, "winners": winners, "reversals": reversals})
         return pd.DataFrame(rows)
 
     @cached_property
@@ -72,7 +96,9 @@ class SweepResult:
         """`regret_vs_hold`, with one row a regime and policy, and one column a scenario."""
         keys = ["regime", "policy", "feedback", "origin"]
         wide = self.summary.pivot(index=keys, columns="scenario", values="regret_vs_hold")
-        return wide.loc[self.summary[keys].drop_duplicates().apply(tuple, axis=1), self.labels]
+        # Pivoting sorts both axes, so put back the order of the summary.
+        row_order = self.summary[keys].drop_duplicates().apply(tuple, axis=1)
+        return wide.loc[row_order, self.labels]
 
     def _title(self) -> str:
         return f"regret_vs_hold, simulated under assumptions from {self.results[0].market.source}"
@@ -84,13 +110,9 @@ class SweepResult:
         return f"<p>{escape(self._title())}</p>{self.table.to_html()}"
 
 
-def build_market(basis: Basis, settings: Mapping[str, Any]) -> Market:
-    """Return the market that these settings make of a catalogue, a market, or "synthetic"."""
-    if isinstance(basis, Market):
-        return with_regime_settings(basis, dict(settings))
-    if isinstance(basis, str) and basis == "synthetic":
-        return synthetic_market(**settings)
-    return calibrate(basis, **settings)
+def basis_of(result: SweepResult) -> Basis:
+    """Return what the sweep's markets were built from. As a member, this would be public API."""
+    return result._basis
 
 
 def sweep(
@@ -100,51 +122,95 @@ def sweep(
     policies: Policies = None,
     *,
     market: Mapping[str, Any] | None = None,
+    horizon: int = DEFAULT_HORIZON,
+    seeds: int = DEFAULT_SEEDS,
+    seed: int = 0,
     parameters: Parameters | None = None,
     tune: bool = False,
     workers: Workers | None = None,
-    **size: int,
 ) -> SweepResult:
-    """Simulate every combination of the assumptions in `over`, as in `{"elasticity": [1, 2]}`.
+    """Simulate every combination of some assumptions, to see whether the ranking survives them.
 
-    `basis` is a fit, a catalogue, a market or "synthetic", and `market` holds the assumptions that
-    stay fixed. `size` is `horizon`, `seeds` and `seed`; the rest is as in `simulate`.
+    Parameters
+    ----------
+    basis : PriceFit, Catalog, Market or "synthetic"
+        What each scenario's market is built from. Of a market, only the regimes' settings can vary.
+    over : mapping
+        The values to try for each assumption, as in `{"elasticity": [1, 2]}`. They may make up to
+        500 combinations.
+    regime : str or sequence of str, default "S1"
+        How the markets move: "S1" to "S5", a list of those, or "all".
+    policies : str, subclass of Policy, or a sequence of them, optional
+        As in `simulate`.
+    market : mapping, optional
+        The assumptions that stay fixed, as in `{"box": 0.2}`.
+    horizon : int, default 50,000
+        The number of rounds.
+    seeds : int, default 8
+        The number of repeats in each scenario.
+    seed : int, default 0
+        The first repeat's seed. The seed that draws a market is an assumption, for `market`.
+    parameters : mapping, optional
+        Changes to the policies' defaults, as in `{"adept": {"step": 0.1}}`.
+    tune : bool, default False
+        First search each policy's parameters in each scenario, on separate seeds.
+    workers : Workers, optional
+        Where the run happens. By default, on every core if it is long enough to gain.
+
+    Returns
+    -------
+    SweepResult
+        Its `table` sets the scenarios side by side, and `stability` says what changes among them.
     """
+    # A fit stands for its catalogue.
     source: Any = getattr(basis, "catalog", basis)
-    fixed, scenarios = dict(market or {}), _scenarios(over)
-    markets = [build_market(source, fixed | values) for values in scenarios]
-    runs = [(one, make_plan(one, regime, policies, parameters, **size)) for one in markets]
-    fixed = {
-        key: value for key, value in markets[0].settings.model_dump().items() if key not in over
+    scenarios = _scenarios(over)
+    markets = [build_market(source, dict(market or {}) | scenario) for scenario in scenarios]
+    plans = [
+        make_plan(built, regime, policies, parameters, horizon=horizon, seeds=seeds, seed=seed)
+        for built in markets
+    ]
+    settings = plans[0].settings() | {
+        "tune": tune,
+        "market": markets[0].settings.model_dump(exclude=set(over)),
+        "sweep": {name: list(values) for name, values in over.items()},
     }
-    swept = {key: list(values) for key, values in over.items()}
-    settings = runs[0][1].settings() | {"tune": tune, "market": fixed, "sweep": swept}
-    results = run_plans(runs, tune, workers or Workers())
+    results = run_plans(plans, workers or Workers(), tune=tune)
     return SweepResult(tuple(scenarios), tuple(results), settings, source)
 
 
+def build_market(basis: Basis, settings: Mapping[str, Any]) -> Market:
+    """Return the market that these settings make of a catalogue, a market, or "synthetic"."""
+    if isinstance(basis, Market):
+        return with_regime_settings(basis, dict(settings))
+    if isinstance(basis, str) and basis == "synthetic":
+        return synthetic_market(**settings)
+    return calibrate(basis, **settings)
+
+
 def _scenarios(over: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Return every combination of the values."""
     remedy = "Give each swept assumption a list of different values, such as elasticity = [1, 2]."
     if not over:
         raise InputError("There is nothing to sweep over.", remedy)
-    total = 1
     for name, values in over.items():
-        listed = isinstance(values, Sized) and not isinstance(values, str)
-        if not listed or not len(values) or len(set(map(str, values))) < len(values):
+        if not _can_be_swept(values):
             raise InputError(f"{name} cannot be swept over {values!r}.", remedy)
-        total *= len(values)
-    if total > _MAX_SCENARIOS:
+    count = prod(len(values) for values in over.values())
+    if count > _MOST_SCENARIOS:
         raise InputError(
-            f"That is {total:,} scenarios.", f"Sweep at most {_MAX_SCENARIOS} at once."
+            f"That is {count:,} scenarios.", f"Sweep at most {_MOST_SCENARIOS} at once."
         )
     return [dict(zip(over, values, strict=True)) for values in product(*over.values())]
 
 
-def _clear_wins(result: SimulationResult, regime: str) -> set[tuple[str, str]]:
-    """Return the pairs (a, b) where a's regret is below b's, by a paired 95% interval."""
-    rows = result.regret
-    final = rows[(rows.regime == regime) & (rows["round"] == result.horizon)]
-    regrets = {
-        str(name): group.dynamic_regret.to_numpy() for name, group in final.groupby("policy")
-    }
-    return {(a, b) for a, b in product(regrets, repeat=2) if clearly_below(regrets[a], regrets[b])}
+def _can_be_swept(values: Any) -> bool:
+    if isinstance(values, str) or not isinstance(values, Collection) or len(values) == 0:
+        return False
+    # Values are compared as text, since that is what tells their scenarios' labels apart.
+    texts = {str(value) for value in values}
+    return len(texts) == len(values)
+
+
+def _label(scenario: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in scenario.items())

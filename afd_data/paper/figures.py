@@ -2,61 +2,86 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from afd_data.catalog import Source
 from afd_data.report.chart import COLOURS, GREY, Chart
-from afd_data.report.simulation.plots import GROUPED, by_regime, colour, draw_band
+from afd_data.report.simulation.style import (
+    THOUSANDS,
+    LineStyle,
+    chart_by_regime,
+    colour,
+    draw_bands,
+)
 
 _MADE_UP = "synthetic (made up: the paper's block design). Simulated under assumptions."
+_IN_BALL = " in the ball"
 
 
 def static_regret(curves: pd.DataFrame, source: Source, title: str) -> Chart:
-    """Plot regret against the best fixed prices. Rules in the ball are dashed."""
-    styles = {
-        name: {
-            "color": colour(name.split()[0]),
-            "linestyle": "--" if "ball" in name else "-",
-            "label": name if "ball" in name else f"{name} in the box",
-        }
-        for name in curves.policy.unique()
-    }
-    chart, panels = by_regime(curves, f"{source}. Simulated; bands are ± 1 s.d.", title, styles)
-    for _, rows, axes in panels:
-        for policy, line in rows.groupby("policy", sort=False):
-            draw_band(axes, line, "static_regret", "static_regret_sd", styles[policy])
-        axes.set(xlabel="round", ylabel="revenue lost so far", xlim=(0, rows["round"].max()))
+    """Plot regret against the best fixed prices."""
+    styles = {policy: _style(policy) for policy in curves.policy.unique()}
+    data = f"{source}. Simulated; bands are ± 1 s.d."
+    chart, panels = chart_by_regime(curves, data, title, legend=styles)
+    for panel in panels:
+        draw_bands(panel, "static_regret", "static_regret_sd", styles)
+        axes = panel.axes
+        axes.set(xlabel="round", ylabel="revenue lost so far", xlim=(0, panel.rows["round"].max()))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(GROUPED)
+            axis.set_major_formatter(THOUSANDS)
         axes.locator_params("x", nbins=5)
     return chart
 
 
-def rates(slopes: pd.DataFrame, by_T: pd.DataFrame, by_d: pd.DataFrame, printed: float) -> Chart:
+def _style(policy: str) -> LineStyle:
+    """A rule keeps its colour in the ball, where it is dashed."""
+    if policy.endswith(_IN_BALL):
+        return LineStyle(color=colour(policy.removesuffix(_IN_BALL)), linestyle="--", label=policy)
+    return LineStyle(color=colour(policy), linestyle="-", label=f"{policy} in the box")
+
+
+def rates(
+    slopes: pd.DataFrame,
+    by_T: pd.DataFrame,
+    by_d: pd.DataFrame,
+    *,
+    printed_slope: float,
+    power_of_T: float,
+    power_of_d: float,
+) -> Chart:
     """Plot the tail slopes, and regret against the horizon and the number of attributes."""
-    table = pd.concat({"tail": slopes, "T": by_T, "d": by_d}, names=["experiment"]).reset_index(
-        level=0
-    )
-    chart = Chart(table, _MADE_UP, (11, 3.9))
-    first, *rest = chart.panels(1, 3)
-    first.plot(slopes.market, slopes.tail_slope, "o", color=COLOURS[1], label="ours")
-    first.axhline(printed, color="black", linestyle="--", linewidth=1, label="the paper's")
-    first.set(xlabel="market draw", ylabel="tail slope", xticks=slopes.market)
-    first.set_title("ADEPT's tail slope", loc="left", size=11)
-    first.legend(loc="lower right", fontsize=9)
-    panels = [(by_T, "T", 0.75, "rounds"), (by_d, "d", 0.5, "attributes")]
-    for axes, (rows, along, power, meaning) in zip(rest, panels, strict=True):
-        for _, line in rows.groupby("market"):
-            axes.plot(line[along], line.rounds_lost, color=GREY, alpha=0.35, linewidth=0.8)
-        mean = np.exp(np.log(rows.rounds_lost).groupby(rows[along]).mean())
-        axes.plot(mean.index, mean, "o-", color=COLOURS[1], label="geometric mean of markets")
-        bound = mean.iloc[0] * (mean.index / mean.index[0]) ** power
-        axes.plot(mean.index, bound, "--", color="black", linewidth=1, label=f"power {power:g}")
-        axes.set(xscale="log", yscale="log", xlabel=f"{meaning}, {along}", xticks=mean.index)
-        axes.set_ylabel("regret, in rounds of the best revenue")
-        axes.set_title(f"Final regret as {along} grows", loc="left", size=11)
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_formatter=GROUPED, minor_formatter=NullFormatter())
-        axes.legend(frameon=False, fontsize=9)
+    experiments = pd.concat({"tail": slopes, "T": by_T, "d": by_d}, names=["experiment"])
+    chart = Chart(experiments.reset_index(level="experiment"), _MADE_UP, (11, 3.9))
+    left, middle, right = chart.panels(1, 3)
+    _draw_slopes(left, slopes, printed_slope)
+    _draw_growth(middle, by_T, "T", "rounds", power_of_T)
+    _draw_growth(right, by_d, "d", "attributes", power_of_d)
     return chart
+
+
+def _draw_slopes(axes: Axes, slopes: pd.DataFrame, printed_slope: float) -> None:
+    axes.plot(slopes.market, slopes.tail_slope, "o", color=COLOURS[1], label="ours")
+    axes.axhline(printed_slope, color="black", linestyle="--", linewidth=1, label="the paper's")
+    axes.set(xlabel="market draw", ylabel="tail slope", xticks=slopes.market)
+    axes.set_title("ADEPT's tail slope", loc="left", size=11)
+    axes.legend(loc="lower right", fontsize=9)
+
+
+def _draw_growth(axes: Axes, table: pd.DataFrame, along: str, meaning: str, power: float) -> None:
+    """Draw regret against the column `along`, beside the `power` that the theorem allows."""
+    for _, rows in table.groupby("market"):
+        axes.plot(rows[along], rows.rounds_lost, color=GREY, alpha=0.35, linewidth=0.8)
+    mean = np.exp(np.log(table.rounds_lost).groupby(table[along]).mean())
+    sizes = mean.index
+    bound = mean.iloc[0] * (sizes / sizes[0]) ** power
+    axes.plot(sizes, mean, "o-", color=COLOURS[1], label="geometric mean of markets")
+    axes.plot(sizes, bound, "--", color="black", linewidth=1, label=f"power {power:g}")
+
+    axes.set(xscale="log", yscale="log", xlabel=f"{meaning}, {along}", xticks=sizes)
+    axes.set_ylabel("regret, in rounds of the best revenue")
+    axes.set_title(f"Final regret as {along} grows", loc="left", size=11)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_formatter=THOUSANDS, minor_formatter=NullFormatter())
+    axes.legend(frameon=False, fontsize=9)

@@ -22,14 +22,16 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """`method` says how the claims were judged. Each table is exported under its key."""
+    """Claims on one subject, and the evidence for their verdicts."""
 
     title: str
     method: list[str]
+    """Paragraphs that say how the claims were judged."""
     claims: list[Claim]
     tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
-    """Key → caption and table."""
+    """The name of a CSV file → its caption and its table."""
     charts: dict[str, Chart] = field(default_factory=dict)
+    """The name of a PNG file → its figure."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,27 @@ class Effort:
     markets: int
     """Market draws, for the tail slope and the growth of regret."""
     horizons: tuple[int, ...]
+    """The values of T over which the growth of regret is measured."""
     dimensions: tuple[int, ...]
+    """Likewise for d, the number of attributes."""
 
 
-FULL = Effort(50_000, 8, 10, (1_000, 3_000, 10_000, 30_000, 100_000), (3, 6, 12, 24, 48))
-QUICK = Effort(2_000, 4, 5, (500, 2_000, 8_000), (3, 12, 48))
+FULL = Effort(
+    horizon=50_000,
+    seeds=8,
+    markets=10,
+    horizons=(1_000, 3_000, 10_000, 30_000, 100_000),
+    dimensions=(3, 6, 12, 24, 48),
+)
+QUICK = Effort(
+    horizon=2_000, seeds=4, markets=5, horizons=(500, 2_000, 8_000), dimensions=(3, 12, 48)
+)
 
 
 def judged(passed: int, total: int) -> Status:
     """Return whether a claim held in all of its cases, some, or none."""
-    return "holds" if passed == total else "partly" if passed else "does not hold"
+    if passed == total:
+        return "holds"
+    if passed:
+        return "partly"
+    return "does not hold"

@@ -1,4 +1,10 @@
-"""How ADEPT's regret grows: within a run, with the horizon, and with the number of attributes."""
+"""How ADEPT's regret grows: within a run, with the horizon T, and with the number of attributes d.
+
+The paper's theorem bounds it by a constant times √d T^¾.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -7,84 +13,54 @@ from afd_data.market.synthetic import synthetic_market
 from afd_data.paper import figures
 from afd_data.paper.findings import Claim, Effort, Section, Status, judged
 from afd_data.simulation.plan import make_plan
-from afd_data.simulation.regret import margin
+from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import run_plans
+from afd_data.simulation.uncertainty import margin
 from afd_data.simulation.workers import Workers
 
 PRINTED_SLOPE = 0.742
+_POWER_OF_T = 0.75
+_POWER_OF_D = 0.5
+_PAPERS_D = 6
+_PRODUCTS_AN_ATTRIBUTE = 10
 _CLOSE = 0.05
+"""A tail slope this near to the printed one matches it."""
 _NOT_LEARNING = 0.95
+"""Above this share of holding's regret, a policy has learned next to nothing."""
 
 
-def _runs(
-    sizes: list[tuple[int, int, int]], effort: Effort, adept: dict[str, float], workers: Workers
-) -> pd.DataFrame:
-    """Run ADEPT in S1 on each market draw of each (products, levels, horizon)."""
-    keys = [(n, d, T, draw) for n, d, T in sizes for draw in range(effort.markets)]
-    runs = []
-    for n, d, T, draw in keys:
-        market = synthetic_market(products=n, levels=d, seed=draw)
-        plan = make_plan(market, "S1", "adept", {"adept": adept}, horizon=T, seeds=effort.seeds)
-        runs.append((market, plan))
-    rows = [
-        {
-            "regret": row.dynamic_regret,
-            # Larger markets earn more, so count regret in rounds of the best revenue.
-            "rounds_lost": row.dynamic_regret * one.horizon / one.benchmarks.best_revenue.mean(),
-            "regret_vs_hold": row.regret_vs_hold,
-            "tail_slope": row.tail_slope,
-        }
-        for one in run_plans(runs, False, workers)
-        for row in one.summary.itertuples()
-    ]
-    return pd.DataFrame(keys, columns=["products", "d", "T", "market"]).join(pd.DataFrame(rows))
+@dataclass(frozen=True)
+class _Size:
+    """The attributes of a made-up market, and the rounds of a run on it."""
+
+    d: int
+    T: int
+
+    @property
+    def products(self) -> int:
+        return _PRODUCTS_AN_ATTRIBUTE * self.d
 
 
-def _growth(table: pd.DataFrame, along: str, bound: float, claim: str) -> Claim:
-    """Fit one exponent a market draw; the claim fails if their mean is clearly above the bound."""
-    exponents = np.array(
-        [
-            np.polyfit(np.log(rows[along]), np.log(rows.rounds_lost), 1)[0]
-            for _, rows in table.groupby("market")
-        ]
-    )
-    mean, error = exponents.mean(), float(margin(exponents))
-    status: Status = (
-        "holds" if mean + error <= bound else "partly" if mean - error <= bound else "does not hold"
-    )
-    ends = table.groupby(along).regret_vs_hold.mean()
-    ours = (
-        f"exponent {mean:.2f} ± {error:.2f}. Regret is {ends.iloc[0]:.2f} times holding's at "
-        f"{along} = {ends.index[0]:,}, and {ends.iloc[-1]:.2f} at {ends.index[-1]:,}"
-    )
-    if status == "holds" and ends.iloc[-1] > _NOT_LEARNING:
-        status, ours = "partly", f"{ours}: it stays low only because ADEPT stops learning"
-    return Claim(claim, f"exponent at most {bound:g}", ours, status)
-
-
-def section(effort: Effort, adept: dict[str, float], workers: Workers) -> Section:
-    """Measure the three rates with the parameters that tuning found on the first market."""
-    experiments = (
-        [(60, 6, effort.horizon)],
-        [(60, 6, T) for T in effort.horizons],
-        [(10 * d, d, effort.horizon) for d in effort.dimensions],
-    )
+def section(effort: Effort, parameters: dict[str, float], workers: Workers) -> Section:
+    """Measure the three rates, with ADEPT's `parameters` as tuned on the first market."""
+    papers_size = [_Size(_PAPERS_D, effort.horizon)]
+    growing_T = [_Size(_PAPERS_D, T) for T in effort.horizons]
+    growing_d = [_Size(d, effort.horizon) for d in effort.dimensions]
     # The experiments overlap, so each size is run once.
-    sizes = list(dict.fromkeys(size for wanted in experiments for size in wanted))
-    runs = _runs(sizes, effort, adept, workers).set_index(["products", "d", "T"])
-    slopes, by_T, by_d = (runs.loc[wanted].reset_index() for wanted in experiments)
-    slope = slopes.tail_slope
-    close = int((abs(slope - PRINTED_SLOPE) <= _CLOSE).sum())
+    sizes = list(dict.fromkeys(papers_size + growing_T + growing_d))
+    runs = _run_adept(sizes, effort, parameters, workers)
+    slopes = _table(papers_size, runs)
+    by_T = _table(growing_T, runs)
+    by_d = _table(growing_d, runs)
+
     claims = [
-        Claim(
-            "Late in a run, ADEPT's regret grows as rounds to the power ¾",
-            f"tail slope {PRINTED_SLOPE}",
-            f"{slope.mean():.2f}, from {slope.min():.2f} to {slope.max():.2f} over {len(slope)} "
-            f"markets; {close} within {_CLOSE} of the paper's",
-            judged(close, len(slope)),
+        _tail_slope_claim(slopes.tail_slope),
+        _growth_claim(
+            "ADEPT's regret grows no faster than the horizon to the power ¾", by_T, "T", _POWER_OF_T
         ),
-        _growth(by_T, "T", 0.75, "ADEPT's regret grows no faster than the horizon to the power ¾"),
-        _growth(by_d, "d", 0.5, "ADEPT's regret grows no faster than the square root of d"),
+        _growth_claim(
+            "ADEPT's regret grows no faster than the square root of d", by_d, "d", _POWER_OF_D
+        ),
     ]
     method = [
         "The tail slope is that of log regret on log rounds over a run's second half: 0 means "
@@ -100,5 +76,96 @@ def section(effort: Effort, adept: dict[str, float], workers: Workers) -> Sectio
     tables = {
         "tail_slopes": ("Tail slope by market", slopes[["market", "tail_slope", "regret_vs_hold"]])
     }
-    chart = figures.rates(slopes, by_T, by_d, PRINTED_SLOPE)
+    chart = figures.rates(
+        slopes,
+        by_T,
+        by_d,
+        printed_slope=PRINTED_SLOPE,
+        power_of_T=_POWER_OF_T,
+        power_of_d=_POWER_OF_D,
+    )
     return Section("How regret grows", method, claims, tables, {"rates": chart})
+
+
+def _run_adept(
+    sizes: Sequence[_Size], effort: Effort, parameters: dict[str, float], workers: Workers
+) -> dict[_Size, list[SimulationResult]]:
+    """Run ADEPT in S1, and return each size's results, one a market draw."""
+    plans = []
+    for size in sizes:
+        for draw in range(effort.markets):
+            market = synthetic_market(products=size.products, levels=size.d, seed=draw)
+            plan = make_plan(
+                market, "S1", "adept", {"adept": parameters}, horizon=size.T, seeds=effort.seeds
+            )
+            plans.append(plan)
+
+    runs: dict[_Size, list[SimulationResult]] = {size: [] for size in sizes}
+    for result in run_plans(plans, workers):
+        runs[_Size(result.market.n_levels, result.horizon)].append(result)
+    return runs
+
+
+def _table(sizes: Sequence[_Size], runs: dict[_Size, list[SimulationResult]]) -> pd.DataFrame:
+    """Return one row for each of these sizes and each market draw."""
+    rows = []
+    for size in sizes:
+        for draw, result in enumerate(runs[size]):
+            (adept,) = result.summary.itertuples()
+            best_revenue = result.benchmarks.best_revenue.mean()
+            rows.append(
+                {
+                    "products": size.products,
+                    "d": size.d,
+                    "T": size.T,
+                    "market": draw,
+                    "regret": adept.dynamic_regret,
+                    # Larger markets earn more, so count regret in rounds of the best revenue.
+                    "rounds_lost": adept.dynamic_regret * size.T / best_revenue,
+                    "regret_vs_hold": adept.regret_vs_hold,
+                    "tail_slope": adept.tail_slope,
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def _tail_slope_claim(slopes: pd.Series) -> Claim:
+    n_close = int((abs(slopes - PRINTED_SLOPE) <= _CLOSE).sum())
+    return Claim(
+        claim="Late in a run, ADEPT's regret grows as rounds to the power ¾",
+        paper=f"tail slope {PRINTED_SLOPE}",
+        ours=f"{slopes.mean():.2f}, from {slopes.min():.2f} to {slopes.max():.2f} over "
+        f"{len(slopes)} markets; {n_close} within {_CLOSE} of the paper's",
+        status=judged(n_close, len(slopes)),
+    )
+
+
+def _growth_claim(claim: str, table: pd.DataFrame, along: str, bound: float) -> Claim:
+    """Fit one exponent a market draw; the claim fails if their mean is clearly above the bound."""
+    exponents = np.array([_exponent(rows, along) for _, rows in table.groupby("market")])
+    mean = exponents.mean()
+    half_width = float(margin(exponents))
+    ratios = table.groupby(along).regret_vs_hold.mean()
+    ours = (
+        f"exponent {mean:.2f} ± {half_width:.2f}. Regret is {ratios.iloc[0]:.2f} times holding's "
+        f"at {along} = {ratios.index[0]:,}, and {ratios.iloc[-1]:.2f} at {ratios.index[-1]:,}"
+    )
+
+    clearly_within = mean + half_width <= bound
+    status: Status
+    if clearly_within and ratios.iloc[-1] > _NOT_LEARNING:
+        status = "partly"
+        ours += ": it stays low only because ADEPT stops learning"
+    elif clearly_within:
+        status = "holds"
+    elif mean - half_width <= bound:
+        status = "partly"
+    else:
+        status = "does not hold"
+    return Claim(claim, f"exponent at most {bound:g}", ours, status)
+
+
+def _exponent(rows: pd.DataFrame, along: str) -> float:
+    """Return the slope of log regret on the log of the column `along`."""
+    slope, _ = np.polyfit(np.log(rows[along]), np.log(rows.rounds_lost), 1)
+    return slope

@@ -7,7 +7,9 @@ from typing import Any
 
 from afd_data.catalog import Source
 from afd_data.paper import data, rates, regimes, tables, timing
-from afd_data.paper.findings import FULL, Effort
+from afd_data.paper.findings import FULL, Effort, Section
+from afd_data.paper.regime_runs import tune_in_box
+from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_summary
 from afd_data.report.page import write_page
 from afd_data.simulation.workers import Workers
@@ -31,27 +33,44 @@ def reproduce(
     """Recompute the paper's claims into `folder`, and return the summary."""
     folders = data.find_folders(data_dirs)
     announce("Recomputing the tables, and fitting the real data…")
-    sections = [tables.section(), data.section(folders)]
+    printed_tables = tables.section()
+    real_data = data.section(folders)
     announce("Tuning and running the four regimes…")
-    regret, tuned = regimes.section(effort, workers)
+    parameters = tune_in_box(effort, workers)
+    regret = regimes.section(effort, parameters, workers)
     announce("Measuring how regret grows, and the time a round…")
-    sections += [regret, rates.section(effort, tuned["adept"], workers), timing.section()]
+    growth = rates.section(effort, parameters["adept"], workers)
+    sections = [printed_tables, real_data, regret, growth, timing.section()]
 
-    settings = asdict(effort) | {"quick": effort != FULL, "data": folders, "parameters": tuned}
-    summary = summary_header("reproduce", _SOURCE, settings) | {
-        "data": sections[1].tables["data_sets"][1]["data"].tolist(),
-        "claims": [
-            {"section": section.title, **asdict(claim)}
-            for section in sections
-            for claim in section.claims
-        ],
-    }
-    charts = {name: chart for section in sections for name, chart in section.charts.items()}
+    settings = asdict(effort) | {"quick": effort != FULL, "data": folders, "parameters": parameters}
+    _, fits = real_data.tables["data_sets"]
+    claims = []
+    for section in sections:
+        claims += [{"section": section.title, **asdict(claim)} for claim in section.claims]
+    summary = summary_header("reproduce", _SOURCE, settings)
+    summary |= {"data": fits["data"].tolist(), "claims": claims}
+
     with whole_folder(folder) as scratch:
         write_summary(summary, scratch)
-        for section in sections:
-            for name, (_, table) in section.tables.items():
-                write_csv(table, scratch / f"{name}.csv")
-        context = {"sections": sections, "summary": summary, "full_horizon": FULL.horizon}
-        write_page(scratch, "reproduction.html", charts, source=_SOURCE, **context)
+        _write_report(sections, effort, scratch)
     return summary
+
+
+def _write_report(sections: Sequence[Section], effort: Effort, folder: Path) -> None:
+    claims = []
+    charts: dict[str, Chart] = {}
+    for section in sections:
+        claims += section.claims
+        charts |= section.charts
+        for name, (_, table) in section.tables.items():
+            write_csv(table, folder / f"{name}.csv")
+    write_page(
+        folder,
+        "reproduction.html",
+        charts,
+        source=_SOURCE,
+        sections=sections,
+        claims=claims,
+        effort=effort,
+        full_effort=FULL,
+    )

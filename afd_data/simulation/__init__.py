@@ -1,1 +1,1 @@
-"""Policies against a market: the loop, regret, tuning and sweeps."""
+"""Policies against a market: the loop, regret, tuning and workers. Start reading at `loop.py`."""

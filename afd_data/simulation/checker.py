@@ -11,56 +11,85 @@ from afd_data.market.model import Market, demand_of
 from afd_data.market.synthetic import synthetic_market
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import find_policy
-from afd_data.simulation.loop import Shop, blaming, start_policy
+from afd_data.simulation.loop import start_policy
+from afd_data.simulation.shop import Shop
+from afd_data.simulation.user_code import explaining_crashes
 
 _ROUNDS = 200
+_PAUSE = _ROUNDS // 2 + 1
+"""An odd number of rounds, so that a policy that works in pairs is saved in the middle of one."""
+_SEEDS = (0, 1, 2)
+_LONE_SEED = 1
 
 
 def check_policy(policy: str | type[Policy]) -> None:
-    """Raise an `InputError` that says how the policy breaks the contract, if it does.
+    """Try a policy on a small made-up market, and say how it breaks the contract, if it does.
 
     It must post finite prices inside the box, repeat itself for a seed, keep its seeds apart, and
     go on exactly after `save` and `load`.
+
+    Parameters
+    ----------
+    policy : str or subclass of Policy
+        A built-in policy's name, "module:Class", or the class itself.
+
+    Raises
+    ------
+    InputError
+        With the first fault found, and its remedy.
     """
-    cls, market = find_policy(policy), synthetic_market()
+    policy_class = find_policy(policy)
+    market = synthetic_market()
 
-    def fresh(*seeds: int) -> Policy:
-        return start_policy(cls, market, horizon=_ROUNDS, seeds=seeds)
+    def start(*seeds: int) -> Policy:
+        return start_policy(policy_class, market, horizon=_ROUNDS, seeds=seeds)
 
-    def expect(posted: np.ndarray, wanted: np.ndarray, fault: str, remedy: str) -> None:
-        if not np.allclose(posted, wanted, rtol=1e-9, atol=1e-9):
-            raise InputError(f"The policy {cls.name!r} {fault}.", remedy)
+    def expect_same(posted: np.ndarray, expected: np.ndarray, fault: str, remedy: str) -> None:
+        if not np.allclose(posted, expected, rtol=1e-9, atol=1e-9):
+            raise InputError(f"The policy {policy_class.name!r} {fault}.", remedy)
 
-    whole, half = range(_ROUNDS), _ROUNDS // 2 + 1
-    with blaming(cls):
-        together = _posted(fresh(0, 1, 2), market, whole)
-        expect(
-            _posted(fresh(0, 1, 2), market, whole),
-            together,
+    with explaining_crashes(policy_class):
+        first_run = _posted_prices(start(*_SEEDS), market, range(_ROUNDS))
+
+        second_run = _posted_prices(start(*_SEEDS), market, range(_ROUNDS))
+        expect_same(
+            second_run,
+            first_run,
             "posts other prices when it is run again with the same seeds",
             "Draw random numbers with self.normal, and keep no state in the class or the module.",
         )
-        expect(
-            _posted(fresh(1), market, whole),
-            together[:, 1:2],
+
+        alone = _posted_prices(start(_LONE_SEED), market, range(_ROUNDS))
+        expect_same(
+            alone,
+            first_run[:, [_SEEDS.index(_LONE_SEED)]],
             "lets one seed affect another",
             "Keep one row a seed: sum or average along axis 1, never over the whole array.",
         )
-        paused = fresh(0, 1, 2)
-        _posted(paused, market, whole[:half])
-        with tempfile.TemporaryDirectory() as folder:
-            paused.save(Path(folder, "state.npz"))
-            resumed = cls.load(Path(folder, "state.npz"))
-        expect(
-            _posted(resumed, market, whole[half:]),
-            together[half:],
+
+        paused = start(*_SEEDS)
+        _posted_prices(paused, market, range(_PAUSE))
+        resumed = _posted_prices(_saved_and_loaded(paused), market, range(_PAUSE, _ROUNDS))
+        expect_same(
+            resumed,
+            first_run[_PAUSE:],
             "does not go on the same way after it is saved and loaded",
             "Keep all that changes in attributes without a leading underscore.",
         )
 
 
-def _posted(policy: Policy, market: Market, rounds: range) -> np.ndarray:
-    shop, batch = Shop(market, policy), DemandBatch([demand_of(market)] * len(policy.seeds))
-    posted = [shop.trade(batch, round) for round in rounds]
+def _posted_prices(policy: Policy, market: Market, rounds: range) -> np.ndarray:
+    """Play these rounds of the steady market, and return the prices, (rounds, seeds, levels)."""
+    shop = Shop(market, policy)
+    batch = DemandBatch([demand_of(market)] * len(policy.seeds))
+    posted = [shop.trade(batch, round_index) for round_index in rounds]
+    # Asking is enough: the shop refuses a recommendation outside the box.
     shop.recommended(rounds[-1])
     return np.array(posted)
+
+
+def _saved_and_loaded(policy: Policy) -> Policy:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "state.npz")
+        policy.save(path)
+        return type(policy).load(path)

@@ -1,4 +1,9 @@
-"""What regret is measured against: the best prices of each epoch, and the best fixed prices."""
+"""What regret is measured against, where R_t(θ) is the mean revenue of round t:
+
+    best = Σ_t max_θ R_t(θ),    fixed = max_θ Σ_t R_t(θ),    hold = Σ_t R_t(θ_base).
+
+Each maximum is over the box, and comes with a certificate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,62 +12,71 @@ from typing import Any
 import numpy as np
 
 from afd_data.market.demand import Demand
-from afd_data.market.model import Market
 from afd_data.market.regimes import path
 from afd_data.numerics import Optimum
-from afd_data.simulation.logbook import Tracker, logged_rounds, stretches
+from afd_data.simulation.records import Benchmarks
+from afd_data.simulation.timeline import Case, stretches
+from afd_data.simulation.tracking import PriceTracker
 
 _MOVING = ("baseline", "slope", "kappa_V")
 """Revenue is linear in these, and nothing else moves within a run; so they can be averaged."""
 
 
-def compare(market: Market, regime: str, horizon: int, seed: int) -> dict[str, np.ndarray]:
-    """Return one seed's benchmarks, each with a leading axis of length 1.
-
-    `best`, `fixed` and `hold` are revenues summed up to each logged round from the one before.
-    `theta` is the last epoch's optimum, and `gap` the worst certificate relative to its revenue.
-    """
-    box, track = (market.theta_min, market.theta_max), Tracker(market)
-    slots = len(logged_rounds(horizon))
-    best = np.zeros(slots)
-    tracked = np.empty((slots, 2, len(track.levels)))
-    theta, gap = market.theta_base, 0.0
-    current: Demand | None = None
-    for rounds, slot, (demand,) in stretches(market, regime, horizon, [seed]):
-        if demand is not current:
+def solve_benchmarks(case: Case, seed: int) -> Benchmarks:
+    """Return the benchmarks of one seed."""
+    market = case.market
+    box = (market.theta_min, market.theta_max)
+    tracker = PriceTracker(case, n_seeds=1)
+    best_revenue = np.zeros(len(case.logged_rounds))
+    theta = market.theta_base
+    certificate = 0.0
+    for stretch in stretches(case, [seed]):
+        if stretch.starts_epoch:
+            (demand,) = stretch.demands
             # Starting from the last optimum is faster, and keeps θ from jumping where it is free.
-            current, optimum = demand, demand.optimum(box, theta)
-            theta, gap = optimum.x, max(gap, _relative_gap(optimum))
-        best[slot] += len(rounds) * optimum.value
-        tracked[slot] = track(theta)
+            optimum = demand.optimum(box, theta)
+            theta = optimum.x
+            certificate = max(certificate, _relative_gap(optimum))
+        best_revenue[stretch.log_index] += len(stretch.rounds) * optimum.value
+        tracker.record(stretch.log_index, theta[np.newaxis])
 
-    run = (market, regime, horizon, seed)
-    static = mean_demand(*run).optimum(box, theta)
-    fixed, hold = fixed_revenues(*run, [static.x, market.theta_base])
-    parts = {"best": best, "fixed": fixed, "hold": hold, "tracked": tracked, "theta": theta}
-    gap = max(gap, _relative_gap(static))
-    return {name: np.array([value]) for name, value in (parts | {"gap": gap}).items()}
+    best_fixed = mean_demand(case, seed).optimum(box, theta)
+    certificate = max(certificate, _relative_gap(best_fixed))
+    fixed_revenue, hold_revenue = fixed_revenues(case, seed, [best_fixed.x, market.theta_base])
+    return Benchmarks(
+        theta=np.array([theta]),
+        level_prices=tracker.level_prices,
+        mean_prices=tracker.mean_prices,
+        best_revenue=np.array([best_revenue]),
+        fixed_revenue=np.array([fixed_revenue]),
+        hold_revenue=np.array([hold_revenue]),
+        certificate=np.array([certificate]),
+    )
 
 
-def mean_demand(market: Market, regime: str, horizon: int, seed: int) -> Demand:
+def mean_demand(case: Case, seed: int) -> Demand:
     """Return the demand whose revenue is the mean over the horizon, at any fixed prices."""
-    mean: dict[str, Any] = dict.fromkeys(_MOVING, 0.0)
+    means: dict[str, Any] = dict.fromkeys(_MOVING, 0.0)
     start = 0
-    for end, demand in path(market, regime, horizon, seed):
-        mean = {key: mean[key] + getattr(demand, key) * ((end - start) / horizon) for key in mean}
+    for end, demand in path(case.market, case.regime, case.horizon, seed):
+        share = (end - start) / case.horizon
+        for name in _MOVING:
+            means[name] = means[name] + getattr(demand, name) * share
         start = end
-    return replace(demand, **mean)
+    return replace(demand, **means)
 
 
-def fixed_revenues(
-    market: Market, regime: str, horizon: int, seed: int, thetas: Sequence[np.ndarray]
-) -> np.ndarray:
-    """Return what each of `thetas` earns up to each logged round from the one before."""
-    earned = np.zeros((len(thetas), len(logged_rounds(horizon))))
-    for rounds, slot, (demand,) in stretches(market, regime, horizon, [seed]):
-        earned[:, slot] += [len(rounds) * demand.revenue(theta) for theta in thetas]
-    return earned
+def fixed_revenues(case: Case, seed: int, thetas: Sequence[np.ndarray]) -> np.ndarray:
+    """Return what each of `thetas` earns if it is never changed, (thetas, logged rounds)."""
+    revenues = np.zeros((len(thetas), len(case.logged_rounds)))
+    for stretch in stretches(case, [seed]):
+        (demand,) = stretch.demands
+        for row, theta in enumerate(thetas):
+            revenues[row, stretch.log_index] += len(stretch.rounds) * demand.revenue(theta)
+    return revenues
 
 
 def _relative_gap(optimum: Optimum) -> float:
-    return optimum.gap / abs(optimum.value) if optimum.gap else 0.0
+    if not optimum.gap:
+        return 0.0
+    return optimum.gap / abs(optimum.value)

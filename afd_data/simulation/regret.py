@@ -1,66 +1,57 @@
-"""From revenues to regret, and its uncertainty over seeds."""
+"""From revenue to regret. With R_t the mean revenue of round t, and θ_t the posted prices:
 
-from dataclasses import dataclass
+    static regret = Σ_t R_t(θ_fixed) − R_t(θ_t),    dynamic regret = Σ_t max_θ R_t(θ) − R_t(θ_t),
+
+where θ_fixed holds the best fixed prices. Revenues and regrets are (seeds, logged rounds).
+"""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from afd_data.errors import AfdError
 from afd_data.market.demand import CERTIFIED
-from afd_data.simulation.parts import Arrays
+from afd_data.simulation.records import Benchmarks
 
 
-@dataclass(frozen=True, eq=False)
-class Regret:
-    """Cumulative mean revenue lost, (seeds, logged rounds), at the posted prices."""
-
-    static: np.ndarray
-    """Against the best fixed prices. It can be negative when the market moves."""
-    dynamic: np.ndarray
-    """Against each epoch's own best prices."""
-
-    @classmethod
-    def of(cls, earned: np.ndarray, benchmarks: Arrays) -> "Regret":
-        best = benchmarks["best"]
-        lost = best - earned
-        if (lost < -10 * CERTIFIED * np.abs(best).max(axis=1, keepdims=True)).any():
-            raise AfdError(
-                "A policy earned more than the certified optimum.", "This is a bug in afd."
-            )
-        # Within its certificate the optimum may be beaten by a hair; that is no gain.
-        return cls(
-            (benchmarks["fixed"] - earned).cumsum(axis=1), np.maximum(lost, 0).cumsum(axis=1)
-        )
+def static_regret(revenue: np.ndarray, fixed_revenue: np.ndarray) -> np.ndarray:
+    """Return the loss so far against fixed prices. It can be negative when the market moves."""
+    return (fixed_revenue - revenue).cumsum(axis=1)
 
 
-def regret_vs_hold(earned: np.ndarray, benchmarks: Arrays) -> float:
-    """Return the mean dynamic regret over that of keeping the base prices."""
-    policy, hold = (
-        Regret.of(x, benchmarks).dynamic[:, -1].mean() for x in (earned, benchmarks["hold"])
-    )
-    return float(policy / hold) if hold > 0 else np.nan
+def dynamic_regret(revenue: np.ndarray, best_revenue: np.ndarray) -> np.ndarray:
+    """Return the loss so far against each epoch's own best prices."""
+    lost = best_revenue - revenue
+    tolerance = 10 * CERTIFIED * np.abs(best_revenue).max(axis=1, keepdims=True)
+    if (lost < -tolerance).any():
+        raise AfdError("A policy earned more than the certified optimum.", "This is a bug in afd.")
+    # Within its certificate the optimum may be beaten by a hair; that is no gain.
+    return np.maximum(lost, 0).cumsum(axis=1)
 
 
-def margin(values: np.ndarray) -> np.ndarray:
-    """Return the half-width of a 95% t interval for the mean over seeds, the first axis."""
-    n = len(values)
-    return stdtrit(n - 1, 0.975) * spread(values) / np.sqrt(n)
+def final_regret(revenue: np.ndarray, benchmarks: Benchmarks) -> np.ndarray:
+    """Return the dynamic regret of the whole horizon, (seeds,)."""
+    return dynamic_regret(revenue, benchmarks.best_revenue)[:, -1]
 
 
-def clearly_below(regret: np.ndarray, rival: np.ndarray) -> bool:
-    """Tell whether `regret` is lower than `rival`, by a 95% interval over paired seeds."""
-    lead = rival - regret
-    return bool(lead.mean() > margin(lead))
+def regret_vs_hold(revenue: np.ndarray, benchmarks: Benchmarks) -> float:
+    """Return the mean final regret over that of holding prices; NaN if holding loses nothing."""
+    regret = final_regret(revenue, benchmarks).mean()
+    hold_regret = final_regret(benchmarks.hold_revenue, benchmarks).mean()
+    return float(regret / positive_or_nan(hold_regret))
 
 
-def spread(values: np.ndarray) -> np.ndarray:
-    """Return the standard deviation over seeds, the first axis; NaN for a single seed."""
-    return values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+def revenue_vs_hold(revenue: np.ndarray, hold_revenue: np.ndarray) -> np.ndarray:
+    """Return revenue so far over that of holding, less 1; NaN where holding earns nothing."""
+    return revenue.cumsum(axis=1) / positive_or_nan(hold_revenue.cumsum(axis=1)) - 1
 
 
-def tail_slopes(dynamic: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+def tail_slopes(regret: np.ndarray, rounds: np.ndarray) -> np.ndarray:
     """Return each seed's slope of log regret on log rounds, over the last half of the horizon."""
-    half = np.searchsorted(rounds, rounds[-1] // 2)
+    halfway = np.searchsorted(rounds, rounds[-1] // 2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        slopes = np.log(dynamic[:, -1] / dynamic[:, half]) / np.log(rounds[-1] / rounds[half])
+        slopes = np.log(regret[:, -1] / regret[:, halfway]) / np.log(rounds[-1] / rounds[halfway])
     return np.where(np.isfinite(slopes), slopes, np.nan)
+
+
+def positive_or_nan(divisor: np.ndarray) -> np.ndarray:
+    """Blank the divisors that would give a ratio no meaning."""
+    return np.where(divisor > 0, divisor, np.nan)

@@ -1,11 +1,23 @@
 """Run policies on a market, or on several."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
 
 from afd_data.market.model import Market
-from afd_data.simulation.parts import parts_of
-from afd_data.simulation.plan import Parameters, Plan, Policies, make_plan
-from afd_data.simulation.result import SimulationResult, collect
+from afd_data.simulation.league import Entry, League
+from afd_data.simulation.parts import Part, parts_of
+from afd_data.simulation.plan import (
+    DEFAULT_HORIZON,
+    DEFAULT_SEEDS,
+    Parameters,
+    Plan,
+    Policies,
+    make_plan,
+)
+from afd_data.simulation.records import Benchmarks, PolicyRecord
+from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.tuning import tuned
 from afd_data.simulation.workers import Workers, run_parts
 
@@ -15,31 +27,70 @@ def simulate(
     regime: str | Sequence[str] = "S1",
     policies: Policies = None,
     *,
-    horizon: int = 50_000,
-    seeds: int = 8,
+    horizon: int = DEFAULT_HORIZON,
+    seeds: int = DEFAULT_SEEDS,
     seed: int = 0,
     parameters: Parameters | None = None,
     tune: bool = False,
     workers: Workers | None = None,
 ) -> SimulationResult:
-    """Run each policy for `horizon` rounds in each regime, on `seeds` seeds from `seed` up.
+    """Run pricing policies on a market, and measure the revenue that each one misses.
 
-    `policies` holds names or `Policy` classes, and `parameters` changes their defaults, as in
-    `{"adept": {"step": 0.1}}`. `tune` first searches each policy's parameters on separate seeds.
+    Parameters
+    ----------
+    market : Market
+        From `calibrate`, `synthetic_market` or `load_market`, or built from arrays.
+    regime : str or sequence of str, default "S1"
+        How the market moves: "S1" to "S5", a list of those, or "all".
+    policies : str, subclass of Policy, or a sequence of them, optional
+        Built-in names, "module:Class", or classes. By default, the built-in policies but for
+        "adept-2pt" and "least-squares".
+    horizon : int, default 50,000
+        The number of rounds.
+    seeds : int, default 8
+        The number of repeats. Within one, every policy meets the same path and noise.
+    seed : int, default 0
+        The first repeat's seed. The others count up from it.
+    parameters : mapping, optional
+        Changes to the policies' defaults, as in `{"adept": {"step": 0.1}}`.
+    tune : bool, default False
+        First search each policy's parameters on this market, on separate seeds.
+    workers : Workers, optional
+        Where the run happens. By default, on every core if it is long enough to gain.
+
+    Returns
+    -------
+    SimulationResult
+        Its `summary` ranks the policies in each regime.
     """
     plan = make_plan(market, regime, policies, parameters, horizon=horizon, seeds=seeds, seed=seed)
-    return run_plans([(market, plan)], tune, workers or Workers())[0]
+    (result,) = run_plans([plan], workers or Workers(), tune=tune)
+    return result
 
 
 def run_plans(
-    runs: Sequence[tuple[Market, Plan]], tune: bool, workers: Workers
+    plans: Sequence[Plan], workers: Workers, *, tune: bool = False
 ) -> list[SimulationResult]:
-    """Run all the plans' parts in one pool."""
+    """Return each plan's result. All their parts share one pool, so that no core stands idle."""
     if tune:
-        runs = [(market, tuned(market, plan, workers)) for market, plan in runs]
-    parts = [parts_of(*run) for run in runs]
-    outputs = iter(run_parts([part for group in parts for part in group], workers))
-    return [
-        collect(*run, group, [next(outputs) for _ in group])
-        for run, group in zip(runs, parts, strict=True)
-    ]
+        plans = [tuned(plan, workers) for plan in plans]
+    parts = {plan: parts_of(plan) for plan in plans}
+    records = run_parts(list(chain.from_iterable(parts.values())), workers)
+    return [_collect(plan, parts[plan], records) for plan in plans]
+
+
+def _collect(plan: Plan, parts: Sequence[Part], records: Mapping[Part, Any]) -> SimulationResult:
+    """Join a plan's parts, seed after seed, into one league a regime."""
+    batches = defaultdict(list)
+    for part in parts:
+        batches[part.case, part.policy].append(records[part])
+
+    leagues = []
+    for case in plan.cases:
+        benchmarks = Benchmarks.joined(batches[case, None])
+        entries = []
+        for policy in plan.policies:
+            record = PolicyRecord.joined(batches[case, policy])
+            entries.append(Entry(policy, record, benchmarks))
+        leagues.append(League(case, plan.seeds, benchmarks, entries))
+    return SimulationResult(plan.market, plan, tuple(leagues))

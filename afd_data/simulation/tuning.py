@@ -1,84 +1,142 @@
-"""Tuning: the same number of trials for every policy, on seeds that no reported run can use."""
+"""Tuning: the same number of trials for every policy, on seeds that no reported run can use.
 
-from collections.abc import Sequence
-from dataclasses import replace
+A wide search tries the starting point, and a Latin hypercube over the log of each parameter's
+range. A narrow one then tries a smaller hypercube around the best of those.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from afd_data.market.model import Market
 from afd_data.policies.contract import Policy
-from afd_data.simulation.parts import Part, joined
+from afd_data.simulation.parts import Part, benchmark_parts
 from afd_data.simulation.plan import TUNING_SEED, Plan
+from afd_data.simulation.records import Benchmarks
 from afd_data.simulation.regret import regret_vs_hold
+from afd_data.simulation.timeline import Case
 from afd_data.simulation.workers import Workers, run_parts
 
-WIDE, NEAR = 10, 6
-"""Trials over the whole range, the starting point among them; then trials around the best."""
-SEEDS = range(TUNING_SEED, TUNING_SEED + 2)
+WIDE_TRIALS = 10
+NARROW_TRIALS = 6
+TRIALS = WIDE_TRIALS + NARROW_TRIALS
+_NARROW_REACH = 0.2
+"""The share of each range that the narrow search covers, on either side of the best point."""
+_SEEDS = range(TUNING_SEED, TUNING_SEED + 2)
 
-Case = tuple[Market, str, int]
-"""A market, a regime and a horizon."""
-Trial = tuple[float, dict[str, float]]
+Starts = Mapping[type[Policy], dict[str, float]]
+"""Each policy to tune → the parameters that its search starts from."""
 
 
-def search(
-    cases: Sequence[Case], starts: dict[type[Policy], dict[str, float]], workers: Workers
-) -> dict[type[Policy], list[Trial]]:
-    """Return each policy's trials, best first, scored by the cases' mean `regret_vs_hold`."""
-    found = iter(
-        run_parts([Part(*case, range(s, s + 1)) for case in cases for s in SEEDS], workers)
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A policy with all of its parameters."""
+
+    policy: type[Policy]
+    parameters: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial(Candidate):
+    """A candidate that has been run."""
+
+    score: float
+    """The mean of `regret_vs_hold` over the cases; infinite where there is none."""
+
+
+def tuned(plan: Plan, workers: Workers) -> Plan:
+    """Return the plan with each policy's parameters tuned on its market, regimes and horizon."""
+    starts = {policy: plan.parameters[policy.name] for policy in plan.policies if policy.search}
+    best = best_parameters(plan.cases, starts, workers)
+    names = ", ".join(best) or "no policy here has parameters to tune"
+    note = (
+        f"Tuned on this market, each with {TRIALS} trials on {len(_SEEDS)} separate seeds: {names}."
     )
-    benchmarks = [joined([next(found) for _ in SEEDS]) for _ in cases]
-    trials: dict[type[Policy], list[Trial]] = {policy: [] for policy in starts}
-
-    def run(candidates: list[tuple[type[Policy], dict[str, float]]]) -> None:
-        parts = [Part(*case, SEEDS, *candidate) for candidate in candidates for case in cases]
-        played = iter(run_parts(parts, workers))
-        for policy, parameters in candidates:
-            ratios = [regret_vs_hold(next(played)["earned"], against) for against in benchmarks]
-            trials[policy].append((float(np.nan_to_num(np.mean(ratios), nan=np.inf)), parameters))
-            trials[policy].sort(key=lambda trial: trial[0])
-
-    run(
-        [(p, x) for p, start in starts.items() for x in (start, *_around(p, start, WIDE - 1, None))]
-    )
-    run([(p, x) for p in starts for x in _around(p, trials[p][0][1], NEAR, 0.2)])
-    return trials
-
-
-def _around(
-    policy: type[Policy], centre: dict[str, float], n: int, reach: float | None
-) -> list[dict[str, float]]:
-    """Spread n points over the log of the ranges; or within `reach` of each range of `centre`."""
-    from scipy.stats import qmc
-
-    low, high = np.log(np.array(list(policy.search.values()))).T
-    if reach:
-        middle = np.clip(np.log([centre[name] for name in policy.search]), low, high)
-        step = reach * (high - low)
-        low, high = np.maximum(low, middle - step), np.minimum(high, middle + step)
-    points = np.exp(low + qmc.LatinHypercube(len(low), rng=0).random(n) * (high - low))
-    return [
-        centre
-        | {name: float(f"{value:.2g}") for name, value in zip(policy.search, point, strict=True)}
-        for point in points
-    ]
+    return replace(plan, parameters=plan.parameters | best, notes=(*plan.notes, note))
 
 
 def best_parameters(
-    cases: Sequence[Case], starts: dict[type[Policy], dict[str, float]], workers: Workers
+    cases: Sequence[Case], starts: Starts, workers: Workers
 ) -> dict[str, dict[str, float]]:
     """Return the parameters of each policy's best trial, by the policy's name."""
-    return {policy.name: found[0][1] for policy, found in search(cases, starts, workers).items()}
+    trials = search(cases, starts, workers)
+    return {policy.name: best_trial(trials, policy).parameters for policy in starts}
 
 
-def tuned(market: Market, plan: Plan, workers: Workers) -> Plan:
-    """Return the plan with each policy's parameters tuned on this market, regimes and horizon."""
-    starts = {policy: plan.parameters[policy.name] for policy in plan.policies if policy.search}
-    cases = [(market, regime, plan.horizon) for regime in plan.regimes]
-    best = best_parameters(cases, starts, workers)
-    note = (
-        f"Tuned on this market, each with {WIDE + NEAR} trials on {len(SEEDS)} separate seeds: "
-        f"{', '.join(best) or 'no policy here has parameters to tune'}."
-    )
-    return replace(plan, parameters=plan.parameters | best, notes=(*plan.notes, note))
+def best_trial(trials: Sequence[Trial], policy: type[Policy]) -> Trial:
+    """Return the policy's trial with the lowest score; the earliest, if several tie."""
+    own_trials = [trial for trial in trials if trial.policy is policy]
+    return min(own_trials, key=lambda trial: trial.score)
+
+
+def search(cases: Sequence[Case], starts: Starts, workers: Workers) -> list[Trial]:
+    """Return every trial of every policy."""
+    benchmarks = _solve(cases, workers)
+
+    wide = []
+    for policy, parameters in starts.items():
+        start = Candidate(policy, parameters)
+        wide += [start, *_candidates(start, WIDE_TRIALS - 1)]
+    trials = _run(wide, benchmarks, workers)
+
+    narrow = []
+    for policy in starts:
+        narrow += _candidates(best_trial(trials, policy), NARROW_TRIALS, _NARROW_REACH)
+    return trials + _run(narrow, benchmarks, workers)
+
+
+def _candidates(centre: Candidate, count: int, reach: float | None = None) -> list[Candidate]:
+    """Spread candidates over the log of the ranges; or within `reach` of each, around `centre`."""
+    from scipy.stats import qmc
+
+    ranges = centre.policy.search
+    low, high = np.log(list(ranges.values())).T
+    if reach is not None:
+        middle = np.log([centre.parameters[name] for name in ranges]).clip(low, high)
+        half_width = reach * (high - low)
+        low = np.maximum(low, middle - half_width)
+        high = np.minimum(high, middle + half_width)
+    unit_points = qmc.LatinHypercube(len(ranges), rng=0).random(count)
+
+    candidates = []
+    for point in np.exp(low + unit_points * (high - low)):
+        changes = dict(zip(ranges, map(two_digits, point), strict=True))
+        candidates.append(Candidate(centre.policy, centre.parameters | changes))
+    return candidates
+
+
+def two_digits(value: float) -> float:
+    """Round a parameter to two significant digits, so that it reads well in a config."""
+    return float(f"{value:.2g}")
+
+
+def _solve(cases: Sequence[Case], workers: Workers) -> dict[Case, Benchmarks]:
+    parts = {case: benchmark_parts(case, _SEEDS) for case in cases}
+    records = run_parts(list(chain.from_iterable(parts.values())), workers)
+    benchmarks = {}
+    for case in cases:
+        benchmarks[case] = Benchmarks.joined([records[part] for part in parts[case]])
+    return benchmarks
+
+
+def _run(
+    candidates: Sequence[Candidate], benchmarks: Mapping[Case, Benchmarks], workers: Workers
+) -> list[Trial]:
+    """Score each candidate on every case that has benchmarks."""
+    parts = {}
+    for candidate in candidates:
+        parts[candidate] = [
+            Part(case, _SEEDS, candidate.policy, candidate.parameters) for case in benchmarks
+        ]
+    records = run_parts(list(chain.from_iterable(parts.values())), workers)
+
+    trials = []
+    for candidate in candidates:
+        ratios = [
+            regret_vs_hold(records[part].revenue, benchmarks[part.case])
+            for part in parts[candidate]
+        ]
+        score = float(np.nan_to_num(np.mean(ratios), nan=np.inf))
+        trials.append(Trial(candidate.policy, candidate.parameters, score))
+    return trials

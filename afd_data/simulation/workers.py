@@ -1,27 +1,39 @@
 """Where parts run: in this process, across its cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import cloudpickle
 import joblib
 
 from afd_data.errors import InputError
-from afd_data.simulation.parts import Arrays, Part, run_packed
-from afd_data.store.archive import read_archive, write_archive
+from afd_data.simulation.part_file import part_path, read_part, write_part
+from afd_data.simulation.parts import Part
+from afd_data.simulation.records import Record
+from afd_data.simulation.user_code import pickling_by_value
 
-# Below this many rounds in all, starting workers takes longer than the work.
+_ALL_CORES = -1
 _WORTH_WORKERS = 40_000
+"""Below this many rounds in all, starting workers takes longer than the work."""
 
 
 @dataclass(frozen=True)
 class Workers:
-    """How to run a simulation. None of this changes a result.
+    """Where a simulation runs. None of this changes a result.
 
-    `jobs` is the number of processes; by default, every core if the run is long enough to gain.
-    `scheduler` is the address of a Dask scheduler to use in their place. Finished parts are kept in
-    the folder `resume`, and are not run again. `progress` is called with the parts done and in all.
+    Parameters
+    ----------
+    jobs : int, optional
+        The number of processes, or -1 for every core. By default, every core if the run is long
+        enough to gain.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in place of this machine's processes.
+    resume : str or Path, optional
+        A folder in which finished parts are kept. Parts found there are not run again.
+    progress : callable, optional
+        Called as `progress(done, total)`, with counts of parts: at the start, and after each one.
     """
 
     jobs: int | None = None
@@ -30,42 +42,66 @@ class Workers:
     progress: Callable[[int, int], None] | None = None
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != _ALL_CORES:
             raise InputError(f"jobs cannot be {self.jobs}.", "Give 1 or more, or -1 for all cores.")
 
 
-def run_parts(parts: Sequence[Part], workers: Workers) -> list[Arrays]:
-    """Return each part's arrays, in order."""
-    files = [Path(workers.resume, f"{part.key()}.npz") for part in parts] if workers.resume else []
-    done: dict[int, Arrays] = {}
-    for index, file in enumerate(files):
-        # A part that is missing or damaged is simply run again.
-        with suppress(InputError), read_archive(file, "sweep part") as (_, arrays):
-            done[index] = arrays
-    report = workers.progress or (lambda done, total: None)
-    report(len(done), len(parts))
-    for index, arrays in _finished({i: p for i, p in enumerate(parts) if i not in done}, workers):
-        if files:
-            write_archive(files[index], "sweep part", {}, arrays)
-        done[index] = arrays
-        report(len(done), len(parts))
-    return [done[index] for index in range(len(parts))]
+def run_parts(parts: Sequence[Part], workers: Workers) -> dict[Part, Any]:
+    """Return each part's record: a `PolicyRecord` if it has a policy, and else `Benchmarks`."""
+    records: dict[Part, Record] = {}
+    paths: dict[Part, Path] = {}
+    if workers.resume:
+        for part in parts:
+            paths[part] = part_path(workers.resume, part)
+            stored = read_part(paths[part], part)
+            if stored is not None:
+                records[part] = stored
+
+    progress = workers.progress or (lambda done, total: None)
+    progress(len(records), len(parts))
+    pending = [part for part in parts if part not in records]
+    for position, record in _as_finished(pending, workers):
+        part = pending[position]
+        if workers.resume:
+            write_part(paths[part], record)
+        records[part] = record
+        progress(len(records), len(parts))
+    return records
 
 
-def _finished(parts: dict[int, Part], workers: Workers) -> Iterator[tuple[int, Arrays]]:
+def _as_finished(parts: Sequence[Part], workers: Workers) -> Iterator[tuple[int, Record]]:
+    """Run the parts, and yield each one's position and record as soon as it ends."""
     if workers.scheduler:
         return _on_dask(parts, workers.scheduler)
-    work = sum(p.horizon * (1 + len(p.market.count) / 1000) for p in parts.values() if p.policy)
-    wanted = workers.jobs or (-1 if work > _WORTH_WORKERS else 1)
+    wanted = workers.jobs or _default_jobs(parts)
     jobs = min(joblib.effective_n_jobs(wanted), len(parts))
     if jobs <= 1:
-        return ((index, part.run()) for index, part in parts.items())
-    return joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")(
-        joblib.delayed(run_packed)(index, part.packed()) for index, part in parts.items()
-    )
+        return enumerate(part.run() for part in parts)
+    pool = joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")
+    task = joblib.delayed(_run_pickled)
+    return pool(task(position, _pickled(part)) for position, part in enumerate(parts))
 
 
-def _on_dask(parts: dict[int, Part], address: str) -> Iterator[tuple[int, Arrays]]:
+def _default_jobs(parts: Sequence[Part]) -> int:
+    rounds = 0.0
+    for part in parts:
+        if part.policy is not None:
+            # Each thousand cells cost about as much again as a round of a tiny market.
+            n_cells = len(part.case.market.count)
+            rounds += part.case.horizon * (1 + n_cells / 1000)
+    return _ALL_CORES if rounds > _WORTH_WORKERS else 1
+
+
+def _pickled(part: Part) -> bytes:
+    with pickling_by_value(part.policy):
+        return cloudpickle.dumps(part)
+
+
+def _run_pickled(position: int, pickled: bytes) -> tuple[int, Record]:
+    return position, cloudpickle.loads(pickled).run()
+
+
+def _on_dask(parts: Sequence[Part], address: str) -> Iterator[tuple[int, Record]]:
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -88,6 +124,9 @@ def _on_dask(parts: dict[int, Part], address: str) -> Iterator[tuple[int, Arrays
                 f"The Dask scheduler at {address} has had no worker for two minutes.",
                 "Start one with `dask worker ADDRESS`, where afd is installed.",
             ) from None
-        futures = [client.submit(run_packed, i, p.packed(), pure=False) for i, p in parts.items()]
+        futures = [
+            client.submit(_run_pickled, position, _pickled(part), pure=False)
+            for position, part in enumerate(parts)
+        ]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()

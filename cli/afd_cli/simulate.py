@@ -4,22 +4,25 @@ import hashlib
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from afd_cli.flags import Json, Out, point_to_report, results_folder
-from afd_cli.simulate_view import show_simulation, show_sweep
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar, warn
+from afd_cli.terminal import note, progress_bar
 from afd_data.errors import InputError
+
+if TYPE_CHECKING:
+    from afd_data.experiments.config import Experiment
 
 
 def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-_MARKET, _RUNNING = "Assumptions", "Where it runs"
+_MARKET = "Assumptions"
+_RUNNING = "Where it runs"
 
 
 @with_source_flags
@@ -89,63 +92,70 @@ def simulate(
     from afd_data.catalog import Catalog
     from afd_data.experiments.config import read_experiment
     from afd_data.experiments.run import check_experiment, find_basis, run_experiment
-    from afd_data.experiments.sweeps import SweepResult
     from afd_data.simulation.workers import Workers
     from afd_data.store.formats import to_json
 
     fixed, swept = _assumptions(assume or [])
-    fixed |= _given(seed=market_seed, elasticity=elasticity)
-    flags = _given(
-        regime=regime, policies=policies, horizon=horizon, seeds=seeds, seed=seed, tune=tune
-    )
-    flags |= _given(**{"from": source}) | {
+    flags = {
+        "from": source,
+        "regime": regime,
+        "policies": policies,
+        "horizon": horizon,
+        "seeds": seeds,
+        "seed": seed,
+        "tune": tune,
         "source": source_options,
-        "market": fixed,
+        "market": fixed | _given({"seed": market_seed, "elasticity": elasticity}),
         "sweep": swept,
     }
-    experiment = read_experiment(config, flags)
-    check_experiment(experiment, [config.parent] if config else [])
+    experiment = read_experiment(config, _given(flags))
+    policy_folders = [config.parent] if config else []
+    check_experiment(experiment, policy_folders)
     folder = results_folder(out, "simulate")
     basis = find_basis(experiment, load_catalog)
 
-    digest = hashlib.sha256(experiment.model_dump_json().encode()).hexdigest()[:12]
-    unfinished = folder.resolve().parent / f".unfinished-{digest}"
+    unfinished = _unfinished_folder(experiment, folder)
     if unfinished.exists():
         note(f"Resuming from the finished parts in {unfinished}.")
+    title = "Tuning and simulating" if experiment.tune else "Simulating"
     try:
-        with progress_bar("Tuning and simulating" if experiment.tune else "Simulating") as progress:
-            result = run_experiment(
-                experiment, basis, Workers(jobs, scheduler, unfinished, progress)
-            )
+        with progress_bar(title) as progress:
+            workers = Workers(jobs, scheduler, resume=unfinished, progress=progress)
+            result = run_experiment(experiment, basis, workers)
     except KeyboardInterrupt:
         note("Interrupted. The finished parts are kept, and the same command resumes from them.")
         raise
 
+    # The report loads matplotlib, which bad input should not have to wait for.
+    from afd_cli.simulate_view import show_notes, show_result
     from afd_data.report.simulation.folder import write_simulation
 
-    summary = write_simulation(result, folder, basis if isinstance(basis, Catalog) else None)
+    catalog = basis if isinstance(basis, Catalog) else None
+    summary = write_simulation(result, folder, catalog)
     shutil.rmtree(unfinished, ignore_errors=True)
-    for one in result.results if isinstance(result, SweepResult) else [result]:
-        for text in one.notes:
-            note(text)
-        for text in one.market_report.warnings:
-            warn(text)
+    show_notes(result)
     if as_json:
         print(to_json(summary))
-    elif isinstance(result, SweepResult):
-        show_sweep(result)
     else:
-        show_simulation(result)
+        show_result(result)
     point_to_report(folder, as_json)
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _unfinished_folder(experiment: "Experiment", results: Path) -> Path:
+    """Return where finished parts are kept: beside the results, and the same for the same run."""
+    digest = hashlib.sha256(experiment.model_dump_json().encode()).hexdigest()
+    return results.resolve().parent / f".unfinished-{digest[:12]}"
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    """Drop the flags that were left out, so that they do not override a config."""
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _assumptions(texts: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split `--assume` flags into the fixed settings and the swept ones."""
-    fixed, swept = {}, {}
+    fixed = {}
+    swept = {}
     for text in texts:
         name, _, listed = text.partition("=")
         name = name.strip().replace("-", "_")
@@ -164,4 +174,6 @@ def _value(text: str) -> Any:
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
-    return [_value(end) for end in text.split(":")] if ":" in text else text
+    if ":" in text:
+        return [_value(end) for end in text.split(":")]
+    return text

@@ -1,17 +1,34 @@
-"""What `afd simulate` prints."""
+"""What `afd simulate` prints. It is imported only once there is a result, since it is heavy."""
 
-from typing import TYPE_CHECKING
-
-from afd_cli.terminal import say, show_table
-
-if TYPE_CHECKING:
-    from afd_data.experiments.sweeps import SweepResult
-    from afd_data.simulation.result import SimulationResult
+from afd_cli.terminal import note, say, show_table, warn
+from afd_data.experiments.sweeps import SweepResult
+from afd_data.report.simulation import text
+from afd_data.simulation.league import League
+from afd_data.simulation.result import SimulationResult, leagues_of
 
 _KEY = "Regret is revenue missed; over holding's, 0 is perfect and 1 is no gain."
 
 
-def _introduce(result: "SimulationResult") -> None:
+def show_notes(result: SimulationResult | SweepResult) -> None:
+    """Print what was skipped or tuned, and the warnings about each market."""
+    simulations = result.results if isinstance(result, SweepResult) else [result]
+    for simulation in simulations:
+        for line in simulation.notes:
+            note(line)
+        for line in simulation.market_report.warnings:
+            warn(line)
+
+
+def show_result(result: SimulationResult | SweepResult) -> None:
+    """Print the tables and the findings."""
+    if isinstance(result, SweepResult):
+        _show_sweep(result)
+    else:
+        _show_simulation(result)
+    say(text.CAUTION)
+
+
+def _introduce(result: SimulationResult) -> None:
     market = result.market
     say(
         f"{market.source}: {market.n_products:,} products, {market.n_levels:,} attribute prices; "
@@ -20,50 +37,40 @@ def _introduce(result: "SimulationResult") -> None:
     say(f"Measured: {'; '.join(result.market_report.measured) or 'nothing'}.")
 
 
-def show_simulation(result: "SimulationResult") -> None:
-    """Print each regime's league table and its finding."""
-    from afd_data.report.simulation import text
-
+def _show_simulation(result: SimulationResult) -> None:
     _introduce(result)
     say(f"Assumed: {'; '.join(result.market_report.assumed)}.")
-    leagues = result.summary.groupby("regime", sort=False)
-    for (_, table), finding in zip(leagues, text.findings(result), strict=True):
+    for league in leagues_of(result):
         say()
-        say(finding, "bold")
-        show_table(
-            ["policy", "whose", "sees", "regret ÷ holding's", "revenue vs holding"],
-            [
-                (
-                    row.policy,
-                    text.ORIGINS[row.origin],
-                    text.SEES[row.feedback],
-                    text.ratio(row.regret_vs_hold, row.regret_vs_hold_margin),
-                    text.change(row.revenue_vs_hold, row.revenue_vs_hold_margin),
-                )
-                for row in table.itertuples()
-            ],
-            numbers={3, 4},
-        )
+        say(text.finding(league), "bold")
+        _show_standings(league)
     say(f"{_KEY} ± is a 95% interval over seeds.")
-    say(text.CAUTION)
 
 
-def show_sweep(result: "SweepResult") -> None:
-    """Print regret over holding's in each scenario, and whether the ranking survives."""
-    from afd_data.report.simulation import text
+def _show_standings(league: League) -> None:
+    rows = []
+    for row in league.standings:
+        labels = [row.policy, text.ORIGINS[row.origin], text.SEES[row.feedback]]
+        regret = text.ratio(row.regret_vs_hold, row.regret_vs_hold_margin)
+        revenue = text.change(row.revenue_vs_hold, row.revenue_vs_hold_margin)
+        rows.append([*labels, regret, revenue])
+    _show_figures(["policy", "whose", "sees"], ["regret ÷ holding's", "revenue vs holding"], rows)
 
+
+def _show_sweep(result: SweepResult) -> None:
     _introduce(result.results[0])
     say(f"Assumed: how demand responds to price. Columns: {', '.join(result.scenarios[0])}.")
-    values = [", ".join(map(str, scenario.values())) for scenario in result.scenarios]
-    show_table(
-        ["regime", "policy", "whose", "sees", *values],
-        [
-            (regime, policy, text.ORIGINS[origin], text.SEES[feedback], *map(text.ratio, row))
-            for (regime, policy, feedback, origin), row in result.table.iterrows()
-        ],
-        numbers=range(4, 4 + len(values)),
-    )
+    rows = []
+    for (regime, policy, feedback, origin), ratios in result.table.iterrows():
+        labels = [regime, policy, text.ORIGINS[origin], text.SEES[feedback]]
+        rows.append([*labels, *map(text.ratio, ratios)])
+    _show_figures(["regime", "policy", "whose", "sees"], text.scenario_values(result), rows)
     for finding in text.sweep_findings(result):
         say(finding, "bold")
     say(_KEY)
-    say(text.CAUTION)
+
+
+def _show_figures(labels: list[str], figures: list[str], rows: list[list[str]]) -> None:
+    """Print a table whose columns of `labels` are followed by `figures`, aligned right."""
+    headers = labels + figures
+    show_table(headers, rows, numbers=range(len(labels), len(headers)))

@@ -42,17 +42,20 @@ def test_the_best_in_the_ball_agrees_with_a_general_solver(offset):
 @pytest.mark.parametrize("cls", [ball.BallGdg, ball.BallOpok, ball.BallExploreExploit])
 def test_the_rivals_use_the_ball_and_never_leave_it(cls):
     market = ball.around_ball(afd.synthetic_market())
-    policy, reached = afd.start_policy(cls, market, horizon=600, radius=1), []
+    policy = afd.start_policy(cls, market, horizon=600, radius=1)
+    reached = []
     for _ in range(600):
-        reached.append(distance(market, (theta := policy.ask()[0])))
+        theta = policy.ask()[0]
+        reached.append(distance(market, theta))
         policy.tell(market.revenue(theta))
     assert 2 < max(reached) <= 5 + 1e-9
 
 
 def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatch, open_page):
-    monkeypatch.setattr(findings, "QUICK", findings.Effort(150, 2, 2, (50, 150), (3, 6)))
-    monkeypatch.setattr(tuning, "WIDE", 2)
-    monkeypatch.setattr(tuning, "NEAR", 1)
+    tiny = findings.Effort(horizon=150, seeds=2, markets=2, horizons=(50, 150), dimensions=(3, 6))
+    monkeypatch.setattr(findings, "QUICK", tiny)
+    monkeypatch.setattr(tuning, "WIDE_TRIALS", 2)
+    monkeypatch.setattr(tuning, "NARROW_TRIALS", 1)
     run = cli("reproduce", "--quick", "--jobs", 1, "--out", "reproduce", "--json")
     claims = json.loads(run.out)["claims"]
     assert {claim["status"] for claim in claims if "H&M" in claim["claim"]} == {"not run"}

@@ -1,11 +1,12 @@
 """A seed's result depends on nothing but the seed."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import afd_data as afd
 from afd_data.policies.registry import BUILT_IN
-from afd_data.simulation import parts, tuning
+from afd_data.simulation import parts
 from afd_data.simulation.plan import TUNING_SEED
 from tests.markets import catalogue
 
@@ -21,6 +22,20 @@ def market():
 @pytest.fixture(scope="module")
 def reference(market):
     return afd.simulate(market, REGIMES, POLICIES, horizon=250, seeds=9, workers=afd.Workers(1))
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """The parts that this process runs, in order."""
+    seen = []
+    original = parts.Part.run
+
+    def run(part):
+        seen.append(part)
+        return original(part)
+
+    monkeypatch.setattr(parts.Part, "run", run)
+    return seen
 
 
 def assert_same(result, reference):
@@ -54,9 +69,7 @@ def test_a_dask_cluster_changes_nothing(market, reference):
     assert_same(swept.results[0], reference)
 
 
-def test_an_interrupted_run_resumes_without_repeating_a_part(
-    market, reference, tmp_path, monkeypatch
-):
+def test_an_interrupted_run_resumes_without_repeating_a_part(market, reference, tmp_path, ran):
     def interrupt(done, total):
         if done == 7:
             raise KeyboardInterrupt
@@ -73,8 +86,7 @@ def test_an_interrupted_run_resumes_without_repeating_a_part(
     assert len(kept) == 7
     kept[0].write_bytes(b"damaged")
 
-    ran, original = [], parts.Part.run
-    monkeypatch.setattr(parts.Part, "run", lambda part: ran.append(part) or original(part))
+    ran.clear()
     assert_same(run(), reference)
     assert len(ran) == 2 * (len(POLICIES) + 2) - 6
 
@@ -83,14 +95,33 @@ def test_an_interrupted_run_resumes_without_repeating_a_part(
     assert [part.policy.name for part in ran] == ["adept", "adept"]
 
 
-def test_tuning_gives_each_policy_the_same_trials_on_separate_seeds(monkeypatch):
-    ran, original = [], parts.Part.run
-    monkeypatch.setattr(parts.Part, "run", lambda part: ran.append(part) or original(part))
-    names, poor = ["hold", "adept-2pt", "explore-exploit"], {"adept-2pt": {"step": 1e-4}}
+def test_finished_parts_keep_their_format_and_give_back_every_table(market, tmp_path, ran):
+    options = {"horizon": 20, "seeds": 1, "workers": afd.Workers(1, resume=tmp_path)}
+    fresh = afd.simulate(market, "S3", "probe", **options)
+    stored = set()
+    for path in tmp_path.iterdir():
+        with np.load(path) as arrays:
+            stored.add(" ".join(sorted(arrays)))
+            assert arrays["tracked"].shape == (1, 20, 2, 4)
+    assert stored == {
+        "earned format_version header negative theta tracked",
+        "best fixed format_version gap header hold theta tracked",
+    }
+
+    ran.clear()
+    resumed = afd.simulate(market, "S3", "probe", **options)
+    assert ran == []
+    for table in ("summary", "regret", "attribute_prices", "price_paths", "benchmarks"):
+        pd.testing.assert_frame_equal(getattr(resumed, table), getattr(fresh, table))
+
+
+def test_tuning_gives_each_policy_the_same_trials_on_separate_seeds(ran):
+    names = ["hold", "adept-2pt", "explore-exploit"]
+    poor = {"adept-2pt": {"step": 1e-4}}
     options = {"horizon": 300, "seeds": 2, "parameters": poor, "workers": afd.Workers(1)}
     result = afd.simulate(afd.synthetic_market(), "S1", names, tune=True, **options)
     trials = [part.policy.name for part in ran if part.policy and part.seeds[0] >= TUNING_SEED]
-    assert [trials.count(name) for name in names] == [0, *[tuning.WIDE + tuning.NEAR] * 2]
+    assert [trials.count(name) for name in names] == [0, 16, 16]
     assert result.settings["parameters"]["adept-2pt"]["step"] > 1e-4
     assert result.summary.set_index("policy").regret_vs_hold["adept-2pt"] < 0.8
     with pytest.raises(afd.InputError, match="seed"):

@@ -1,73 +1,107 @@
 """Figures of a market at its base prices."""
 
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from afd_data.errors import InputError
 from afd_data.market.diagnostics import MarketReport, describe_market
 from afd_data.market.model import Market
 from afd_data.report.chart import COLOURS, GREY, Chart
+from afd_data.report.simulation.style import set_title
 
 
 def calibration(market: Market) -> Chart:
-    """Plot simulated against observed price, units and revenue, cell by cell."""
+    """Plot simulated against observed price, units and revenue, cell by cell.
+
+    Parameters
+    ----------
+    market : Market
+        One that `calibrate` seeded from data.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its `table` has one row a cell: a group of products with equal attributes.
+    """
     return draw_calibration(describe_market(market))
 
 
 def elasticities(market: Market) -> Chart:
-    """Plot the spread of products' own-price elasticities, which follow from the assumptions."""
+    """Plot the spread of products' own-price elasticities, which follow from the assumptions.
+
+    Parameters
+    ----------
+    market : Market
+        Any market.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its `table` has `n_products` and `elasticity`, for each cell that sells at base prices.
+    """
     return draw_elasticities(describe_market(market))
 
 
 def draw_calibration(report: MarketReport) -> Chart:
     """`calibration`, for a market that is already described. Describing one solves its optimum."""
-    market, table = report.market, report.cells
+    market = report.market
+    cells = report.cells
     if market.observed is None:
         raise InputError("No data stands behind this market.", "Seed one with calibrate.")
-    chart = Chart(table, market.source, (11, 4.2))
-    chart.suptitle(
-        "The market beside the data: one dot a group of products with equal attributes",
-        size=12,
-        x=0.01,
-        ha="left",
+    chart = Chart(cells, market.source, (11, 4.2))
+    set_title(
+        chart, "The market beside the data: one dot a group of products with equal attributes"
     )
-    seen = "observed" if market.observed.units_measured else "assumed"
-    names = {
-        "price": ("mean price", "observed"),
-        "units": ("units a round", seen),
-        "revenue": ("revenue a round", seen),
-    }
-    for axes, (name, (title, kind)) in zip(chart.panels(1, 3), names.items(), strict=True):
-        shown = table[(table[name] > 0) & (table[f"observed_{name}"] > 0)]
-        x, y = shown[f"observed_{name}"], shown[name]
-        axes.scatter(
-            x, y, s=9, alpha=0.35 if len(shown) > 200 else 0.8, color=COLOURS[0], linewidths=0
-        )
-        ends = (min(x.min(), y.min()) / 1.5, max(x.max(), y.max()) * 1.5) if len(x) else (1, 10)
-        axes.plot(ends, ends, color=GREY, linewidth=0.8)
-        axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, xlabel=kind, ylabel="simulated")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
-            if ends[1] > 10 * ends[0]:
-                axis.set_minor_formatter(NullFormatter())
-        hidden = len(table) - len(shown)
-        axes.set_title(
-            title + (f" ({hidden:,} at zero not shown)" if hidden else ""), size=10, loc="left"
-        )
+    sales_are = "observed" if market.observed.units_measured else "assumed"
+    price, units, revenue = chart.panels(1, 3)
+    _scatter(price, cells.observed_price, cells.price, "mean price", "observed")
+    _scatter(units, cells.observed_units, cells.units, "units a round", sales_are)
+    _scatter(revenue, cells.observed_revenue, cells.revenue, "revenue a round", sales_are)
     return chart
+
+
+def _scatter(
+    axes: Axes, observed: pd.Series, simulated: pd.Series, title: str, xlabel: str
+) -> None:
+    """Draw one dot a cell on log scales, around the line on which the two agree."""
+    positive = (observed > 0) & (simulated > 0)
+    if not positive.all():
+        title += f" ({(~positive).sum():,} at zero not shown)"
+    observed = observed[positive]
+    simulated = simulated[positive]
+    opacity = 0.35 if len(observed) > 200 else 0.8
+    axes.scatter(observed, simulated, s=9, alpha=opacity, color=COLOURS[0], linewidths=0)
+
+    low = 1.0
+    high = 10.0
+    if positive.any():
+        low = min(observed.min(), simulated.min()) / 1.5
+        high = max(observed.max(), simulated.max()) * 1.5
+    ends = (low, high)
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, xlabel=xlabel, ylabel="simulated")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+        # Within one power of ten, the minor ticks may be the only ones.
+        if high > 10 * low:
+            axis.set_minor_formatter(NullFormatter())
+    axes.set_title(title, size=10, loc="left")
 
 
 def draw_elasticities(report: MarketReport) -> Chart:
     """`elasticities`, for a market that is already described."""
-    market = report.market
     table = report.cells.loc[report.cells.elasticity.notna(), ["n_products", "elasticity"]]
-    chart = Chart(table, f"{market.source}. Elasticities are assumed, not measured.", (8, 3.4))
+    data = f"{report.market.source}. Elasticities are assumed, not measured."
+    chart = Chart(table, data, (8, 3.4))
     (axes,) = chart.panels()
     if len(table):
-        top = min(table.elasticity.max(), 3 * report.figures["elasticity_p90"]) or 1
+        # A few extreme cells would squeeze the rest, so they share the last bar.
+        right_edge = min(table.elasticity.max(), 3 * report.figures["elasticity_p90"]) or 1
         axes.hist(
-            table.elasticity.clip(upper=top),
+            table.elasticity.clip(upper=right_edge),
             bins=40,
-            range=(0, top),
+            range=(0, right_edge),
             weights=table.n_products,
             color=COLOURS[0],
         )

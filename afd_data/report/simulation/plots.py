@@ -1,259 +1,252 @@
 """Figures of a simulation. Each returns a `Chart`, whose `table` holds what it shows."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from afd_data.errors import InputError
 from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.regimes import shock_rounds
-from afd_data.policies.registry import BUILT_IN
-from afd_data.report.chart import COLOURS, GREY, Chart, plot_text
-from afd_data.report.simulation.text import ORIGINS, SEES, regime_title
-from afd_data.simulation.logbook import FIRST_YEAR
+from afd_data.report.chart import Chart, plot_text
+from afd_data.report.simulation.style import (
+    THOUSANDS,
+    Panel,
+    Styles,
+    chart_by_regime,
+    draw_bands,
+    legend_beside,
+    policy_styles,
+    set_title,
+)
+from afd_data.report.simulation.text import regime_title, scenario_values
 from afd_data.simulation.result import SimulationResult
-
-_COLOUR_ORDER = ("probe", "adept", "adept-centred", "gdg", "flat", "opok", "explore-exploit")
-GROUPED = FuncFormatter(lambda value, _: f"{value:,.10g}")
-
-
-def colour(policy: str, others: Iterable[str] = ()) -> str:
-    """Give a built-in policy the same colour in every figure, and the `others` those left."""
-    names = [name for name in dict.fromkeys([*_COLOUR_ORDER, *BUILT_IN, *others]) if name != "hold"]
-    return GREY if policy == "hold" else COLOURS[names.index(policy) % len(COLOURS)]
-
-
-def _styles(summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """Return each policy's line and label. The paper's are dashed."""
-    rows = {row.policy: row for row in summary.itertuples()}
-    return {
-        name: {
-            "color": colour(name, sorted(rows)),
-            "linestyle": {"paper": "--", "baseline": ":"}.get(row.origin, "-"),
-            "label": f"{plot_text(name)} ({ORIGINS[row.origin]}, sees {SEES[row.feedback]})",
-        }
-        for name in dict.fromkeys([*BUILT_IN, *rows])
-        if (row := rows.get(name))
-    }
-
-
-def draw_band(axes: Axes, line: pd.DataFrame, value: str, band: str, style: dict[str, Any]) -> None:
-    """Draw `value` by round, shaded ± `band`."""
-    y = line[value]
-    axes.plot(line["round"], y, linewidth=1.5, **style)
-    low, high = y - line[band], y + line[band]
-    axes.fill_between(line["round"], low, high, color=style["color"], alpha=0.12, linewidth=0)
-
-
-def _data(result: SimulationResult) -> str:
-    return f"{result.market.source}. Simulated under assumptions; {len(result.seeds)} seeds."
-
-
-def by_regime(
-    table: pd.DataFrame, data: str, title: str, styles: dict[str, dict[str, Any]] | None
-) -> tuple[Chart, Iterator[tuple[str, pd.DataFrame, Axes]]]:
-    """Lay out one panel a regime, and the policies' legend in a spare panel or beside them."""
-    groups = list(table.groupby("regime", sort=False))
-    columns = min(len(groups), 2)
-    rows = -(-len(groups) // columns)
-    spare = rows * columns > len(groups)
-    beside = bool(styles) and not spare and columns == 2
-    chart = Chart(table, data, (12 if beside else 10, 1.1 + 3.3 * rows))
-    chart.suptitle(title, size=12, x=0.01, ha="left")
-    panels = chart.panels(rows, columns)
-    if spare:
-        panels[-1].axis("off")
-    if styles:
-        handles = [Line2D([], [], **style) for style in styles.values()]
-        owner: Any
-        owner, place = (panels[-1], "center") if spare else (chart, "outside right center")
-        labels = [style["label"] for style in styles.values()]
-        owner.legend(handles, labels, loc=place, frameon=False, fontsize=9)
-    for (regime, _), axes in zip(groups, panels, strict=False):
-        axes.set_title(regime_title(str(regime)), size=11, loc="left")
-    return chart, ((str(r), rows, axes) for (r, rows), axes in zip(groups, panels, strict=False))
-
-
-def _rounds_axis(
-    axes: Axes, result: SimulationResult, regime: str, last: int, named: bool = True
-) -> None:
-    axes.set(xlabel="round", xlim=(0, last))
-    axes.xaxis.set(major_formatter=GROUPED, major_locator=MaxNLocator(5, integer=True))
-    for shock in shock_rounds(result.market, result.horizon) if regime == "S2" else ():
-        if shock < last:
-            axes.axvline(shock, color="black", linewidth=0.7, linestyle=(0, (6, 3)))
-            place: dict[str, Any] = {
-                "transform": axes.get_xaxis_transform(),
-                "va": "top",
-                "size": 8,
-            }
-            axes.text(shock, 0.99, " shock" if named else "", **place)
-
-
-def _curves(
-    result: SimulationResult,
-    last: int,
-    value: str,
-    band: str,
-    title: str,
-    finish: Callable[[Axes, pd.DataFrame], None],
-) -> Chart:
-    table = result.curves.loc[
-        result.curves["round"] <= last, ["regime", "policy", "round", value, band]
-    ]
-    styles = _styles(result.summary)
-    chart, panels = by_regime(table, _data(result), title, styles)
-    for regime, rows, axes in panels:
-        for policy, line in rows.groupby("policy", sort=False):
-            draw_band(axes, line, value, band, styles[str(policy)])
-        _rounds_axis(axes, result, regime, last)
-        finish(axes, rows)
-    return chart
-
-
-def regret(result: SimulationResult) -> Chart:
-    """Plot each policy's cumulative dynamic regret, with one standard deviation over seeds."""
-
-    def finish(axes: Axes, _: pd.DataFrame) -> None:
-        axes.set(ylabel="revenue lost so far", ylim=(0, None))
-        axes.yaxis.set_major_formatter(GROUPED)
-
-    title = "Regret: revenue lost against the best prices (lower is better; bands are ± 1 s.d.)"
-    return _curves(result, result.horizon, "dynamic_regret", "dynamic_regret_sd", title, finish)
-
-
-def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
-    """Plot revenue so far against holding prices, over the horizon or its first `rounds`."""
-    last = min(rounds or result.horizon, result.horizon)
-
-    def finish(axes: Axes, rows: pd.DataFrame) -> None:
-        axes.set_ylabel("revenue so far, against holding")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        # The first few rounds swing widely, and would flatten the rest.
-        settled = rows.revenue_vs_hold[rows["round"] >= last / 20].dropna()
-        low, high = min(settled.min(), 0), max(settled.max(), 0)
-        if high - low > 1e-9:
-            axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
-
-    span = f"first {last:,} rounds" if last <= FIRST_YEAR or rounds else f"all {last:,} rounds"
-    title = f"Revenue against holding prices, {span} (higher is better; 95% intervals)"
-    return _curves(result, last, "revenue_vs_hold", "revenue_vs_hold_margin", title, finish)
+from afd_data.simulation.timeline import FIRST_YEAR
 
 
 def league(result: SimulationResult) -> Chart:
-    """Plot each policy's regret over that of holding prices, with its 95% interval."""
+    """Plot each policy's regret over that of holding prices, with its 95% interval.
+
+    Parameters
+    ----------
+    result : SimulationResult
+        From `simulate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel a regime. Its `table` has one row a regime and policy.
+    """
     columns = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "regret_vs_hold_margin"]
-    table, styles = result.summary[columns], _styles(result.summary)
+    styles = policy_styles(result.summary)
     title = "Regret over that of holding prices (lower is better; above 1, learning did harm)"
-    chart, panels = by_regime(table, _data(result), title, None)
-    for _, rows, axes in panels:
-        shown = [styles[name] for name in rows.policy]
-        bars = axes.barh(
-            np.arange(len(rows)),
-            rows.regret_vs_hold.fillna(0),
-            xerr=rows.regret_vs_hold_margin.fillna(0),
-            color=[style["color"] for style in shown],
-            tick_label=[style["label"] for style in shown],
-            error_kw={"linewidth": 1},
-        )
-        axes.bar_label(
-            bars,
-            [f"{value:.2f}" for value in rows.regret_vs_hold],
-            padding=3,
-            size=8,
-            bbox={"color": "white", "pad": 0.5},
-        )
-        axes.axvline(1, color="black", linewidth=0.7, zorder=1)
-        axes.margins(x=0.18)
-        axes.set_xlim(left=0)
-        axes.invert_yaxis()
-        axes.grid(False, axis="y")
+    chart, panels = chart_by_regime(result.summary[columns], _data(result), title, legend=None)
+    for panel in panels:
+        _draw_bars(panel.axes, panel.rows, styles)
     return chart
+
+
+def _draw_bars(axes: Axes, standings: pd.DataFrame, styles: Styles) -> None:
+    bars = axes.barh(
+        np.arange(len(standings)),
+        standings.regret_vs_hold.fillna(0),
+        xerr=standings.regret_vs_hold_margin.fillna(0),
+        color=[styles[policy]["color"] for policy in standings.policy],
+        tick_label=[styles[policy]["label"] for policy in standings.policy],
+        error_kw={"linewidth": 1},
+    )
+    values = [f"{value:.2f}" for value in standings.regret_vs_hold]
+    axes.bar_label(bars, values, padding=3, size=8, bbox={"color": "white", "pad": 0.5})
+    axes.axvline(1, color="black", linewidth=0.7, zorder=1)
+    axes.margins(x=0.18)
+    axes.set_xlim(left=0)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+
+
+def regret(result: SimulationResult) -> Chart:
+    """Plot each policy's cumulative dynamic regret, with one standard deviation over seeds.
+
+    Parameters
+    ----------
+    result : SimulationResult
+        From `simulate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel a regime. Its `table` has one row a regime, policy and logged round.
+    """
+    title = "Regret: revenue lost against the best prices (lower is better; bands are ± 1 s.d.)"
+    chart, panels = _curves(result, result.horizon, "dynamic_regret", "dynamic_regret_sd", title)
+    for panel in panels:
+        panel.axes.set(ylabel="revenue lost so far", ylim=(0, None))
+        panel.axes.yaxis.set_major_formatter(THOUSANDS)
+    return chart
+
+
+def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
+    """Plot each policy's revenue so far against holding prices, with its 95% interval.
+
+    Parameters
+    ----------
+    result : SimulationResult
+        From `simulate`.
+    rounds : int, optional
+        Show only this many rounds from the start. By default, the whole horizon.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel a regime. Its `table` has one row a regime, policy and logged round.
+    """
+    last_round = min(rounds or result.horizon, result.horizon)
+    which = "first" if rounds or last_round <= FIRST_YEAR else "all"
+    title = (
+        f"Revenue against holding prices, {which} {last_round:,} rounds "
+        "(higher is better; 95% intervals)"
+    )
+    chart, panels = _curves(result, last_round, "revenue_vs_hold", "revenue_vs_hold_margin", title)
+    for panel in panels:
+        panel.axes.set_ylabel("revenue so far, against holding")
+        panel.axes.yaxis.set_major_formatter(PercentFormatter(1))
+        # The first few rounds swing widely, and would flatten the rest.
+        settled = panel.rows.revenue_vs_hold[panel.rows["round"] >= last_round / 20].dropna()
+        low = min(settled.min(), 0)
+        high = max(settled.max(), 0)
+        if high - low > 1e-9:
+            padding = 0.15 * (high - low)
+            panel.axes.set_ylim(low - padding, high + padding)
+    return chart
+
+
+def _curves(
+    result: SimulationResult, last_round: int, value: str, half_width: str, title: str
+) -> tuple[Chart, list[Panel]]:
+    """Draw one column of `result.curves` with its band, and leave the vertical axes to set."""
+    shown = result.curves["round"] <= last_round
+    table = result.curves.loc[shown, ["regime", "policy", "round", value, half_width]]
+    styles = policy_styles(result.summary)
+    chart, panels = chart_by_regime(table, _data(result), title, legend=styles)
+    for panel in panels:
+        draw_bands(panel, value, half_width, styles)
+        _rounds_axis(panel.axes, last_round, _shocks(result, panel.regime))
+    return chart, panels
 
 
 def price_paths(result: SimulationResult, regime: str | None = None) -> Chart:
     """Plot the main levels' prices over time beside the optimum, for the first seed.
 
     It shows the best policy of each feedback kind, and the paper's ADEPT.
+
+    Parameters
+    ----------
+    result : SimulationResult
+        From `simulate`.
+    regime : str, optional
+        One of the regimes that were run. By default, the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For each level, its own price and its products' mean price. Its `table` holds the rows of
+        `result.price_paths` that are drawn.
     """
-    summary, paths = result.summary, result.price_paths
-    regime = regime or summary.regime.iloc[0]
-    ranked = summary[(summary.regime == regime)]
-    if ranked.empty:
-        raise InputError(f"This run has no regime {regime!r}.", "Name one that was run.")
-    shown = ranked[~ranked.feedback.duplicated() | (ranked.policy == "adept")]
-    table = paths[
-        (paths.regime == regime) & (paths.seed == result.seeds[0]) & paths.policy.isin(shown.policy)
-    ]
-    styles = {name: style for name, style in _styles(summary).items() if name in set(shown.policy)}
-    levels = list(table.groupby(["attribute", "level"], sort=False))
-    chart = Chart(
-        table,
-        f"{result.market.source}. Simulated under assumptions; seed {result.seeds[0]}.",
-        (11, 1.2 + 2.1 * len(levels)),
-    )
-    chart.suptitle(
-        f"Prices over time beside the optimum, in {regime_title(regime)}",
-        size=12,
-        x=0.01,
-        ha="left",
-    )
-    panels = iter(chart.panels(len(levels), 2))
-    for (attribute, level), rows in levels:
-        for suffix, meaning in (
-            ("", "attribute price"),
-            ("_mean_price", "its products' mean price"),
-        ):
-            axes = next(panels)
-            for policy, line in rows.groupby("policy", sort=False):
-                axes.plot(
-                    line["round"], line[f"learned{suffix}"], linewidth=1.2, **styles[str(policy)]
-                )
-            axes.step(
-                line["round"],
-                line[f"optimal{suffix}"],
-                color="black",
-                linewidth=1.2,
-                label="optimum",
-            )
-            axes.set_title(
-                f"{plot_text(attribute, 20)} = {plot_text(level, 30)}\n{meaning}",
-                size=9,
-                loc="left",
-            )
-            _rounds_axis(axes, result, regime, result.horizon, axes in chart.axes[:2])
-            axes.yaxis.set_major_formatter(GROUPED)
-    for axes in chart.axes[:-2]:
-        axes.set_xlabel("")
-    lines = [line for line in chart.axes[0].lines if not str(line.get_label()).startswith("_child")]
-    chart.legend(
-        lines,
-        [str(line.get_label()) for line in lines],
-        loc="outside right center",
-        frameon=False,
-        fontsize=9,
-    )
+    regime = regime or result.summary.regime.iloc[0]
+    table = _paths_to_show(result, regime)
+    levels = table.groupby(["attribute", "level"], sort=False)
+    data = f"{result.market.source}. Simulated under assumptions; seed {result.seeds[0]}."
+    chart = Chart(table, data, (11, 1.2 + 2.1 * len(levels)))
+    set_title(chart, f"Prices over time beside the optimum, in {regime_title(regime)}")
+
+    styles = policy_styles(result.summary)
+    grid = chart.panels(len(levels), 2)
+    for position, ((attribute, level), rows) in enumerate(levels):
+        left = grid[2 * position]
+        right = grid[2 * position + 1]
+        name = f"{plot_text(attribute, 20)} = {plot_text(level, 30)}"
+        lines = _draw_paths(left, rows, "learned", "optimal", styles)
+        left.set_title(f"{name}\nattribute price", size=9, loc="left")
+        _draw_paths(right, rows, "learned_mean_price", "optimal_mean_price", styles)
+        right.set_title(f"{name}\nits products' mean price", size=9, loc="left")
+        for axes in (left, right):
+            _rounds_axis(axes, result.horizon, _shocks(result, regime), name_shocks=position == 0)
+            if position < len(levels) - 1:
+                axes.set_xlabel("")
+    legend_beside(chart, lines, [str(line.get_label()) for line in lines])
     return chart
+
+
+def _paths_to_show(result: SimulationResult, regime: str) -> pd.DataFrame:
+    standings = result.summary[result.summary.regime == regime]
+    if standings.empty:
+        raise InputError(f"This run has no regime {regime!r}.", "Name one that was run.")
+    best_of_each_feedback = standings.drop_duplicates("feedback").policy
+    paths = result.price_paths
+    shown = paths.policy.isin([*best_of_each_feedback, "adept"])
+    return paths[shown & (paths.regime == regime) & (paths.seed == result.seeds[0])]
+
+
+def _draw_paths(
+    axes: Axes, rows: pd.DataFrame, learned: str, optimal: str, styles: Styles
+) -> list[Line2D]:
+    """Draw each policy's column `learned`, then the column `optimal`. Return the lines."""
+    lines = []
+    for policy, path in rows.groupby("policy", sort=False):
+        lines += axes.plot(path["round"], path[learned], linewidth=1.2, **styles[str(policy)])
+    # Every policy's rows hold the same optimum.
+    lines += axes.step(path["round"], path[optimal], color="black", linewidth=1.2, label="optimum")
+    axes.yaxis.set_major_formatter(THOUSANDS)
+    return lines
 
 
 def ranking(result: SweepResult) -> Chart:
-    """Plot each policy's regret over that of holding prices, scenario by scenario."""
-    table, styles = result.summary, _styles(result.summary)
+    """Plot each policy's regret over that of holding prices, scenario by scenario.
+
+    Parameters
+    ----------
+    result : SweepResult
+        From `sweep`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel a regime. Its `table` is `result.summary`.
+    """
+    styles = policy_styles(result.summary)
     title = "Regret over that of holding prices, by assumption (lower is better; 95% intervals)"
-    chart, panels = by_regime(table, _data(result.results[0]), title, styles)
-    ticks = [", ".join(map(str, values.values())) for values in result.scenarios]
-    for _, rows, axes in panels:
-        for policy, line in rows.groupby("policy", sort=False):
-            x = [result.labels.index(label) for label in line.scenario]
-            error = line.regret_vs_hold_margin.fillna(0)
-            axes.errorbar(x, line.regret_vs_hold, error, marker="o", ms=3, **styles[str(policy)])
-        axes.set_xticks(
-            range(len(ticks)), map(plot_text, ticks), rotation=0 if len(ticks) < 7 else 90
-        )
-        axes.set(xlabel=", ".join(result.scenarios[0]), ylabel="regret ÷ holding's", ylim=(0, None))
+    chart, panels = chart_by_regime(result.summary, _data(result.results[0]), title, legend=styles)
+    labels = result.labels
+    ticks = [plot_text(values) for values in scenario_values(result)]
+    rotation = 0 if len(ticks) < 7 else 90
+    swept_names = ", ".join(result.scenarios[0])
+    for panel in panels:
+        for policy, rows in panel.rows.groupby("policy", sort=False):
+            positions = [labels.index(label) for label in rows.scenario]
+            margins = rows.regret_vs_hold_margin.fillna(0)
+            style = styles[str(policy)]
+            panel.axes.errorbar(positions, rows.regret_vs_hold, margins, marker="o", ms=3, **style)
+        panel.axes.set_xticks(range(len(ticks)), ticks, rotation=rotation)
+        panel.axes.set(xlabel=swept_names, ylabel="regret ÷ holding's", ylim=(0, None))
     return chart
+
+
+def _data(result: SimulationResult) -> str:
+    return f"{result.market.source}. Simulated under assumptions; {len(result.seeds)} seeds."
+
+
+def _shocks(result: SimulationResult, regime: str) -> list[int]:
+    return shock_rounds(result.market, result.horizon) if regime == "S2" else []
+
+
+def _rounds_axis(axes: Axes, last_round: int, shocks: list[int], name_shocks: bool = True) -> None:
+    """Set the horizontal axis, and mark the shocks that fall on it."""
+    axes.set(xlabel="round", xlim=(0, last_round))
+    axes.xaxis.set(major_formatter=THOUSANDS, major_locator=MaxNLocator(5, integer=True))
+    for shock in shocks:
+        if shock >= last_round:
+            continue
+        axes.axvline(shock, color="black", linewidth=0.7, linestyle=(0, (6, 3)))
+        if name_shocks:
+            axes.text(shock, 0.99, " shock", transform=axes.get_xaxis_transform(), va="top", size=8)

@@ -1,12 +1,14 @@
 """A simulation's findings in words, for the page and the terminal alike."""
 
+import inspect
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.regimes import REGIMES
-from afd_data.simulation.result import SimulationResult
+from afd_data.policies.contract import Policy
+from afd_data.policies.registry import origin
+from afd_data.simulation.league import League, Standing
 from afd_data.wording import DASH
 
 CAUTION = (
@@ -23,72 +25,98 @@ def regime_title(regime: str) -> str:
     return f"{regime}: {REGIMES[regime].title}"
 
 
+def regime_meaning(regime: str) -> str:
+    """Say how the market moves in this regime."""
+    return REGIMES[regime].meaning
+
+
+def whose(policy: type[Policy]) -> str:
+    """Return "ours", "yours" or their like."""
+    return ORIGINS[origin(policy)]
+
+
+def rule(policy: type[Policy]) -> str:
+    """Return the first line of the policy's docstring."""
+    first_line, _, _ = inspect.cleandoc(policy.__doc__ or "").partition("\n")
+    return first_line
+
+
+def scenario_values(result: SweepResult) -> list[str]:
+    """Return each scenario's values without their names, such as "1, 0.2"."""
+    return [", ".join(map(str, scenario.values())) for scenario in result.scenarios]
+
+
 def ratio(value: float, margin: float = math.nan) -> str:
     """Show a ratio to holding, with the half-width of its interval."""
     if not math.isfinite(value):
         return DASH
-    return f"{value:,.3f}" + (f" ± {margin:,.3f}" if margin > 1e-9 else "")
+    shown = f"{value:,.3f}"
+    if margin > 1e-9:
+        shown += f" ± {margin:,.3f}"
+    return shown
 
 
 def change(value: float, margin: float = math.nan) -> str:
     """Show a relative change in revenue, with the half-width of its interval."""
     if not math.isfinite(value):
         return DASH
-    return f"{round(100 * value, 2) + 0.0:+,.2f}%" + (
-        f" ± {100 * margin:,.2f}" if margin > 1e-12 else ""
-    )
+    # Adding zero turns −0.00 into +0.00.
+    percent = round(100 * value, 2) + 0.0
+    shown = f"{percent:+,.2f}%"
+    if margin > 1e-12:
+        shown += f" ± {100 * margin:,.2f}"
+    return shown
 
 
-def findings(result: SimulationResult) -> Iterator[str]:
-    """Say, for each regime, who won, by how much, and whether the seeds can tell."""
-    for regime, table in result.summary.groupby("regime", sort=False):
-        rows: list[Any] = list(table.itertuples())
-        best = rows[0]
-        words = [f"{regime_title(str(regime))}.", _winner(best, len(rows) > 1)]
-        if len(rows) > 1:
-            words.append(_lead(rows[1], len(result.seeds)))
-        by_revenue = [row for row in rows if row.feedback == "revenue"]
-        if best.feedback == "demand" and by_revenue:
-            words.append(
-                f"Of those that see only total revenue, {by_revenue[0].policy} did best "
-                f"({ratio(by_revenue[0].regret_vs_hold)})."
-            )
-        if harmful := [
-            row.policy for row in rows if row.regret_vs_hold - row.regret_vs_hold_margin > 1 + 1e-9
-        ]:
-            words.append(f"Clearly worse than holding: {', '.join(harmful)}.")
-        yield " ".join(words)
+def finding(league: League) -> str:
+    """Say who won a regime, by how much, and whether the seeds can tell."""
+    sentences = [f"{regime_title(league.case.regime)}.", _winner(league)]
+    if league.runner_up is not None:
+        sentences.append(_lead(league, league.runner_up))
+    best_on_revenue = league.best_with_feedback("revenue")
+    if league.winner.feedback == "demand" and best_on_revenue is not None:
+        sentences.append(
+            f"Of those that see only total revenue, {best_on_revenue.policy} did best "
+            f"({ratio(best_on_revenue.regret_vs_hold)})."
+        )
+    harmful = league.clearly_worse_than_hold()
+    if harmful:
+        sentences.append(f"Clearly worse than holding: {', '.join(harmful)}.")
+    return " ".join(sentences)
 
 
-def _winner(best: Any, rivals: bool) -> str:
-    if best.policy == "hold":
-        return "No policy beat holding prices." if rivals else "Only hold was run."
-    subject = f"{best.policy} did best. It" if rivals else best.policy
+def _winner(league: League) -> str:
+    winner = league.winner
+    alone = league.runner_up is None
+    if winner.policy == "hold":
+        return "Only hold was run." if alone else "No policy beat holding prices."
+    subject = winner.policy if alone else f"{winner.policy} did best. It"
     return (
-        f"{subject} changed revenue by {change(best.revenue_vs_hold)} against holding prices, and "
-        f"its regret (revenue missed) was {ratio(best.regret_vs_hold)} times holding's."
+        f"{subject} changed revenue by {change(winner.revenue_vs_hold)} against holding prices, "
+        f"and its regret (revenue missed) was {ratio(winner.regret_vs_hold)} times holding's."
     )
 
 
-def _lead(second: Any, seeds: int) -> str:
-    if seeds == 1:
-        return f"Next came {second.policy}; one seed cannot tell whether that is luck."
-    lead = ratio(second.behind_best, second.behind_best_margin)
-    clear = second.behind_best > second.behind_best_margin
-    return f"The lead over {second.policy}, {lead}, is {'clear' if clear else 'within chance'}."
+def _lead(league: League, runner_up: Standing) -> str:
+    if len(league.seeds) == 1:
+        return f"Next came {runner_up.policy}; one seed cannot tell whether that is luck."
+    lead = ratio(runner_up.behind_best, runner_up.behind_best_margin)
+    verdict = "clear" if league.lead_is_clear() else "within chance"
+    return f"The lead over {runner_up.policy}, {lead}, is {verdict}."
 
 
 def sweep_findings(result: SweepResult) -> Iterator[str]:
     """Say, for each regime, whether the winner and the ranking survive the assumptions."""
+    n_seeds = len(result.results[0].seeds)
     for row in result.stability.itertuples():
         if len(row.winners) == 1:
             winner = f"{row.winners[0]} wins in all {len(result.scenarios)} scenarios."
         else:
             winner = f"The winner depends on the assumptions: {', '.join(row.winners)}."
-        if len(result.results[0].seeds) == 1:
+        if n_seeds == 1:
             order = "One seed cannot tell whether the order of the rest holds."
         elif row.reversals:
-            pairs = "; ".join(f"{a} and {b}" for a, b in row.reversals)
+            pairs = "; ".join(" and ".join(pair) for pair in row.reversals)
             order = f"These clearly change places: {pairs}."
         else:
             order = "No two policies clearly change places."

@@ -1,0 +1,54 @@
+"""What a run records. Every array has one row a seed, and none grows with the horizon.
+
+A revenue is the mean one, without noise, summed up to each logged round from the one before.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The prices that a policy learned, or those of the optimum."""
+
+    theta: np.ndarray
+    """(seeds, levels) attribute prices in the last round."""
+    level_prices: np.ndarray
+    """(seeds, logged rounds, tracked levels) each tracked level's own price."""
+    mean_prices: np.ndarray
+    """(seeds, logged rounds, tracked levels) the mean price of the products with that level."""
+
+    @classmethod
+    def joined(cls, records: Sequence[Self]) -> Self:
+        """Join records that differ only in their seeds."""
+        arrays = {}
+        for field in fields(cls):
+            arrays[field.name] = np.concatenate([getattr(record, field.name) for record in records])
+        return cls(**arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyRecord(Record):
+    """What a policy earned. Its prices are those it recommended, or else those it posted."""
+
+    revenue: np.ndarray
+    """(seeds, logged rounds) at the posted prices, exploration included."""
+    negative_demand_share: np.ndarray
+    """(seeds,) the share of products and rounds in which mean demand was negative."""
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmarks(Record):
+    """What a policy is measured against. Its prices are each epoch's optimum."""
+
+    best_revenue: np.ndarray
+    """(seeds, logged rounds) at each epoch's own best prices."""
+    fixed_revenue: np.ndarray
+    """(seeds, logged rounds) at the best prices that stay fixed over the horizon."""
+    hold_revenue: np.ndarray
+    """(seeds, logged rounds) at the base prices."""
+    certificate: np.ndarray
+    """(seeds,) the most that any of these optima can fall short, as a share of its revenue."""

@@ -1,0 +1,97 @@
+"""The market's side of a round: check the posted prices, sell, and report the noisy outcome."""
+
+from typing import Any
+
+import numpy as np
+
+from afd_data.errors import InputError
+from afd_data.market.demand import DemandBatch
+from afd_data.market.kernel import REVENUE, VARIANCE
+from afd_data.market.model import Market
+from afd_data.policies.contract import Policy
+from afd_data.streams import Stream, normals
+
+_ROUNDING = 1e-12
+"""A price may leave the box by this share of its bounds."""
+
+
+class Shop:
+    """Holds one policy to its contract, and shows it only what its feedback allows."""
+
+    def __init__(self, market: Market, policy: Policy) -> None:
+        self._market = market
+        self._policy = policy
+        self._noise = _noise(market, policy)
+
+        n_seeds = len(policy.seeds)
+        self._shape = (n_seeds, market.n_levels)
+        slack = _ROUNDING * np.maximum(np.abs(market.theta_min), np.abs(market.theta_max))
+        # Comparing arrays of one shape is faster than broadcasting in every round.
+        self._lower = np.tile(market.theta_min - slack, (n_seeds, 1))
+        self._upper = np.tile(market.theta_max + slack, (n_seeds, 1))
+
+    def trade(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        """Play one round: ask, sell, tell. Return the prices; `batch` holds what they earned."""
+        theta = self._checked(self._policy.ask(), round_index, "posted")
+        batch.post(theta)
+        self._policy.tell(self._outcome(batch, round_index))
+        return theta
+
+    def recommended(self, round_index: int) -> np.ndarray | None:
+        """Return the policy's recommendation, if it makes one."""
+        theta = self._policy.recommend()
+        if theta is None:
+            return None
+        return self._checked(theta, round_index, "recommended")
+
+    def _outcome(self, batch: DemandBatch, round_index: int) -> np.ndarray | None:
+        """Return revenue (seeds,), units (seeds, cells) or nothing, as the policy's feedback is."""
+        if self._policy.feedback == "revenue":
+            # The sum of p_i ε_i over cells is itself one normal.
+            standard_normal = self._noise[round_index][:, 0]
+            return batch.totals[REVENUE] + np.sqrt(batch.totals[VARIANCE]) * standard_normal
+        if self._policy.feedback == "demand":
+            units = batch.units()
+            units += self._noise[round_index]
+            return units
+        return None
+
+    def _checked(self, prices: Any, round_index: int, verb: str) -> np.ndarray:
+        """Return the prices as the kernel takes them, or say how the policy broke its contract."""
+        theta = np.array(prices, dtype=float, order="C")
+        if theta.shape != self._shape:
+            raise InputError(
+                f"{self._subject(round_index)} {verb} prices of the shape {theta.shape}.",
+                f"Return one row a seed and one column a level: {self._shape}.",
+            )
+        inside = (theta >= self._lower) & (theta <= self._upper)
+        # On small arrays, counting is faster than `all`.
+        if np.count_nonzero(inside) < inside.size:
+            raise self._outside_box(theta, inside, f"{self._subject(round_index)} {verb}")
+        return theta
+
+    def _subject(self, round_index: int) -> str:
+        return f"In round {round_index + 1:,}, the policy {self._policy.name!r}"
+
+    def _outside_box(self, theta: np.ndarray, inside: np.ndarray, opening: str) -> InputError:
+        """Return the error that names the first price outside the box."""
+        row, column = np.argwhere(~inside)[0]
+        price = theta[row, column]
+        names = self._market.levels.iloc[column]
+        where = f"for {names['attribute']} = {names['level']} (seed {self._policy.seeds[row]})"
+        if np.isnan(price):
+            return InputError(f"{opening} NaN {where}.", "Look for a division by zero in it.")
+        return InputError(
+            f"{opening} {price:.6g} {where}, outside the box from "
+            f"{self._market.theta_min[column]:.6g} to {self._market.theta_max[column]:.6g}.",
+            "Clip every price, exploration included, to problem.theta_min and problem.theta_max.",
+        )
+
+
+def _noise(market: Market, policy: Policy) -> Stream:
+    """Return each cell's ε for a policy that sees demand, and else one standard normal a round."""
+    purpose = f"{policy.feedback} noise"
+    if policy.feedback != "demand":
+        return Stream(policy.seeds, purpose, 1, normals)
+    scale = np.sqrt(market.noise_variance)
+    return Stream(policy.seeds, purpose, len(scale), lambda rng, shape: normals(rng, shape) * scale)
