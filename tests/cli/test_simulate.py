@@ -82,14 +82,10 @@ def test_flags_override_a_config_and_a_sweep_repeats_itself(cli):
     summary = read_summary("a")
     assert run.code == 0 and "flat wins in all 2 scenarios" in run.out
     assert [row["elasticity"] for row in summary["results"]] == [1, 2]
-    assert (summary["horizon"], read_summary("a/scenario-2")["settings"]["market"]["box"]) == (
-        20,
-        0.25,
-    )
-    assert (
-        json.loads(cli("simulate", "--config", "a/config.toml", "--json").out)["results"]
-        == summary["results"]
-    )
+    assert summary["horizon"] == 20
+    assert read_summary("a/scenario-2")["settings"]["market"]["box"] == 0.25
+    again = cli("simulate", "--config", "a/config.toml", "--json")
+    assert json.loads(again.out)["results"] == summary["results"]
 
 
 def afd_process(*args, cwd):
@@ -143,11 +139,11 @@ def test_a_killed_sweep_leaves_no_folder_and_the_same_command_resumes_it(tmp_pat
         (["--policy", "nowhere:Mine"], "Cannot import"),
         (["--policy", "json:loads"], "not a policy class"),
         (["--regime", "S9"], "no regime 'S9'"),
-        (["--assume", "alpha_own=-1"], "alpha_own"),
+        (["--assume", "alpha_own=-1"], "cannot be -1"),
         (["--assume", "shock=3"], "Did you mean 'shocks'"),
         (["--assume", "box"], "NAME=VALUE"),
         (["--assume", "seed=1,1"], "different values"),
-        (["--elasticity", 2], "elasticity"),
+        (["--elasticity", 2], "Unknown setting 'elasticity'"),
         (["--price", "x"], "--price does not apply"),
         (["--config", "absent.toml"], "Cannot read"),
     ],
@@ -180,7 +176,7 @@ def test_a_saved_market_keeps_its_assumptions_and_is_checked(cli):
         ("horizn = 5", "Did you mean 'horizon'"),
         ("elasticity = 2", "under a line [market]"),
         ("horizon = ", "not valid TOML"),
-        ("market = 3", "market"),
+        ("market = 3", "cannot be 3"),
         ("format_version = 7", "Upgrade"),
         ("[market]\nshocs = 1", "Did you mean 'shocks'"),
         ("[parameters.adept]\nstep = 0", "positive"),

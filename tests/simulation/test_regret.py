@@ -37,7 +37,8 @@ def best_of(market, b, H):
 @pytest.mark.parametrize("regime", ["S1", "S2", "S3", "S4", "S5"])
 def test_holds_regret_equals_its_closed_form(market, result, regime):
     ends, demands = zip(*path(market, regime, 300, 1), strict=True)
-    lengths, base = np.diff([0, *ends]), market.theta_base
+    lengths = np.diff([0, *ends])
+    base = market.theta_base
     b, H = (np.array(part) for part in zip(*map(quadratic, demands), strict=True))
     held = lengths @ (b @ base - H @ base @ base / 2)
     dynamic = lengths @ [best_of(market, *pair) for pair in zip(b, H, strict=True)] - held
@@ -46,22 +47,43 @@ def test_holds_regret_equals_its_closed_form(market, result, regime):
     assert (row.dynamic_regret, row.static_regret) == pytest.approx((dynamic, static), rel=1e-4)
 
 
+class Alternates(afd.Policy):
+    """Posts the lowest prices and the highest in turn."""
+
+    feedback = "none"
+    rounds_played = 0
+
+    def ask(self):
+        if self.rounds_played % 2:
+            return [self.problem.theta_max]
+        return [self.problem.theta_min]
+
+    def tell(self, outcome):
+        assert outcome is None
+        self.rounds_played += 1
+
+
 def test_regret_is_that_of_the_posted_prices_without_noise(market):
-    class Alternates(afd.Policy):
-        feedback, round = "none", 0
-
-        def ask(self):
-            return [self.problem.theta_max if self.round % 2 else self.problem.theta_min]
-
-        def tell(self, outcome):
-            assert outcome is None
-            self.round += 1
-
     row = afd.simulate(market, "S1", Alternates, horizon=10, seeds=1).summary.iloc[0]
     best, low, high = map(market.revenue, (market.optimum(), market.theta_min, market.theta_max))
     assert row.dynamic_regret == pytest.approx(10 * best - 5 * low - 5 * high)
-    negative = market.count @ (market.demand(market.theta_max * 1.0) < 0) / market.n_products
-    assert row.negative_demand_share == pytest.approx(negative / 2)
+
+
+def test_negative_demand_is_a_share_of_products_and_rounds():
+    # The three cells sell 10 − p, 30 − 5p and 40 − p. Only the second goes below 0, at p = 8.
+    market = afd.Market(
+        U=np.eye(3),
+        count=[1, 3, 4],
+        z=10,
+        v=1,
+        alpha_own=[1, 5, 1],
+        kappa=0,
+        theta_base=2,
+        theta_min=1,
+        theta_max=8,
+    )
+    row = afd.simulate(market, "S1", Alternates, horizon=5, seeds=1).summary.iloc[0]
+    assert row.negative_demand_share == pytest.approx(3 / 8 * 2 / 5)
 
 
 @pytest.mark.parametrize("kind", ["revenue", "demand"])
@@ -78,9 +100,13 @@ def test_feedback_has_the_markets_mean_and_noise(market, kind):
             seen.append(outcome[0])
 
     afd.simulate(market, "S1", Listens, horizon=4000, seeds=1, workers=afd.Workers(1))
-    p, q = market.U @ market.theta_base, market.demand(market.theta_base)
-    mean, variance = (q, q) if kind == "demand" else (p @ q, p**2 @ q)
-    standard = (np.array(seen) - mean) / np.sqrt(variance)
+    prices = market.U @ market.theta_base
+    units = market.demand(market.theta_base)
+    # A seeded market gives each cell's units a variance equal to their mean.
+    if kind == "demand":
+        standard = (np.array(seen) - units) / np.sqrt(units)
+    else:
+        standard = (np.array(seen) - prices @ units) / np.sqrt(prices**2 @ units)
     assert stats.kstest(standard.ravel(), "norm").pvalue > 0.001
 
 
@@ -96,8 +122,10 @@ def test_the_summary_follows_from_the_seeds(result):
     rows = result.regret.query("regime == 'S3'").set_index(["round", "policy"]).dynamic_regret
     rows = rows.sort_index()
     league = result.summary.query("regime == 'S3'").set_index("policy")
-    adept, row = rows[300, "adept"].to_numpy(), league.loc["adept"]
-    hold, winner = rows[300, "hold"].mean(), rows[300, league.index[0]].to_numpy()
+    row = league.loc["adept"]
+    adept = rows[300, "adept"].to_numpy()
+    winner = rows[300, league.index[0]].to_numpy()
+    hold = rows[300, "hold"].mean()
     assert league.dynamic_regret.is_monotonic_increasing
     assert (row.dynamic_regret, row.dynamic_regret_sd) == pytest.approx(
         (adept.mean(), adept.std(ddof=1))
@@ -109,6 +137,21 @@ def test_the_summary_follows_from_the_seeds(result):
         row.behind_best - row.behind_best_margin,
         row.behind_best + row.behind_best_margin,
     ) == pytest.approx(tuple(interval))
+
+
+def test_price_paths_end_at_the_last_prices(market, result):
+    run = "regime == 'S2' and policy == 'probe' and seed == 2"
+    prices = result.attribute_prices.query(run).reset_index()
+    ends = result.price_paths.query(f"{run} and round == 300")
+    U = market.U.toarray()
+    assert len(ends) == 4
+    for end in ends.itertuples():
+        (level,) = prices.index[(prices.attribute == end.attribute) & (prices.level == end.level)]
+        assert (end.learned, end.optimal) == (prices.learned[level], prices.optimal[level])
+        products = market.count * U[:, level]
+        learned = np.average(U @ prices.learned, weights=products)
+        optimal = np.average(U @ prices.optimal, weights=products)
+        assert (end.learned_mean_price, end.optimal_mean_price) == pytest.approx((learned, optimal))
 
 
 def test_the_currency_changes_nothing(result):
@@ -143,6 +186,5 @@ def test_ours_beat_hold_and_flat_on_made_up_catalogues(seed):
 def test_a_policy_too_big_for_the_market_is_skipped_with_a_note():
     market = afd.calibrate(catalogue(5000, (700,)))
     result = afd.simulate(market, "S1", ["hold", "least-squares"], horizon=5, seeds=1)
-    assert (
-        list(result.summary.policy) == ["hold"] and "least-squares was skipped" in result.notes[0]
-    )
+    assert list(result.summary.policy) == ["hold"]
+    assert "least-squares was skipped" in result.notes[0]
