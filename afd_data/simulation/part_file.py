@@ -43,6 +43,7 @@ def part_path(folder: str | Path, part: Part) -> Path:
 
 
 def _numbers_of(market: Market) -> bytes:
+    """Return the market's arrays end to end. The order of its fields is thus part of the format."""
     chunks = []
     for field in fields(market):
         value = getattr(market, field.name)
