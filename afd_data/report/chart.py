@@ -24,14 +24,25 @@ def plot_text(text: object, width: int = 40) -> str:
 
 
 class Chart(Figure):
-    """A matplotlib figure that names its data, and keeps the numbers it shows in `table`."""
+    """A matplotlib figure that names its data, and keeps the numbers it shows.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What the figure shows. It stays on the figure as `table`.
+    data : object
+        The source to name in the footer.
+    size : (float, float), default (8, 4.5)
+        Width and height, in inches.
+    """
 
     def __init__(
         self, table: pd.DataFrame, data: object, size: tuple[float, float] = (8, 4.5)
     ) -> None:
         super().__init__(figsize=size, layout="constrained")
         self.table = table
-        self.supxlabel(f"Data: {plot_text(data, 150)}", x=0.01, ha="left", size=8, color=GREY)
+        footer = f"Data: {plot_text(data, 150)}"
+        self.supxlabel(footer, x=0.01, ha="left", size=8, color=GREY)
 
     def panels(self, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
         """Add a grid of axes in the house style, and return them row by row."""
@@ -44,7 +55,7 @@ class Chart(Figure):
         return grid
 
     def png(self, dpi: int = 120) -> bytes:
-        """Draw the figure."""
+        """Draw the figure, and return the bytes of a PNG file."""
         buffer = io.BytesIO()
         with warnings.catch_warnings():
             # A script that the font lacks shows as boxes; the tables hold the full text.

@@ -16,22 +16,14 @@ from afd_data.store.formats import to_json
 _FORMULA = r"^(?:[\t\r\n]|[\s\xa0]*[-=+@＝＋－＠])"
 
 
-def _inert(text: pd.Series) -> pd.Series:
-    return text.mask(text.str.contains(_FORMULA), "'" + text)
-
-
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write `table`, with an apostrophe before text that a spreadsheet would run as a formula."""
-    header = io.StringIO()
-    csv.writer(header).writerow(_inert(pd.Series(table.columns, dtype="str")))
-    columns = [
-        pa.array(column if column.dtype.kind in "iuf" else _inert(column.astype("str")))
-        for _, column in table.items()
-    ]
     # pyarrow formats numbers several times faster than pandas does.
+    columns = [_arrow_column(column) for _, column in table.items()]
+    placeholder_names = [str(position) for position in range(len(columns))]
+    rows = pa.table(columns, names=placeholder_names)
     with path.open("wb") as file:
-        file.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
-        rows = pa.table(columns, names=list(map(str, range(len(columns)))))
+        file.write(_header_line(table.columns).encode())
         write_rows(rows, file, WriteOptions(include_header=False))
 
 
@@ -46,3 +38,21 @@ def write_summary(summary: dict[str, Any], folder: Path) -> str:
     content = to_json(summary) + "\n"
     (folder / "summary.json").write_text(content, "utf-8")
     return content
+
+
+def _header_line(names: pd.Index) -> str:
+    """Write the names with quotes only where they are needed; pyarrow would quote them all."""
+    line = io.StringIO()
+    csv.writer(line).writerow(_escape_formulas(pd.Series(names, dtype="str")))
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _arrow_column(column: pd.Series) -> pa.Array:
+    holds_numbers = column.dtype.kind in "iuf"
+    if holds_numbers:
+        return pa.array(column)
+    return pa.array(_escape_formulas(column.astype("str")))
+
+
+def _escape_formulas(text: pd.Series) -> pd.Series:
+    return text.mask(text.str.contains(_FORMULA), "'" + text)

@@ -14,12 +14,25 @@ from afd_data.wording import counted, number, percent, printable
 
 def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **context: Any) -> None:
     """Write `figures/NAME.png` for each chart, and `report.html`, whose `figures` embeds them."""
-    (folder / "figures").mkdir()
     figures = {}
-    for name, chart in charts.items():
-        png = chart.png()
-        (folder / "figures" / f"{name}.png").write_bytes(png)
+    for name, png in write_figures(folder, charts).items():
         figures[name] = "data:image/png;base64," + base64.b64encode(png).decode()
+    layout = _environment().get_template(template)
+    page = layout.render(figures=figures, version=__version__, **context)
+    (folder / "report.html").write_text(page, "utf-8")
+
+
+def write_figures(folder: Path, charts: Mapping[str, Chart]) -> dict[str, bytes]:
+    """Write `figures/NAME.png` for each chart, and return each file's bytes."""
+    (folder / "figures").mkdir()
+    images = {}
+    for name, chart in charts.items():
+        images[name] = chart.png()
+        (folder / "figures" / f"{name}.png").write_bytes(images[name])
+    return images
+
+
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("afd_data.report"),
         autoescape=True,
@@ -28,7 +41,4 @@ def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **conte
         lstrip_blocks=True,
     )
     environment.filters.update(counted=counted, number=number, percent=percent, printable=printable)
-    page = environment.get_template(template).render(
-        figures=figures, version=__version__, **context
-    )
-    (folder / "report.html").write_text(page, "utf-8")
+    return environment

@@ -13,7 +13,15 @@ from afd_data.simulation.result import SimulationResult
 
 
 def save(result: PriceFit | Market | SimulationResult | SweepResult, path: str | Path) -> None:
-    """Write a market as one `.npz` file, or a result as the folder that its command writes."""
+    """Write a market as one file, or a result as the folder that its command writes.
+
+    Parameters
+    ----------
+    result : PriceFit, Market, SimulationResult or SweepResult
+        What to save. A policy has its own `save` method.
+    path : str or Path
+        The `.npz` file for a market, or the folder for anything else.
+    """
     if isinstance(result, Market):
         save_market(result, Path(path))
     elif isinstance(result, PriceFit):
