@@ -1,4 +1,10 @@
-"""The least-squares effects: y = base + one effect an attribute."""
+"""The least-squares effects.
+
+    y = base + (U - centre) θ + residual
+
+y is (products,): the prices, or their logarithms. U is (products, levels) and θ is (levels,). The
+base is the mean of y, and every product has the same weight.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive import solver
-from afd_data.additive.solver import ExactSolver, Scaled, least_norm, scale
-from afd_data.design import Design, encode
+from afd_data.additive.scaling import LEVELS, Scaled, scale
+from afd_data.design import Design, block_size, encode
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,23 +22,31 @@ class Effects:
 
     design: Design
     scaled: Scaled
-    exact: ExactSolver | None
+    exact: solver.ExactSolver | None
     """None where the design is too large, and LSMR stood in."""
     converged: bool
     y: np.ndarray
+    """(products,)"""
     base: float
+    """The mean of y."""
     theta: np.ndarray
-    """One effect a level; for a numeric attribute, its slope."""
+    """(levels,) each level's effect; for a numeric attribute, its slope."""
 
     def contributions(self) -> np.ndarray:
         """Return what each attribute adds to each product: (products, attributes)."""
-        U, shape = self.design.U, (len(self.design.count), -1)
-        parts = self.theta[U.indices] * (U.data - self.scaled.centre[U.indices])
-        return parts.reshape(shape)[self.design.cell_of]
+        U = self.design.U
+        centred = U.data - self.scaled.centre[U.indices]
+        by_entry = self.theta[U.indices] * centred
+        by_cell = by_entry.reshape(U.shape[0], -1)
+        return by_cell[self.design.cell_of]
 
     def fitted(self) -> np.ndarray:
         """Return the fitted `y` of each product."""
         return self.base + self.contributions().sum(axis=1)
+
+    def residuals(self) -> np.ndarray:
+        """Return each product's `y` less its fitted `y`."""
+        return self.y - self.fitted()
 
 
 def fit_effects(attributes: pd.DataFrame, y: np.ndarray) -> Effects:
@@ -41,16 +55,26 @@ def fit_effects(attributes: pd.DataFrame, y: np.ndarray) -> Effects:
     scaled = scale(design)
     base = float(y.mean())
     sums = design.cell_sums(y - base)
-    sizes = [block.stop - block.start for block in design.blocks.values()]
-    if sum(sizes) - max(sizes) > solver.EXACT_LIMIT:
-        exact = None
-        phi, converged = least_norm(scaled.X[:, :-1], design.count, sums)
+
+    blocks = list(design.blocks.values())
+    sizes = [block_size(block) for block in blocks]
+    if sum(sizes) - max(sizes) <= solver.EXACT_LIMIT:
+        exact = solver.ExactSolver(scaled, blocks)
+        # Rounding would leave a speck where the convention puts exactly zero.
+        phi = np.where(exact.always_zero(), 0, exact.solve(sums))[LEVELS]
+        converged = True
     else:
-        exact, converged = ExactSolver(scaled, list(design.blocks.values())), True
-        phi = np.where(exact.always_zero(), 0, exact.solve(sums))[:-1]
-    return Effects(design, scaled, exact, converged, y, base, phi / scaled.length[:-1])
+        exact = None
+        solution = solver.least_norm(scaled.X[:, LEVELS], design.count, sums)
+        phi = solution.phi
+        converged = solution.converged
+
+    theta = phi / scaled.length[LEVELS]
+    return Effects(design, scaled, exact, converged, y, base, theta)
 
 
 def r_squared(y: np.ndarray, predicted: np.ndarray) -> float:
     """Return the share of the variance of `y` that `predicted` accounts for."""
-    return float(1 - np.sum((y - predicted) ** 2) / np.sum((y - y.mean()) ** 2))
+    squared_error = np.sum((y - predicted) ** 2)
+    total_variation = np.sum((y - y.mean()) ** 2)
+    return float(1 - squared_error / total_variation)

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from afd_data.additive.effects import fit_effects
+from afd_data.additive.log_prices import as_price, as_y
 from afd_data.additive.new_products import add_up, read_attributes
 from afd_data.errors import InputError, did_you_mean
 
@@ -22,17 +23,21 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    log
+    log : bool, default False
         Fit log prices. `predict` still returns prices.
-    numeric
+    numeric : sequence of str, default ()
         The columns that are quantities, each priced per unit.
 
     Attributes
     ----------
-    intercept_
+    intercept_ : float
         The mean price, or mean log price.
-    effects_
-        A DataFrame with `attribute, level, n_products, effect`.
+    effects_ : DataFrame
+        `attribute, level, n_products, effect`, with a row for each level.
+    n_features_in_ : int
+        The number of attributes.
+    feature_names_in_ : ndarray of shape (attributes,)
+        Their names, as text.
     """
 
     def __init__(self, *, log: bool = False, numeric: Sequence[str] = ()) -> None:
@@ -40,27 +45,28 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         self.numeric = numeric
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit the prices `y` of the products in the rows of `X`."""
-        table, price = pd.DataFrame(X), np.asarray(y, dtype=float)
+        """Fit the effects.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (products, attributes)
+            Each product's attributes.
+        y : array of shape (products,)
+            Their prices, which must be finite; with `log`, also positive.
+
+        Returns
+        -------
+        AdditivePriceModel
+            This model, fitted.
+        """
+        table = pd.DataFrame(X)
+        price = np.asarray(y, dtype=float)
+        self._check_prices(table, price)
         names = [str(name) for name in table.columns]
-        numeric = [self.numeric] if isinstance(self.numeric, str) else list(map(str, self.numeric))
-        if table.empty or price.shape != (len(table),):
-            raise InputError(
-                f"X has shape {table.shape} and y has shape {price.shape}.",
-                "Give at least one product and one attribute, and one price for each row of X.",
-            )
-        if not np.isfinite(price).all() or (self.log and price.min() <= 0):
-            raise InputError(
-                f"Some prices are missing, infinite{' or not positive' if self.log else ''}.",
-                "Drop those products first.",
-            )
-        if unknown := [name for name in numeric if name not in names]:
-            raise InputError(
-                f"numeric names {unknown[0]!r}, which is not a column of X.",
-                f"{did_you_mean(unknown[0], names)}The columns are: {', '.join(names)}.",
-            )
-        attributes = read_attributes(table, names, numeric)
-        self._effects = fit_effects(attributes, np.log(price) if self.log else price)
+        attributes = read_attributes(table, names, self._quantities(names))
+
+        self._effects = fit_effects(attributes, as_y(price, self.log))
+        # `set_params` can change `log` after the fit.
         self._fitted_logs = self.log
         self.n_features_in_ = len(names)
         self.feature_names_in_ = np.array(names, dtype=object)
@@ -70,17 +76,58 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the sum of each product's effects, as a price. Columns are matched by name."""
+        """Price products by adding up their effects.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (products, attributes)
+            A DataFrame's columns are matched by name, and an array's by position.
+
+        Returns
+        -------
+        ndarray of shape (products,)
+            Prices. Without `log`, a sum of effects can be zero or less.
+        """
         check_is_fitted(self)
         table = pd.DataFrame(X)
         if isinstance(X, np.ndarray) and table.shape[1] == self.n_features_in_:
             table.columns = self.feature_names_in_
-        total, _, messages = add_up(self._effects, table)
-        for message in messages:
+        sums = add_up(self._effects, table)
+        for message in sums.warnings:
             warnings.warn(message, stacklevel=2)
-        return np.exp(total) if self._fitted_logs else total
+        return as_price(sums.y, self._fitted_logs)
+
+    def _check_prices(self, table: pd.DataFrame, price: np.ndarray) -> None:
+        if table.empty or price.shape != (len(table),):
+            raise InputError(
+                f"X has shape {table.shape} and y has shape {price.shape}.",
+                "Give at least one product and one attribute, and one price for each row of X.",
+            )
+        usable = np.isfinite(price)
+        faults = "missing, infinite"
+        if self.log:
+            usable &= price > 0
+            faults += " or not positive"
+        if not usable.all():
+            raise InputError(f"Some prices are {faults}.", "Drop those products first.")
+
+    def _quantities(self, columns: list[str]) -> list[str]:
+        """Return `numeric` as a list of names, or refuse one that is not among the columns."""
+        if isinstance(self.numeric, str):
+            quantities = [self.numeric]
+        else:
+            quantities = [str(name) for name in self.numeric]
+        for name in quantities:
+            if name not in columns:
+                raise InputError(
+                    f"numeric names {name!r}, which is not a column of X.",
+                    f"{did_you_mean(name, columns)}The columns are: {', '.join(columns)}.",
+                )
+        return quantities
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        tags.input_tags.allow_nan = True
         return tags

@@ -1,4 +1,9 @@
-"""Why one product is priced above another."""
+"""Why one product is priced above another.
+
+Each price is the base, its effects and a residual. The base cancels, which leaves
+
+    price_a - price_b = Σ over attributes (effect_a - effect_b) + (residual_a - residual_b)
+"""
 
 from dataclasses import dataclass
 from html import escape
@@ -8,8 +13,10 @@ import pandas as pd
 from scipy import special
 
 from afd_data.additive.effects import Effects
-from afd_data.additive.inference import FRAGILE, is_fragile
-from afd_data.additive.lookup import position
+from afd_data.additive.identification import FRAGILE, is_fragile
+from afd_data.additive.log_prices import as_percent, as_price
+from afd_data.additive.lookup import row_of
+from afd_data.additive.solver import ExactSolver
 from afd_data.catalog import Catalog, Source
 from afd_data.sources.levels import level_text
 
@@ -32,107 +39,147 @@ class PriceGap:
     parts: pd.DataFrame
     """`attribute, level_a, level_b, difference, estimable`; for log prices also `percent`."""
     unexplained: float
+    """The residual of `a` less that of `b`."""
     log: bool
     source: Source
     notes: tuple[str, ...]
     """Reasons to take the split with care."""
 
     def steps(self) -> pd.DataFrame:
-        """Return the walk from b's price to a's: `start, end`, for each part and then the rest."""
-        ends = self.b.price + np.cumsum([0, *self.parts["difference"], self.unexplained])
-        return pd.DataFrame({"start": ends[:-1], "end": ends[1:]})
+        """Walk from b's price to a's.
+
+        Returns
+        -------
+        DataFrame
+            `start, end`, with a row for each part and a last one for what is unexplained.
+        """
+        prices = self.b.price + np.cumsum([0, *self.parts["difference"], self.unexplained])
+        return pd.DataFrame({"start": prices[:-1], "end": prices[1:]})
 
     def _headline(self) -> str:
-        a, b = self.a, self.b
         return (
-            f"{a.product} at {a.price:,.6g} less {b.product} at {b.price:,.6g} is "
-            f"{a.price - b.price:+,.6g}, of which {self.unexplained:+,.6g} is unexplained. "
-            f"Data: {self.source}."
+            f"{self.a.product} at {self.a.price:,.6g} less {self.b.product} at "
+            f"{self.b.price:,.6g} is {self.a.price - self.b.price:+,.6g}, of which "
+            f"{self.unexplained:+,.6g} is unexplained. Data: {self.source}."
         )
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), self.parts.to_string(index=False), *self.notes])
 
     def _repr_html_(self) -> str:
-        first, *rest = (f"<p>{escape(text)}</p>" for text in (self._headline(), *self.notes))
+        headline = f"<p>{escape(self._headline())}</p>"
         table = self.parts.to_html(index=False, border=0)
-        return f'<div class="tex2jax_ignore mathjax_ignore">{first}{table}{"".join(rest)}</div>'
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{headline}{table}{notes}</div>'
 
 
-def _support(effects: Effects, rows: list[int]) -> tuple[list[bool | None], list[str]]:
-    """Say whether each attribute's part is free of the convention, and name the fragile ones."""
-    design = effects.design
-    if effects.exact is None:
-        return [None] * len(design.blocks), []
-    first, second = effects.scaled.X[design.cell_of[rows]].toarray()
-    estimable: list[bool | None] = []
-    fragile = []
-    for name, block in design.blocks.items():
-        part = np.zeros(len(first))
-        part[block] = (first - second)[block]
-        estimable.append(effects.exact.is_estimable(part))
-        if np.count_nonzero(part) == 2:
-            # The variances, at unit noise, of a difference of two plain means and of this part.
-            plain, actual = part @ part, effects.exact.weights(part) ** 2 @ design.count
-            if actual > plain and is_fragile(2 / plain, 2 / actual):
-                fragile.append(name)
-    return estimable, fragile
+@dataclass(frozen=True)
+class _Support:
+    """How far the data bear out each attribute's part of a gap."""
 
-
-def _notes(
-    catalog: Catalog, rows: list[int], parts: pd.DataFrame, fragile: list[str]
-) -> tuple[str, ...]:
-    notes = []
-    if tangled := parts["attribute"][parts["estimable"].eq(False).fillna(False)].tolist():
-        notes.append(
-            f"The data fix the total for {' and '.join(tangled)}, but not how it splits between "
-            "them. The split shown favours the attribute with fewer levels."
-        )
-    if fragile := [name for name in fragile if name not in tangled]:
-        notes.append(
-            f"The amount for {' and for '.join(fragile)} {FRAGILE}, and may be offset by another "
-            "part. Trust the total more than the split."
-        )
-    for name, column in catalog.attributes.select_dtypes("category").items():
-        levels = column.iloc[rows].unique()
-        if len(levels) == 2:
-            notes += [
-                f"Only one product has {name} = {level}, so that part just echoes its own price."
-                for level in levels
-                if (column == level).sum() == 1
-            ]
-    return tuple(notes)
+    estimable: dict[str, bool | None]
+    """Attribute → whether its part is free of the convention. None if the design is too large."""
+    fragile: list[str]
+    """The attributes whose part is estimable, but rests on a few products."""
 
 
 def explain(catalog: Catalog, effects: Effects, log: bool, a: object, b: object) -> PriceGap:
     """Split the price gap between products `a` and `b` by attribute."""
-    rows = [position(catalog, a), position(catalog, b)]
+    row_a = row_of(catalog, a)
+    row_b = row_of(catalog, b)
+    rows = [row_a, row_b]
     contributions = effects.contributions()[rows]
-    fitted = effects.base + contributions.sum(axis=1)
-    steps = contributions[0] - contributions[1]
-    difference = steps
-    if log:
-        # The logarithmic mean of the fitted prices turns log steps into money that adds up to
-        # their gap, in whatever order the attributes come.
-        difference = steps * np.exp(fitted[1]) * special.exprel(steps.sum())
-        fitted = np.exp(fitted)
-    level_a, level_b = ([level_text(v) for v in catalog.attributes.iloc[row]] for row in rows)
-    estimable, fragile = _support(effects, rows)
+    fitted_a, fitted_b = as_price(effects.base + contributions.sum(axis=1), log)
+    contributions_a, contributions_b = contributions
+    differences = contributions_a - contributions_b
+    support = _support(effects, rows)
+
     parts = pd.DataFrame(
         {
             "attribute": catalog.attributes.columns,
-            "level_a": level_a,
-            "level_b": level_b,
-            "difference": difference,
-            "estimable": pd.array(estimable, "boolean"),
+            "level_a": [level_text(value) for value in catalog.attributes.iloc[row_a]],
+            "level_b": [level_text(value) for value in catalog.attributes.iloc[row_b]],
+            "difference": differences,
+            "estimable": pd.array(list(support.estimable.values()), "boolean"),
         }
     )
     if log:
-        parts["percent"] = 100 * np.expm1(steps)
-    first, second = (
-        PricedProduct(catalog.price.index[row], float(catalog.price.iloc[row]), float(value))
-        for row, value in zip(rows, fitted, strict=True)
+        # The logarithmic mean of the fitted prices turns log differences into money that adds up
+        # to their gap, in whatever order the attributes come.
+        parts["difference"] = differences * fitted_b * special.exprel(differences.sum())
+        parts["percent"] = as_percent(differences)
+
+    product_a = _priced_product(catalog, row_a, fitted_a)
+    product_b = _priced_product(catalog, row_b, fitted_b)
+    return PriceGap(
+        a=product_a,
+        b=product_b,
+        parts=parts,
+        unexplained=(product_a.price - product_a.fitted) - (product_b.price - product_b.fitted),
+        log=log,
+        source=catalog.source,
+        notes=(*_support_notes(support), *_single_product_notes(catalog, rows)),
     )
-    unexplained = (first.price - first.fitted) - (second.price - second.fitted)
-    notes = _notes(catalog, rows, parts, fragile)
-    return PriceGap(first, second, parts, unexplained, log, catalog.source, notes)
+
+
+def _priced_product(catalog: Catalog, row: int, fitted: float) -> PricedProduct:
+    return PricedProduct(catalog.price.index[row], float(catalog.price.iloc[row]), float(fitted))
+
+
+def _support(effects: Effects, rows: list[int]) -> _Support:
+    design = effects.design
+    if effects.exact is None:
+        return _Support(estimable=dict.fromkeys(design.blocks), fragile=[])
+    X_a, X_b = effects.scaled.X[design.cell_of[rows]].toarray()
+    estimable: dict[str, bool | None] = {}
+    fragile = []
+    for name, block in design.blocks.items():
+        contrast = np.zeros(len(X_a))
+        contrast[block] = X_a[block] - X_b[block]
+        estimable[name] = effects.exact.is_estimable(contrast)
+        if estimable[name] and _is_fragile_part(effects.exact, contrast, design.count):
+            fragile.append(name)
+    return _Support(estimable, fragile)
+
+
+def _is_fragile_part(exact: ExactSolver, contrast: np.ndarray, count: np.ndarray) -> bool:
+    compares_two_levels = np.count_nonzero(contrast) == 2
+    if not compares_two_levels:
+        return False
+    # At unit noise, the difference of two plain means of n products has the variance 2 / n.
+    plain_variance = contrast @ contrast
+    variance = exact.contrast_variance(contrast, count)
+    if variance <= plain_variance:
+        return False
+    return bool(is_fragile(n_products=2 / plain_variance, n_effective=2 / variance))
+
+
+def _support_notes(support: _Support) -> list[str]:
+    notes = []
+    not_estimable = [name for name, estimable in support.estimable.items() if estimable is False]
+    if not_estimable:
+        notes.append(
+            f"The data fix the total for {' and '.join(not_estimable)}, but not how it splits "
+            "between them. The split shown favours the attribute with fewer levels."
+        )
+    if support.fragile:
+        notes.append(
+            f"The amount for {' and for '.join(support.fragile)} {FRAGILE}, and may be offset by "
+            "another part. Trust the total more than the split."
+        )
+    return notes
+
+
+def _single_product_notes(catalog: Catalog, rows: list[int]) -> list[str]:
+    notes = []
+    for name, column in catalog.attributes.select_dtypes("category").items():
+        levels = column.iloc[rows].unique()
+        if len(levels) == 1:
+            continue
+        for level in levels:
+            if (column == level).sum() == 1:
+                notes.append(
+                    f"Only one product has {name} = {level}, so that part just echoes its own "
+                    "price."
+                )
+    return notes

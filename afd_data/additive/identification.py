@@ -1,44 +1,81 @@
-"""What the design alone says: which attributes nest, and which levels cannot be told apart."""
+"""What the design alone says of each effect: whether the data can tell it from the others."""
 
-from itertools import permutations
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from afd_data.additive.effects import Effects
+from afd_data.additive.scaling import LEVELS
 
-ROUGHLY_NESTED = 0.8
-"""The share of wrong guesses at a product's parent level that knowing its child level ends."""
-
-
-def twins(effects: Effects) -> dict[int, int]:
-    """Map each column of U that repeats a column of another attribute to the first such."""
-    gram = effects.scaled.gram(effects.design.count)[:-1, :-1].tocoo()
-    same = (gram.row != gram.col) & (np.abs(gram.data) > 1 - 1e-10)
-    pairs = zip(gram.row[same].tolist(), gram.col[same].tolist(), strict=True)
-    return dict(sorted(pairs, reverse=True))
+FRAGILE = "rests on a few products that link the attributes"
 
 
-def nesting(effects: Effects) -> pd.DataFrame:
-    """Return the attributes whose level fixes, or nearly fixes, the level of another.
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """How well the design supports each level's effect."""
 
-    `straddling` counts the child's levels that occur under several levels of the parent.
+    identified: np.ndarray | pd.arrays.BooleanArray
+    """(levels,) all missing where the design was too large to tell."""
+    testable: np.ndarray
+    """(levels,) whether an error would mean anything: identified, with several products."""
+    n_effective: np.ndarray
+    """(levels,) how many products' plain mean would be as precise as the effect."""
+    note: np.ndarray
+    """(levels,) why the effect has no error, or needs care. Empty if all is well."""
+
+
+def identify(effects: Effects) -> Identification:
+    """Find the effects that cannot be told apart, and those that rest on very few products."""
+    levels = effects.design.levels
+    n_products = levels["n_products"].to_numpy()
+    single = n_products == 1
+    n_effective = np.full(len(levels), np.nan)
+    note = np.full(len(levels), "", dtype=object)
+    note[single] = "one product"
+    if effects.exact is None:
+        unknown = pd.array([None] * len(levels), dtype="boolean")
+        return Identification(unknown, np.zeros(len(levels), dtype=bool), n_effective, note)
+
+    always_zero = effects.exact.always_zero()[LEVELS]
+    note[always_zero] = "zero by convention"
+    identified = ~always_zero
+    for column, twin in _twins(effects).items():
+        note[column] = _twin_note(levels.iloc[twin])
+        identified[column] = False
+
+    # At unit noise, a plain mean of the level's products would give φ a variance of one.
+    variance_inflation = effects.exact.variances(effects.design.count)[LEVELS]
+    categorical = ~levels["numeric"].to_numpy()
+    np.divide(n_products, variance_inflation, out=n_effective, where=identified & categorical)
+    note[is_fragile(n_products, n_effective) & ~single] = FRAGILE
+    return Identification(identified, identified & ~single, n_effective, note)
+
+
+def is_fragile(
+    n_products: np.ndarray | float, n_effective: np.ndarray | float
+) -> np.ndarray | bool:
+    """Mark effects that are worth a handful of products, though their level has many more.
+
+    Where two attributes almost nest, the few products that break the pattern decide how the
+    group's price splits between them.
     """
-    design = effects.design
-    size = design.levels["n_products"].to_numpy()
-    together = (design.U.T @ design.U.multiply(design.count[:, None])).tocsr()
-    blocks = {name: block for name, block in design.blocks.items() if block.stop - block.start > 1}
-    rows = []
-    for (child, inner), (parent, outer) in permutations(blocks.items(), 2):
-        n_child, n_parent = len(size[inner]), len(size[outer])
-        if (n_child, parent) < (n_parent, child):
-            continue
-        table = together[inner, outer]
-        straddling = int(np.count_nonzero(np.diff(table.indptr) > 1))
-        # A level's first product always agrees with itself, so it is no evidence.
-        evidence = size[inner].sum() - n_child
-        strays = size[inner].sum() - table.max(axis=1).sum()
-        blind = evidence * (1 - size[outer].max() / size[outer].sum())
-        if strays <= (1 - ROUGHLY_NESTED) * blind:
-            rows.append((child, parent, n_child, straddling))
-    return pd.DataFrame(rows, columns=["child", "parent", "n_levels", "straddling"])
+    return (n_effective < 5) & (n_products > 10 * n_effective)
+
+
+def _twins(effects: Effects) -> dict[int, int]:
+    """Map each column of U that repeats a column of another attribute to the first such."""
+    # Columns have length one, so the Gram matrix holds the cosines between them.
+    cosines = effects.scaled.gram(effects.design.count)[LEVELS, LEVELS].tocoo()
+    parallel = (cosines.row != cosines.col) & (np.abs(cosines.data) > 1 - 1e-10)
+    pairs = zip(cosines.row[parallel].tolist(), cosines.col[parallel].tolist(), strict=True)
+    first_twin: dict[int, int] = {}
+    for column, twin in sorted(pairs):
+        first_twin.setdefault(column, twin)
+    return first_twin
+
+
+def _twin_note(twin: pd.Series) -> str:
+    if twin["numeric"]:
+        return f"cannot be told from {twin['attribute']}"
+    return f"same products as {twin['attribute']} = {twin['level']}"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.design import Design
 from afd_data.errors import InputError
 
 DENSE_LIMIT = 100_000_000
@@ -24,23 +25,18 @@ def to_statsmodels(effects: Effects, noise: Noise | None, ids: pd.Index, target:
         )
     from statsmodels.regression.linear_model import OLS
 
-    kept = np.setdiff1d(np.arange(len(design.levels)), effects.exact.redundant_columns())
-    names = [
-        attribute if numeric else f"{attribute}[{level}]"
-        for attribute, level, _, numeric in design.levels.iloc[kept].itertuples(index=False)
-    ]
-    columns = design.U[:, kept][design.cell_of].toarray()
-    X = pd.DataFrame(columns, index=ids, columns=names, copy=False)
-    X.insert(0, "const", 1.0, allow_duplicates=True)
-    model = OLS(pd.Series(effects.y, index=ids, name=target), X)
+    regressors = _regressors(design, effects.exact.redundant_columns(), ids)
+    model = OLS(pd.Series(effects.y, index=ids, name=target), regressors)
     if noise.cell_variance is None:
         return model.fit()
     if noise.leverage.max() <= LEVERAGE_ONE:
         return model.fit(cov_type="HC3")
+
     # statsmodels' HC3 divides by zero at leverage one, which would make every error NaN.
     result = model.fit(cov_type="HC0")
-    root = model.pinv_wexog * np.sqrt(noise.cell_variance / design.count)[design.cell_of]
-    result._results.cov_params_default = root @ root.T
+    noise_by_product = np.sqrt(noise.cell_variance / design.count)[design.cell_of]
+    influence = model.pinv_wexog * noise_by_product
+    result._results.cov_params_default = influence @ influence.T
     result._results.cov_type = "HC3, pooled"
     result.cov_kwds["description"] = "Errors are HC3, with the pooled variance at leverage one."
     return result
@@ -56,3 +52,18 @@ def to_shap(values: pd.DataFrame, base: float, attributes: pd.DataFrame) -> Any:
         data=attributes.to_numpy(dtype=object),
         feature_names=list(values.columns),
     )
+
+
+def _regressors(design: Design, redundant: np.ndarray, ids: pd.Index) -> pd.DataFrame:
+    """Return a constant and the other columns of U, dense and with a row for each product."""
+    kept = np.setdiff1d(np.arange(len(design.levels)), redundant)
+    names = []
+    for column in design.levels.iloc[kept].itertuples():
+        if column.numeric:
+            names.append(column.attribute)
+        else:
+            names.append(f"{column.attribute}[{column.level}]")
+    dense = design.U[:, kept][design.cell_of].toarray()
+    regressors = pd.DataFrame(dense, index=ids, columns=names, copy=False)
+    regressors.insert(0, "const", 1.0, allow_duplicates=True)
+    return regressors

@@ -1,27 +1,54 @@
-"""Prediction intervals, from how far real prices fell from predictions made without them."""
+"""Prediction intervals, from how far real prices fell from predictions made without them.
+
+Within each band of predicted price, the ends are conformal quantiles of price / prediction. Ratios
+keep them positive, and bands follow errors that are not proportional to the price.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from afd_data.additive.effects import Effects
+from afd_data.additive.heldout import HeldOut
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
-from afd_data.additive.verdict import HeldOut
 
 _MOST_BANDS = 12
 _TAIL_PRODUCTS = 8
 """A band is large enough for this many products to fall beyond each end of the interval."""
 
 
-def left_out_predictions(effects: Effects, noise: Noise | None, held: HeldOut) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class PriceRange:
+    """The ends of an interval around each predicted price."""
+
+    low: np.ndarray
+    """(new products,)"""
+    high: np.ndarray
+    """(new products,)"""
+
+
+@dataclass(frozen=True)
+class _Band:
+    """Known products whose predictions are alike, and how far their prices strayed."""
+
+    centre: float
+    """The median prediction."""
+    low: float
+    """The low end of the interval at the centre."""
+    width: float
+    n_products: int
+
+
+def left_out_predictions(effects: Effects, noise: Noise | None, heldout: HeldOut) -> np.ndarray:
     """Predict each y from all other products; where that has no closed form, from other folds."""
     # A product's own variants would give it away.
-    if noise is None or held.folds.grouped:
-        return held.predicted
-    error = effects.y - held.predicted
-    residual = effects.y - effects.fitted()
-    np.divide(residual, 1 - noise.leverage, out=error, where=noise.leverage <= LEVERAGE_ONE)
-    return effects.y - error
+    if noise is None or heldout.folds.grouped:
+        return heldout.predicted
+    errors = effects.y - heldout.predicted
+    has_closed_form = noise.leverage <= LEVERAGE_ONE
+    np.divide(effects.residuals(), 1 - noise.leverage, out=errors, where=has_closed_form)
+    return effects.y - errors
 
 
 def products_needed(coverage: float) -> int:
@@ -31,32 +58,45 @@ def products_needed(coverage: float) -> int:
 
 def prediction_interval(
     price: np.ndarray, left_out: np.ndarray, predicted: np.ndarray, coverage: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return (low, high) around `predicted`, given known prices and their `left_out` predictions.
-
-    Within each band of predicted price, the ends are conformal quantiles of price / prediction.
-    Ratios keep them positive, and bands follow errors that are not proportional to the price.
-    """
+) -> PriceRange:
+    """Put intervals around `predicted`, given known prices and their `left_out` predictions."""
     from scipy.optimize import isotonic_regression
 
     # A sum of effects can come close to zero, where a ratio to it means nothing.
-    floor, tail = np.quantile(price, 0.02), (1 - coverage) / 2
-    known, wanted = np.maximum(left_out, floor), np.maximum(predicted, floor)
+    floor = np.quantile(price, 0.02)
+    bands = _measure_bands(price, np.maximum(left_out, floor), tail=(1 - coverage) / 2)
+    centres = np.array([band.centre for band in bands])
+    lows = np.array([band.low for band in bands])
+    # An interval must never narrow as the prediction rises.
+    widths = isotonic_regression(
+        [band.width for band in bands], weights=[band.n_products for band in bands]
+    ).x
+
+    floored = np.maximum(predicted, floor)
+    low = _interpolate(floored, centres, lows)
+    high = low + _interpolate(floored, centres, widths)
+    return PriceRange(low=np.minimum(low, predicted), high=np.maximum(high, predicted))
+
+
+def _measure_bands(price: np.ndarray, left_out: np.ndarray, tail: float) -> list[_Band]:
+    """Return the bands from the cheapest up. The share `tail` falls beyond each end."""
     n_bands = int(np.clip(len(price) * tail / _TAIL_PRODUCTS, 1, _MOST_BANDS))
-    edges = np.quantile(known, np.arange(1, n_bands) / n_bands)
-    band = np.searchsorted(edges, known)
-    knots = []
-    for members in (band == b for b in np.unique(band)):
-        ratios = np.sort(price[members] / known[members])
-        beyond = max(1, int((len(ratios) + 1) * tail + 1e-9))
-        ends = min(1, ratios[beyond - 1]), max(1, ratios[-beyond])
-        knots.append((np.median(known[members]), *ends, len(ratios)))
-    centre, low_ratio, high_ratio, size = np.transpose(knots)
-    width = isotonic_regression(centre * (high_ratio - low_ratio), weights=size).x
+    edges = np.quantile(left_out, np.arange(1, n_bands) / n_bands)
+    band_of = np.searchsorted(edges, left_out)
+    bands = []
+    for band in np.unique(band_of):
+        members = band_of == band
+        ratios = np.sort(price[members] / left_out[members])
+        rank = max(1, int((len(ratios) + 1) * tail + 1e-9))
+        low_ratio = min(1, ratios[rank - 1])
+        high_ratio = max(1, ratios[-rank])
+        centre = float(np.median(left_out[members]))
+        width = centre * (high_ratio - low_ratio)
+        bands.append(_Band(centre, centre * low_ratio, width, len(ratios)))
+    return bands
 
-    def through(at_centres: np.ndarray) -> np.ndarray:
-        inside = np.clip(wanted, centre[0], centre[-1])
-        return np.interp(inside, centre, at_centres) * wanted / inside
 
-    low = through(centre * low_ratio)
-    return np.minimum(low, predicted), np.maximum(low + through(width), predicted)
+def _interpolate(predicted: np.ndarray, centres: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Join the bands' values by straight lines, and go on in proportion beyond the outer bands."""
+    inside = np.clip(predicted, centres[0], centres[-1])
+    return np.interp(inside, centres, values) * predicted / inside

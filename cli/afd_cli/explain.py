@@ -1,5 +1,6 @@
 """`afd explain`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,47 +13,84 @@ from afd_cli.validate import Log, SourceArgument, choose_log
 from afd_data.errors import InputError
 
 if TYPE_CHECKING:
-    from afd_data.additive.explanation import PriceGap
+    from afd_data.additive.explanation import PricedProduct, PriceGap
+    from afd_data.report.validation.amounts import Money
 
 
-def _bars(spans: list[tuple[float, float]], width: int) -> list[str]:
-    """Draw each (start, end) on one scale. The first and the last are whole prices."""
-    low, high = min(map(min, spans)), max(map(max, spans))
-    bars = []
-    for i, (start, end) in enumerate(spans):
-        left, right = sorted(round((x - low) / (high - low) * width) for x in (start, end))
-        mark = "=" if i in (0, len(spans) - 1) else "+" if end > start else "-"
-        length = max(1, right - left) if abs(end - start) > 1e-9 * high else 0
-        bars.append(" " * min(left, width - length) + mark * length)
-    return bars
+@dataclass(frozen=True)
+class _Step:
+    """One row of the waterfall: its cells, and the prices that its bar runs between."""
+
+    name: str
+    change: str
+    amount: str
+    start: float
+    end: float
+    is_whole_price: bool = False
+
+
+def _steps(gap: "PriceGap", money: "Money") -> list[_Step]:
+    """List b's price, each attribute's part, what is unexplained, and a's price."""
+    *spans, rest = gap.steps().itertuples()
+    steps = [_whole_price(gap.b, money)]
+    for part, span in zip(gap.parts.itertuples(), spans, strict=True):
+        amount = money(part.difference, signed=True)
+        if part.level_a == part.level_b:
+            change = f"both {part.level_a}"
+        else:
+            change = f"{part.level_b} → {part.level_a}"
+            if gap.log:
+                percent = f"{part.percent:+.1f}%".replace("-", "−")
+                amount = f"({percent}) {amount}"
+        steps.append(_Step(part.attribute, change, amount, span.start, span.end))
+    unexplained = money(gap.unexplained, signed=True)
+    steps.append(_Step("unexplained", "", unexplained, rest.start, rest.end))
+    steps.append(_whole_price(gap.a, money))
+    return steps
+
+
+def _whole_price(side: "PricedProduct", money: "Money") -> _Step:
+    name = f"price of {side.product}"
+    return _Step(name, "", money(side.price), start=0, end=side.price, is_whole_price=True)
+
+
+def _bar(step: _Step, low: float, high: float, width: int) -> str:
+    """Draw a step, on a scale where `width` characters run from `low` to `high`."""
+
+    def column(price: float) -> int:
+        return round((price - low) / (high - low) * width)
+
+    left = column(min(step.start, step.end))
+    right = column(max(step.start, step.end))
+    length = 0
+    if abs(step.end - step.start) > 1e-9 * high:
+        length = max(1, right - left)
+    if step.is_whole_price:
+        mark = "="
+    elif step.end > step.start:
+        mark = "+"
+    else:
+        mark = "-"
+    # Unbreakable spaces keep the table from wrapping or trimming a bar.
+    return "\xa0" * min(left, width - length) + mark * length
 
 
 def _show(gap: "PriceGap") -> None:
-    from afd_data.report.validation import text
+    from afd_data.report.validation.amounts import Money
+    from afd_data.report.validation.text import gap_headline
 
-    money, a, b = text.gap_money(gap), gap.a, gap.b
-    rows = [[f"price of {b.product}", "", money(b.price)]]
-    for part in gap.parts.itertuples():
-        same = part.level_a == part.level_b
-        amount = money(part.difference, signed=True)
-        if gap.log and not same:
-            amount = f"({part.percent:+.1f}%) ".replace("-", "−") + amount
-        change = f"both {part.level_a}" if same else f"{part.level_b} → {part.level_a}"
-        rows.append([part.attribute, change, amount])
-    rows.append(["unexplained", "", money(gap.unexplained, signed=True)])
-    rows.append([f"price of {a.product}", "", money(a.price)])
-    spans = [(0, b.price), *gap.steps().itertuples(index=False, name=None), (0, a.price)]
-    bars = _bars(spans, min(24, max(8, console().width // 6)))
-    say(f"{text.gap_headline(gap)}.", "bold")
-    show_table(
-        ["step", "change", "amount", "waterfall"],
-        # Unbreakable spaces keep the table from wrapping or trimming a bar.
-        [[*row, bar.replace(" ", "\xa0")] for row, bar in zip(rows, bars, strict=True)],
-        numbers={2},
-    )
+    money = Money.of_gap(gap)
+    steps = _steps(gap, money)
+    low = min(min(step.start, step.end) for step in steps)
+    high = max(max(step.start, step.end) for step in steps)
+    width = min(24, max(8, console().width // 6))
+    rows = [[step.name, step.change, step.amount, _bar(step, low, high, width)] for step in steps]
+
+    say(f"{gap_headline(gap)}.", "bold")
+    show_table(["step", "change", "amount", "waterfall"], rows, numbers={2})
     say(
-        f"Their attributes alone would price {a.product} at {money(a.fitted)} and {b.product} at "
-        f"{money(b.fitted)}. Data: {gap.source}."
+        f"Their attributes alone would price {gap.a.product} at {money(gap.a.fitted)} and "
+        f"{gap.b.product} at {money(gap.b.fitted)}. Data: {gap.source}."
     )
     for line in gap.notes:
         say(line)

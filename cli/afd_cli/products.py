@@ -1,6 +1,6 @@
 """`afd products`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -8,6 +8,12 @@ from afd_cli.flags import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import say, show_table
 from afd_cli.validate import SourceArgument
+from afd_data.wording import counted, label
+
+if TYPE_CHECKING:
+    from afd_data.catalog import Catalog
+
+_EXTRAS_SHOWN = 2
 
 
 @with_source_flags
@@ -23,45 +29,67 @@ def products(
     source_options: dict[str, Any],
 ) -> None:
     """Find product ids, to give to `afd explain`."""
-    from afd_data.additive.lookup import search, telling_columns
-    from afd_data.report.validation.text import Money, describe
+    from afd_data.additive.lookup import search
     from afd_data.store.formats import summary_header, to_json
-    from afd_data.wording import counted, label
 
-    catalog, query = load_catalog(source, source_options), " ".join(words or [])
-    found = search(catalog, query)
-    rows: list[dict[str, Any]] = [
-        {
-            "product": product,
-            "price": catalog.price[product],
-            "units": None if catalog.units is None else catalog.units[product],
-            "attributes": catalog.attributes.loc[product].to_dict(),
-            "extras": {} if catalog.extras is None else dict(catalog.extras.loc[product].dropna()),
-        }
-        for product in found[:limit]
-    ]
+    catalog = load_catalog(source, source_options)
+    query = " ".join(words or [])
+    matches = search(catalog, query)
+    listed = matches[:limit].tolist()
     if as_json:
         settings = {**catalog.settings, "text": query, "limit": limit}
-        header = summary_header("products", catalog.source, settings)
-        print(to_json({**header, "n_matches": len(found), "products": rows}))
-        return
-    if not rows:
+        summary = {
+            **summary_header("products", catalog.source, settings),
+            "n_matches": len(matches),
+            "products": [_record(catalog, product) for product in listed],
+        }
+        print(to_json(summary))
+    elif listed:
+        _show_products(catalog, listed, query)
+        _show_count(catalog, len(listed), len(matches))
+    else:
         say(f"No product in {catalog.source} matches {query!r}. Try fewer or shorter words.")
-        return
-    money, extras = Money.of(catalog), telling_columns(catalog, query)[:2]
-    show_table(
-        ["product", "price", "attributes", *extras],
-        [
-            (
-                row["product"],
-                money(row["price"]),
-                describe(catalog, row["product"]),
-                *(label(row["extras"].get(name, "")) for name in extras),
-            )
-            for row in rows
-        ],
-        numbers={1},
-    )
-    order = "" if catalog.units is None else ", best sellers first"
-    more = " Add words, or raise --limit." if len(found) > limit else ""
-    say(f"{len(rows):,} of {counted(len(found), 'product')} in {catalog.source}{order}.{more}")
+
+
+def _record(catalog: "Catalog", product: str) -> dict[str, Any]:
+    units = None
+    if catalog.units is not None:
+        units = catalog.units[product]
+    return {
+        "product": product,
+        "price": catalog.price[product],
+        "units": units,
+        "attributes": catalog.attributes.loc[product].to_dict(),
+        "extras": _extras(catalog, product),
+    }
+
+
+def _extras(catalog: "Catalog", product: str) -> dict[str, Any]:
+    if catalog.extras is None:
+        return {}
+    return dict(catalog.extras.loc[product].dropna())
+
+
+def _show_products(catalog: "Catalog", listed: list[str], query: str) -> None:
+    from afd_data.additive.descriptions import telling_columns
+    from afd_data.report.validation.amounts import Money
+    from afd_data.report.validation.text import describe
+
+    money = Money.of(catalog)
+    columns = telling_columns(catalog, query)[:_EXTRAS_SHOWN]
+    rows = []
+    for product in listed:
+        extras = _extras(catalog, product)
+        cells = [label(extras.get(name, "")) for name in columns]
+        rows.append([product, money(catalog.price[product]), describe(catalog, product), *cells])
+    show_table(["product", "price", "attributes", *columns], rows, numbers={1})
+
+
+def _show_count(catalog: "Catalog", n_listed: int, n_matches: int) -> None:
+    line = f"{n_listed:,} of {counted(n_matches, 'product')} in {catalog.source}"
+    if catalog.units is not None:
+        line += ", best sellers first"
+    line += "."
+    if n_matches > n_listed:
+        line += " Add words, or raise --limit."
+    say(line)

@@ -147,7 +147,7 @@ def test_the_fit_is_frozen_and_shows_its_verdict():
 
 
 def test_importing_the_layer_loads_no_heavy_library():
-    code = "import sys, afd_data.design; print(*sys.modules)"
+    code = "import sys, afd_data.additive; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -9,7 +9,7 @@ from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.multitest import multipletests
 
 from afd_data.additive import interop, solver, validate
-from afd_data.additive.inference import FRAGILE
+from afd_data.additive.identification import FRAGILE
 from afd_data.errors import InputError
 from tests.additive import planted
 

@@ -7,7 +7,8 @@ from sklearn.linear_model import Ridge
 
 from afd_data.additive import validate
 from afd_data.additive.folds import make_folds
-from afd_data.additive.verdict import _rivals, hold_out
+from afd_data.additive.heldout import hold_out
+from afd_data.additive.rivals import fit_rivals
 from afd_data.design import encode
 from tests.additive import planted
 
@@ -110,7 +111,8 @@ def test_no_price_has_a_say_in_its_own_folds_predictions():
     own = folds.fold == 0
     changed = np.where(own, np.random.default_rng(0).uniform(1, 500, len(y)), y)
     first, second = (
-        _rivals(catalog.attributes, hold_out(design, prices, folds))[0] for prices in (y, changed)
+        fit_rivals(catalog.attributes, hold_out(design, prices, folds)).predicted
+        for prices in (y, changed)
     )
     for model in ("additive", "cells", "pairs"):
         assert_allclose(first[model][own], second[model][own], atol=1e-9)

@@ -1,62 +1,47 @@
-"""The `summary.json` of a validation, and of an explanation."""
+"""The `summary.json` of a validation, and of an explanation.
 
-from dataclasses import asdict
+Scripts depend on these keys, so each is spelt out here and none follows a name in the code.
+"""
+
 from typing import Any
 
 import pandas as pd
 
-from afd_data.additive import PriceFit
-from afd_data.additive.explanation import PriceGap
-from afd_data.additive.inference import FALSE_DISCOVERY_RATE
-from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS
+from afd_data.additive import PriceFit, findings
+from afd_data.additive.diagnostics import Diagnostics
+from afd_data.additive.explanation import PricedProduct, PriceGap
+from afd_data.additive.scale_comparison import ScaleComparison
+from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, Verdict
 from afd_data.store.formats import summary_header
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
-def _header(command: str, fit: PriceFit) -> dict[str, Any]:
-    settings = {**fit.catalog.settings, "log": fit.log, "seed": fit.seed}
-    return summary_header(command, fit.catalog.source, settings)
 
 
 def validation_summary(fit: PriceFit) -> dict[str, Any]:
     """Return everything that a script may want from a fit."""
-    catalog, table, verdict = fit.catalog, fit.coefficients, fit.verdict
-    tangled = None if fit.rank is None else int((~table["identified"]).sum())
-    discoveries = None if fit.rank is None else int(table["q_value"].le(FALSE_DISCOVERY_RATE).sum())
+    catalog = fit.catalog
+    overview = findings.overview(fit)
     return {
         **_header("validate", fit),
         "n_products": len(catalog),
-        "levels": table.groupby("attribute", sort=False).size().to_dict(),
+        "levels": overview.n_levels,
         "rank": fit.rank,
-        "mean_price": float(catalog.price.mean()),
+        "mean_price": overview.mean_price,
         "base_value": fit.base_value,
         "r2": fit.r2,
         "r2_heldout": fit.r2_heldout,
         "dropped": dict(catalog.dropped),
-        "verdict": {
-            "label": verdict.label,
-            "additive_share": verdict.additive_share,
-            "share_interval": verdict.share_interval,
-            "borderline": verdict.borderline,
-            "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
-            "r2_by_model": verdict.r2_by_model,
-            "interactions": _records(verdict.interactions),
-        },
-        "scale_comparison": asdict(fit.scale_comparison),
+        "verdict": _verdict(fit.verdict),
+        "scale_comparison": _scale_comparison(fit.scale_comparison),
         "unused_columns": _records(fit.unused_columns),
         "importance": _records(fit.importance),
         "identification": {
-            "convention": "minimum-norm" if fit.rank is None else "largest-first",
+            "convention": overview.convention,
             "nesting": _records(fit.nesting),
-            "n_not_identified": tangled,
-            "n_single_product": int((table["n_products"] == 1).sum()),
-            "n_tested": int(table["q_value"].count()),
-            "n_discoveries": discoveries,
+            "n_not_identified": overview.n_not_identified,
+            "n_single_product": overview.n_single_product,
+            "n_tested": overview.n_tested,
+            "n_discoveries": overview.n_discoveries,
         },
-        "diagnostics": {k: v for k, v in vars(fit.diagnostics).items() if k != "bands"},
+        "diagnostics": _diagnostics(fit.diagnostics),
         "notes": list(catalog.notes),
         "warnings": [*catalog.warnings, *fit.warnings],
     }
@@ -66,10 +51,61 @@ def explanation_summary(fit: PriceFit, gap: PriceGap) -> dict[str, Any]:
     """Return the split of one price gap."""
     return {
         **_header("explain", fit),
-        "a": asdict(gap.a),
-        "b": asdict(gap.b),
+        "a": _product(gap.a),
+        "b": _product(gap.b),
         "parts": _records(gap.parts),
         "unexplained": gap.unexplained,
         "notes": [*fit.catalog.notes, *gap.notes],
         "warnings": list(fit.catalog.warnings),
     }
+
+
+def _header(command: str, fit: PriceFit) -> dict[str, Any]:
+    settings = {**fit.catalog.settings, "log": fit.log, "seed": fit.seed}
+    return summary_header(command, fit.catalog.source, settings)
+
+
+def _verdict(verdict: Verdict) -> dict[str, Any]:
+    share_interval = None
+    if verdict.share_interval is not None:
+        share_interval = list(verdict.share_interval)
+    return {
+        "label": verdict.label,
+        "additive_share": verdict.additive_share,
+        "share_interval": share_interval,
+        "borderline": verdict.borderline,
+        "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
+        "r2_by_model": verdict.r2_by_model,
+        "interactions": _records(verdict.interactions),
+    }
+
+
+def _scale_comparison(comparison: ScaleComparison) -> dict[str, Any]:
+    return {
+        "better": comparison.better,
+        "r2_price": comparison.r2_price,
+        "r2_log": comparison.r2_log,
+        "difference_interval": list(comparison.difference_interval),
+    }
+
+
+def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
+    return {
+        "rmse": diagnostics.rmse,
+        "median_error_heldout": diagnostics.median_error_heldout,
+        "skewness": diagnostics.skewness,
+        "excess_kurtosis": diagnostics.excess_kurtosis,
+        "worst_percent_share": diagnostics.worst_percent_share,
+        "unequal_spread_p_value": diagnostics.unequal_spread_p_value,
+        "n_fitted_not_positive": diagnostics.n_fitted_not_positive,
+        "n_leverage_one": diagnostics.n_leverage_one,
+    }
+
+
+def _product(side: PricedProduct) -> dict[str, Any]:
+    return {"product": side.product, "price": side.price, "fitted": side.fitted}
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a dict for each row, with None for whatever is missing."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,0 +1,61 @@
+"""How far a held-out R² can be trusted: resample the products, and keep the predictions fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from afd_data.additive.inference import CONFIDENCE
+
+_MOST_BLOCKS = 2_000
+_RESAMPLES = 1_000
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A 95% interval. Both ends are NaN if no resample could be scored."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """One set of resamples. Every model meets the same ones, so that their scores pair up."""
+
+    block: np.ndarray
+    """(products,) what is drawn as one: a group of variants, or several if there are very many."""
+    times_drawn: np.ndarray
+    """(resamples, blocks)"""
+
+    def r_squared(self, y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """Return R² in each resample, or NaN where its prices are all equal."""
+        # Centring first keeps the difference of sums below from cancelling.
+        mean = y.mean()
+        centred = y - mean
+        errors = centred - (predicted - mean)
+        n_products = self._sums(np.ones(len(y)))
+        squares = self._sums(centred**2)
+        variation = squares - self._sums(centred) ** 2 / n_products
+        variation = np.where(variation > 1e-12 * squares, variation, np.nan)
+        return 1 - self._sums(errors**2) / variation
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        """Sum one value a product over each resample."""
+        return self.times_drawn @ np.bincount(self.block, weights=values)
+
+
+def draw_bootstrap(group: np.ndarray, rng: np.random.Generator) -> Bootstrap:
+    """Draw the resamples, given each product's group. Groups are numbered at random from zero."""
+    n_blocks = min(_MOST_BLOCKS, int(group.max()) + 1)
+    chances = np.full(n_blocks, 1 / n_blocks)
+    times_drawn = rng.multinomial(n_blocks, chances, size=_RESAMPLES)
+    return Bootstrap(block=group % n_blocks, times_drawn=times_drawn.astype(float))
+
+
+def percentile_interval(resampled: np.ndarray) -> Interval:
+    """Return the interval of a score, given its value in each resample."""
+    usable = resampled[np.isfinite(resampled)]
+    if len(usable) == 0:
+        return Interval(np.nan, np.nan)
+    low, high = np.quantile(usable, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return Interval(float(low), float(high))

@@ -1,0 +1,58 @@
+"""The text that tells a reader which product this is."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from afd_data.catalog import MISSING, Catalog
+from afd_data.sources.levels import level_text
+
+_LONGEST_NAME = 60
+
+
+class _Drawbacks(NamedTuple):
+    """Why a column tells a reader little. Columns sort by these in turn, the best first."""
+
+    is_code_or_prose: bool
+    lacks_the_words: bool
+    fewer_values: int
+    """The number of different values, negated."""
+
+
+def product_levels(catalog: Catalog, product: str) -> list[str]:
+    """List a product's levels. A bare quantity would mean nothing, so it keeps its name."""
+    levels = []
+    for name, value in catalog.attributes.loc[product].items():
+        if isinstance(value, str):
+            levels.append(value)
+        else:
+            levels.append(f"{name} {level_text(value)}")
+    return levels
+
+
+def product_extras(catalog: Catalog, product: str, columns: list[str]) -> dict[str, str]:
+    """Return what a product has in these unused columns, without the blanks."""
+    if catalog.extras is None:
+        return {}
+    values = catalog.extras.loc[product, columns].dropna()
+    return {name: value for name, value in values.items() if level_text(value) != MISSING}
+
+
+def telling_columns(catalog: Catalog, text: str = "") -> list[str]:
+    """Rank the unused columns by how well they tell a reader which product this is.
+
+    Names come before codes and long descriptions, and those that hold a word of `text` first.
+    """
+    if catalog.extras is None:
+        return []
+    words = text.casefold().split()
+    drawbacks = {}
+    for name, column in catalog.extras.items():
+        values = pd.Series(column.dropna().unique()).astype("str").str.casefold()
+        if len(values) <= 1:
+            continue
+        is_code = values.str.isdigit().all()
+        is_prose = values.str.len().median() > _LONGEST_NAME
+        has_a_word = any(values.str.contains(word, regex=False).any() for word in words)
+        drawbacks[str(name)] = _Drawbacks(is_code or is_prose, not has_a_word, -len(values))
+    return sorted(drawbacks, key=lambda name: drawbacks[name])
