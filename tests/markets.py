@@ -73,3 +73,11 @@ def catalogue(n=200, levels=(5, 4, 3), *, seed=0, price=None, units=None):
         Source("made up", "for a test"),
         pd.Series(units(sold) if units else sold, index),
     )
+
+
+def go_on(policy, market, rounds):
+    """Play one seed without noise, and return the prices that it would post next."""
+    answer = market.demand if policy.feedback == "demand" else market.revenue
+    for _ in range(rounds):
+        policy.tell(answer(policy.ask()[0]))
+    return policy.ask()[0]

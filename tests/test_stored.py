@@ -7,6 +7,7 @@ import pytest
 
 import afd_data as afd
 from tests.conftest import ROOT
+from tests.markets import go_on
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -14,13 +15,6 @@ pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folde
 
 def expected(folder):
     return json.loads((folder / "expected.json").read_text())
-
-
-def go_on(policy, market, rounds):
-    answer = market.demand if policy.feedback == "demand" else market.revenue
-    for _ in range(rounds):
-        policy.tell(answer(policy.ask()[0]))
-    return policy.ask()[0]
 
 
 def test_a_catalogue_opens(folder):

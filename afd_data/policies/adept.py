@@ -21,6 +21,13 @@ class Adept(BoxedPolicy):
     name = "adept"
     defaults: ClassVar = {"radius": 0.5, "step": 0.2}
     search: ClassVar = {"radius": (0.03, 10), "step": (0.003, 3)}
+    _stored_names: ClassVar = {
+        "dimension": "dimension",
+        "epsilon": "epsilon",
+        "eta": "eta",
+        "xi": "xi",
+        "size": "size",
+    }
 
     def start(self) -> None:
         super().start()

@@ -19,6 +19,7 @@ class AdeptCentred(BoxedPolicy):
     defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.0}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 10)}
     by_level: ClassVar = True
+    _stored_names: ClassVar = {"ascent": "ascent"}
 
     def start(self) -> None:
         super().start()

@@ -17,6 +17,7 @@ class AdeptTwoPoint(Adept):
     name = "adept-2pt"
     defaults: ClassVar = {"radius": 1.0, "step": 22.0}
     search: ClassVar = {"radius": (0.1, 10), "step": (0.03, 30)}
+    _stored_names: ClassVar = {"first": "first"}
 
     def start(self) -> None:
         super().start()

@@ -1,5 +1,7 @@
 """Learning from revenue alone, with as much exploration as the lesson can repay."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from afd_data.policies.boxed import TINY, Box, clip, signs
@@ -22,6 +24,24 @@ class CentredAscent(Stateful):
     distance τ to the best prices. All three are measured as it goes: where nothing is being
     learned, τ falls, and exploration with it. The centre moves once a `block` of rounds.
     """
+
+    _stored_names: ClassVar = {
+        "z": "z",
+        "sigma": "sigma",
+        "curvature": "curvature",
+        "doubt": "doubt",
+        "learned": "learned",
+        "wander": "wander",
+        "seen": "seen",
+        "mean": "mean",
+        "size": "size",
+        "noise": "noise",
+        "cost_fit": "cost_fit",
+        "cost_weight": "cost_weight",
+        "tried": "tried",
+        "earned": "earned",
+        "centre": "centre",
+    }
 
     def __init__(self, policy: Policy, box: Box, tuning: dict[str, float], by_level: bool) -> None:
         problem, S, d = policy.problem, len(policy.seeds), len(box.lower)

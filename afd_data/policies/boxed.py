@@ -58,6 +58,7 @@ class BoxedPolicy(Policy):
     """A policy that keeps a centre `x`, proposes a point near it, and learns from the outcome."""
 
     geometry: ClassVar[type[Box]] = Box
+    _stored_names: ClassVar = {"x": "x", "round": "round", "asked": "asked"}
 
     def start(self) -> None:
         self._box = self.geometry(self.problem, len(self.seeds))

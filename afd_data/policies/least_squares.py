@@ -22,6 +22,18 @@ class LeastSquares(BoxedPolicy):
     defaults: ClassVar = {"explore": 0.45, "distance": 1.4, "memory": 1.4}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "memory": (0.05, 5)}
     max_levels = 600
+    _stored_names: ClassVar = {
+        "tried": "tried",
+        "sold": "sold",
+        "units": "units",
+        "block_units": "block_units",
+        "gram": "gram",
+        "moment": "moment",
+        "sigma": "sigma",
+        "last_step": "last_step",
+        "speed": "speed",
+        "noise": "noise",
+    }
 
     def start(self) -> None:
         super().start()

@@ -35,6 +35,24 @@ class Probe(BoxedPolicy):
     feedback = "demand"
     defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.7}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 30)}
+    _stored_names: ClassVar = {
+        "s": "s",
+        "best_s": "best_s",
+        "units": "units",
+        "jitter": "jitter",
+        "first": "first",
+        "last_mean": "last_mean",
+        "posted": "posted",
+        "curvature": "curvature",
+        "precision": "precision",
+        "doubt": "doubt",
+        "symmetry": "symmetry",
+        "asymmetric": "asymmetric",
+        "fallback": "fallback",
+        "fallen": "fallen",
+        "lower": "lower",
+        "upper": "upper",
+    }
 
     def start(self) -> None:
         super().start()

@@ -1,7 +1,7 @@
 """A policy's state as plain arrays, so that it is stored without pickle."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,43 +11,84 @@ _NONE = np.array("None")
 
 
 class Stateful:
-    """Its state is its attributes without a leading underscore; they may be `Stateful` too."""
+    """Its state is its attributes without a leading underscore; they may be `Stateful` too.
+
+    A built-in class lists the state that it adds in `_stored_names`. The names on the right are the
+    file format, and never change; those on the left may. A user's attributes are in no table, and
+    are stored under their own names.
+    """
+
+    _stored_names: ClassVar[dict[str, str]] = {}
+    """Attribute → its name in a file."""
+
+
+def stored_names(holder: Stateful) -> dict[str, str]:
+    """Return the tables of the holder's class and of all its ancestors, as one."""
+    names: dict[str, str] = {}
+    for ancestor in reversed(type(holder).__mro__):
+        names |= vars(ancestor).get("_stored_names", {})
+    return names
 
 
 def snapshot(holder: Stateful, prefix: str) -> dict[str, Any]:
     """Return the state, with dotted names under `prefix`."""
+    names = stored_names(holder)
     arrays: dict[str, Any] = {}
-    for name, value in vars(holder).items():
-        if name.startswith("_"):
+    for attribute, value in vars(holder).items():
+        if attribute not in names and attribute.startswith("_"):
             continue
-        if isinstance(value, Stateful):
-            arrays |= snapshot(value, f"{prefix}.{name}")
-        elif value is None:
-            arrays[f"{prefix}.{name}"] = _NONE
-        elif (
-            isinstance(value, np.ndarray | np.generic | int | float)
-            and np.asarray(value).dtype.kind in "biuf"
-        ):
-            arrays[f"{prefix}.{name}"] = value
-        else:
+        label = f"{type(holder).__name__}.{attribute}"
+        if attribute not in names and attribute in names.values():
             raise InputError(
-                f"Cannot save {type(holder).__name__}.{name}, a {type(value).__name__}.",
-                "Keep state in numbers and NumPy arrays. Give whatever start() can rebuild a name "
-                "that begins with an underscore.",
+                f"{label} has a name under which a built-in policy stores its own state.",
+                "Give the attribute another name.",
             )
+        key = f"{prefix}.{names.get(attribute, attribute)}"
+        if isinstance(value, Stateful):
+            arrays |= snapshot(value, key)
+        else:
+            arrays[key] = _encoded(value, label)
     return arrays
 
 
 def restore(holder: Stateful, prefix: str, arrays: Mapping[str, np.ndarray]) -> None:
     """Put a snapshot back into a freshly started object."""
-    if missing := snapshot(holder, prefix).keys() - arrays.keys():
+    missing = snapshot(holder, prefix).keys() - arrays.keys()
+    if missing:
         raise KeyError(min(missing))
-    for key, value in arrays.items():
-        head, *owners = key.split(".")
-        if head != prefix:
+    for key, array in arrays.items():
+        if not key.startswith(f"{prefix}."):
             continue
-        name, owner = owners.pop(), holder
-        for step in owners:
-            owner = getattr(owner, step)
-        plain = value.item() if value.ndim == 0 else value
-        setattr(owner, name, None if value.dtype.kind == "U" else plain)
+        *parts, name = key.removeprefix(f"{prefix}.").split(".")
+        owner = holder
+        for part in parts:
+            owner = getattr(owner, _attribute(owner, part))
+        setattr(owner, _attribute(owner, name), _decoded(array))
+
+
+def _attribute(holder: Stateful, stored_name: str) -> str:
+    for attribute, name in stored_names(holder).items():
+        if name == stored_name:
+            return attribute
+    return stored_name
+
+
+def _encoded(value: Any, label: str) -> Any:
+    if value is None:
+        return _NONE
+    is_array_or_scalar = isinstance(value, np.ndarray | np.generic | int | float)
+    if is_array_or_scalar and np.asarray(value).dtype.kind in "biuf":
+        return value
+    raise InputError(
+        f"Cannot save {label}, a {type(value).__name__}.",
+        "Keep state in numbers and NumPy arrays. Give whatever start() can rebuild a name "
+        "that begins with an underscore.",
+    )
+
+
+def _decoded(array: np.ndarray) -> Any:
+    if array.dtype.kind == "U":
+        return None
+    if array.ndim == 0:
+        return array.item()
+    return array

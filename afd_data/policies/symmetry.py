@@ -1,5 +1,7 @@
 """The probe's test of its own premise: that shoppers switch from A to B as readily as back."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from afd_data.policies.state import Stateful
@@ -15,6 +17,18 @@ class SymmetryTest(Stateful):
     An asymmetry that leaves that move's worth intact goes unseen: it costs, but does no harm.
     Every vector here is by level: Uᵀq for demand, and θ for prices.
     """
+
+    _stored_names: ClassVar = {
+        "move": "move",
+        "response": "response",
+        "theta": "theta",
+        "slope": "slope",
+        "error": "error",
+        "square": "square",
+        "gain": "gain",
+        "probes": "probes",
+        "checks": "checks",
+    }
 
     def __init__(self, shape: tuple[int, int]) -> None:
         self.move, self.response, self.theta, self.slope = (np.zeros(shape) for _ in range(4))
