@@ -6,6 +6,7 @@ import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
 from afd_data.policies.boxed import BoxedPolicy
+from afd_data.policies.listing import Listing
 
 
 class AdeptCentred(BoxedPolicy):
@@ -19,6 +20,7 @@ class AdeptCentred(BoxedPolicy):
     defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.0}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 10)}
     by_level: ClassVar = True
+    _listing = Listing("afd", order=80)
     _stored_names: ClassVar = {"ascent": "ascent"}
 
     def start(self) -> None:

@@ -6,17 +6,20 @@ import numpy as np
 
 from afd_data.policies.adept import Adept
 from afd_data.policies.boxed import TINY
+from afd_data.policies.listing import Listing
 
 
 class AdeptTwoPoint(Adept):
     """The paper's supplement: try a random direction both ways, and follow the difference.
 
-    The two points cost two rounds: g = −d (y₊ − y₋) / (2ε) ξ, with η = `step` / √T.
+    The two points cost two rounds: g = −d (y₊ − y₋) / (2ε) ξ, with η = `step` / √T. `first` holds
+    the revenue of the pair's first round, (seeds,).
     """
 
     name = "adept-2pt"
     defaults: ClassVar = {"radius": 1.0, "step": 22.0}
     search: ClassVar = {"radius": (0.1, 10), "step": (0.03, 30)}
+    _listing = Listing("paper", order=60, in_default_run=False)
     _stored_names: ClassVar = {"first": "first"}
 
     def start(self) -> None:
@@ -25,9 +28,10 @@ class AdeptTwoPoint(Adept):
         self.first = np.zeros(len(self.seeds))
 
     def propose(self) -> np.ndarray:
-        pair, second = divmod(self.round, 2)
-        self.xi = self._directions[pair]
-        return self.x + (-self.epsilon if second else self.epsilon) * self.xi
+        self.xi = self._directions[self.round // 2]
+        if self.round % 2 == 0:
+            return self.x + self.epsilon * self.xi
+        return self.x - self.epsilon * self.xi
 
     def learn(self, outcome: np.ndarray) -> None:
         if self.round % 2 == 0:
@@ -36,7 +40,8 @@ class AdeptTwoPoint(Adept):
             super().learn(outcome)
 
     def scaled(self, revenue: np.ndarray) -> np.ndarray:
-        self.size += ((np.abs(self.first) + np.abs(revenue)) / 2 - self.size) / (
-            self.round // 2 + 1
-        )
+        """Return (y₊ − y₋) / 2, which takes the place of y in ADEPT's estimate."""
+        n_pairs = self.round // 2 + 1
+        pair_size = (np.abs(self.first) + np.abs(revenue)) / 2
+        self.size += (pair_size - self.size) / n_pairs
         return (self.first - revenue) / (2 * self.size + TINY)

@@ -9,30 +9,38 @@ from afd_data.policies.contract import Policy, Problem
 from afd_data.streams import Draw, Stream
 
 TINY = 1e-300
+"""Added to a divisor that may be zero."""
 
 
 class Box:
-    """θ = θ_base + half_width ∘ x, with x between `lower` and `upper`."""
+    """θ = θ_base + half_width ∘ x, with x between `lower` and `upper`. All three are (levels,)."""
 
     def __init__(self, problem: Problem, seeds: int) -> None:
         self.problem = problem
         self.half_width = (problem.theta_max - problem.theta_min) / 2
         self._unit = np.where(self.half_width > 0, self.half_width, 1.0)
-        self.lower, self.upper = self.x(problem.theta_min), self.x(problem.theta_max)
+        self.lower = self.x(problem.theta_min)
+        self.upper = self.x(problem.theta_max)
         # Broadcasting a row over the seeds would cost more than the arithmetic, in every round.
-        rows = (self.half_width, problem.theta_base, problem.theta_min, problem.theta_max)
-        self._width, self._base, *self._limits = (np.tile(row, (seeds, 1)) for row in rows)
-        self._bounds = [np.tile(row, (seeds, 1)) for row in (self.lower, self.upper)]
+        one_row_a_seed = (seeds, 1)
+        self._half_width = np.tile(self.half_width, one_row_a_seed)
+        self._theta_base = np.tile(problem.theta_base, one_row_a_seed)
+        self._theta_min = np.tile(problem.theta_min, one_row_a_seed)
+        self._theta_max = np.tile(problem.theta_max, one_row_a_seed)
+        self._lower = np.tile(self.lower, one_row_a_seed)
+        self._upper = np.tile(self.upper, one_row_a_seed)
 
     def x(self, theta: np.ndarray) -> np.ndarray:
+        """Return the box coordinates of these attribute prices."""
         return (theta - self.problem.theta_base) / self._unit
 
     def theta(self, x: np.ndarray) -> np.ndarray:
         """Return the attribute prices at x, (seeds, levels), clipped to the box."""
-        return clip(self._base + self._width * x, *self._limits)
+        return clip(self._theta_base + self._half_width * x, self._theta_min, self._theta_max)
 
     def clip(self, x: np.ndarray) -> np.ndarray:
-        return clip(x, *self._bounds)
+        """Return the point of the box that is nearest to x, (seeds, levels)."""
+        return clip(x, self._lower, self._upper)
 
 
 def clip(values: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
@@ -44,29 +52,37 @@ def clip(values: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
 def signs(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     """Draw ±1, one bit each."""
     size = shape[0] * shape[1]
-    bits = np.unpackbits(np.frombuffer(rng.bytes(size // 8 + 1), np.uint8), count=size)
-    return (2 * bits.view(np.int8) - 1).reshape(shape)
+    random_bytes = np.frombuffer(rng.bytes(size // 8 + 1), np.uint8)
+    bits = np.unpackbits(random_bytes, count=size).view(np.int8)
+    return (2 * bits - 1).reshape(shape)
 
 
 def sphere(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     """Draw rows uniformly on the unit sphere."""
-    n = rng.standard_normal(shape)
-    return n / np.sqrt(np.einsum("ij,ij->i", n, n))[:, None]
+    normals = rng.standard_normal(shape)
+    lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
+    return normals / lengths[:, None]
 
 
 class BoxedPolicy(Policy):
-    """A policy that keeps a centre `x`, proposes a point near it, and learns from the outcome."""
+    """A policy that keeps a centre `x`, proposes a point near it, and learns from the outcome.
+
+    Subclass it, and write `propose` and `learn`. Points are in box coordinates, (seeds, levels).
+    `round` counts the outcomes told so far.
+    """
 
     geometry: ClassVar[type[Box]] = Box
     _stored_names: ClassVar = {"x": "x", "round": "round", "asked": "asked"}
 
     def start(self) -> None:
-        self._box = self.geometry(self.problem, len(self.seeds))
-        self.x = np.zeros((len(self.seeds), len(self._box.lower)))
+        n_seeds = len(self.seeds)
+        self._box = self.geometry(self.problem, n_seeds)
+        self._outcome_shape: tuple[int, ...] = (n_seeds,)
+        if self.feedback == "demand":
+            self._outcome_shape = (n_seeds, len(self.problem.count))
+        self.x = np.zeros((n_seeds, len(self._box.lower)))
         self.round = 0
         self.asked = False
-        cells = (len(self.problem.count),) if self.feedback == "demand" else ()
-        self._outcome_shape = (len(self.seeds), *cells)
 
     def propose(self) -> np.ndarray:
         """Return this round's point. Asking twice must give the same one."""
@@ -98,7 +114,9 @@ class BoxedPolicy(Policy):
         return self._box.theta(self.x)
 
     def _checked(self, outcome: Any) -> np.ndarray:
-        values, shape = np.asarray(outcome, dtype=float), self._outcome_shape
+        values = np.asarray(outcome, dtype=float)
+        shape = self._outcome_shape
+        # With one seed, the caller may leave out the seeds' axis.
         if values.shape == shape[1:] and shape[0] == 1:
             values = values[None]
         if values.shape != shape or np.count_nonzero(np.isfinite(values)) < values.size:

@@ -21,7 +21,21 @@ _VECTORS = ("count", "theta_base", "theta_min", "theta_max")
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that a policy may know. Cell i holds `count[i]` products, priced at `(U @ theta)[i]`."""
+    """All that a policy may know. Cell i holds `count[i]` products, priced at `(U @ theta)[i]`.
+
+    Parameters
+    ----------
+    U : sparse array, shape (cells, levels)
+        1 where a cell has a level, or its quantity of a numeric attribute.
+    count : array, shape (cells,)
+        The products in each cell.
+    theta_base : array, shape (levels,)
+        The attribute prices to start from.
+    theta_min, theta_max : array, shape (levels,)
+        The box, which every posted price must stay in.
+    horizon : int
+        The number of rounds to plan for.
+    """
 
     U: sparse.csr_array
     count: np.ndarray
@@ -47,6 +61,15 @@ class Policy(Stateful):
     One object plays several seeds side by side: every array has one row a seed, and rows must
     never mix. Attributes without a leading underscore are the state that `save` stores; `start`
     must rebuild the others.
+
+    Parameters
+    ----------
+    problem : Problem
+        The products, the box and the horizon.
+    seeds : sequence of int, default (0,)
+        One seed for each row of the policy's arrays.
+    **parameters : float
+        Changes to the class's `defaults`.
     """
 
     name: ClassVar[str] = ""
@@ -64,40 +87,73 @@ class Policy(Stateful):
             cls.name = cls.__name__
 
     def __init__(self, problem: Problem, seeds: Sequence[int] = (0,), **parameters: float) -> None:
-        self._problem, self._seeds = problem, tuple(int(seed) for seed in seeds)
+        self._problem = problem
+        self._seeds = tuple(int(seed) for seed in seeds)
         self._parameters = checked_parameters(type(self), parameters)
+        # For each size that `normal` is asked for: its stream, and the rows drawn from it.
         self._streams: dict[int, Stream] = {}
         self._drawn: dict[int, int] = {}
         self.start()
 
     @property
     def problem(self) -> Problem:
+        """The products, the box and the horizon."""
         return self._problem
 
     @property
     def seeds(self) -> tuple[int, ...]:
+        """The seed of each row."""
         return self._seeds
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The class's `defaults`, with the caller's changes."""
         return self._parameters
 
     def start(self) -> None:
         """Set up the state before the first round."""
 
     def ask(self) -> np.ndarray:
-        """Return the attribute prices to post, (seeds, levels), inside the box."""
+        """Choose this round's prices.
+
+        Returns
+        -------
+        ndarray, shape (seeds, levels)
+            The attribute prices to post, inside the box.
+        """
         raise NotImplementedError("it has no ask method")
 
     def tell(self, outcome: Any) -> None:
-        """Learn from the round: revenue (seeds,), units sold (seeds, cells), or None."""
+        """Learn from the round.
+
+        Parameters
+        ----------
+        outcome : ndarray or None
+            What `feedback` asks for: revenue (seeds,), units sold (seeds, cells), or None.
+        """
 
     def recommend(self) -> np.ndarray | None:
-        """Return the best prices known, without exploration. None means the last ones posted."""
+        """Give the best prices known, without exploration.
+
+        Returns
+        -------
+        ndarray of shape (seeds, levels), or None
+            None stands for the last prices posted.
+        """
         return None
 
     def normal(self, size: int) -> np.ndarray:
-        """Return fresh standard normals, (seeds, size), from each seed's own stream."""
+        """Draw fresh standard normals from each seed's own stream.
+
+        Parameters
+        ----------
+        size : int
+            How many to draw for each seed.
+
+        Returns
+        -------
+        ndarray, shape (seeds, size)
+        """
         if size not in self._streams:
             self._streams[size] = Stream(self.seeds, f"policy {self.name} {size}", size)
         position = self._drawn.get(size, 0)
@@ -105,7 +161,13 @@ class Policy(Stateful):
         return self._streams[size][position].copy()
 
     def save(self, path: str | Path) -> None:
-        """Write the problem and the state to one `.npz` file."""
+        """Write the problem and the state to one `.npz` file.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write or replace.
+        """
         problem = self.problem
         header = {
             "name": self.name,
@@ -116,11 +178,23 @@ class Policy(Stateful):
         }
         arrays = {name: getattr(problem, name) for name in _VECTORS}
         arrays |= pack_U(problem.U)
-        write_archive(Path(path), "policy state", header, arrays | snapshot(self, "state"))
+        arrays |= snapshot(self, "state")
+        write_archive(Path(path), "policy state", header, arrays)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a policy of this class, to go on exactly where `save` left it."""
+        """Read a policy of this class.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file that `save` wrote.
+
+        Returns
+        -------
+        Policy
+            The policy, ready to go on exactly where `save` left it.
+        """
         with read_archive(Path(path), "policy state") as (header, arrays):
             if header["name"] != cls.name:
                 raise InputError(
@@ -145,10 +219,11 @@ def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str,
                 f"The policy {policy.name!r} has no parameter {name!r}.",
                 f"{did_you_mean(name, policy.defaults)}Its parameters are: {known}.",
             )
-        finite = isinstance(value, Real) and math.isfinite(value)
-        if not finite or (name in policy.search and value <= 0):
+        is_finite = isinstance(value, Real) and math.isfinite(value)
+        must_be_positive = name in policy.search
+        if not is_finite or (must_be_positive and value <= 0):
             raise InputError(
                 f"The parameter {name} of {policy.name!r} cannot be {value!r}.",
-                f"Give a {'positive ' if name in policy.search else ''}number.",
+                "Give a positive number." if must_be_positive else "Give a number.",
             )
     return policy.defaults | given

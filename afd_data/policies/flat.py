@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from afd_data.policies.adept_centred import AdeptCentred
+from afd_data.policies.listing import Listing
 
 
 class Flat(AdeptCentred):
@@ -11,3 +12,4 @@ class Flat(AdeptCentred):
     name = "flat"
     defaults: ClassVar = {"explore": 1.5, "distance": 0.21, "drift": 0.11}
     by_level: ClassVar = False
+    _listing = Listing("afd", order=70)

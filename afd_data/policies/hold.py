@@ -1,6 +1,7 @@
 """The baseline that every learner has to beat."""
 
 from afd_data.policies.boxed import BoxedPolicy
+from afd_data.policies.listing import Listing
 
 
 class Hold(BoxedPolicy):
@@ -8,3 +9,4 @@ class Hold(BoxedPolicy):
 
     name = "hold"
     feedback = "none"
+    _listing = Listing("baseline", order=10)

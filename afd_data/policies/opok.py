@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from afd_data.policies.listing import Listing
 from afd_data.policies.spectral import SpectralAdept
 
 
@@ -11,3 +12,4 @@ class Opok(SpectralAdept):
     name = "opok"
     power = 1.0
     defaults: ClassVar = {"radius": 0.031, "step": 0.007}
+    _listing = Listing("paper", order=40)

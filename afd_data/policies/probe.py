@@ -5,19 +5,18 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
-from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
-from afd_data.policies.priors import Sensitivity, by_level, kalman, pace, typical_units
+from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
+from afd_data.policies.exploration import kalman_gain, pace
+from afd_data.policies.listing import Listing
+from afd_data.policies.priors import Sensitivity, by_level, row_sum, typical_units
 from afd_data.policies.symmetry import SymmetryTest
 
 _UNDO = 0.4
 """A test of symmetry takes back this share of the move so far, for one round."""
-_FASTEST = 0.04
+_LARGEST_SHARE = 0.04
 """The largest share of a Newton step. Levels overlap, so whole steps would overshoot."""
-
-
-def _is_test(pair: int) -> bool:
-    """Test often while the first big move is made, then seldom."""
-    return (pair + 1) % (16 if pair >= 96 else 4) == 0 and pair > 8
+_UNITS_MEMORY = 32
+"""The samples that the running mean of each cell's units covers."""
 
 
 class Probe(BoxedPolicy):
@@ -35,128 +34,184 @@ class Probe(BoxedPolicy):
     feedback = "demand"
     defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.7}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 30)}
+    _listing = Listing("afd", order=90)
     _stored_names: ClassVar = {
         "s": "s",
         "best_s": "best_s",
         "units": "units",
-        "jitter": "jitter",
+        "demand_variance": "jitter",
         "first": "first",
         "last_mean": "last_mean",
         "posted": "posted",
         "curvature": "curvature",
         "precision": "precision",
-        "doubt": "doubt",
+        "posterior_variance": "doubt",
         "symmetry": "symmetry",
         "asymmetric": "asymmetric",
         "fallback": "fallback",
-        "fallen": "fallen",
+        "n_asymmetric": "fallen",
         "lower": "lower",
         "upper": "upper",
     }
 
     def start(self) -> None:
         super().start()
-        problem, box, (S, d) = self.problem, self._box, self.x.shape
-        self._Ut, self._sensitivity = problem.U.T.tocsr(), Sensitivity(box)
-        self._order, self._origin = self.stream(1, signs), box.x(np.zeros(d))
-        room = (box.half_width / (np.abs(problem.theta_base) + TINY))[box.half_width > 0]
-        self._sizes = min(np.median(room) if len(room) else 1, 1) * np.geomspace(0.003, 0.4, 24)
-        self.s = self.best_s = np.full((S, 1), self._sizes[12])
-        self.units, self.jitter = np.zeros((S, len(problem.count))), np.zeros((S, 1))
-        self.first, self.last_mean, self.posted = (np.zeros((S, d)) for _ in range(3))
-        self.curvature, self.precision = np.zeros((S, d)), np.zeros((S, d))
-        self.doubt = np.full((S, d), self.parameters["distance"] ** 2)
-        self.symmetry, self.asymmetric = SymmetryTest((S, d)), np.zeros((S, 1), bool)
-        self.fallback = CentredAscent(self, box, self.parameters, by_level=True)
-        self.fallen = 0
+        n_seeds, n_levels = self.x.shape
+        self._Ut = self.problem.U.T.tocsr()
+        self._sensitivity = Sensitivity(self._box)
+        # A random order keeps a trend in demand from passing for a response to price.
+        self._first_sides = self.stream(1, signs)
+        self._x_at_zero_prices = self._box.x(np.zeros(n_levels))
+        self._sizes = _candidate_sizes(self._box)
+
+        self.s = np.full((n_seeds, 1), self._sizes[len(self._sizes) // 2])
+        self.best_s = self.s.copy()
+        self.units = np.zeros((n_seeds, len(self.problem.count)))  # a running mean
+        self.demand_variance = np.zeros((n_seeds, 1))  # of half_width ∘ Uᵀq, summed over levels
+        self.first = np.zeros_like(self.x)  # Uᵀq in this pair's first round
+        self.last_mean = np.zeros_like(self.x)  # the mean of Uᵀq over the last pair
+        self.posted = np.zeros_like(self.x)
+        self.curvature = np.zeros_like(self.x)
+        self.precision = np.zeros_like(self.x)  # of one pair's gradient
+        self.posterior_variance = np.full_like(self.x, self.parameters["distance"] ** 2)
+        self.symmetry = SymmetryTest(n_seeds, n_levels)
+        self.asymmetric = np.zeros((n_seeds, 1), bool)
+        self.fallback = CentredAscent(self, self._box, self.parameters, by_level=True)
+        self.n_asymmetric = 0
         self._make_room()
 
     def propose(self) -> np.ndarray:
-        pair, second = divmod(self.round, 2)
-        # A random order keeps a trend in demand from passing for a response to price.
-        side = -self._order[pair] if second else self._order[pair]
-        if _is_test(pair):
+        pair, is_second = divmod(self.round, 2)
+        side = self._first_sides[pair]
+        if is_second:
+            side = -side
+        if _tests_symmetry(pair):
             x = self.x * (1 - _UNDO * (side < 0))
         else:
-            x = self.x + side * self.s * (self.x - self._origin)
-        if self.fallen:
-            self.posted = x = np.where(self.asymmetric, self.fallback.propose(self.round), x)
+            x = self.x + side * self.s * (self.x - self._x_at_zero_prices)
+        if self.n_asymmetric:
+            x = np.where(self.asymmetric, self.fallback.propose(self.round), x)
+            self.posted = x
         return x
 
     def learn(self, outcome: np.ndarray) -> None:
-        pair, second = divmod(self.round, 2)
-        sold = by_level(self._Ut, outcome)
-        if self.fallen:
-            self.fallback.learn(self.round, (sold * self._box.theta(self.posted)).sum(axis=1))
-        if not second:
-            self.first = sold
-        elif self.fallen < len(self.seeds):
-            rise = self._order[pair] * (self.first - sold)
-            if _is_test(pair):
-                self._test_symmetry(pair, rise)
-            else:
-                self._step(pair, (self.first + sold) / 2, rise / (2 * self.s))
-            if pair < 16 or _is_test(pair):
-                self._plan(pair, outcome)
-            self.x = clip(self.x, self.lower, self.upper)
-        if self.fallen:
+        pair, is_second = divmod(self.round, 2)
+        level_units = by_level(self._Ut, outcome)
+        if self.n_asymmetric:
+            revenue = (level_units * self._box.theta(self.posted)).sum(axis=1)
+            self.fallback.learn(self.round, revenue)
+        if not is_second:
+            self.first = level_units
+        elif self.n_asymmetric < len(self.seeds):
+            self._finish_pair(pair, level_units, outcome)
+        if self.n_asymmetric:
             self.x = np.where(self.asymmetric, self.fallback.centre, self.x)
+
+    def _finish_pair(self, pair: int, level_units: np.ndarray, cell_units: np.ndarray) -> None:
+        """Learn from both rounds of a pair, given what the second one sold."""
+        high_less_low = self._first_sides[pair] * (self.first - level_units)
+        is_test = _tests_symmetry(pair)
+        if is_test:
+            self._test_symmetry(pair, high_less_low / _UNDO)
+        else:
+            mean = (self.first + level_units) / 2
+            slope = high_less_low / (2 * self.s)
+            self._step(pair, mean, slope)
+        if pair < 16 or is_test:
+            self._plan(pair, cell_units)
+        self.x = clip(self.x, self.lower, self.upper)
 
     def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step along the gradient `mean + slope`, which is Uᵀq − UᵀMp."""
-        box, given = self._box, self.parameters
-        self.symmetry.add_probe(box.theta(self.x), slope)
-        if pair:
-            change = ((box.half_width * (mean - self.last_mean)) ** 2).sum(axis=1, keepdims=True)
-            self.jitter += (change - self.jitter) / min(pair, 200)
+        half_width = self._box.half_width
+        self.symmetry.add_probe(self._box.theta(self.x), slope)
+        if pair > 0:
+            squared_change = row_sum((half_width * (mean - self.last_mean)) ** 2)
+            self.demand_variance += (squared_change - self.demand_variance) / min(pair, 200)
         self.last_mean = mean
-        gain, share = kalman(self.doubt, self.curvature, self.precision)
-        damping = _FASTEST / np.maximum(share, _FASTEST)
-        self.x = self.x + clip(damping * gain * box.half_width * (mean + slope), -0.1, 0.1)
-        prior = given["distance"] ** 2
-        drift = given["drift"] * prior * 2 / self.problem.horizon
-        self.doubt = np.minimum(self.doubt * (1 - damping * share) + drift, prior)
 
-    def _plan(self, pair: int, sold: np.ndarray) -> None:
+        gain = kalman_gain(self.posterior_variance, self.curvature, self.precision)
+        share = gain * self.curvature
+        damping = _LARGEST_SHARE / np.maximum(share, _LARGEST_SHARE)
+        step = damping * gain * half_width * (mean + slope)
+        self.x = self.x + clip(step, -0.1, 0.1)
+
+        prior_variance = self.parameters["distance"] ** 2
+        drift = self.parameters["drift"] * prior_variance * 2 / self.problem.horizon
+        variance = self.posterior_variance * (1 - damping * share) + drift
+        self.posterior_variance = np.minimum(variance, prior_variance)
+
+    def _plan(self, pair: int, cell_units: np.ndarray) -> None:
         """Refresh each level's curvature and noise, and choose the size s of the probes."""
-        samples = min(pair + 1, 32)
-        self.units += (sold - self.units) / samples
-        if not pair:
+        n_samples = min(pair + 1, _UNITS_MEMORY)
+        self.units += (cell_units - self.units) / n_samples
+        if pair == 0:
             return
-        units, T = typical_units(self.units, self.problem.count, samples), self.problem.horizon
-        self.curvature, shape = (
-            self._sensitivity.curvature(units),
-            self._sensitivity.variance(units),
-        )
+        units = typical_units(self.units, self.problem.count, n_samples)
+        self.curvature = self._sensitivity.curvature(units)
         # Noise is taken to be proportional to units; how much so is measured.
-        dispersion = self.jitter / (shape.sum(axis=1, keepdims=True) + TINY)
-        variance = np.maximum(dispersion, 1e-6) * shape + TINY**0.5
-        if pair & (pair + 1) == 0:
-            # Probing costs s² of revenue. A level loses ½ curvature × its mean doubt over T rounds.
-            prior = self.parameters["distance"] ** 2
-            rate = prior * T * self.curvature**2 / variance + 1e-12
-            losses = [
-                s**2 * self._sensitivity.revenue(units)[:, 0]
-                + (prior / 2 * self.curvature * np.log1p(rate * s**2) / (rate * s**2)).sum(axis=1)
-                for s in self._sizes
-            ]
-            self.best_s = self._sizes[np.argmin(losses, axis=0)][:, None]
-        effort = self.parameters["explore"] * pace(self.round, T)
+        poisson_variance = self._sensitivity.variance(units)
+        dispersion = self.demand_variance / (row_sum(poisson_variance) + TINY)
+        noise_variance = np.maximum(dispersion, 1e-6) * poisson_variance + TINY**0.5
+
+        data_has_doubled = (pair + 1).bit_count() == 1
+        if data_has_doubled:
+            self.best_s = self._cheapest_size(units, noise_variance)
+        effort = self.parameters["explore"] * pace(self.round, self.problem.horizon)
         self.s = np.minimum(self.best_s * np.sqrt(effort), self._sizes[-1])
-        self.precision = 2 * self.s**2 / variance
+        self.precision = 2 * self.s**2 / noise_variance
         self._make_room()
+
+    def _cheapest_size(self, units: np.ndarray, noise_variance: np.ndarray) -> np.ndarray:
+        """Return the s that loses least over the horizon, (seeds, 1).
+
+        Probing costs s² of revenue. A level loses ½ curvature × its mean posterior variance.
+        """
+        prior_variance = self.parameters["distance"] ** 2
+        revenue = self._sensitivity.revenue(units)[:, 0]
+        loss_without_learning = prior_variance / 2 * self.curvature
+        information_rate = (
+            prior_variance * self.problem.horizon * self.curvature**2 / noise_variance + 1e-12
+        )
+        losses = []
+        for s in self._sizes:
+            information = information_rate * s**2
+            level_losses = loss_without_learning * np.log1p(information) / information
+            losses.append(s**2 * revenue + level_losses.sum(axis=1))
+        cheapest = np.argmin(losses, axis=0)
+        return self._sizes[cheapest][:, None]
 
     def _make_room(self) -> None:
         """Narrow the box to where both probes stay inside it, so that neither is clipped."""
-        low, high, box = self.problem.theta_min, self.problem.theta_max, self._box
-        self.lower = box.clip(box.x(np.maximum(low / (1 - self.s), low / (1 + self.s))))
-        self.upper = box.clip(box.x(np.minimum(high / (1 - self.s), high / (1 + self.s))))
+        theta_min = self.problem.theta_min
+        theta_max = self.problem.theta_max
+        lowest = np.maximum(theta_min / (1 - self.s), theta_min / (1 + self.s))
+        highest = np.minimum(theta_max / (1 - self.s), theta_max / (1 + self.s))
+        self.lower = self._box.clip(self._box.x(lowest))
+        self.upper = self._box.clip(self._box.x(highest))
 
-    def _test_symmetry(self, pair: int, rise: np.ndarray) -> None:
-        self.symmetry.add_check(self._box.half_width * self.x, rise / _UNDO)
-        caught = self.symmetry.failed() & ~self.asymmetric[:, 0]
-        if caught.any() and self.fallback.ends_block(self.round):
-            units = typical_units(self.units, self.problem.count, min(pair, 32))
-            self.fallback.restart(caught, units)
-            self.asymmetric[caught] = True
-            self.fallen += int(caught.sum())
+    def _test_symmetry(self, pair: int, response: np.ndarray) -> None:
+        """Take demand's response to the move so far, and hand failing seeds to the fallback."""
+        self.symmetry.add_check(self._box.half_width * self.x, response)
+        newly_failed = self.symmetry.failed() & ~self.asymmetric[:, 0]
+        if newly_failed.any() and self.fallback.ends_block(self.round):
+            units = typical_units(self.units, self.problem.count, min(pair, _UNITS_MEMORY))
+            self.fallback.restart(newly_failed, units)
+            self.asymmetric[newly_failed] = True
+            self.n_asymmetric += int(newly_failed.sum())
+
+
+def _tests_symmetry(pair: int) -> bool:
+    """Test often while the first big move is made, then seldom."""
+    interval = 4 if pair < 96 else 16
+    return pair > 8 and (pair + 1) % interval == 0
+
+
+def _candidate_sizes(box: Box) -> np.ndarray:
+    """Return the values of s to choose from: shares of how far the median price may move."""
+    shares = np.geomspace(0.003, 0.4, 24)
+    can_move = box.half_width > 0
+    if not can_move.any():
+        return shares
+    relative_width = box.half_width / (np.abs(box.problem.theta_base) + TINY)
+    return min(np.median(relative_width[can_move]), 1) * shares

@@ -8,6 +8,11 @@ from scipy import sparse
 from afd_data.policies.adept import Adept
 
 
+def product_gram(U: sparse.csr_array, count: np.ndarray) -> np.ndarray:
+    """Return UᵀU over products, (levels, levels), from U over cells."""
+    return (U.T @ sparse.diags_array(count) @ U).toarray()
+
+
 class SpectralAdept(Adept):
     """With UᵀU = QΛQᵀ over products, move θ along QΛ^-power ξ, for ξ on the sphere of rank(U).
 
@@ -19,23 +24,30 @@ class SpectralAdept(Adept):
     max_levels = 5000
 
     def prepare_directions(self) -> int:
-        U, h = self.problem.U, self._box.half_width
-        gram = (U.T @ sparse.diags_array(self.problem.count) @ U).toarray()
+        half_width = self._box.half_width
+        gram = product_gram(self.problem.U, self.problem.count)
         eigenvalues, Q = np.linalg.eigh(gram)
-        kept = eigenvalues > 1e-10 * eigenvalues[-1]
-        null, Q, eigenvalues = Q[:, ~kept], Q[:, kept], eigenvalues[kept]
-        scale = np.sqrt(
-            np.mean(gram.diagonal() * h**2) / np.mean(eigenvalues ** (1 - 2 * self.power))
-        )
-        to_x = np.divide(scale, h, out=np.zeros_like(h), where=h > 0)
+        moves_prices = eigenvalues > 1e-10 * eigenvalues[-1]
+        null_space = Q[:, ~moves_prices]
+        Q = Q[:, moves_prices]
+        eigenvalues = eigenvalues[moves_prices]
+
+        adept_disturbance = np.mean(gram.diagonal() * half_width**2)
+        unscaled_disturbance = np.mean(eigenvalues ** (1 - 2 * self.power))
+        scale = np.sqrt(adept_disturbance / unscaled_disturbance)
+        to_box = np.divide(scale, half_width, out=np.zeros_like(half_width), where=half_width > 0)
         # ξ = Qᵀn / ‖Qᵀn‖ for a normal n. Then Q enters only as Q(…)Qᵀ, which is the same for any
-        # choice of eigenvectors. Single precision halves the time that a large market takes.
-        root = (((Q * eigenvalues**-self.power) @ Q.T) * to_x).astype(np.float32)
+        # choice of eigenvectors.
+        transform = (Q * eigenvalues**-self.power) @ Q.T
+        transform *= to_box
+        # Single precision halves the time that a large market takes.
+        transform = transform.astype(np.float32)
 
         def directions(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-            n = rng.standard_normal(shape)
-            length = np.sqrt((n**2).sum(axis=1) - ((n @ null) ** 2).sum(axis=1))
-            return (n.astype(np.float32) @ root) / length[:, None]
+            normals = rng.standard_normal(shape)
+            in_null_space = normals @ null_space
+            length = np.sqrt((normals**2).sum(axis=1) - (in_null_space**2).sum(axis=1))
+            return (normals.astype(np.float32) @ transform) / length[:, None]
 
-        self._directions = self.stream(len(h), directions)
+        self._directions = self.stream(len(half_width), directions)
         return len(eigenvalues)

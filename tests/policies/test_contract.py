@@ -113,7 +113,7 @@ def test_a_policy_saved_between_ask_and_tell_goes_on_exactly(tmp_path, name):
             resumed = afd.load_policy(tmp_path / "state.npz")
         for policy in (steady, resumed):
             policy.tell(answer(policy, demand, theta[0]))
-    assert name != "probe" or resumed.fallen
+    assert name != "probe" or resumed.n_asymmetric
 
 
 def test_a_policy_goes_on_in_another_process(tmp_path):

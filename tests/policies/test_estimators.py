@@ -102,12 +102,12 @@ def test_the_two_point_estimator_has_the_right_mean(market):
 def test_the_centred_estimator_has_the_right_mean(market, name):
     slope, revenue = slope_at_base(market)
     ascent = afd.start_policy(name, market, horizon=10**6, seeds=SEEDS).ascent
-    ascent.sigma[:], ascent.noise[:] = 0.05, 1
+    ascent.sigma[:], ascent.noise_variance[:] = 0.05, 1
     samples, h = [], (market.theta_max - market.theta_min) / 2
     for start in range(0, 320, 32):
         earned = [revenue(market.theta_base + h * ascent.propose(start + t)) for t in range(32)]
-        surprise = np.transpose(earned) / market.revenue(market.theta_base) - 1
-        samples.append(ascent.estimate(surprise)[0])
+        residuals = np.transpose(earned) / market.revenue(market.theta_base) - 1
+        samples.append(ascent.estimate(residuals).slope)
     expected = np.r_[slope, slope.sum()] if name == "adept-centred" else slope.sum(keepdims=True)
     if name == "flat":
         # One coordinate and no noise leave next to no spread to test against.

@@ -1,0 +1,47 @@
+"""How much our policies explore, and how far they trust the noisy slopes that they find."""
+
+import numpy as np
+
+from afd_data.policies.boxed import TINY
+
+
+def pace(round: int, horizon: int) -> float:
+    """Return the share of the planned exploration to spend now: early lessons pay for longest."""
+    elapsed = min(round / horizon, 1)
+    wind_down = min(max(4 * (1 - elapsed), 0.25), 1)
+    return wind_down / (2 * elapsed + 0.1) ** 0.5
+
+
+def dither(
+    curvature: np.ndarray,
+    noise_variance: np.ndarray,
+    tau_squared: np.ndarray | float,
+    effort: float,
+    horizon: int,
+) -> np.ndarray:
+    """Return σ, how far to perturb each coordinate, when slopes are read from revenue.
+
+    With a noise variance N² a round, curvature h_j, and best prices about τ from the base, the
+    exploration that earns most over T rounds is
+
+        h_j σ_j² = (N / √T) (1 − N / (h_j τ² √T))₊.
+
+    So a level that could never repay it is left alone. `effort` multiplies σ². `curvature` and σ
+    are (seeds, coordinates), and `noise_variance` is (seeds, 1).
+    """
+    budget = np.sqrt(noise_variance / horizon)
+    break_even_curvature = budget / tau_squared
+    allocation = np.maximum(curvature - break_even_curvature, 0) / (curvature**2 + TINY)
+    sigma = np.sqrt(effort * budget * allocation)
+    return np.minimum(sigma, 0.5)
+
+
+def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Return the step per unit of slope.
+
+    The slope is curvature × (best − x), seen with this `precision`; `variance` is that of best.
+    So a step goes the share gain × curvature of the way to the optimum.
+    """
+    gain = variance * curvature * precision
+    gain /= 1 + gain * curvature
+    return gain

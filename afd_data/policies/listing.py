@@ -1,0 +1,14 @@
+"""How a built-in policy enters the registry."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A class in this package is built in if it sets `_listing`. Its subclasses are not."""
+
+    origin: Literal["baseline", "paper", "afd"]
+    order: int
+    """Tables list the policies from the lowest to the highest."""
+    in_default_run: bool = True
