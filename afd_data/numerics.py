@@ -17,11 +17,13 @@ _BLAS = ThreadpoolController()
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """A maximiser `x`, its `value`, and a bound `gap` on how much higher any point can be."""
+    """A maximiser, with its certificate."""
 
     x: Vector
+    """(size,) inside the box."""
     value: float
     gap: float
+    """No point of the box is higher than `value` + `gap`."""
 
 
 def maximise(
@@ -34,65 +36,75 @@ def maximise(
 ) -> Optimum:
     """Maximise f(x) = bᵀx − ½ xᵀHx on a finite box, for a symmetric H ⪰ 0.
 
-    `diagonal` need only be close to H's. The certificate is gap = max ∇f(x)ᵀ(x′ − x) over the box,
-    which bounds the loss because f is concave. The search restarts until gap ≤ `tolerance` |f|.
+    All vectors are (size,), and `diagonal` need only be close to H's. The certificate is
+    gap = max ∇f(x)ᵀ(x′ − x) over the box, which bounds the loss because f is concave. The search
+    restarts until gap ≤ `tolerance` |f|.
     """
     lower, upper = box
     x = np.clip(start, lower, upper)
     for _ in range(_RESTARTS):
         gradient = b - times_H(x)
         value = float(x @ (b + gradient)) / 2
-        room = (lower - x, upper - x)
-        gap, enough = _gap(gradient, *room), tolerance * abs(value)
-        if gap <= enough:
+        min_step = lower - x
+        max_step = upper - x
+        gap = _gap(gradient, min_step, max_step)
+        target_gap = tolerance * abs(value)
+        if gap <= target_gap:
             return Optimum(x, value, gap)
-        x = np.clip(x + _step(gradient, times_H, diagonal, room, enough / 2), lower, upper)
+        step = _best_step(gradient, times_H, diagonal, min_step, max_step, target_gap / 2)
+        x = np.clip(x + step, lower, upper)
     raise AfdError(
         f"No optimum could be certified: the gap stayed at {gap:.3g}, on a value of {value:.3g}.",
         "The problem is very badly conditioned. Try fewer attributes, or drop extreme prices.",
     )
 
 
-def _gap(gradient: Vector, below: Vector, above: Vector) -> float:
-    return float(np.maximum(gradient * below, gradient * above).sum())
+def _gap(gradient: Vector, min_step: Vector, max_step: Vector) -> float:
+    """Return the most that the tangent plane rises over the steps allowed."""
+    return float(np.maximum(gradient * min_step, gradient * max_step).sum())
 
 
 # On vectors this short, BLAS threads only wait for each other, and change the rounding.
 @_BLAS.wrap(limits=1)
-def _step(
+def _best_step(
     gradient: Vector,
     times_H: Callable[[Vector], Vector],
     diagonal: Vector,
-    room: tuple[Vector, Vector],
-    enough: float,
+    min_step: Vector,
+    max_step: Vector,
+    target_gap: float,
 ) -> Vector:
-    """Run L-BFGS-B on the step from the current point, until its gap is `enough`.
+    """Run L-BFGS-B on the step from the current point, until its gap is at most `target_gap`.
 
     L-BFGS-B silently stops early on raw prices in the millions. So it works in units where the
     gain and the curvature are near 1, and with its own stopping rules turned off.
     """
-    scale = latest = _gap(gradient, *room)
-    unit = np.where(room[1] > room[0], room[1] - room[0], 1.0)
-    unit[diagonal > 0] = np.sqrt(scale / diagonal[diagonal > 0])
+    gain_unit = _gap(gradient, min_step, max_step)
+    step_unit = np.where(max_step > min_step, max_step - min_step, 1.0)
+    is_curved = diagonal > 0
+    step_unit[is_curved] = np.sqrt(gain_unit / diagonal[is_curved])
+    latest_gap = gain_unit
 
-    def loss(scaled: Vector) -> tuple[float, Vector]:
-        nonlocal latest
-        step = scaled * unit
-        slope = gradient - times_H(step)
-        latest = _gap(slope, room[0] - step, room[1] - step)
-        return -float(step @ (gradient + slope)) / (2 * scale), -slope * unit / scale
+    def loss_and_gradient(scaled_step: Vector) -> tuple[float, Vector]:
+        nonlocal latest_gap
+        step = scaled_step * step_unit
+        new_gradient = gradient - times_H(step)
+        latest_gap = _gap(new_gradient, min_step - step, max_step - step)
+        scaled_gain = float(step @ (gradient + new_gradient)) / (2 * gain_unit)
+        scaled_gradient = new_gradient * step_unit / gain_unit
+        return -scaled_gain, -scaled_gradient
 
     def stop_if_certified(_: Vector) -> None:
-        if latest <= enough:
+        if latest_gap <= target_gap:
             raise StopIteration
 
     found = minimize(
-        loss,
-        np.zeros_like(unit),
+        loss_and_gradient,
+        np.zeros_like(step_unit),
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds(room[0] / unit, room[1] / unit),
+        bounds=Bounds(min_step / step_unit, max_step / step_unit),
         callback=stop_if_certified,
         options={"ftol": 0, "gtol": 0, "maxiter": 5000, "maxcor": 5},
     )
-    return found.x * unit
+    return found.x * step_unit

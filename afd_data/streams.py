@@ -10,8 +10,9 @@ Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
 
 def generator(seed: int, purpose: str, block: int = 0) -> np.random.Generator:
     """Return the generator for this seed and purpose."""
-    key = (zlib.crc32(purpose.encode()), block)
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    purpose_code = zlib.crc32(purpose.encode())
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose_code, block))
+    return np.random.Generator(np.random.SFC64(sequence))
 
 
 def normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
@@ -20,23 +21,34 @@ def normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
 
 
 class Stream:
-    """Rows of `size` random numbers, one stream a seed. `rows[t]` has the shape (seeds, size).
+    """Rows of `size` random numbers, one stream a seed. `stream[t]` has the shape (seeds, size).
 
     A row depends on its position alone, so the position is all the state there is to save.
     """
 
     def __init__(self, seeds: Sequence[int], purpose: str, size: int, draw: Draw = normals) -> None:
-        self._seeds, self._purpose, self._draw = seeds, purpose, draw
-        # Drawing in blocks is far faster. Their shape must not depend on the other seeds.
-        self._shape = (min(max(2**18 // size, 4), 512), size)
+        self._seeds = seeds
+        self._purpose = purpose
+        self._size = size
+        self._draw = draw
+        # Drawing in blocks is far faster. Their length must not depend on the other seeds.
+        self._block_length = min(max(2**18 // size, 4), 512)
         self._block = -1
         self._rows = np.empty(0)
 
     def __getitem__(self, position: int) -> np.ndarray:
-        block, row = divmod(position, self._shape[0])
+        block, row = divmod(position, self._block_length)
         if block != self._block:
-            rngs = (generator(seed, self._purpose, block) for seed in self._seeds)
-            self._rows = np.stack([self._draw(rng, self._shape) for rng in rngs], axis=1)
-            self._rows.flags.writeable = False
+            self._rows = self._draw_block(block)
             self._block = block
         return self._rows[row]
+
+    def _draw_block(self, block: int) -> np.ndarray:
+        """Return the block's rows, (block length, seeds, size), read-only."""
+        by_seed = []
+        for seed in self._seeds:
+            rng = generator(seed, self._purpose, block)
+            by_seed.append(self._draw(rng, (self._block_length, self._size)))
+        rows = np.stack(by_seed, axis=1)
+        rows.flags.writeable = False
+        return rows
