@@ -11,9 +11,12 @@ from afd_data.additive.effects import r_squared
 from afd_data.catalog import Catalog
 from afd_data.design import Design, encode
 from afd_data.errors import InputError
-from afd_data.market.demand import Cells, Demand
-from afd_data.market.model import Market, Observed
+from afd_data.market.cells import Cells
+from afd_data.market.demand import Demand
+from afd_data.market.model import Market
+from afd_data.market.observed import Observed, Reading
 from afd_data.market.settings import SeededSettings
+from afd_data.market.signature import lists_settings
 from afd_data.numerics import maximise
 from afd_data.settings import parse_settings
 from afd_data.streams import generator
@@ -22,11 +25,25 @@ if TYPE_CHECKING:
     from afd_data.additive import PriceFit
 
 
+@lists_settings(SeededSettings)
 def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
     """Build a market that sells the observed units at additive prices close to the observed ones.
 
-    `settings` are the assumptions, such as `elasticity`, `substitution`, `box` and `seed`.
     A round is one day of the data; without dates, the units are taken as those of one round.
+
+    Parameters
+    ----------
+    fit : PriceFit or Catalog
+        The products, with their prices and units. Of a fit, only its catalogue is used: its
+        effects are centred and may be in logs, while a market needs a positive price for every
+        level. So a fit and its catalogue give the same market.
+    **settings
+        The assumptions: the fields of `SeededSettings`.
+
+    Returns
+    -------
+    Market
+        The market, with the data to compare it with in `observed`.
     """
     assumed = parse_settings(SeededSettings, settings, "the market's settings")
     catalog = getattr(fit, "catalog", fit)
@@ -35,48 +52,42 @@ def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
             f"A market is seeded from a fit or a catalogue, not a {type(fit).__name__}.",
             "Call calibrate(load(...)).",
         )
+    return _seeded_market(catalog, assumed)
+
+
+def _seeded_market(catalog: Catalog, assumed: SeededSettings) -> Market:
+    """Follow the steps of docs/market.md, in which p⁰ and q⁰ are the base prices and units."""
     design = _with_quantities_scaled(encode(catalog.attributes))
-    U, count, k = design.U, design.count, len(design.blocks)
-    price, units = catalog.price.to_numpy(float), _units_a_round(catalog, assumed)
+    U = design.U
+    n_attributes = len(design.blocks)
+    prices = catalog.price.to_numpy(float)
+    units = _units_a_round(catalog, assumed)
 
-    theta_base = _floored_fit(design, price, np.median(price), assumed)
-    z0 = _floored_fit(design, units, units.mean(), assumed)
-    z0 *= units.sum() / (count @ (U @ z0))
-    p0, q0 = U @ theta_base, count * (U @ z0)
+    theta_base = _floored_fit(design, prices, np.median(prices), assumed)
+    base_prices = U @ theta_base
 
-    # Drawn in sorted order, so that the order of the attributes changes nothing.
-    n = np.empty(len(z0))
-    order = design.levels.sort_values(["attribute", "level"]).index
-    n[order] = generator(assumed.seed, "elasticity").standard_normal(len(z0))
-    z = (1 + assumed.elasticity * np.exp(assumed.elasticity_spread * n)) * z0
+    z_base = _floored_fit(design, units, units.mean(), assumed)
+    z_base *= units.sum() / (design.count @ (U @ z_base))
+    base_units = design.count * (U @ z_base)
+    z = (1 + _draw_elasticities(design, assumed)) * z_base
 
-    kappa, v = assumed.substitution / k, 1 / (U.T @ (q0 * p0))
+    kappa = assumed.substitution / n_attributes
+    level_revenues = U.T @ (base_units * base_prices)
+    v = 1 / level_revenues
     # The cap keeps demand positive where prices span orders of magnitude.
-    w = q0 / np.maximum(1, p0 * (U @ (v * (U.T @ q0))) / k)
-    cells = Cells(U, count, w, assumed.noise * q0)
-    # α_ii takes away whatever exceeds q⁰ once substitution has acted.
-    excess = Demand.afdld(cells, z, v, np.zeros(len(w)), kappa).units(theta_base) - q0
-    alpha_own = np.maximum(excess, 0.1 * q0) / (cells.self_similarity(v) * p0)
+    price_over_rivals = base_prices * (U @ (v * (U.T @ base_units))) / n_attributes
+    w = base_units / np.maximum(1, price_over_rivals)
+    cells = Cells(U, design.count, w, noise_variance=assumed.noise * base_units)
 
-    fitted = p0[design.cell_of]
-    observed = Observed(
-        price=design.cell_sums(price) / count,
-        units=design.cell_sums(units),
-        revenue=design.cell_sums(price * units),
-        units_measured=catalog.units is not None,
-        days=catalog.days,
-        price_r2=_r2(price, fitted) or 0.0,
-        units_r2=_r2(units, (q0 / count)[design.cell_of]),
-        outside_box=float(np.mean(np.abs(price / fitted - 1) > assumed.box)),
-        reading={
-            "settings": dict(catalog.settings),
-            "dropped": dict(catalog.dropped),
-            "warnings": list(catalog.warnings),
-        },
-    )
+    # α_ii takes away whatever exceeds q⁰ once substitution has acted.
+    substitution_alone = Demand.afdld(cells, z, v, alpha_own=np.zeros(len(w)), kappa=kappa)
+    excess_units = substitution_alone.units(theta_base) - base_units
+    own_price_loss = np.maximum(excess_units, 0.1 * base_units)
+    alpha_own = own_price_loss / (cells.self_similarity(v) * base_prices)
+
     return Market(
         U=U,
-        count=count,
+        count=design.count,
         z=z,
         v=v,
         alpha_own=alpha_own,
@@ -90,8 +101,29 @@ def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
         cell_of=pd.Series(design.cell_of, catalog.price.index.rename("product"), name="cell"),
         source=catalog.source,
         settings=assumed,
-        observed=observed,
+        observed=_observed(catalog, design, units, base_prices, base_units, assumed.box),
     )
+
+
+def _with_quantities_scaled(design: Design) -> Design:
+    """Divide each numeric column by its maximum, so that its price compares with a level's."""
+    U = design.U.copy()
+    levels = design.levels.copy()
+    largest = U.max(axis=0).toarray().ravel()
+    if not largest.all():
+        raise InputError(
+            f"The quantity {levels.attribute[largest.argmin()]!r} is zero for every product.",
+            "Leave that column out.",
+        )
+    if not U.sum(axis=1).all():
+        raise InputError(
+            "Some products have zero of every quantity and no other attribute, so no price.",
+            "Add a categorical attribute with --attribute, or remove those products.",
+        )
+    U.data /= largest[U.indices]
+    labels = [f"(per {quantity:g})" for quantity in largest[levels.numeric]]
+    levels.loc[levels.numeric, "level"] = labels
+    return replace(design, U=U, levels=levels)
 
 
 def _units_a_round(catalog: Catalog, assumed: SeededSettings) -> np.ndarray:
@@ -105,41 +137,68 @@ def _units_a_round(catalog: Catalog, assumed: SeededSettings) -> np.ndarray:
     return catalog.units.to_numpy(float) / (catalog.days or 1)
 
 
-def _with_quantities_scaled(design: Design) -> Design:
-    """Divide each numeric column by its maximum, so that its price compares with a level's."""
-    U, levels = design.U.copy(), design.levels.copy()
-    largest = U.max(axis=0).toarray().ravel()
-    if not largest.all():
-        raise InputError(
-            f"The quantity {levels.attribute[largest.argmin()]!r} is zero for every product.",
-            "Leave that column out.",
-        )
-    if not U.sum(axis=1).all():
-        raise InputError(
-            "Some products have zero of every quantity and no other attribute, so no price.",
-            "Add a categorical attribute with --attribute, or remove those products.",
-        )
-    U.data /= largest[U.indices]
-    levels.loc[levels.numeric, "level"] = [f"(per {most:g})" for most in largest[levels.numeric]]
-    return replace(design, U=U, levels=levels)
-
-
 def _floored_fit(
     design: Design, values: np.ndarray, typical: float, assumed: SeededSettings
 ) -> np.ndarray:
     """Minimise ‖values − Ux‖² + ridge ‖x − share‖² over products, with x ≥ floor × share.
 
-    The share is `typical` split equally among the attributes, and is the unit of the solve.
+    `values` is (products,) and x is (levels,). The share is `typical` split equally among the
+    attributes, and is the unit of the solve.
     """
-    U, share = design.U, typical / len(design.blocks)
-    H = U.T @ sparse.diags_array(design.count.astype(float)) @ U
-    H = (H + assumed.ridge * sparse.eye_array(U.shape[1])).tocsr()
+    U = design.U
+    n_levels = U.shape[1]
+    share = typical / len(design.blocks)
+    gram = U.T @ sparse.diags_array(design.count.astype(float)) @ U
+    H = (gram + assumed.ridge * sparse.eye_array(n_levels)).tocsr()
     b = U.T @ design.cell_sums(values / share) + assumed.ridge
-    lower = np.full(len(b), assumed.floor)
+    lower = np.full(n_levels, assumed.floor)
     # H and x have no negative entries, so no solution is above b / H_jj. That closes the box.
     upper = np.maximum(b / H.diagonal(), lower)
-    return share * maximise(b, H.dot, H.diagonal(), (lower, upper), np.ones(len(b)), 1e-10).x
+    best = maximise(b, H.dot, H.diagonal(), (lower, upper), np.ones(n_levels), tolerance=1e-10)
+    return share * best.x
 
 
-def _r2(actual: np.ndarray, fitted: np.ndarray) -> float | None:
-    return r_squared(actual, fitted) if np.ptp(actual) else None
+def _draw_elasticities(design: Design, assumed: SeededSettings) -> np.ndarray:
+    """Return one log-normal elasticity a level."""
+    n_levels = len(design.levels)
+    # Drawn in sorted order, so that the order of the attributes changes nothing.
+    order = design.levels.sort_values(["attribute", "level"]).index
+    normals = np.empty(n_levels)
+    normals[order] = generator(assumed.seed, "elasticity").standard_normal(n_levels)
+    return assumed.elasticity * np.exp(assumed.elasticity_spread * normals)
+
+
+def _observed(
+    catalog: Catalog,
+    design: Design,
+    units: np.ndarray,
+    base_prices: np.ndarray,
+    base_units: np.ndarray,
+    box: float,
+) -> Observed:
+    """Set the data beside the base values. `units` is (products,); the base values are (cells,)."""
+    prices = catalog.price.to_numpy(float)
+    fitted_prices = base_prices[design.cell_of]
+    fitted_units = (base_units / design.count)[design.cell_of]
+    is_outside_box = np.abs(prices / fitted_prices - 1) > box
+    return Observed(
+        price=design.cell_sums(prices) / design.count,
+        units=design.cell_sums(units),
+        revenue=design.cell_sums(prices * units),
+        units_measured=catalog.units is not None,
+        days=catalog.days,
+        price_r2=_r_squared_if_varied(prices, fitted_prices) or 0.0,
+        units_r2=_r_squared_if_varied(units, fitted_units),
+        outside_box=float(is_outside_box.mean()),
+        reading=Reading(
+            settings=dict(catalog.settings),
+            dropped=dict(catalog.dropped),
+            warnings=list(catalog.warnings),
+        ),
+    )
+
+
+def _r_squared_if_varied(actual: np.ndarray, fitted: np.ndarray) -> float | None:
+    if np.ptp(actual) == 0:
+        return None
+    return r_squared(actual, fitted)

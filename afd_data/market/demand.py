@@ -3,51 +3,26 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from afd_data.market.kernel import REVENUE, demand_kernel
-from afd_data.market.lanes import interleaved
+from afd_data.market.cells import Cells
+from afd_data.market.kernel import N_TOTALS, REVENUE, PackedDemands, demand_kernel
+from afd_data.market.lanes import interleaved, separated
 from afd_data.numerics import Optimum, maximise
 
 CERTIFIED = 1e-6
 """Every optimum is within this share of the best revenue, by its certificate."""
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """What no regime changes: U, and each cell's products, substitution weight and noise."""
+class Quadratic(NamedTuple):
+    """Revenue as R(θ) = bᵀθ − ½ θᵀHθ."""
 
-    U: sparse.csr_array
-    count: np.ndarray
-    w: np.ndarray
-    noise_variance: np.ndarray
-
-    @cached_property
-    def Ut(self) -> sparse.csr_array:
-        return self.U.T.tocsr()
-
-    @cached_property
-    def U_squared(self) -> sparse.csr_array:
-        return self.U.power(2)
-
-    @cached_property
-    def packed(self) -> tuple[tuple, np.ndarray | None]:
-        """The kernel's first two arguments. Short rows of U are padded with zeros."""
-        lengths = np.diff(self.U.indptr)
-        stored = np.arange(lengths.max()) < lengths[:, None]
-        columns, values = np.zeros(stored.shape, np.uint32), np.zeros(stored.shape)
-        columns[stored], values[stored] = self.U.indices, self.U.data
-        by_cell = (np.array(x, dtype=float) for x in (self.w, self.count, self.noise_variance))
-        entries = (0,) * stored.shape[1]
-        return (columns, *by_cell, entries), None if (values == 1).all() else values
-
-    def self_similarity(self, V: np.ndarray) -> np.ndarray:
-        """Return s_ii = u_iᵀ V u_i, where V is a matrix or its diagonal."""
-        if V.ndim == 1:
-            return self.U_squared @ V
-        return self.U.multiply(self.U @ V).sum(axis=1)
+    b: np.ndarray
+    """(levels,)"""
+    times_H: Callable[[np.ndarray], np.ndarray]
+    """Multiplies a vector (levels,) by H, which is never formed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,64 +50,94 @@ class Demand:
 
         q_i = u_iᵀz − α_ii s_ii p_i + Σ_j α_ij s_ij (p_j − p_i)
         """
-        U, w = cells.U, cells.w
-        weights = cells.Ut @ w
-        degree = kappa * w * (U @ (V * weights if V.ndim == 1 else V @ weights))
-        slope = alpha_own * cells.self_similarity(V) + degree
-        nothing = np.empty((len(w), 0))
-        return cls(cells, cells.count * (U @ z), slope, kappa * V, nothing, nothing)
-
-    @cached_property
-    def _alone(self) -> "DemandBatch":
-        return DemandBatch([self])
+        own_slope = alpha_own * cells.self_similarity(V)
+        # Σ_j α_ij s_ij: the units lost to substitutes when p_i alone rises.
+        Ut_w = cells.Ut @ cells.w
+        V_Ut_w = V * Ut_w if V.ndim == 1 else V @ Ut_w
+        substitution_slope = kappa * cells.w * (cells.U @ V_Ut_w)
+        no_factors = np.empty((len(cells.w), 0))
+        return cls(
+            cells=cells,
+            baseline=cells.count * (cells.U @ z),
+            slope=own_slope + substitution_slope,
+            kappa_V=kappa * V,
+            A=no_factors,
+            B=no_factors,
+        )
 
     def units(self, theta: np.ndarray) -> np.ndarray:
         """Return the mean demand of each cell."""
-        self._alone.post(np.array([theta], dtype=float))
-        return self._alone.units()[0]
+        return self._posted(theta).units()[0]
 
     def revenue(self, theta: np.ndarray) -> float:
         """Return the mean revenue R(θ) = pᵀq."""
-        self._alone.post(np.array([theta], dtype=float))
-        return float(self._alone.totals[REVENUE, 0])
+        return float(self._posted(theta).totals[REVENUE, 0])
 
     def anchored(self, theta: np.ndarray, units: np.ndarray) -> "Demand":
         """Return this demand, shifted so that it sells `units` at `theta`."""
         return replace(self, baseline=self.baseline + units - self.units(theta))
 
-    def quadratic(self) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        """Return b and the product with H, where R(θ) = bᵀθ − ½ θᵀHθ and H = Uᵀ(M + Mᵀ)U."""
-        cells, A, B = self.cells, self.A, self.B
-        minus_M_and_transpose = Demand(
-            cells, np.zeros_like(self.baseline), 2 * self.slope, 2 * self.kappa_V,
-            np.hstack([A, B]), np.hstack([B, A]),
-        )  # fmt: skip
-        return cells.Ut @ self.baseline, lambda x: -(cells.Ut @ minus_M_and_transpose.units(x))
+    def quadratic(self) -> Quadratic:
+        """Return revenue's terms: b = Uᵀ baseline, and H = Uᵀ(M + Mᵀ)U."""
+        # M + Mᵀ has the form of M, so the kernel can multiply by it: this sells −(M + Mᵀ)p.
+        symmetrised = Demand(
+            cells=self.cells,
+            baseline=np.zeros_like(self.baseline),
+            slope=2 * self.slope,
+            kappa_V=2 * self.kappa_V,
+            A=np.hstack([self.A, self.B]),
+            B=np.hstack([self.B, self.A]),
+        )
+
+        def times_H(theta: np.ndarray) -> np.ndarray:
+            return -(self.cells.Ut @ symmetrised.units(theta))
+
+        return Quadratic(b=self.cells.Ut @ self.baseline, times_H=times_H)
 
     def optimum(self, box: tuple[np.ndarray, np.ndarray], start: np.ndarray) -> Optimum:
         """Maximise revenue on the box, with a certificate."""
-        diagonal = 2 * (self.slope @ self.cells.U_squared)
-        return maximise(*self.quadratic(), diagonal, box, start, CERTIFIED)
+        revenue = self.quadratic()
+        rough_diagonal = 2 * (self.slope @ self.cells.U_squared)
+        return maximise(revenue.b, revenue.times_H, rough_diagonal, box, start, CERTIFIED)
+
+    @cached_property
+    def _batch(self) -> "DemandBatch":
+        return DemandBatch([self])
+
+    def _posted(self, theta: np.ndarray) -> "DemandBatch":
+        self._batch.post(np.array([theta], dtype=float))
+        return self._batch
 
 
 class DemandBatch:
     """One `Demand` a seed, evaluated together. Each `post` overwrites `totals`, (3, seeds)."""
 
     def __init__(self, demands: Sequence[Demand]) -> None:
-        rows = [(x.baseline, x.slope, x.kappa_V, x.A, x.B) for x in demands]
-        self._cells, self._values = demands[0].cells.packed
-        self._epoch = tuple(interleaved(part) for part in zip(*rows, strict=True))
-        self._q, self._posted = np.empty_like(self._epoch[0]), b""
-        self.totals = np.empty((3, len(demands)))
+        cells = demands[0].cells
+        packed = PackedDemands(
+            baseline=interleaved([demand.baseline for demand in demands]),
+            slope=interleaved([demand.slope for demand in demands]),
+            kappa_V=interleaved([demand.kappa_V for demand in demands]),
+            A=interleaved([demand.A for demand in demands]),
+            B=interleaved([demand.B for demand in demands]),
+        )
+        self._cells = tuple(cells.packed)
+        self._values = cells.packed_values
+        self._demands = tuple(packed)
+        self._n_seeds = len(demands)
+        self._units = np.empty_like(packed.baseline)
+        self._last_posted = b""
+        self.totals = np.empty((N_TOTALS, self._n_seeds))
 
     def post(self, theta: np.ndarray) -> None:
         """Sell at `theta`, a C-ordered float array of the shape (seeds, levels)."""
+        posted = theta.tobytes()
         # Some policies post the same prices for thousands of rounds.
-        if (posted := theta.tobytes()) != self._posted:
-            demand_kernel(self._cells, self._values, self._epoch, theta, self._q, self.totals)
-            self._posted = posted
+        if posted == self._last_posted:
+            return
+        demand_kernel(self._cells, self._values, self._demands, theta, self._units, self.totals)
+        self._last_posted = posted
 
     def units(self) -> np.ndarray:
         """Return a new array of the mean demands at the posted prices, (seeds, cells)."""
-        seeds = self.totals.shape[1]
-        return self._q[:, :, :seeds].transpose(0, 2, 1).copy().reshape(-1, self._q.shape[1])[:seeds]
+        return separated(self._units, self._n_seeds)

@@ -1,4 +1,4 @@
-"""How a market compares with its data, and what in it is measured or assumed."""
+"""How a market compares with the data that it came from."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.market.model import Market, demand_of
-from afd_data.market.settings import SeededSettings
+from afd_data.market.caveats import provenance_of, warnings_about
+from afd_data.market.demand import Demand
+from afd_data.market.model import Market, demand_of, steady_optimum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,126 +29,131 @@ class MarketReport:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        lines = [
-            repr(self.market),
-            *(
-                f"  {key}: {value:.6g}"
-                for key, value in self.figures.items()
-                if isinstance(value, int | float) and not isinstance(value, bool)
-            ),
-        ]
-        for title, texts in (
-            ("Measured", self.measured),
-            ("Assumed", self.assumed),
-            ("Warning", self.warnings),
-        ):
-            lines += [f"{title}: {text}" for text in texts]
+        lines = [repr(self.market)]
+        for name, value in self.figures.items():
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                lines.append(f"  {name}: {value:.6g}")
+        lines += [f"Measured: {text}" for text in self.measured]
+        lines += [f"Assumed: {text}" for text in self.assumed]
+        lines += [f"Warning: {text}" for text in self.warnings]
         return "\n".join(lines)
 
 
 def describe_market(market: Market) -> MarketReport:
-    """Set a market beside the data that it came from."""
-    demand, count, seen = demand_of(market), market.count, market.observed
-    p, q = market.U @ market.theta_base, demand.units(market.theta_base)
-    # One product's own slope: its cell-mates count among its substitutes.
-    own = demand.slope - market.w**2 * demand.cells.self_similarity(demand.kappa_V) / count
-    elasticity = np.divide(own * p, q, out=np.full(len(q), np.nan), where=q > 0)
+    """Set a market beside the data that it came from.
+
+    Parameters
+    ----------
+    market : Market
+        Any market. One that no data went into has no observed columns, and empty `totals`.
+
+    Returns
+    -------
+    MarketReport
+        The market at its base prices: headline `figures`, the tables `cells`, `totals` and
+        `assumptions`, and the phrases in `measured`, `assumed` and `warnings`.
+    """
+    demand = demand_of(market)
+    prices = market.U @ market.theta_base
+    units = demand.units(market.theta_base)
+    elasticities = _own_elasticities(demand, prices, units)
+    totals = _totals(market, prices, units)
+    figures = _simulated_figures(market, prices, units, elasticities)
     cells = pd.DataFrame(
-        {"n_products": count, "price": p, "units": q, "revenue": p * q, "elasticity": elasticity}
+        {
+            "n_products": market.count,
+            "price": prices,
+            "units": units,
+            "revenue": prices * units,
+            "elasticity": elasticities,
+        }
     )
-    low, median, high = _quantiles(elasticity[q > 0], count[q > 0])
-    best = demand.optimum((market.theta_min, market.theta_max), market.theta_base).value
-    figures: dict[str, Any] = {
+    observed = market.observed
+    if observed is not None:
+        cells["observed_price"] = observed.price
+        cells["observed_units"] = observed.units
+        cells["observed_revenue"] = observed.revenue
+        ratios = totals.set_index("quantity")["ratio"]
+        figures |= {
+            "units_ratio": float(ratios["units a round"]),
+            "revenue_ratio": float(ratios["revenue a round"]),
+            "units_measured": observed.units_measured,
+            "price_r2": observed.price_r2,
+            "units_r2": observed.units_r2,
+            "prices_outside_box": observed.outside_box,
+        }
+    provenance = provenance_of(market)
+    return MarketReport(
+        market=market,
+        figures=figures,
+        cells=cells,
+        totals=totals,
+        assumptions=_assumptions(market),
+        measured=provenance.measured,
+        assumed=provenance.assumed,
+        warnings=warnings_about(figures),
+    )
+
+
+def _own_elasticities(demand: Demand, prices: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Return the elasticity of one product in each cell; NaN where the cell sells nothing."""
+    cells = demand.cells
+    # A product's cell-mates count among its substitutes; the product itself does not.
+    self_substitution = cells.w**2 * cells.self_similarity(demand.kappa_V) / cells.count
+    own_slope = demand.slope - self_substitution
+    return np.divide(own_slope * prices, units, out=np.full(len(units), np.nan), where=units > 0)
+
+
+def _simulated_figures(
+    market: Market, prices: np.ndarray, units: np.ndarray, elasticities: np.ndarray
+) -> dict[str, Any]:
+    """Return the figures that every market has. Its ratios to the data are left empty."""
+    count = market.count
+    sells = units > 0
+    best_revenue = steady_optimum(market).value
+    hold_loss = None
+    if best_revenue > 0:
+        hold_loss = float(1 - prices @ units / best_revenue)
+    return {
         "kind": market.kind,
         "n_products": market.n_products,
         "n_levels": market.n_levels,
         "n_cells": len(count),
         "units_ratio": None,
         "revenue_ratio": None,
-        "median_elasticity": median,
-        "elasticity_p10": low,
-        "elasticity_p90": high,
-        "negative_demand_share": float(count @ (q < 0) / count.sum()),
-        "hold_loss": float(1 - p @ q / best) if best > 0 else None,
+        "median_elasticity": _quantile(elasticities[sells], count[sells], 0.5),
+        "elasticity_p10": _quantile(elasticities[sells], count[sells], 0.1),
+        "elasticity_p90": _quantile(elasticities[sells], count[sells], 0.9),
+        "negative_demand_share": float(count @ (units < 0) / count.sum()),
+        "hold_loss": hold_loss,
     }
-    totals = pd.DataFrame(columns=["quantity", "simulated", "observed", "ratio"])
-    if seen:
-        cells = cells.assign(
-            observed_price=seen.price, observed_units=seen.units, observed_revenue=seen.revenue
-        )
-        simulated = np.array([np.average(p, weights=count), q.sum(), p @ q])
-        actual = np.array(
-            [np.average(seen.price, weights=count), seen.units.sum(), seen.revenue.sum()]
-        )
-        ratio = simulated / actual
-        names = ["mean price", "units a round", "revenue a round"]
-        totals = pd.DataFrame(
-            dict(zip(totals.columns, (names, simulated, actual, ratio), strict=True))
-        )
-        figures |= {
-            "units_ratio": float(ratio[1]),
-            "revenue_ratio": float(ratio[2]),
-            "units_measured": seen.units_measured,
-            "price_r2": seen.price_r2,
-            "units_r2": seen.units_r2,
-            "prices_outside_box": seen.outside_box,
-        }
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    if len(values) == 0:
+        return np.nan
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+
+def _totals(market: Market, prices: np.ndarray, units: np.ndarray) -> pd.DataFrame:
+    observed = market.observed
+    if observed is None:
+        return pd.DataFrame(columns=["quantity", "simulated", "observed", "ratio"])
+    mean_price = np.average(prices, weights=market.count)
+    observed_mean_price = np.average(observed.price, weights=market.count)
+    totals = pd.DataFrame(
+        [
+            ("mean price", mean_price, observed_mean_price),
+            ("units a round", units.sum(), observed.units.sum()),
+            ("revenue a round", prices @ units, observed.revenue.sum()),
+        ],
+        columns=["quantity", "simulated", "observed"],
+    )
+    totals["ratio"] = totals["simulated"] / totals["observed"]
+    return totals
+
+
+def _assumptions(market: Market) -> pd.DataFrame:
     fields = type(market.settings).model_fields
-    assumptions = pd.DataFrame(
-        [(name, value, fields[name].description) for name, value in market.settings],
-        columns=["setting", "value", "meaning"],
-        dtype=object,
-    )
-    return MarketReport(
-        market, figures, cells, totals, assumptions, *_provenance(market), _warnings(figures)
-    )
-
-
-def _quantiles(values: np.ndarray, weights: np.ndarray) -> list[float]:
-    if not len(values):
-        return [np.nan] * 3
-    return np.quantile(values, [0.1, 0.5, 0.9], weights=weights, method="inverted_cdf").tolist()
-
-
-def _provenance(market: Market) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return what was measured, and what was assumed."""
-    seen, settings = market.observed, market.settings
-    if seen is None or not isinstance(settings, SeededSettings):
-        return (), ("everything; no sales data went into this market",)
-    measured = ["prices"]
-    assumed = [
-        f"elasticity {settings.elasticity:g}, with a log spread of "
-        f"{settings.elasticity_spread:g} drawn at random over the levels",
-        f"substitution {settings.substitution:g}",
-        f"attribute prices may move ±{settings.box:.0%}",
-        "demand is linear in price, with Gaussian noise",
-    ]
-    if not seen.units_measured:
-        assumed.insert(0, f"each product sells {settings.default_units:g} units a round")
-    elif seen.days:
-        measured.append(f"units a day, over {seen.days:,} days (a round is a day)")
-    else:
-        measured.append("units")
-        assumed.insert(0, "the units in the data are those of one round")
-    return tuple(measured), tuple(assumed)
-
-
-def _warnings(figures: dict[str, Any]) -> tuple[str, ...]:
-    found = []
-    ratio, loss = figures["revenue_ratio"], figures["hold_loss"]
-    if ratio is not None and not 0.5 <= ratio <= 2:
-        found.append(
-            f"Simulated revenue is {ratio:.3g} times the observed: these attributes describe the "
-            "catalogue's prices and sales poorly, so the market is unlike the real one."
-        )
-    if loss is not None and loss < 0.001:
-        found.append(
-            f"Holding prices loses only {max(loss, 0):.3%} of the best revenue in the steady "
-            "market. There is little to learn, and ratios to holding are unstable."
-        )
-    if figures["negative_demand_share"] > 0:
-        found.append(
-            f"{figures['negative_demand_share']:.1%} of products have a negative mean demand at "
-            "base prices. Demand is linear and never clipped, so that regret is exact."
-        )
-    return tuple(found)
+    rows = [(name, value, fields[name].description) for name, value in market.settings]
+    return pd.DataFrame(rows, columns=["setting", "value", "meaning"], dtype=object)

@@ -4,56 +4,87 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from afd_data.catalog import Source
-from afd_data.market.model import BY_CELL, BY_LEVEL, Market, Observed
+from afd_data.market.arrays import BY_CELL, BY_LEVEL
+from afd_data.market.model import Market
+from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS
 from afd_data.settings import parse_settings
 from afd_data.store.archive import pack_U, read_archive, unpack_U, write_archive
 
 _NUMBERS = (*BY_CELL, *BY_LEVEL, "v", "kappa")
-_OBSERVED = ("price", "units", "revenue")
+_OBSERVED_ARRAYS = ("price", "units", "revenue")
+"""The rest of `Observed` is in the header."""
 
 
 def save_market(market: Market, path: Path) -> None:
     """Write the market to one file."""
     arrays: dict[str, Any] = {name: getattr(market, name) for name in _NUMBERS}
     arrays |= pack_U(market.U)
-    observed = asdict(market.observed) if market.observed else None
-    if observed:
-        arrays |= {f"observed_{name}": observed.pop(name) for name in _OBSERVED}
+    observed = None
+    if market.observed is not None:
+        observed = asdict(market.observed)
+        for name in _OBSERVED_ARRAYS:
+            arrays[f"observed_{name}"] = observed.pop(name)
+    products = None
     if market.cell_of is not None:
+        products = market.cell_of.index.tolist()
         arrays["cell_of"] = market.cell_of.to_numpy()
     header = {
         "kind": market.kind,
         "source": asdict(market.source),
         "settings": market.settings.model_dump(),
         "levels": market.levels.to_dict("list"),
-        "products": None if market.cell_of is None else market.cell_of.index.tolist(),
+        "products": products,
         "observed": observed,
     }
     write_archive(path, "market", header, arrays)
 
 
 def load_market(path: str | Path) -> Market:
-    """Read a saved market, or the one in a simulation's folder."""
-    path = Path(path, "market.npz") if Path(path).is_dir() else Path(path)
+    """Read a saved market.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file that `save` wrote, or a simulation's folder, which holds `market.npz`.
+
+    Returns
+    -------
+    Market
+        The market as it was saved, with its settings.
+    """
+    path = Path(path)
+    if path.is_dir():
+        path = path / "market.npz"
     with read_archive(path, "market") as (header, arrays):
-        shape = (len(arrays["U_indptr"]) - 1, len(arrays["z"]))
-        observed = header["observed"] and Observed(
-            **header["observed"] | {name: arrays[f"observed_{name}"] for name in _OBSERVED}
-        )
-        products = header["products"] and pd.Index(header["products"], name="product")
+        n_cells = len(arrays["U_indptr"]) - 1
+        n_levels = len(arrays["z"])
+        observed = _read_observed(header, arrays)
         numbers: dict[str, Any] = {name: arrays[name] for name in _NUMBERS}
         return Market(
-            U=unpack_U(arrays, shape),
+            U=unpack_U(arrays, (n_cells, n_levels)),
             **numbers,
             levels=pd.DataFrame(header["levels"]),
-            cell_of=None
-            if products is None
-            else pd.Series(arrays["cell_of"], products, name="cell"),
+            cell_of=_read_cell_of(header, arrays),
             source=Source(**header["source"]),
             settings=parse_settings(KINDS[header["kind"]], header["settings"], str(path)),
             observed=observed,
         )
+
+
+def _read_observed(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Observed | None:
+    if not header["observed"]:
+        return None
+    by_cell = {name: arrays[f"observed_{name}"] for name in _OBSERVED_ARRAYS}
+    return Observed(**header["observed"] | by_cell)
+
+
+def _read_cell_of(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Series | None:
+    if header["products"] is None:
+        return None
+    products = pd.Index(header["products"], name="product")
+    return pd.Series(arrays["cell_of"], products, name="cell")

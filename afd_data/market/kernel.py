@@ -1,77 +1,184 @@
-"""The demand equation, compiled. Every simulated unit and revenue comes from this one loop."""
+"""The demand equation, compiled. Every simulated unit and revenue comes from this one loop.
 
-from typing import Any
+    p = Uθ,    q = baseline − slope ∘ p + w ∘ U (κV) Uᵀ(w ∘ p) − A Bᵀp
+
+It takes two passes over the cells: one for p and the sums over it, and one for q. Seeds go through
+in groups of `WIDTH`, one a lane, so a vector here is an array of the shape (size, WIDTH).
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from afd_data.market.lanes import WIDTH, each, get, if_negative, put
 
-REVENUE, VARIANCE, NEGATIVE = range(3)
-"""The rows of the kernel's `totals`."""
+# The rows of the kernel's `totals`.
+REVENUE = 0
+VARIANCE = 1
+NEGATIVE = 2
+N_TOTALS = 3
 
 
-@njit(inline="always")
-def _u_times(values: np.ndarray | None, cell: int, entry: int, x: Any) -> Any:
-    # A one-hot U passes None, and the compiler then drops the multiplication.
-    return x if values is None else each(values[cell, entry]) * x
+class PackedCells(NamedTuple):
+    """What all seeds share."""
+
+    columns: np.ndarray
+    """(cells, entries) the levels in each row of U."""
+    entries: tuple[int, ...]
+    """One zero an entry. A tuple's length is known when compiling, which unrolls loops over it."""
+    w: np.ndarray
+    """(cells,)"""
+    n_products: np.ndarray
+    """(cells,)"""
+    noise_variance: np.ndarray
+    """(cells,)"""
+
+
+class PackedDemands(NamedTuple):
+    """Each seed's `Demand`, flattened and `interleaved`."""
+
+    baseline: np.ndarray
+    """(groups, cells, WIDTH)"""
+    slope: np.ndarray
+    """(groups, cells, WIDTH)"""
+    kappa_V: np.ndarray
+    """(groups, levels², WIDTH), or (groups, levels, WIDTH) for a diagonal."""
+    A: np.ndarray
+    """(groups, cells × rank, WIDTH)"""
+    B: np.ndarray
+    """(groups, cells × rank, WIDTH)"""
 
 
 @njit(cache=True, nogil=True)
 def demand_kernel(
-    cells: tuple, values: Any, epoch: tuple, thetas: np.ndarray, qs: np.ndarray, totals: np.ndarray
+    cell_fields: tuple,
+    values: np.ndarray | None,
+    demand_fields: tuple,
+    thetas: np.ndarray,
+    units: np.ndarray,
+    totals: np.ndarray,
 ) -> None:
-    """Fill q = baseline − slope ∘ p + w ∘ U (κV) Uᵀ(w ∘ p) − A Bᵀp, where p = Uθ.
+    """Sell at `thetas`, (seeds, levels). `values` holds U's entries, or is None if all are 1.
 
-    `thetas` is (seeds, levels); `qs` and all of `epoch` are `interleaved`. `totals` (3, seeds) gets
-    the revenue, its variance, and the number of products whose q is negative.
+    `units` (groups, cells, WIDTH) gets q. `totals` (3, seeds) gets the revenue, its variance, and
+    the number of products whose q is negative.
     """
-    columns, w, count, noise_variance, entries = cells
-    # A tuple's length is known when compiling, which unrolls the loops over a row of U.
-    k, n, d, rank = len(entries), len(w), thetas.shape[1], epoch[3].shape[1] // len(w)
-    p, sums = np.empty((n, WIDTH)), np.empty((3, WIDTH))
-    for group, q in enumerate(qs):
-        baseline, slope, kappa_V = epoch[0][group], epoch[1][group], epoch[2][group]
-        A, B, seeds = epoch[3][group], epoch[4][group], thetas[group * WIDTH :][:WIDTH]
-        theta, weighted, pull = np.zeros((d, WIDTH)), np.zeros((d, WIDTH)), np.empty((d, WIDTH))
-        hidden = np.zeros((rank, WIDTH))
-        for lane in range(len(seeds)):
-            for j in range(d):
-                theta[j, lane] = seeds[lane, j]
+    # They come as plain tuples: numba takes 2 µs longer to dispatch on named ones, in every round.
+    cells = PackedCells(*cell_fields)
+    demands = PackedDemands(*demand_fields)
+    n_cells = len(cells.w)
+    n_seeds, n_levels = thetas.shape
+    rank = demands.B.shape[1] // n_cells
+    prices = np.empty((n_cells, WIDTH))
+    sums = np.empty((N_TOTALS, WIDTH))
+    for group in range(len(units)):
+        first_seed = group * WIDTH
+        n_lanes = min(WIDTH, n_seeds - first_seed)
+        theta = np.zeros((n_levels, WIDTH))
+        for lane in range(n_lanes):
+            for level in range(n_levels):
+                theta[level, lane] = thetas[first_seed + lane, level]
 
-        for i in range(n):
-            price = each(0.0)
-            for a in range(k):
-                price += _u_times(values, i, a, get(theta, columns[i, a]))
-            put(p, i, price)
-            for a in range(k):
-                j = columns[i, a]
-                put(weighted, j, get(weighted, j) + _u_times(values, i, a, each(w[i]) * price))
-            for r in range(rank):
-                put(hidden, r, get(hidden, r) + get(B, i * rank + r) * price)
+        Ut_wp = np.zeros((n_levels, WIDTH))
+        Bt_p = np.zeros((rank, WIDTH))
+        _price(cells, values, demands.B[group], theta, prices, Ut_wp, Bt_p)
+        cross_effects = _matrix_times(demands.kappa_V[group], Ut_wp)
+        _sell(cells, values, demands, group, prices, cross_effects, Bt_p, units[group], sums)
 
-        diagonal = len(kappa_V) == d
-        for j in range(d):
-            total = get(kappa_V, j) * get(weighted, j) if diagonal else each(0.0)
-            for m in range(0 if diagonal else d):
-                total += get(kappa_V, j * d + m) * get(weighted, m)
-            put(pull, j, total)
+        for lane in range(n_lanes):
+            for row in range(N_TOTALS):
+                totals[row, first_seed + lane] = sums[row, lane]
 
-        revenue = variance = negative = each(0.0)
-        for i in range(n):
-            price, substitution = get(p, i), each(0.0)
-            for a in range(k):
-                substitution += _u_times(values, i, a, get(pull, columns[i, a]))
-            units = get(baseline, i) - get(slope, i) * price + each(w[i]) * substitution
-            for r in range(rank):
-                units -= get(A, i * rank + r) * get(hidden, r)
-            put(q, i, units)
-            revenue += price * units
-            variance += price * price * each(noise_variance[i])
-            negative += if_negative(units, each(count[i]))
-        put(sums, REVENUE, revenue)
-        put(sums, VARIANCE, variance)
-        put(sums, NEGATIVE, negative)
-        for lane in range(len(seeds)):
-            for row in range(3):
-                totals[row, group * WIDTH + lane] = sums[row, lane]
+
+# The steps are inlined: on a small market, calling them would add a third to the time.
+@njit(inline="always")
+def _price(
+    cells: PackedCells,
+    values: np.ndarray | None,
+    B: np.ndarray,
+    theta: np.ndarray,
+    prices: np.ndarray,
+    Ut_wp: np.ndarray,
+    Bt_p: np.ndarray,
+) -> None:
+    """Fill `prices` with p = Uθ, and sum Uᵀ(w ∘ p) and Bᵀp into the last two arguments."""
+    columns = cells.columns
+    n_entries = len(cells.entries)
+    w = cells.w
+    rank = len(Bt_p)
+    for cell in range(len(w)):
+        price = each(0.0)
+        for entry in range(n_entries):
+            price += _times_entry(values, cell, entry, get(theta, columns[cell, entry]))
+        put(prices, cell, price)
+
+        weighted_price = each(w[cell]) * price
+        for entry in range(n_entries):
+            level = columns[cell, entry]
+            put(Ut_wp, level, get(Ut_wp, level) + _times_entry(values, cell, entry, weighted_price))
+        for factor in range(rank):
+            put(Bt_p, factor, get(Bt_p, factor) + get(B, cell * rank + factor) * price)
+
+
+@njit(inline="always")
+def _matrix_times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Return the product, for a matrix that is flattened by rows or given as its diagonal."""
+    size = len(vector)
+    product = np.empty((size, WIDTH))
+    if len(matrix) == size:
+        for row in range(size):
+            put(product, row, get(matrix, row) * get(vector, row))
+        return product
+    for row in range(size):
+        total = each(0.0)
+        for column in range(size):
+            total += get(matrix, row * size + column) * get(vector, column)
+        put(product, row, total)
+    return product
+
+
+@njit(inline="always")
+def _sell(
+    cells: PackedCells,
+    values: np.ndarray | None,
+    demands: PackedDemands,
+    group: int,
+    prices: np.ndarray,
+    cross_effects: np.ndarray,
+    Bt_p: np.ndarray,
+    units: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fill `units` with q and `sums` with the totals, where `cross_effects` is κV Uᵀ(w ∘ p)."""
+    columns = cells.columns
+    n_entries = len(cells.entries)
+    baseline = demands.baseline[group]
+    slope = demands.slope[group]
+    A = demands.A[group]
+    rank = len(Bt_p)
+    revenue = variance = negative = each(0.0)
+    for cell in range(len(prices)):
+        price = get(prices, cell)
+        substitution = each(0.0)
+        for entry in range(n_entries):
+            level = columns[cell, entry]
+            substitution += _times_entry(values, cell, entry, get(cross_effects, level))
+
+        q = get(baseline, cell) - get(slope, cell) * price + each(cells.w[cell]) * substitution
+        for factor in range(rank):
+            q -= get(A, cell * rank + factor) * get(Bt_p, factor)
+        put(units, cell, q)
+
+        revenue += price * q
+        variance += price * price * each(cells.noise_variance[cell])
+        negative += if_negative(q, each(cells.n_products[cell]))
+    put(sums, REVENUE, revenue)
+    put(sums, VARIANCE, variance)
+    put(sums, NEGATIVE, negative)
+
+
+@njit(inline="always")
+def _times_entry(values: np.ndarray | None, cell: int, entry: int, x: Any) -> Any:
+    # A one-hot U passes None, and the compiler then drops the multiplication.
+    return x if values is None else each(values[cell, entry]) * x

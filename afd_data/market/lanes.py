@@ -5,6 +5,7 @@ follow the same ones, so they share the trip. Each lane does plain IEEE arithmet
 order, so a seed's result is the same to the last bit whatever runs beside it.
 """
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -30,10 +31,19 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 def interleaved(rows: Sequence[np.ndarray]) -> np.ndarray:
     """Turn one array a seed into (groups, size, WIDTH), filling spare lanes with zeros."""
-    packed = np.zeros((-(-len(rows) // WIDTH), rows[0].size, WIDTH))
+    n_groups = math.ceil(len(rows) / WIDTH)
+    packed = np.zeros((n_groups, rows[0].size, WIDTH))
     for seed, row in enumerate(rows):
-        packed[seed // WIDTH, :, seed % WIDTH] = row.ravel()
+        group, lane = divmod(seed, WIDTH)
+        packed[group, :, lane] = row.ravel()
     return packed
+
+
+def separated(packed: np.ndarray, n_seeds: int) -> np.ndarray:
+    """Undo `interleaved`: return a new array of the shape (seeds, size)."""
+    # With fewer seeds than lanes, the spare lanes are not copied.
+    by_lane = packed[:, :, :n_seeds].transpose(0, 2, 1).copy()
+    return by_lane.reshape(-1, packed.shape[1])[:n_seeds]
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
@@ -46,7 +56,8 @@ def get(_: Any, array: Any, row: Any) -> Any:
     """Read a row of a C-ordered float array of the shape (n, WIDTH)."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=8, typ=_VECTOR)
+        address = _address(context, builder, array, *arguments)
+        return builder.load(address, align=8, typ=_VECTOR)
 
     return _LANES(array, types.intp), code
 
@@ -56,7 +67,9 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write such a row."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
+        *place, lanes = arguments
+        address = _address(context, builder, array, *place)
+        builder.store(lanes, address, align=8)
 
     return types.void(array, types.intp, _LANES), code
 
@@ -79,19 +92,30 @@ def if_negative(_: Any, tested: Any, value: Any) -> Any:
     """Keep `value` in the lanes where `tested` is negative, and zero elsewhere."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        negative = builder.fcmp_ordered("<", arguments[0], _VECTOR(None))
-        return builder.select(negative, arguments[1], _VECTOR(None))
+        tested_lanes, kept_lanes = arguments
+        zeros = _VECTOR(None)
+        is_negative = builder.fcmp_ordered("<", tested_lanes, zeros)
+        return builder.select(is_negative, kept_lanes, zeros)
 
     return _LANES(_LANES, _LANES), code
 
 
 def _define(operation: Any, instruction: str) -> None:
-    type_callable(operation)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
-    lower_builtin(operation, _Lanes, _Lanes)(
-        lambda context, builder, signature, arguments: getattr(builder, instruction)(*arguments)
-    )
+    """Compile a Python operator between two lanes values to one LLVM instruction."""
+
+    def result_type(left: Any, right: Any) -> Any:
+        return _LANES if left == right == _LANES else None
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments)
+
+    type_callable(operation)(lambda context: result_type)
+    lower_builtin(operation, _Lanes, _Lanes)(code)
 
 
-for _name in ("add", "sub", "mul"):
-    _define(getattr(operator, _name), f"f{_name}")
-    _define(getattr(operator, f"i{_name}"), f"f{_name}")
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.isub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.imul, "fmul")

@@ -10,32 +10,14 @@ from scipy import sparse
 
 from afd_data.catalog import Source
 from afd_data.errors import InputError
-from afd_data.market.conditions import check_shapes, convexity_conditions
-from afd_data.market.demand import Cells, Demand
+from afd_data.market.arrays import checked_arrays
+from afd_data.market.cells import Cells
+from afd_data.market.conditions import convexity_conditions
+from afd_data.market.demand import Demand
+from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS, RegimeSettings
+from afd_data.numerics import Optimum
 from afd_data.settings import parse_settings
-
-BY_CELL = ("count", "alpha_own", "w", "noise_variance")
-BY_LEVEL = ("z", "theta_base", "theta_min", "theta_max")
-
-
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """What the data said, to hold a seeded market against. Sales are those of one round."""
-
-    price: np.ndarray
-    """(cells,) the mean over the cell's products."""
-    units: np.ndarray
-    revenue: np.ndarray
-    units_measured: bool
-    days: int | None
-    price_r2: float
-    """Of base prices, over products; so are the next two."""
-    units_r2: float | None
-    outside_box: float
-    """The share of real prices that the box cannot reach."""
-    reading: dict[str, Any]
-    """How the catalogue was read: its `settings`, `dropped` and `warnings`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,9 +27,41 @@ class Market:
         q = count ∘ Uz − Mp + ε,    p = Uθ,    M = Diag(α_ii s_ii) + L,
         (Lp)_i = Σ_j κ w_i w_j s_ij (p_i − p_j),    s_ij = u_iᵀ V u_j.
 
-    `U` is (cells, levels). `count`, `alpha_own`, `w` and `noise_variance` are totals over a cell's
-    products. `z` and the three `theta`s have one entry a level; `v` is V, or its diagonal. A number
-    stands for a constant vector. Building a market checks that its revenue is concave.
+    A number stands for a constant vector. What is given by cell is the total over the cell's
+    products. Building a market checks that its revenue is concave.
+
+    Parameters
+    ----------
+    U : array or sparse array, shape (cells, levels)
+        1 where a cell has a level, or its quantity of a numeric attribute.
+    z : array, shape (levels,)
+        Each level's demand at a price of zero.
+    v : array, shape (levels,) or (levels, levels)
+        V, or its diagonal: how much a shared level makes products alike.
+    alpha_own : array, shape (cells,)
+        α_ii, the sensitivity to a product's own price.
+    kappa : float
+        κ, the strength of substitution.
+    theta_base : array, shape (levels,)
+        The attribute prices to start from.
+    theta_min, theta_max : array, shape (levels,)
+        The box: the limits on attribute prices.
+    count : array, shape (cells,), default 1
+        The products in each cell.
+    w : array, shape (cells,), default 1
+        Each cell's weight in substitution, α_ij = κ w_i w_j.
+    noise_variance : array, shape (cells,), default 0
+        The variance of ε.
+    levels : DataFrame, optional
+        `attribute, level`: the name of each column of U. By default A1, A2 and so on.
+    cell_of : Series, optional
+        Product id → its row of U, in a market seeded from a catalogue.
+    source : Source, optional
+        Where the market came from, which every output repeats.
+    settings : RegimeSettings, optional
+        The assumptions behind the market, and how the regimes move it.
+    observed : Observed, optional
+        What the data said, in a market seeded from a catalogue.
     """
 
     U: sparse.csr_array
@@ -62,21 +76,22 @@ class Market:
     w: np.ndarray = field(default_factory=lambda: np.array(1.0))
     noise_variance: np.ndarray = field(default_factory=lambda: np.array(0.0))
     levels: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """`attribute, level`: the name of each column of U."""
     cell_of: pd.Series | None = None
-    """Product id → its row of U, in a market seeded from a catalogue."""
     source: Source = field(default=Source("custom", "built from arrays"))
     settings: RegimeSettings = field(default_factory=RegimeSettings)
     observed: Observed | None = None
 
     def __post_init__(self) -> None:
-        for name, value in check_shapes(vars(self), BY_CELL, BY_LEVEL).items():
+        for name, value in checked_arrays(vars(self)).items():
             object.__setattr__(self, name, value)
         if self.levels.empty:
-            names = [f"A{j + 1}" for j in range(self.n_levels)]
+            names = [f"A{number}" for number in range(1, self.n_levels + 1)]
             object.__setattr__(self, "levels", pd.DataFrame({"attribute": names, "level": "yes"}))
         if len(self.levels) != self.n_levels:
             raise InputError("levels must have one row for each column of U.", "Check its length.")
+        self._check_assumptions()
+
+    def _check_assumptions(self) -> None:
         for condition in self.conditions.itertuples():
             if condition.required and not condition.holds:
                 raise InputError(
@@ -97,10 +112,12 @@ class Market:
 
     @property
     def n_products(self) -> int:
+        """The number of products, over all cells."""
         return round(self.count.sum())
 
     @property
     def n_levels(self) -> int:
+        """The number of attribute prices."""
         return self.U.shape[1]
 
     @cached_property
@@ -113,16 +130,44 @@ class Market:
         return Cells(self.U, self.count, self.w, self.noise_variance)
 
     def demand(self, theta: np.ndarray) -> np.ndarray:
-        """Return each cell's mean demand at the attribute prices `theta`."""
+        """Compute the mean demand of one round.
+
+        Parameters
+        ----------
+        theta : array, shape (levels,)
+            The attribute prices.
+
+        Returns
+        -------
+        ndarray, shape (cells,)
+            The units that each cell sells. They are never clipped at zero.
+        """
         return demand_of(self).units(self._checked(theta))
 
     def revenue(self, theta: np.ndarray) -> float:
-        """Return the mean revenue of one round at the attribute prices `theta`."""
+        """Compute the mean revenue of one round.
+
+        Parameters
+        ----------
+        theta : array, shape (levels,)
+            The attribute prices.
+
+        Returns
+        -------
+        float
+            R(θ) = pᵀq.
+        """
         return demand_of(self).revenue(self._checked(theta))
 
     def optimum(self) -> np.ndarray:
-        """Return attribute prices that earn the most in the box. Only Uθ need be unique."""
-        return demand_of(self).optimum((self.theta_min, self.theta_max), self.theta_base).x
+        """Find attribute prices that earn the most in the box.
+
+        Returns
+        -------
+        ndarray, shape (levels,)
+            A best θ. Only the product prices Uθ need be unique.
+        """
+        return steady_optimum(self).x
 
     def _checked(self, theta: np.ndarray) -> np.ndarray:
         if np.shape(theta) != (self.n_levels,):
@@ -141,8 +186,17 @@ class Market:
 
 def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None = None) -> Demand:
     """Return the market's demand, with another z or V if given."""
-    z, v = market.z if z is None else z, market.v if v is None else v
+    if z is None:
+        z = market.z
+    if v is None:
+        v = market.v
     return Demand.afdld(market._cells, z, v, market.alpha_own, market.kappa)
+
+
+def steady_optimum(market: Market) -> Optimum:
+    """Return the best prices in the box and their revenue, before any regime moves the market."""
+    box = (market.theta_min, market.theta_max)
+    return demand_of(market).optimum(box, start=market.theta_base)
 
 
 def with_regime_settings(market: Market, changes: dict[str, Any]) -> Market:
