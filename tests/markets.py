@@ -1,5 +1,8 @@
 """Small made-up markets and catalogues, and the slow textbook formulas to check them against."""
 
+import sys
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 
@@ -81,3 +84,16 @@ def go_on(policy, market, rounds):
     for _ in range(rounds):
         policy.tell(answer(policy.ask()[0]))
     return policy.ask()[0]
+
+
+@contextmanager
+def extra_module(package, folder, code):
+    """Let the package hold one more module, `added`, which is kept in `folder`."""
+    (folder / "added.py").write_text(code, "utf-8")
+    package.__path__.append(str(folder))
+    try:
+        yield
+    finally:
+        package.__path__.remove(str(folder))
+        sys.modules.pop(f"{package.__name__}.added", None)
+        vars(package).pop("added", None)

@@ -1,3 +1,4 @@
+import inspect
 from dataclasses import replace
 
 import numpy as np
@@ -124,3 +125,22 @@ def test_the_synthetic_market_follows_the_block_design(n, d):
     for first, *rest in map(np.flatnonzero, U):
         assert all(min(other - first, d - other + first) <= 2 for other in rest)
     assert "made up" in market.source.edition
+
+
+def test_a_fit_and_its_catalogue_give_the_same_market():
+    catalog = catalogue()
+    from_fit = afd.calibrate(fit=afd.validate(catalog, log=True))
+    np.testing.assert_array_equal(from_fit.theta_base, afd.calibrate(fit=catalog).theta_base)
+
+
+@pytest.mark.parametrize(
+    ("build", "arguments"), [(afd.calibrate, [catalogue()]), (afd.synthetic_market, [])]
+)
+def test_help_shows_each_setting_with_the_default_that_is_used(build, arguments):
+    parameters = list(inspect.signature(build).parameters.values())[len(arguments) :]
+    shown = {parameter.name: parameter.default for parameter in parameters}
+    assert shown == dict(build(*arguments).settings)
+    assert [name for name in shown if f"\n{name} : " not in build.__doc__] == []
+    assert "**settings" not in build.__doc__
+    with pytest.raises(afd.InputError, match="Did you mean 'shocks'"):
+        build(*arguments, shoks=1)

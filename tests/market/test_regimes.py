@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import afd_data as afd
+from afd_data.market import regimes
 from afd_data.market.regimes import REGIMES, path, shock_rounds
 from afd_data.streams import generator
-from tests.markets import catalogue, dense_M, quadratic, random_market
+from tests.markets import catalogue, dense_M, extra_module, quadratic, random_market
 
 
 def wide_market(**settings):
@@ -74,3 +75,15 @@ def test_S4_and_S5_equal_their_dense_formulas():
     for regime, M in (("S4", M4), ("S5", M5)):
         ((_, demand),) = path(market, regime, 10, 7)
         np.testing.assert_allclose(demand.units(theta), q0 - M @ (U @ theta - p0), rtol=1e-10)
+
+
+def test_one_new_file_adds_a_regime(tmp_path):
+    code = """
+from afd_data.market.regimes.steady import REGIME
+
+NAME = "S100"
+"""
+    with extra_module(regimes, tmp_path, code):
+        names = list(regimes._find_regimes())
+    assert names == [*REGIMES, "S100"]
+    assert names[:5] == ["S1", "S2", "S3", "S4", "S5"]

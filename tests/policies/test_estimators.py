@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import null_space, orth
 
 import afd_data as afd
 from afd_data.market.model import demand_of
@@ -62,11 +63,11 @@ def test_adepts_sizes_shrink_at_the_rates_that_its_estimator_needs(market):
     assert (short.epsilon / long.epsilon, short.eta / long.eta) == pytest.approx((2, 8))
 
 
-@pytest.mark.parametrize(("name", "power"), [("adept", None), ("gdg", 0.5), ("opok", 1)])
-def test_the_one_point_estimator_has_the_right_mean(market, name, power):
-    slope, revenue = slope_at_base(market)
+def one_point_trials(market, name):
+    """Return the policy, the changes of θ that it posts, and the slope estimated from each."""
+    revenue = slope_at_base(market)[1]
     policy = afd.start_policy(name, market, horizon=10_000, seeds=SEEDS, radius=1)
-    samples = []
+    changes, samples = [], []
     for policy.round in range(100):
         posted = policy.ask()
         y = revenue(posted) / market.revenue(market.theta_base)
@@ -74,16 +75,47 @@ def test_the_one_point_estimator_has_the_right_mean(market, name, power):
         # The mirror image of each direction is as likely, and cancels most of the noise.
         policy.xi = -policy.xi
         mirrored = revenue(2 * market.theta_base - posted) / market.revenue(market.theta_base)
+        changes.append(posted - market.theta_base)
         samples.append(-(g + policy.estimate(mirrored)) / 2)
-    if power:
-        U, h = market.U.toarray(), (market.theta_max - market.theta_min) / 2
-        gram = U.T @ (market.count[:, None] * U)
-        metric = np.linalg.matrix_power(np.linalg.pinv(gram, hermitian=True), int(2 * power))
-        scale = (
-            np.mean(gram.diagonal() * h**2) * np.linalg.matrix_rank(gram) / np.trace(gram @ metric)
-        )
-        slope = scale * (metric @ (slope / h)) / h
-    assert_mean(np.concatenate(samples), slope)
+    return policy, np.concatenate(changes), np.concatenate(samples)
+
+
+def test_the_one_point_estimator_has_the_right_mean(market):
+    _, _, samples = one_point_trials(market, "adept")
+    assert_mean(samples, slope_at_base(market)[0])
+
+
+@pytest.mark.parametrize("name", ["gdg", "opok"])
+def test_a_rival_is_the_one_point_rule_in_the_papers_coordinates(market, name):
+    # GDG works in an orthonormal basis of product prices p = Uθ, and OPOK in Uᵀp.
+    U = market.U.toarray()[market.cell_of]
+    to_coordinates = {"gdg": orth(U).T @ U, "opok": orth(U.T).T @ U.T @ U}[name]
+    policy, changes, samples = one_point_trials(market, name)
+
+    radii = np.linalg.norm(changes @ to_coordinates.T, axis=1)
+    np.testing.assert_allclose(radii, radii[0], rtol=1e-5, err_msg="the trials are on no sphere")
+    idle = changes @ null_space(U)
+    assert np.abs(idle).max() < 1e-5 * np.abs(changes).max(), "part of a trial moves no price"
+
+    # Central differences are exact for a quadratic.
+    base = market.theta_base
+    axes = np.linalg.pinv(to_coordinates).T
+    rises = [market.revenue(base + axis) - market.revenue(base - axis) for axis in axes]
+    slope = np.array(rises) / (2 * market.revenue(base))
+    # On a sphere of radius r, the mean of d y Δ is r² times the slope; the policy divides by ε².
+    half_width = (market.theta_max - market.theta_min) / 2
+    estimates = (samples * half_width) @ to_coordinates.T
+    assert_mean(estimates, slope * (radii[0] / policy.epsilon) ** 2)
+
+
+@pytest.mark.parametrize("name", ["gdg", "opok"])
+def test_a_rivals_direction_disturbs_product_prices_as_much_as_adepts(market, name):
+    U = market.U.toarray()[market.cell_of]
+    disturbances = []
+    for one in (name, "adept"):
+        policy, changes, _ = one_point_trials(market, one)
+        disturbances.append(((changes @ U.T / policy.epsilon) ** 2).sum(axis=1).mean())
+    assert disturbances[0] == pytest.approx(disturbances[1], rel=0.02)
 
 
 def test_the_two_point_estimator_has_the_right_mean(market):
