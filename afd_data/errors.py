@@ -21,8 +21,18 @@ class InputError(AfdError, ValueError):
     """Input that the user can fix. The command exits with 2."""
 
 
+class NeedsOption(InputError):
+    """An option would settle this. `load` adds a command to copy, with `suggestion` in it."""
+
+    def __init__(self, cause: str, remedy: str, **suggestion: object) -> None:
+        super().__init__(cause, remedy)
+        self.suggestion = suggestion
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return "Did you mean 'x'? " for the closest choice, or nothing if none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
     close = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
-    return f"Did you mean {by_folded[close[0]]!r}? " if close else ""
+    if not close:
+        return ""
+    return f"Did you mean {by_folded[close[0]]!r}? "

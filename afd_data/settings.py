@@ -1,6 +1,8 @@
-"""Turn a user's settings into a typed model, or into an error that says what to change."""
+"""Settings as typed models: checking a user's values, and showing them in `help()`."""
 
-from collections.abc import Mapping
+import inspect
+import re
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -8,6 +10,8 @@ from pydantic import BaseModel, ValidationError
 from afd_data.errors import InputError, did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
+Function = TypeVar("Function", bound=Callable[..., Any])
+_SETTINGS_ENTRY = re.compile(r"^\*\*settings\n(    .*\n)+", re.MULTILINE)
 
 
 def parse_settings(model: type[Model], values: Mapping[str, Any], where: str = "") -> Model:
@@ -29,3 +33,36 @@ def parse_settings(model: type[Model], values: Mapping[str, Any], where: str = "
             raise InputError(f"The values{place} do not fit together.", f"{rule}.") from None
         name = first["loc"][0]
         raise InputError(f"{name}{place} cannot be {first['input']!r}.", f"{rule}.") from None
+
+
+def lists_settings(model: type[BaseModel]) -> Callable[[Function], Function]:
+    """Show the model's fields in the place of a function's `**` parameter.
+
+    If the docstring has an entry `**settings`, the fields' descriptions replace that too. The
+    function itself is unchanged, so an unknown setting still reaches it and gets a suggestion.
+    """
+
+    def decorate(function: Any) -> Any:
+        signature = inspect.signature(function)
+        parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
+        own = inspect.get_annotations(model)
+        inherited = [name for name in model.model_fields if name not in own]
+        entries = ""
+        for name in (*own, *inherited):
+            field = model.model_fields[name]
+            parameters.append(
+                inspect.Parameter(
+                    name,
+                    inspect.Parameter.KEYWORD_ONLY,
+                    default=field.default,
+                    annotation=field.annotation,
+                )
+            )
+            kind = inspect.formatannotation(field.annotation)
+            entries += f"{name} : {kind}, default {field.default!r}\n    {field.description}.\n"
+        function.__signature__ = signature.replace(parameters=parameters)
+        # Under `python -OO` there is no docstring.
+        function.__doc__ = _SETTINGS_ENTRY.sub(lambda _: entries, inspect.getdoc(function) or "")
+        return function
+
+    return decorate

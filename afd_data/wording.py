@@ -48,6 +48,13 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}s"
 
 
+def flag(option: str) -> str:
+    """Return the command's flag for an option of `load`."""
+    if option == "attributes":
+        return "--attribute"
+    return "--" + option.replace("_", "-")
+
+
 def number(value: float | None, digits: int = 3) -> str:
     """Show `digits` significant digits or the whole integer part, with thousands grouped."""
     if value is None or not math.isfinite(value):

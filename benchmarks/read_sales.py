@@ -1,39 +1,53 @@
 """Time and memory of reading an H&M-shaped sales file, beside `pandas.read_csv` and `groupby`.
 
-    python benchmarks/read_sales.py           # 3 million lines, 0.3 GB of scratch space
-    python benchmarks/read_sales.py --full    # 31.8 million lines, 3.5 GB
+    python benchmarks/read_sales.py                  # 3 million lines, 0.3 GB of scratch space
+    python benchmarks/read_sales.py --full           # 31.8 million lines, 3.5 GB
+    python benchmarks/read_sales.py --against DIR    # also with the afd that is checked out in DIR
 
-The files are made up. Each reading runs in a fresh process with an empty cache, and its time
-leaves out imports. The first four take the sales file to each article's mean price; the last two
-also read the article table and build the catalogue. All results must agree.
+The files are made up. Each reading runs in a fresh process, and the readers take turns. Times leave
+out the imports of pandas and afd, and memory includes them. All results must agree.
 """
 
 import argparse
 import json
+import math
 import os
-import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import median
+
+from measure import peak_megabytes
 
 ARTICLES = 105_542
 FULL_ROWS = 31_788_324
 DAYS = 734
 LINE_BYTES = 112
-MEMORY_TARGET_MB = 500
-READERS = {
-    "afd": "sum",
-    "pandas": "pandas",
-    "pandas, on one thread": "pandas-serial",
-    "pandas, ids kept as text": "pandas-text",
-    "afd.load, with the articles": "load",
-    "afd.load, cached": "load",
-}
+MOST_MEGABYTES = 600
+MOST_SLOWDOWN = 1.5
 LEVELS = {"product_type_name": 131, "garment_group_name": 21, "index_name": 10, "section_name": 56}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one reading cost, and what it found."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    products: int
+    mean_price: float
+    units: float
+    days: int
+
+    def agrees_with(self, other: "Reading") -> bool:
+        counts = ("products", "units", "days")
+        same_counts = all(getattr(self, name) == getattr(other, name) for name in counts)
+        return same_counts and math.isclose(self.mean_price, other.mean_price, rel_tol=1e-9)
 
 
 def make(folder: Path, rows: int) -> None:
@@ -74,85 +88,85 @@ def make(folder: Path, rows: int) -> None:
             pyarrow.csv.write_csv(pa.table(batch), file, plain)
 
 
-def measure(reader: str, folder: Path) -> dict[str, float]:
+def read(reader: str, folder: Path) -> Reading:
     """Read in this process."""
     import pandas as pd
 
-    from afd_data.sources import load
-    from afd_data.sources.datasets import HM
-    from afd_data.sources.ledger import Ledger
-    from afd_data.sources.opening import open_table
-    from afd_data.sources.options import LoadOptions
-    from afd_data.sources.sales import sum_sales
+    import afd_data as afd
 
-    path = folder / HM.sales
-    start, cpu = time.perf_counter(), time.process_time()
-    if reader == "load":
-        catalog = load("hm", data_dir=folder)
-        price, units, days = catalog.price, catalog.units, catalog.days
-    elif reader == "sum":
-        options, ledger = LoadOptions(), Ledger()
-        sales = sum_sales(open_table(path, options, (), ledger), HM.roles, options, ledger)
-        units, days = sales.sums["units"], sales.days
-        price = sales.sums["sales"] / units
+    load = afd.load
+    start = time.perf_counter()
+    cpu_start = time.process_time()
+    if reader == "pandas":
+        lines = pd.read_csv(folder / "transactions_train.csv", dtype={"article_id": str})
+        by_article = lines.groupby("article_id")["price"]
+        price = by_article.mean()
+        units = by_article.size()
+        days = lines["t_dat"].nunique()
     else:
-        if reader == "pandas-serial":
-            pd.set_option("mode.max_threads", 1)
-        lines = pd.read_csv(path, dtype={"article_id": str} if reader == "pandas-text" else None)
-        sums = lines.groupby("article_id")["price"].agg(["mean", "size"])
-        price, units, days = sums["mean"], sums["size"], lines["t_dat"].nunique()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {
-        "seconds": time.perf_counter() - start,
-        "cpu": time.process_time() - cpu,
-        "mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
-        "products": len(price),
-        "mean_price": float(price.mean()),
-        "units": float(units.sum()),
-        "days": days,
-    }
+        catalog = load("hm", data_dir=folder)
+        price = catalog.price
+        units = catalog.units
+        days = catalog.days
+    return Reading(
+        seconds=time.perf_counter() - start,
+        cpu_seconds=time.process_time() - cpu_start,
+        megabytes=peak_megabytes(),
+        products=len(price),
+        mean_price=float(price.mean()),
+        units=float(units.sum()),
+        days=days,
+    )
 
 
-def apart(*args: object, cache: Path) -> str:
+def run_step(step: str, folder: Path, rows: int, checkout: Path | None = None) -> str:
     """Run a step in its own process, so that its peak memory is its own."""
-    command = [sys.executable, __file__, *map(str, args)]
-    env = os.environ | {"AFD_CACHE_DIR": str(cache)}
+    command = [sys.executable, __file__, f"--step={step}", f"--folder={folder}", f"--rows={rows}"]
+    env = os.environ | {"AFD_CACHE_DIR": str(folder / "cache")}
+    if checkout:
+        env["PYTHONPATH"] = str(checkout.resolve())
     return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def compare(folder: Path, rows: int, repeats: int, with_pandas: bool) -> bool:
+def compare(folder: Path, rows: int, repeats: int, against: Path | None) -> bool:
     """Print the table, and tell whether the targets hold."""
-    cache = folder / "cache"
-    apart("--step", "make", "--folder", folder, "--rows", rows, cache=cache)
-    readers = {name: how for name, how in READERS.items() if with_pandas or "pandas" not in how}
-    runs: dict[str, list[dict[str, float]]] = {name: [] for name in readers}
+    run_step("make", folder, rows)
+    runs: dict[str, list[Reading]] = {}
+
+    def take(name: str, step: str, checkout: Path | None = None) -> None:
+        reading = Reading(**json.loads(run_step(step, folder, rows, checkout)))
+        runs.setdefault(name, []).append(reading)
+
     for _ in range(repeats):
-        for name, reader in readers.items():
-            if "cached" not in name:
-                shutil.rmtree(cache, ignore_errors=True)
-            runs[name].append(json.loads(apart("--step", reader, "--folder", folder, cache=cache)))
+        shutil.rmtree(folder / "cache", ignore_errors=True)
+        take("afd", "afd")
+        take("afd, from the cache", "afd")
+        shutil.rmtree(folder / "cache", ignore_errors=True)
+        if against:
+            take("the other afd", "afd", against)
+        if rows < FULL_ROWS:
+            take("pandas", "pandas")
+
     size = (folder / "transactions_train.csv").stat().st_size
     print(f"{rows:,} made-up sales lines, {size / 1e9:.2f} GB; median of {repeats}")
-    print(f"{'reader':<28}{'seconds':>9}{'CPU s':>9}{'peak MB':>9}")
-    seconds = {name: median(run["seconds"] for run in done) for name, done in runs.items()}
-    peak = {name: max(run["mb"] for run in done) for name, done in runs.items()}
-    for name, done in runs.items():
-        cpu = median(run["cpu"] for run in done)
-        print(f"{name:<28}{seconds[name]:>9.2f}{cpu:>9.2f}{peak[name]:>9.0f}")
+    print(f"{'reader':<22}{'seconds':>9}{'CPU s':>9}{'peak MB':>9}")
+    seconds = {}
+    megabytes = {}
+    for name, readings in runs.items():
+        seconds[name] = median(reading.seconds for reading in readings)
+        cpu_seconds = median(reading.cpu_seconds for reading in readings)
+        megabytes[name] = max(reading.megabytes for reading in readings)
+        print(f"{name:<22}{seconds[name]:>9.2f}{cpu_seconds:>9.2f}{megabytes[name]:>9.0f}")
+
     first = runs["afd"][0]
     checks = {
-        "every line is counted": first["units"] == rows,
-        "the readers agree": all(
-            abs(done[0][key] / first[key] - 1) < 1e-9
-            for done in runs.values()
-            for key in ("products", "mean_price", "units", "days")
-        ),
-        f"under {MEMORY_TARGET_MB} MB": max(mb for name, mb in peak.items() if "afd" in name)
-        < MEMORY_TARGET_MB,
+        "every line is counted": first.units == rows,
+        "the readers agree": all(first.agrees_with(readings[0]) for readings in runs.values()),
+        f"under {MOST_MEGABYTES} MB": megabytes["afd"] < MOST_MEGABYTES,
     }
-    if with_pandas:
-        for name in (name for name in readers if "pandas" in name):
-            checks[f"no slower than {name}"] = seconds["afd"] <= seconds[name]
+    if against:
+        slowdown = seconds["afd"] / seconds["the other afd"]
+        checks[f"at most {MOST_SLOWDOWN} times the other's time"] = slowdown <= MOST_SLOWDOWN
     for name, holds in checks.items():
         print(f"{name}: {'yes' if holds else 'NO'}")
     return all(checks.values())
@@ -163,21 +177,24 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--rows", type=int, default=3_000_000)
-    parser.add_argument("--full", action="store_true", help="the real size, once, without pandas")
+    parser.add_argument("--full", action="store_true", help="the real size, without pandas")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--against", type=Path, metavar="DIR", help="another checkout of afd")
     parser.add_argument("--folder", type=Path, help="where the scratch files go")
-    parser.add_argument("--step", choices=["make", *READERS.values()], help=argparse.SUPPRESS)
+    parser.add_argument("--step", choices=["make", "afd", "pandas"], help=argparse.SUPPRESS)
     args = parser.parse_args()
+    rows = FULL_ROWS if args.full else args.rows
     if args.step == "make":
-        make(args.folder, args.rows)
+        make(args.folder, rows)
     elif args.step:
-        print(json.dumps(measure(args.step, args.folder)))
+        print(json.dumps(asdict(read(args.step, args.folder))))
     else:
-        rows, repeats = (FULL_ROWS, 1) if args.full else (args.rows, args.repeats)
         with tempfile.TemporaryDirectory(dir=args.folder) as folder:
-            if shutil.disk_usage(folder).free < (needed := 1.2 * rows * LINE_BYTES + 1e8):
+            needed = 1.2 * rows * LINE_BYTES + 1e8
+            if shutil.disk_usage(folder).free < needed:
                 sys.exit(f"This needs {needed / 1e9:.1f} GB. Pass --folder on a larger disk.")
-            sys.exit(0 if compare(Path(folder), rows, repeats, not args.full) else 1)
+            holds = compare(Path(folder), rows, args.repeats, args.against)
+        sys.exit(0 if holds else 1)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
 """An experiment as TOML. Defaults live in typed code; a file, then flags, change them."""
 
-import codecs
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,14 @@ from afd_data.simulation.plan import RunSize
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.store.formats import VERSIONS, check_version
+from afd_data.tables.decoding import Decoder
 
 NAMED_SOURCES = (*DATASETS, "synthetic")
 _TABLES = {
     "market": {*SeededSettings.model_fields, *SyntheticSettings.model_fields},
     "source": set(LoadOptions.model_fields),
 }
+_PATH_OPTIONS = ("data_dir", "transactions")
 
 
 class Experiment(RunSize):
@@ -40,75 +41,101 @@ class Experiment(RunSize):
     @field_validator("from_")
     @classmethod
     def _named_in_any_case(cls, source: str | None) -> str | None:
-        if source and (dataset := named(source)):
-            return dataset.name
-        return "synthetic" if source and source.lower() == "synthetic" else source
+        if not source:
+            return source
+        if source.lower() == "synthetic":
+            return "synthetic"
+        dataset = named(source)
+        return dataset.name if dataset else source
 
 
-def read_experiment(path: Path | None, flags: Mapping[str, Any]) -> Experiment:
-    """Return the file's experiment, changed by `flags`, which has the same shape as the file."""
-    values = _read(path) if path else {}
+def read_experiment(
+    path: Path | None, flags: Mapping[str, Any], note: Callable[[str], None] | None = None
+) -> Experiment:
+    """Return the file's experiment, changed by `flags`, which has the same shape as the file.
+
+    `note` is told if the file's encoding had to be guessed.
+    """
+    values = {}
+    if path:
+        values = _read_toml(path, note)
+        _check_keys(values, path)
+        _anchor_paths(values, path)
     # A flag that fixes an assumption also ends the file's sweep over it.
     for name in flags.get("market", {}):
         values.get("sweep", {}).pop(name, None)
     for key, value in flags.items():
-        values[key] = values.get(key, {}) | value if isinstance(value, dict) else value
+        if isinstance(value, dict):
+            values[key] = values.get(key, {}) | value
+        else:
+            values[key] = value
     return parse_settings(Experiment, values)
 
 
 def experiment_text(source: str, settings: Mapping[str, Any]) -> str:
     """Return the config that repeats a run with these settings."""
-
-    def stated(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            key: stated(value) if isinstance(value, Mapping) else value
-            for key, value in table.items()
-            if value is not None
-        }
-
-    values = {"format_version": VERSIONS["config"], "from": source, **stated(settings)}
+    values = {"format_version": VERSIONS["config"], "from": source, **_without_none(settings)}
     return "# Repeat this run with: afd simulate --config THIS_FILE\n" + tomli_w.dumps(values)
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no way to write None."""
+    stated = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            stated[key] = _without_none(value)
+        elif value is not None:
+            stated[key] = value
+    return stated
+
+
+def _read_toml(path: Path, note: Callable[[str], None] | None) -> dict[str, Any]:
     try:
-        values = tomllib.loads(_decoded(path.read_bytes()))
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+    decoder = Decoder(str(path), None, remedy="Save it again as UTF-8.")
+    text = b"".join(decoder.to_utf8([data])).decode()
+    if decoder.guess and note:
+        note(
+            f"{path} is not UTF-8; read it as {decoder.guess}. If names look wrong, save it again "
+            "as UTF-8."
+        )
+    # A page that the config was copied from may have put non-breaking spaces around its signs.
+    text = re.sub(r"(?m)^[^'\"#\n]*", lambda start: start[0].replace("\xa0", " "), text)
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}.",
             "Text needs straight quotes, decimals a dot, and a Windows path 'single' quotes.",
         ) from None
-    if not isinstance(version := values.pop("format_version", 1), int):
+
+
+def _check_keys(values: dict[str, Any], path: Path) -> None:
+    """Check and remove the format's version, and refuse a key that stands outside its table."""
+    version = values.pop("format_version", 1)
+    if not isinstance(version, int):
         raise InputError(
             f"In {path}, format_version is not a whole number.",
             "Write it without quotes or decimals, or leave it out.",
         )
     check_version("config", version, path)
     for key in values.keys() - Experiment.model_fields.keys():
-        for home, names in _TABLES.items():
+        for table, names in _TABLES.items():
             if key in names:
                 raise InputError(
-                    f"In {path}, {key} stands at the top.", f"Move it under a line [{home}]."
+                    f"In {path}, {key} stands at the top.", f"Move it under a line [{table}]."
                 )
+
+
+def _anchor_paths(values: dict[str, Any], path: Path) -> None:
+    """Start the file's paths from its own folder, so that it works from any other."""
     source = parse_settings(Experiment, values, str(path)).from_
-    # Paths start from the file, so that a config works from any folder.
-    paths = [(values.get("source", {}), key) for key in ("data_dir", "transactions")]
-    for table, key in paths if source in NAMED_SOURCES else [*paths, (values, "from")]:
-        if isinstance(text := table.get(key), str) and text:
-            table[key] = str(path.parent / at_home(text))
-    return values
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252")
-    # A page that the config was copied from may have put non-breaking spaces around its signs.
-    text = re.sub(r"(?m)^[^'\"#\n]*", lambda start: start[0].replace("\xa0", " "), text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if source and source not in NAMED_SOURCES:
+        values["from"] = str(path.parent / at_home(source))
+    options = values.get("source", {})
+    for key in _PATH_OPTIONS:
+        if options.get(key) and isinstance(options[key], str):
+            options[key] = str(path.parent / at_home(options[key]))

@@ -16,9 +16,8 @@ from afd_data.market.demand import Demand
 from afd_data.market.model import Market
 from afd_data.market.observed import Observed, Reading
 from afd_data.market.settings import SeededSettings
-from afd_data.market.signature import lists_settings
 from afd_data.numerics import maximise
-from afd_data.settings import parse_settings
+from afd_data.settings import lists_settings, parse_settings
 from afd_data.streams import generator
 
 if TYPE_CHECKING:

@@ -10,8 +10,7 @@ from afd_data.market.cells import Cells
 from afd_data.market.demand import Demand
 from afd_data.market.model import Market
 from afd_data.market.settings import SyntheticSettings
-from afd_data.market.signature import lists_settings
-from afd_data.settings import parse_settings
+from afd_data.settings import lists_settings, parse_settings
 from afd_data.streams import generator
 
 _NO_LEVEL = -1

@@ -7,15 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from afd_data.additive import PriceFit, validate
-from afd_data.additive.inference import FALSE_DISCOVERY_RATE
+from afd_data.additive.inference import count_discoveries
 from afd_data.errors import InputError
 from afd_data.paper.findings import Claim, Section, Status, judged
 from afd_data.report.validation.plots import coefficients
-from afd_data.sources import download, load
-from afd_data.sources.datasets import DUNNHUMBY, HM, Dataset
-from afd_data.sources.kaggle_files import in_data_dir, open_part
-from afd_data.sources.ledger import Ledger
+from afd_data.sources import load
+from afd_data.sources.datasets.dunnhumby import DATASET as DUNNHUMBY
+from afd_data.sources.datasets.hm import DATASET as HM
+from afd_data.sources.kaggle.dataset import Dataset
+from afd_data.sources.kaggle.folders import folder_within
+from afd_data.sources.kaggle.reading import open_part
 from afd_data.sources.options import LoadOptions, at_home
+from afd_data.sources.products import read_product_rows
+from afd_data.tables.ledger import Ledger
 
 # The paper's count of products, then of each attribute's levels.
 PRINTED = {DUNNHUMBY.name: (39_021, 94, 736, 1_527), HM.name: (104_547, 131, 21, 10, 52)}
@@ -25,31 +29,37 @@ _MANY = 0.25
 
 def find_folders(given: Sequence[Path]) -> dict[str, Path | None]:
     """Return each data set's folder, from those given or the cache. Nothing is downloaded."""
-    default = os.environ.get("AFD_DATA_DIR")
-    places = [*map(at_home, given), *([at_home(default)] if default else [])]
-    found: dict[str, Path | None] = {}
-    for dataset in (DUNNHUMBY, HM):
-        holding = (in_data_dir(place, dataset, False, Ledger()) for place in places)
-        cached = download.folder_of(dataset) if download.is_cached(dataset) else None
-        found[dataset.name] = next(filter(None, holding), cached)
-    for place in places[: len(given)]:
-        if not any(in_data_dir(place, dataset, False, Ledger()) for dataset in (DUNNHUMBY, HM)):
+    data_dirs = [at_home(path) for path in given]
+    for data_dir in data_dirs:
+        if not folder_within(data_dir, DUNNHUMBY) and not folder_within(data_dir, HM):
             raise InputError(
-                f"{place} holds the files of neither Dunnhumby nor H&M.",
+                f"{data_dir} holds the files of neither Dunnhumby nor H&M.",
                 f"Pass a folder with {' and '.join(DUNNHUMBY.files)}, or {' and '.join(HM.files)}.",
             )
-    return found
+    if os.environ.get("AFD_DATA_DIR"):
+        data_dirs.append(at_home(os.environ["AFD_DATA_DIR"]))
+    return {dataset.name: _first_folder(dataset, data_dirs) for dataset in (DUNNHUMBY, HM)}
+
+
+def _first_folder(dataset: Dataset, data_dirs: Sequence[Path]) -> Path | None:
+    for data_dir in data_dirs:
+        folder = folder_within(data_dir, dataset)
+        if folder:
+            return folder
+    return dataset.cache_folder if dataset.is_cached else None
 
 
 def _listed(counts: Sequence[int]) -> str:
-    return f"{counts[0]:,} products; {', '.join(f'{n:,}' for n in counts[1:])} levels"
+    n_products, *n_levels = counts
+    levels = ", ".join(f"{count:,}" for count in n_levels)
+    return f"{n_products:,} products; {levels} levels"
 
 
 def _table_counts(dataset: Dataset, folder: Path) -> list[int]:
     """Count the whole product table, sold or not."""
     ledger = Ledger()
-    table = open_part(folder, dataset, dataset.products, LoadOptions(), ledger)
-    frame = table.read(ledger)
+    with open_part(folder, dataset, dataset.products, LoadOptions(), ledger) as table:
+        frame = read_product_rows(table, ledger)
     if dataset is DUNNHUMBY:
         frame = frame[frame[table.find("DEPARTMENT", "for the paper's counts")] == "GROCERY"]
     columns = [table.find(name, "for the paper's counts") for name in dataset.attributes]
@@ -57,7 +67,8 @@ def _table_counts(dataset: Dataset, folder: Path) -> list[int]:
 
 
 def _counts(dataset: Dataset, folder: Path | None, fit: PriceFit | None) -> Claim:
-    claim, printed = f"{dataset.title} has these products and levels", PRINTED[dataset.name]
+    claim = f"{dataset.title} has these products and levels"
+    printed = PRINTED[dataset.name]
     if fit is None:
         return Claim(claim, _listed(printed), "no data", "not run")
     sold = _listed([len(fit.catalog), *fit.catalog.attributes.nunique()])
@@ -95,7 +106,8 @@ def _dunnhumby(fit: PriceFit) -> list[Claim]:
 
 
 def _additive(fit: PriceFit) -> tuple[str, Status]:
-    label, share = fit.verdict.label, fit.verdict.additive_share
+    label = fit.verdict.label
+    share = fit.verdict.additive_share
     statuses: dict[str, Status] = {"additive": "holds", "mostly-additive": "partly"}
     measured = "" if share is None else f": {share:.0%} of the held-out R² that interactions reach"
     return f"{label}{measured}", statuses.get(label, "does not hold")
@@ -105,18 +117,22 @@ def _hm(fit: PriceFit | None) -> list[Claim]:
     claims = ("Many of H&M's coefficients are significant", "H&M's prices are additive")
     if fit is None:
         return [Claim(claim, "no figure", "no data", "not run") for claim in claims]
-    q = fit.coefficients["q_value"].dropna()
-    found = int((q < FALSE_DISCOVERY_RATE).sum())
-    ours = f"{found} of {len(q)} testable effects, at a 5% false discovery rate; R² {fit.r2:.3f}"
+    discoveries = count_discoveries(fit.coefficients)
+    are_many = discoveries.n_found >= _MANY * discoveries.n_tested > 0
+    ours = (
+        f"{discoveries.n_found} of {discoveries.n_tested} testable effects, at a 5% false "
+        f"discovery rate; R² {fit.r2:.3f}"
+    )
     return [
-        Claim(claims[0], "no figure", ours, judged(found >= _MANY * len(q) > 0, 1)),
+        Claim(claims[0], "no figure", ours, judged(are_many, 1)),
         Claim(claims[1], "not tested", *_additive(fit)),
     ]
 
 
 def section(folders: dict[str, Path | None]) -> Section:
     """Fit whichever data is at hand; without the Kaggle files, Dunnhumby is the bundled edition."""
-    groceries, clothes = folders[DUNNHUMBY.name], folders[HM.name]
+    groceries = folders[DUNNHUMBY.name]
+    clothes = folders[HM.name]
     where: dict = {"data_dir": groceries} if groceries else {"edition": "bundled"}
     dunnhumby = validate(load(DUNNHUMBY.name, **where))
     hm = validate(load(HM.name, data_dir=clothes)) if clothes else None

@@ -33,11 +33,9 @@ def write_dropped_rows(catalog: Catalog, folder: Path) -> None:
         write_csv(catalog.rejected, folder / "dropped_rows.csv")
 
 
-def write_summary(summary: dict[str, Any], folder: Path) -> str:
-    """Write `summary.json`, and return its text."""
-    content = to_json(summary) + "\n"
-    (folder / "summary.json").write_text(content, "utf-8")
-    return content
+def write_summary(summary: dict[str, Any], folder: Path) -> None:
+    """Write `summary.json`."""
+    (folder / "summary.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
 def _header_line(names: pd.Index) -> str:

@@ -1,115 +1,90 @@
 """The money and the units of each row."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.sources.cells import as_text
-from afd_data.sources.ledger import Ledger
-from afd_data.sources.number_column import Parsed, Role, Style, Survey, parse
+from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
-from afd_data.sources.table import Table
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.table import Table
+from afd_data.tables.values.number_column import Parsed, Style, parse, with_currencies
+from afd_data.tables.values.survey import Survey
+
+Styles = dict[str, Style]
+"""By column."""
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Which column holds what."""
+class Amounts(NamedTuple):
+    """Each is (rows,). A column that the table lacks counts as 1."""
 
-    id: str | None = None
-    price: str | None = None
-    sales: str | None = None
-    """The row's total, in place of a price."""
-    units: str | None = None
-    date: str | None = None
-    currency: str | None = None
-
-    def columns(self) -> list[str]:
-        """Return the columns that have a role."""
-        return [name for name in vars(self).values() if name is not None]
+    money: np.ndarray
+    """The price or the total, whichever the table has."""
+    units: np.ndarray
+    usable: np.ndarray
 
 
-class Amounts:
-    """Reads the price or sales column, and the units column, batch by batch."""
+class AmountReader:
+    """Reads the column of money and that of units, batch by batch."""
 
     def __init__(self, table: Table, roles: Roles, options: LoadOptions) -> None:
-        self._file, self._roles, self._options = table.name, roles, options
-        columns: dict[Role, str | None] = {
-            "price": roles.price,
-            "sales value": roles.sales,
-            "units": roles.units,
-        }
-        self._surveys = {
-            role: Survey(table.name, name, role, table.separator)
-            for role, name in columns.items()
-            if name is not None
-        }
-        self.mark: str | None = None
-        """The decimal mark that the prices bear out, once settled."""
-        self.currency = ""
+        self._file = table.name
+        self._roles = roles
+        self._choices = options.number_choices
+        # The money comes first: its decimal mark is a hint for the units.
+        self._surveys = [
+            Survey(table.name, column, column == roles.money, table.separator)
+            for column in (roles.money, roles.units)
+            if column is not None
+        ]
 
-    def parse(self, batch: pd.DataFrame) -> dict[Role, Parsed]:
-        """Parse a batch, and count it toward the columns' styles."""
-        currency = batch[self._roles.currency] if self._roles.currency else None
-        parsed = {}
-        for role, survey in self._surveys.items():
-            named = None if role == "units" else currency
-            parsed[role] = parse(batch[survey.column], role, self._options.ranges, named)
-            survey.add(parsed[role])
-        return parsed
+    def parse(self, batch: pd.DataFrame) -> dict[str, Parsed]:
+        """Parse a batch's columns, and count them toward their styles."""
+        columns = {}
+        for survey in self._surveys:
+            parsed = parse(batch[survey.column], survey.is_money, self._choices.ranges)
+            if survey.is_money and self._roles.currency:
+                parsed = with_currencies(parsed, batch[self._roles.currency])
+            survey.add(parsed)
+            columns[survey.column] = parsed
+        return columns
 
-    def settle(self, ledger: Ledger) -> dict[Role, Style]:
+    def settle(self, ledger: Ledger) -> Styles:
         """Return the styles that the batches so far call for."""
         styles = {}
-        for role, survey in self._surveys.items():
-            styles[role] = style = survey.settle(self._options, ledger, self.mark)
-            if role != "units":
-                self.mark, self.currency = survey.proven_mark(style), style.currency
+        hint = None
+        for survey in self._surveys:
+            styles[survey.column] = survey.settle(self._choices, ledger, hint)
+            hint = styles[survey.column].proven_mark
         return styles
 
-    def provisional(self) -> dict[Role, Style]:
-        """Return styles to go on with, where later batches may still remove a doubt."""
-        try:
-            return self.settle(Ledger())
-        except InputError:
-            return {role: Style(role) for role in self._surveys}
-        finally:
-            self.mark = None
+    def plain_styles(self) -> Styles:
+        """Return styles to go on with, while the batches so far leave a question open."""
+        return {survey.column: Style(survey.is_money) for survey in self._surveys}
 
-    def values(
+    def amounts(
         self,
-        parsed: dict[Role, Parsed],
-        styles: dict[Role, Style],
-        keep: np.ndarray,
+        parsed: dict[str, Parsed],
+        styles: Styles,
+        usable: np.ndarray,
         ledger: Ledger,
-        unsold: bool = False,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each row's price and units, and `keep` without the rows rejected here.
-
-        A column that is absent counts as 1. `unsold` allows zero units.
-        """
-        found: dict[str, np.ndarray] = {}
-        for role, column in parsed.items():
-            found[role], faults = styles[role].values(column)
-            if role != "units":
-                faults[f"{role} is zero or negative"] = found[role] <= 0
-            elif unsold and "sales value" not in parsed:
-                faults["unit count is negative"] = found[role] < 0
+        allow_unsold: bool = False,
+    ) -> Amounts:
+        """Read a parsed batch, and reject those of its `usable` rows whose amounts are not."""
+        roles = self._roles
+        labels = {roles.price: "price", roles.sales: "sales value", roles.units: "unit count"}
+        numbers: dict[str | None, np.ndarray] = {}
+        for name, column in parsed.items():
+            numbers[name], faults = styles[name].values(column)
+            if name == roles.units and allow_unsold:
+                faults["is negative"] = numbers[name] < 0
             else:
-                faults["unit count is zero or negative"] = found[role] <= 0
-            for reason, rows in faults.items():
-                if (rows := rows & keep).any():
-                    ledger.reject(self._file, reason, column.cells[rows])
-                    keep = keep & ~rows
-        ones = np.ones(len(keep))
-        units = found.get("units", ones)
-        if "sales value" in found:
-            return found["sales value"] / np.where(keep, units, 1), units, keep
-        return found.get("price", ones), units, keep
-
-
-def row_text(rows: pd.DataFrame) -> pd.Series:
-    """Return each row's first cells, to show where one cell would not tell it apart."""
-    cells = [as_text(column) for _, column in rows.iloc[:, :8].items()]
-    return cells[0].str.cat(cells[1:], sep=", ").str.strip(", ")
+                faults["is zero or negative"] = numbers[name] <= 0
+            for fault, has_fault in faults.items():
+                rejected = has_fault & usable
+                if rejected.any():
+                    ledger.reject(self._file, f"{labels[name]} {fault}", column.cells[rejected])
+                    usable = usable & ~rejected
+        ones = np.ones(len(usable))
+        return Amounts(numbers.get(roles.money, ones), numbers.get(roles.units, ones), usable)

@@ -8,76 +8,142 @@ from typing import Any
 import pandas as pd
 
 from afd_data.catalog import Catalog
-from afd_data.errors import InputError, did_you_mean
-from afd_data.settings import parse_settings
-from afd_data.sources import download
-from afd_data.sources.datasets import DATASETS, HM, files_in, named
-from afd_data.sources.dunnhumby import load_dunnhumby
-from afd_data.sources.hm import load_hm
-from afd_data.sources.options import LoadOptions, NeedsOption, at_home, command
-from afd_data.sources.own import load_file, load_frame
+from afd_data.errors import InputError, NeedsOption, did_you_mean
+from afd_data.settings import lists_settings, parse_settings
+from afd_data.sources.datasets import DATASETS, named
+from afd_data.sources.kaggle import download
+from afd_data.sources.options import LoadOptions, at_home, command
 from afd_data.sources.saved import reuse
+from afd_data.sources.user_data import load_file, load_frame
 from afd_data.store.catalog_file import is_catalog_file, read_catalog
+from afd_data.tables.files import open_file
 
-_SOURCES = "A source is `dunnhumby`, `hm`, a file, or a folder that `afd validate --out` wrote."
-
-
-def _from_path(path: Path, options: LoadOptions) -> Catalog:
-    try:
-        is_folder, exists = path.is_dir(), path.exists()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", _SOURCES) from error
-    if is_folder:
-        if os.path.lexists(path / "catalog.parquet"):
-            return reuse(read_catalog(path / "catalog.parquet"), options)
-        for name, dataset in DATASETS.items():
-            if files_in(path, dataset):
-                raise InputError(
-                    f"{path} holds {dataset.title}'s files, so it is a data folder.",
-                    f"Pass it as --data-dir:\n  {command(name, {'data_dir': path})}",
-                )
-        raise InputError(f"{path} is a folder without a catalog.parquet.", _SOURCES)
-    if not exists:
-        nearby = []
-        with suppress(OSError, ValueError):
-            nearby = [str(other) for other in path.parent.iterdir()]
-        hint = did_you_mean(str(path), [*DATASETS, *nearby[:2000]])
-        raise InputError(f"There is no file or data set named {str(path)!r}.", hint + _SOURCES)
-    if path.is_file() and is_catalog_file(path):
-        return reuse(read_catalog(path), options)
-    return load_file(path, options)
+_NAMES = ", ".join(f"`{name}`" for name in DATASETS)
+_SOURCES = f"A source is {_NAMES}, a file, or a folder that `afd validate --out` wrote."
 
 
+@lists_settings(LoadOptions)
 def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any) -> Catalog:
     """Return the catalogue of `source`.
 
-    `source` is "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a folder that
-    `afd validate --out` wrote, a DataFrame, or a Catalog. The options are the command's flags,
-    with underscores; `attributes` and `numeric` take lists.
+    The options are the command's flags, with underscores. Names of columns match in any case and
+    spacing. Where an option is left out, afd picks what is clear, and says so.
 
-    The catalogue's `notes`, `warnings` and `dropped` say what was picked, doubted and left out.
+    Parameters
+    ----------
+    source
+        "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a folder that
+        `afd validate --out` wrote, a DataFrame, or a Catalog.
+    data_dir
+        A folder that holds a named data set's Kaggle files.
+    edition
+        Dunnhumby's: "kaggle", "bundled", or "auto" for Kaggle's if it is at hand.
+    department
+        Dunnhumby's department, or "all". By default it is "GROCERY".
+    price
+        The column with the price of one unit.
+    attributes
+        A column or a list of columns, in which each level gets a price.
+    numeric
+        A column or a list of columns of quantities, which each get one price a unit.
+    id
+        The column of product ids. If they repeat, the rows are sales.
+    units
+        The column of units sold.
+    sales
+        The column with each row's total, in place of `price`.
+    date
+        The column with the date of each sale.
+    transactions
+        A second file with the sales, while `source` describes the products.
+    transactions_id
+        That file's column of ids, if its name differs from `id`.
+    transactions_sheet
+        That file's sheet.
+    decimal
+        The decimal mark: "." or ",".
+    currency
+        Keep only the rows in this currency.
+    ranges
+        What a price such as 10-20 stands for: "low", "mid", "high" or "drop".
+    date_order
+        How to read 01/02/24: "dmy", "mdy" or "ymd".
+    sheet
+        A workbook's sheet by name or number, or a file within an archive.
+    header_row
+        The header's line, counted from 1.
+    separator
+        The character between cells, or "tab" or "space".
+    encoding
+        A text file's encoding, such as "cp1250".
+
+    Returns
+    -------
+    Catalog
+        Its `notes`, `warnings` and `dropped` say what was picked, looks wrong and was left out.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or can be read in two ways.
     """
     chosen = parse_settings(LoadOptions, options)
     try:
-        if isinstance(source, Catalog):
-            return reuse(source, chosen)
-        if isinstance(source, pd.DataFrame):
-            return load_frame(source, chosen)
-        if isinstance(source, str) and (dataset := named(source)):
-            return load_hm(chosen) if dataset is HM else load_dunnhumby(chosen)
-        if isinstance(source, str | os.PathLike) and str(source):
-            return _from_path(at_home(source), chosen)
+        return _load(source, chosen)
     except NeedsOption as error:
         path = None if isinstance(source, pd.DataFrame | Catalog) else str(source)
         example = command(path, chosen.given() | error.suggestion)
         raise InputError(error.cause, f"{error.remedy} For example:\n  {example}") from None
-    what = "an empty name" if isinstance(source, str) else f"a {type(source).__name__}"
-    raise InputError(f"Cannot load {what}.", f"{_SOURCES} A pandas DataFrame will do too.")
+
+
+def _load(source: object, options: LoadOptions) -> Catalog:
+    if isinstance(source, Catalog):
+        return reuse(source, options)
+    if isinstance(source, pd.DataFrame):
+        return load_frame(source, options)
+    if not isinstance(source, str | os.PathLike) or not str(source):
+        what = "an empty name" if isinstance(source, str) else f"a {type(source).__name__}"
+        raise InputError(f"Cannot load {what}.", f"{_SOURCES} A pandas DataFrame will do too.")
+    dataset = named(source) if isinstance(source, str) else None
+    if dataset:
+        return dataset.load(options)
+
+    path = at_home(source)
+    try:
+        is_folder = path.is_dir()
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.", _SOURCES) from error
+    if is_folder:
+        return _load_folder(path, options)
+    if not exists:
+        neighbours = []
+        with suppress(OSError, ValueError):
+            neighbours = [str(other) for other in path.parent.iterdir()]
+        hint = did_you_mean(str(path), [*DATASETS, *neighbours[:2000]])
+        raise InputError(f"There is no file or data set named {str(path)!r}.", hint + _SOURCES)
+    with open_file(path, options.sheet) as file:
+        if is_catalog_file(file.handle):
+            return reuse(read_catalog(path), options)
+        return load_file(file, options)
+
+
+def _load_folder(folder: Path, options: LoadOptions) -> Catalog:
+    if os.path.lexists(folder / "catalog.parquet"):
+        return reuse(read_catalog(folder / "catalog.parquet"), options)
+    for name, dataset in DATASETS.items():
+        if dataset.files_in(folder):
+            raise InputError(
+                f"{folder} holds {dataset.title}'s files, so it is a data folder.",
+                f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder})}",
+            )
+    raise InputError(f"{folder} is a folder without a catalog.parquet.", _SOURCES)
 
 
 def fetch(name: str, *, force: bool = False) -> Path:
-    """Download "dunnhumby" or "hm" from Kaggle unless it is cached, and return its folder."""
-    if (dataset := named(name)) is None:
+    """Download a named data set from Kaggle unless it is cached, and return its folder."""
+    dataset = named(name)
+    if dataset is None:
         raise InputError(
             f"There is no data set named {name!r}.",
             f"{did_you_mean(name, DATASETS)}The data sets are: {', '.join(DATASETS)}.",

@@ -3,19 +3,24 @@
 import codecs
 import os
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import platformdirs
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from afd_data.errors import InputError
+from afd_data.sources.columns import vocabulary
+from afd_data.tables.request import Request
+from afd_data.tables.values.survey import NumberChoices
+from afd_data.wording import flag
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
 class LoadOptions(BaseModel):
-    """How to find and read a catalogue."""
+    """How to find and read a catalogue. `load` describes each option."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
@@ -44,7 +49,11 @@ class LoadOptions(BaseModel):
     @field_validator("attributes", "numeric", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return () if value is None else (value,) if isinstance(value, str) else value
+        if value is None:
+            return ()
+        if isinstance(value, str):
+            return (value,)
+        return value
 
     @field_validator("data_dir", "transactions")
     @classmethod
@@ -72,24 +81,34 @@ class LoadOptions(BaseModel):
             raise ValueError("It should name an encoding, such as utf-8 or cp1252") from None
         return codecs.lookup(name).name
 
+    @property
+    def number_choices(self) -> NumberChoices:
+        """The options that say how numbers are written."""
+        return NumberChoices(self.decimal, self.currency, self.ranges)
+
+    def request(self, wanted: Sequence[str], sheet_option: str = "sheet") -> Request:
+        """Ask for a shop's table whose header has the `wanted` names."""
+        return Request(
+            is_familiar=vocabulary.is_familiar,
+            is_essential=vocabulary.is_price,
+            wanted=wanted,
+            sheet=getattr(self, sheet_option),
+            sheet_option=sheet_option,
+            header_row=self.header_row,
+            separator=self.separator,
+            encoding=self.encoding,
+        )
+
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults, fit for JSON."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
     def allow_only(self, allowed: Collection[str], what: str, remedy: str = "") -> None:
         """Refuse any option that would have no effect on `what`."""
-        if stray := [name for name in self.given() if name not in allowed]:
-            raise InputError(
-                f"{flag(stray[0])} does not apply to {what}.", f"Leave it out. {remedy}".strip()
-            )
-
-
-class NeedsOption(InputError):
-    """An option would settle this. `load` adds a command to copy, with `suggestion` in it."""
-
-    def __init__(self, cause: str, remedy: str, **suggestion: Any) -> None:
-        super().__init__(cause, remedy)
-        self.suggestion = suggestion
+        for name in self.given():
+            if name not in allowed:
+                cause = f"{flag(name)} does not apply to {what}."
+                raise InputError(cause, f"Leave it out. {remedy}".strip())
 
 
 def at_home(path: str | os.PathLike[str]) -> Path:
@@ -97,17 +116,22 @@ def at_home(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
-def flag(option: str) -> str:
-    """Return the command's flag for an option."""
-    return "--attribute" if option == "attributes" else "--" + option.replace("_", "-")
+def cache_folder() -> Path:
+    """Return `AFD_CACHE_DIR`, or the system's usual place. It may not exist yet."""
+    chosen = os.environ.get("AFD_CACHE_DIR")
+    if chosen:
+        return at_home(chosen)
+    return platformdirs.user_cache_path("afd", appauthor=False)
 
 
 def command(source: str | None, options: dict[str, Any]) -> str:
     """Return the command for `source`, or the Python call if there is no file."""
     if source is None:
-        return f"afd.load(table, {', '.join(f'{k}={v!r}' for k, v in options.items())})"
+        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        return f"afd.load(table, {keywords})"
     words = ["afd", "validate", source]
     for name, value in options.items():
-        for item in value if isinstance(value, list) else [value]:
-            words += [flag(name), "tab" if item == "\t" else str(item)]
+        values = value if isinstance(value, list) else [value]
+        for one in values:
+            words += [flag(name), "tab" if one == "\t" else str(one)]
     return shlex.join(words)

@@ -5,109 +5,150 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.sources import names, picking
-from afd_data.sources.amounts import Amounts, Roles, row_text
-from afd_data.sources.assemble import Products
-from afd_data.sources.cells import as_text
-from afd_data.sources.ids import read_ids
-from afd_data.sources.ledger import Ledger
-from afd_data.sources.number_column import Style, parse
+from afd_data.sources import checks
+from afd_data.sources.amounts import AmountReader
+from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.evidence import is_row_counter
+from afd_data.sources.columns.identifiers import id_column
+from afd_data.sources.columns.roles import Roles, pick_roles
+from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.options import LoadOptions
-from afd_data.sources.table import Table
+from afd_data.sources.products import Products, read_product_rows, unit_price
 from afd_data.sources.totals import total_rows
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.table import Table
+from afd_data.tables.values.ids import read_ids
+from afd_data.tables.values.number_column import Style, parse
+from afd_data.tables.values.text import as_text, row_text
 from afd_data.wording import counted, quoted
 
 
+def read_price_list(
+    table: Table,
+    named: Roles,
+    attributes: list[str],
+    labels: pd.Series | None,
+    options: LoadOptions,
+    ledger: Ledger,
+) -> Products:
+    """Return the products. Without a column of ids they go by `labels`, or by their rows."""
+    rows = read_product_rows(table, ledger)
+    n_rows = len(rows) + sum(ledger.dropped.values())
+    roles = pick_roles(table, named, options, ledger, is_sales=False)
+    products = read_prices(table, rows, roles, options, ledger)
+    checks.require_prices_to_compare(products, ledger)
+
+    ids = roles.id
+    if ids is None:
+        _warn_if_sales(products, ledger)
+        ids = id_column(products.columns.drop(columns=attributes, errors="ignore"))
+        fallback = "their row's number" if labels is None else "the DataFrame's index"
+        ledger.note(f"Products go by {quoted(ids) if ids else fallback} (--id changes that).")
+    if ids is not None:
+        products = _with_ids(products, ids, ledger)
+    elif labels is not None:
+        products = replace(products, facts=products.facts.assign(id=labels))
+
+    if roles.units is None:
+        products = _with_units_sold(products, attributes, ledger)
+    checks.warn_of_losses(n_rows, n_rows - len(products.facts), table.name, ledger)
+    return products
+
+
 def read_prices(
-    table: Table, frame: pd.DataFrame, roles: Roles, options: LoadOptions, ledger: Ledger
-) -> tuple[Products, str]:
-    """Return the rows that have a usable price, and its currency. Their ids are row numbers."""
-    columns = frame.drop(columns=[name for name in roles.columns() if name != roles.id])
-    columns = columns[
-        [n for n in columns if n == roles.id or not picking.is_row_counter(columns[n])]
-    ]
-    amounts = Amounts(table, roles, options)
-    parsed = amounts.parse(frame)
-    styles = amounts.settle(ledger)
-    money = next(iter(parsed))
-    totals = total_rows(columns, styles[money].values(parsed[money])[0])
-    ledger.reject(table.name, "row is a total", row_text(frame[totals]))
-    price, units, keep = amounts.values(parsed, styles, ~totals, ledger, unsold=True)
-    number = pd.Series(np.arange(1, len(frame) + 1), frame.index).astype("str")
-    facts = pd.DataFrame({"id": number, "price": price} | ({"units": units} if roles.units else {}))
-    products = Products(table.name, facts, columns, table.separator, amounts.mark)
-    return products.only(keep), amounts.currency
+    table: Table, rows: pd.DataFrame, roles: Roles, options: LoadOptions, ledger: Ledger
+) -> Products:
+    """Return the rows that have a usable price. Their ids are their numbers."""
+    taken = roles.filled().values()
+    others = [name for name in rows if name not in taken and not is_row_counter(rows[name])]
+    columns = rows[[name for name in rows if name in others or name == roles.id]]
 
+    reader = AmountReader(table, roles, options)
+    parsed = reader.parse(rows)
+    styles = reader.settle(ledger)
+    style = styles[str(roles.money)]
+    is_total = total_rows(columns, style.values(parsed[str(roles.money)]).numbers)
+    ledger.reject(table.name, "row is a total", row_text(rows[is_total]))
+    amounts = reader.amounts(parsed, styles, ~is_total, ledger, allow_unsold=not roles.sales)
 
-def _merge_repeats(products: Products, column: str, ledger: Ledger) -> Products:
-    facts = products.facts
-    again = facts["id"].duplicated()
-    if not again.any():
-        return products
-    ledger.reject(products.file, "row merged into an earlier one with its id", facts["id"][again])
-    ledger.warn(
-        f"{quoted(column)} repeats on {counted(again.sum(), 'row')} of {products.file}, such as "
-        f"{quoted(facts['id'][again].iloc[0])}. Rows with one id became one product, with their "
-        "average price, their total units and the first row's attributes."
+    facts = pd.DataFrame(index=rows.index)
+    facts["id"] = pd.Series(np.arange(1, len(rows) + 1), rows.index).astype("str")
+    facts["price"] = unit_price(amounts.money, amounts.units) if roles.sales else amounts.money
+    if roles.units:
+        facts["units"] = amounts.units
+    products = Products(
+        table.name, facts, columns, table.separator, style.proven_mark, style.currency
     )
-
-    def total(values: pd.Series) -> pd.Series:
-        return values.groupby(facts["id"]).transform("sum")
-
-    weight = pd.Series(1.0, facts.index)
-    if "units" in facts:
-        weight = facts["units"].where(total(facts["units"]) > 0, 1.0)
-        facts = facts.assign(units=total(facts["units"]))
-    mean = total(facts["price"] * weight) / total(weight)
-    facts = facts.assign(price=mean.where(facts["id"].duplicated(keep=False), facts["price"]))
-    return replace(products, facts=facts).only(~again)
+    return products.only(amounts.usable)
 
 
-def _warn_if_sales(frame: pd.DataFrame, file: str, ledger: Ledger) -> None:
+def _warn_if_sales(products: Products, ledger: Ledger) -> None:
     """Warn if the first filled column of product ids repeats as it would among sales."""
-    for name in (name for name in frame if names.stem(name) in names.PRODUCT_ID):
-        ids = as_text(frame[name]).loc[lambda text: text != ""]
+    for name, column in products.columns.items():
+        if stem(name) not in vocabulary.PRODUCT_ID:
+            continue
+        ids = as_text(column)
+        ids = ids[ids != ""]
         if ids.empty:
             continue
         if ids.nunique() <= 0.75 * len(ids):
             ledger.warn(
-                f"Each row of {file} was read as a product, yet {quoted(name)} has only "
-                f"{ids.nunique():,} values in {len(frame):,} rows. If the rows are sales, "
+                f"Each row of {products.file} was read as a product, yet {quoted(name)} has only "
+                f"{ids.nunique():,} values in {len(column):,} rows. If the rows are sales, "
                 f"pass --id {quoted(name)}."
             )
         return
 
 
-def identify(
-    products: Products, column: str | None, used: list[str], ledger: Ledger, unnamed: str
-) -> Products:
-    """Take the ids from `column`, or from one that clearly holds them and is not `used`."""
-    frame, file = products.columns, products.file
-    if column is None:
-        _warn_if_sales(frame, file, ledger)
-        column = picking.id_column(frame.drop(columns=used, errors="ignore"))
-        if column is None:
-            ledger.note(f"Products go by {unnamed} (--id changes that).")
-            return products
-        ledger.note(f"Products go by {quoted(column)} (--id changes that).")
-    ids = read_ids(frame[column], file)
-    ledger.reject(file, "id is blank", row_text(frame[ids == ""]))
-    changed = {"facts": products.facts.assign(id=ids), "columns": frame.drop(columns=column)}
-    return _merge_repeats(replace(products, **changed).only(ids != ""), column, ledger)
+def _with_ids(products: Products, column: str, ledger: Ledger) -> Products:
+    """Take the ids from `column`, and merge the rows that share one."""
+    file = products.file
+    ids = read_ids(products.columns[column], file)
+    ledger.reject(file, "id is blank", row_text(products.columns[ids == ""]))
+    facts = products.facts.assign(id=ids)
+    products = replace(products, facts=facts, columns=products.columns.drop(columns=column))
+    products = products.only(ids != "")
+
+    is_repeat = products.facts["id"].duplicated()
+    if not is_repeat.any():
+        return products
+    repeats = products.facts["id"][is_repeat]
+    ledger.reject(file, "row merged into an earlier one with its id", repeats)
+    ledger.warn(
+        f"{quoted(column)} repeats on {counted(len(repeats), 'row')} of {file}, such as "
+        f"{quoted(repeats.iloc[0])}. Rows with one id became one product, with their "
+        "average price, their total units and the first row's attributes."
+    )
+    return replace(products, facts=_averaged_by_id(products.facts)).only(~is_repeat)
 
 
-def with_units_sold(products: Products, used: list[str], ledger: Ledger) -> Products:
+def _averaged_by_id(facts: pd.DataFrame) -> pd.DataFrame:
+    """Give each row its id's total units, and its average price, by units where any were sold."""
+    ids = facts["id"]
+    weights = pd.Series(1.0, facts.index)
+    if "units" in facts:
+        total_units = facts["units"].groupby(ids).transform("sum")
+        weights = facts["units"].where(total_units > 0, 1.0)
+        facts = facts.assign(units=total_units)
+    weighted_prices = (facts["price"] * weights).groupby(ids).transform("sum")
+    average = weighted_prices / weights.groupby(ids).transform("sum")
+    return facts.assign(price=average.where(ids.duplicated(keep=False), facts["price"]))
+
+
+def _with_units_sold(products: Products, attributes: list[str], ledger: Ledger) -> Products:
     """Take a column such as `units_sold` as the units, if that costs no product."""
-    frame = products.columns
-    found = [n for n in frame if names.stem(n) in names.UNITS_SOLD and n not in used]
-    if len(found) != 1 or "units" in products.facts:
+    free = [name for name in products.columns if name not in attributes]
+    found = [name for name in free if stem(name) in vocabulary.UNITS_SOLD]
+    if len(found) != 1:
         return products
-    parsed = parse(frame[found[0]], "units")
-    units = Style("units", products.mark or ".").values(parsed)[0]
-    whole = (units >= 0).all() and (units % 1 == 0).all() and units.any()
-    if not whole or (not products.mark and any(form.kind == ".?" for form in parsed.forms)):
-        ledger.note(f"If {quoted(found[0])} holds units sold, pass it as --units.")
+    name = found[0]
+    parsed = parse(products.columns[name], is_money=False)
+    units = Style(is_money=False, mark=products.decimal_mark or ".").values(parsed).numbers
+    are_counts = (units >= 0).all() and (units % 1 == 0).all() and units.any()
+    may_group_with_dots = any(form.ambiguous and form.mark == "." for form in parsed.forms)
+    if not are_counts or (may_group_with_dots and not products.decimal_mark):
+        ledger.note(f"If {quoted(name)} holds units sold, pass it as --units.")
         return products
-    ledger.note(f"Picked {quoted(found[0])} as units sold (--units).")
-    changed = {"facts": products.facts.assign(units=units), "columns": frame.drop(columns=found)}
-    return replace(products, **changed)
+    ledger.note(f"Picked {quoted(name)} as units sold (--units).")
+    facts = products.facts.assign(units=units)
+    return replace(products, facts=facts, columns=products.columns.drop(columns=name))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from afd_data.sources.cells import blanks, is_text, matches
+from afd_data.tables.values.text import as_text, blanks, is_mixed, is_text, matches
 
 _WORDS = (
     "(?:sub|sous)?[ -]?(?:totals?|totale|totaal|totalt)|sum|summe|gesamt(?:summe|ergebnis)?|"
@@ -20,28 +20,41 @@ def is_total_label(text: pd.Series) -> np.ndarray:
     return matches(text, _LABEL)
 
 
-def total_rows(frame: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+def total_rows(frame: pd.DataFrame, money: np.ndarray) -> np.ndarray:
     """Mark the totals among rows of products. `frame` holds every column but the amounts.
 
     "Total" is also a brand, so the word is not enough: the row must lack most of what products
-    have, or its price must be the sum of those above it.
+    have, or its money must be the sum of that above it.
     """
-    labelled, hinted, found = np.zeros((3, len(frame)), dtype=bool)
-    gaps, usual = np.zeros(len(frame)), 0
+    has_label = np.zeros(len(frame), dtype=bool)
+    has_phrase = np.zeros(len(frame), dtype=bool)
+    n_gaps = np.zeros(len(frame))  # Blanks in the columns that are usually filled.
+    n_usually_filled = 0
     for _, column in frame.items():
-        if (blank := blanks(column)).mean() < 0.5:
-            gaps, usual = gaps + blank, usual + 1
+        if is_mixed(column):
+            column = as_text(column)
+        is_blank = blanks(column)
+        if is_blank.mean() < 0.5:
+            n_gaps += is_blank
+            n_usually_filled += 1
         if is_text(column):
-            labelled |= is_total_label(column)
-            hinted |= matches(column, _PHRASE)
-    price = np.nan_to_num(price)
-    running = np.concatenate([[0], np.cumsum(price)])
-    start, in_totals = 0, 0.0
-    for i in np.flatnonzero(labelled | hinted | ((gaps == usual) & (usual > 0))).tolist():
-        is_bare = labelled[i] and gaps[i] > (usual - 1) / 2
-        # Of its own section, or of all sections. A section of one row proves nothing by itself.
-        sums = [running[i] - running[start], running[i] - in_totals]
-        is_sum = price[i] > 0 and any(math.isclose(price[i], s, rel_tol=1e-4) for s in sums)
-        if is_bare or (is_sum and (i - start != 1 or gaps[i] > 0)):
-            found[i], start, in_totals = True, i + 1, in_totals + price[i]
-    return found
+            has_label |= is_total_label(column)
+            has_phrase |= matches(column, _PHRASE)
+    is_empty = (n_gaps == n_usually_filled) & (n_usually_filled > 0)
+
+    money = np.nan_to_num(money)
+    sum_above = np.concatenate([[0], np.cumsum(money)])
+    is_total = np.zeros(len(frame), dtype=bool)
+    section_start = 0
+    money_in_totals = 0.0
+    for row in np.flatnonzero(has_label | has_phrase | is_empty).tolist():
+        is_bare = has_label[row] and n_gaps[row] > (n_usually_filled - 1) / 2
+        sums = (sum_above[row] - sum_above[section_start], sum_above[row] - money_in_totals)
+        is_sum = money[row] > 0 and any(math.isclose(money[row], s, rel_tol=1e-4) for s in sums)
+        # A row that equals the one row above it may just have the same price.
+        is_chance = row - section_start == 1 and n_gaps[row] == 0
+        if is_bare or (is_sum and not is_chance):
+            is_total[row] = True
+            section_start = row + 1
+            money_in_totals += money[row]
+    return is_total

@@ -52,7 +52,8 @@ def read_archive(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], dict[s
                 raise InputError(f"{path} is cut short, or is no {kind} file.", remedy)
             file.seek(0)
             arrays = dict(np.load(file, allow_pickle=False))
-        check_version(kind, arrays.pop("format_version", np.array(0)).item(), path)
+        version = arrays.pop("format_version", np.array(0))
+        check_version(kind, version.item(), path)
         header = json.loads(arrays.pop("header").item())
         if header.pop("format") != kind:
             raise InputError(f"{path} is an afd file, but no {kind} file.", remedy)

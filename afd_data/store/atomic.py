@@ -74,10 +74,12 @@ def check_replaceable(folder: Path) -> None:
         if all(path.name in _LITTER for path in folder.iterdir()):
             return
         try:
-            ours = {MANIFEST, *json.loads((folder / MANIFEST).read_text("utf-8"))["files"]}
+            manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
+            written = {MANIFEST, *manifest["files"]}
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{folder} exists, and afd did not write it.", remedy) from None
-        if foreign := sorted(_files(folder) - ours):
+        foreign = sorted(_files(folder) - written)
+        if foreign:
             raise InputError(
                 f"{folder} holds {foreign[0]}, which afd did not write and would be lost.",
                 "Move it out, or choose another folder for the results.",
@@ -89,7 +91,8 @@ def whole_folder(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder, and put it in place of `folder` if the block ends well."""
     check_replaceable(folder)
     target = folder.resolve()
-    scratch, old = _sibling(target, "partial"), _sibling(target, "old")
+    scratch = _sibling(target, "partial")
+    old = _sibling(target, "old")
     try:
         with _explained(folder):
             scratch.mkdir(parents=True)
@@ -112,8 +115,9 @@ def whole_folder(folder: Path) -> Iterator[Path]:
 def new_run_folder(command: str) -> Path:
     """Return a path under `runs/` that does not exist yet."""
     stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
-    folder, n = Path("runs", stem), 1
+    folder = Path("runs", stem)
+    copy = 1
     while folder.exists():
-        n += 1
-        folder = Path("runs", f"{stem}-{n}")
+        copy += 1
+        folder = Path("runs", f"{stem}-{copy}")
     return folder

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -15,13 +16,15 @@ from afd_data.store.formats import VERSIONS, check_version, to_json
 
 _KEY = b"afd_catalog"
 # The prefixes keep a user's column named `price` or `product` apart from ours.
-_ATTRIBUTE, _EXTRA = "attribute:", "extra:"
+_ATTRIBUTE = "attribute:"
+_EXTRA = "extra:"
 _SERIES = ("price", "units", "groups")
 
 
 def write_catalog(catalog: Catalog, path: Path) -> None:
     """Write `catalog` to `path`, whole or not at all."""
-    series = {name: s for name in _SERIES if (s := getattr(catalog, name)) is not None}
+    series = {name: getattr(catalog, name) for name in _SERIES}
+    series = {name: column for name, column in series.items() if column is not None}
     columns = {"product": catalog.price.index.to_series(), **series}
     columns |= {f"{_ATTRIBUTE}{name}": column for name, column in catalog.attributes.items()}
     if catalog.extras is not None:
@@ -44,10 +47,10 @@ def write_catalog(catalog: Catalog, path: Path) -> None:
         pq.write_table(table.replace_schema_metadata({_KEY: to_json(about)}), scratch)
 
 
-def is_catalog_file(path: Path) -> bool:
-    """Tell whether `write_catalog` wrote this file."""
+def is_catalog_file(file: IO[bytes]) -> bool:
+    """Tell whether `write_catalog` wrote this open file."""
     try:
-        return _KEY in (pq.read_schema(path).metadata or {})
+        return _KEY in (pq.read_schema(file).metadata or {})
     except (OSError, ValueError):
         return False
 
@@ -58,7 +61,8 @@ def read_catalog(path: Path) -> Catalog:
     try:
         with pq.ParquetFile(path) as file:
             table = file.read()
-        about = json.loads((table.schema.metadata or {}).get(_KEY, b"{}"))
+        metadata = table.schema.metadata or {}
+        about = json.loads(metadata.get(_KEY, b"{}"))
         check_version("catalog", about.get("format_version"), path)
         return _catalog(table.to_pandas(), about)
     except InputError:
@@ -70,7 +74,7 @@ def read_catalog(path: Path) -> Catalog:
         ) from error
 
 
-def _catalog(frame: pd.DataFrame, about: dict) -> Catalog:
+def _catalog(frame: pd.DataFrame, about: dict[str, Any]) -> Catalog:
     frame = frame.set_index("product").rename_axis(about["index_name"])
 
     def part(prefix: str) -> pd.DataFrame:

@@ -27,4 +27,5 @@ def results_folder(out: Path | None, command: str) -> Path:
 
 def point_to_report(folder: Path, as_json: bool) -> None:
     """Say where the report is. With `--json`, stdout holds nothing else."""
-    (note if as_json else say)(f"Report: {folder / 'report.html'}")
+    show = note if as_json else say
+    show(f"Report: {folder / 'report.html'}")

@@ -108,7 +108,7 @@ def simulate(
         "market": fixed | _given({"seed": market_seed, "elasticity": elasticity}),
         "sweep": swept,
     }
-    experiment = read_experiment(config, _given(flags))
+    experiment = read_experiment(config, _given(flags), note)
     policy_folders = [config.parent] if config else []
     check_experiment(experiment, policy_folders)
     folder = results_folder(out, "simulate")

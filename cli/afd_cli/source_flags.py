@@ -46,7 +46,7 @@ _FLAGS = {
     "sheet": _flag(str, "--sheet", "NAME", "A workbook's sheet, or an archive's file.", _UNCLEAR),
     "header_row": _flag(int, "--header-row", "N", "The header's line, from 1.", _UNCLEAR),
     "separator": _flag(str, "--separator", "CHAR|tab", "What separates the cells.", _UNCLEAR),
-    "encoding": _flag(str, "--encoding", "NAME", "Such as cp1252 or shift_jis.", _UNCLEAR),
+    "encoding": _flag(str, "--encoding", "NAME", "Such as cp1250 or cp1251.", _UNCLEAR),
 }
 
 
@@ -55,16 +55,18 @@ def with_source_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
+        flags = {name: arguments.pop(name) for name in _FLAGS}
+        given = {name: value for name, value in flags.items() if value is not None}
         command(**arguments, source_options=given)
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "source_options"]
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in _FLAGS.items()
-    ]
-    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+    parameters = dict(inspect.signature(command).parameters)
+    del parameters["source_options"]
+    for name, annotation in _FLAGS.items():
+        parameters[name] = inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        )
+    wrapper.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {name: one.annotation for name, one in parameters.items()}
     return wrapper
 
 

@@ -56,15 +56,18 @@ def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], 
     """Yield a function that takes the parts done and in all. A `log` gets a line a quarter."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    screen, logged = console(stderr=True), -1
+    screen = console(stderr=True)
+    logged_quarter = -1
     columns = (title, BarColumn(), MofNCompleteColumn(), "parts", TimeElapsedColumn())
     with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bar:
         task = bar.add_task(title, total=None)
 
         def update(done: int, total: int) -> None:
-            nonlocal logged
+            nonlocal logged_quarter
             bar.update(task, completed=done, total=total)
-            if log and not screen.is_terminal and logged != (logged := 4 * done // max(total, 1)):
+            quarter = 4 * done // max(total, 1)
+            if log and not screen.is_terminal and quarter != logged_quarter:
+                logged_quarter = quarter
                 note(f"{title}: {done} of {total} parts")
 
         yield update

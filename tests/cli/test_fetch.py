@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from afd_data.sources import download, load
+from afd_data.sources import load
+from afd_data.sources.kaggle import download
 from tests.sources.made_up import KAGGLE_PRICES
 from tests.sources.stand_in import CHUNK, KEY, SIGNATURE, serving
 

@@ -4,18 +4,19 @@ import tracemalloc
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from afd_data.errors import InputError
-from afd_data.sources import cache as cache_module
-from afd_data.sources import limits, load, sales, tally, text_table
+from afd_data.sources import limits, load
+from afd_data.sources.sales import cache as cache_module
+from afd_data.sources.sales import grouping, summing
+from afd_data.tables import delimited
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
 
 LINES = sales_lines()
 BARE = LINES.drop(columns=["brand", "size"])
 DATES = pd.to_datetime(LINES["date"])
-MANY_IDS = [f"{i:02}" for i in range(20)]
 
 
 @pytest.fixture
@@ -34,9 +35,8 @@ def products(tmp_path):
 
 @pytest.fixture
 def tiny_batches(monkeypatch):
-    monkeypatch.setattr(text_table, "BLOCK_BYTES", 1500)
-    monkeypatch.setattr(sales, "BATCH_CELLS", 1)
-    monkeypatch.setattr(tally, "PENDING_ROWS", 50)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1500)
+    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 50)
 
 
 @pytest.mark.parametrize("streamed", [False, True])
@@ -191,17 +191,18 @@ def test_too_many_ids_are_refused_early(write, tiny_batches, monkeypatch):
 
 
 def test_memory_follows_the_products_not_the_lines(write, products, monkeypatch):
-    monkeypatch.setattr(text_table, "BLOCK_BYTES", 1 << 17)
-    monkeypatch.setattr(sales, "BATCH_CELLS", 1)
-    add, peaks = tally.Products.add, []
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 17)
+    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 20_000)
+    add, peaks = grouping._add, []
 
     def watched(*args):
         peaks[-1] = max(peaks[-1], pa.total_allocated_bytes() + tracemalloc.get_traced_memory()[0])
         return add(*args)
 
-    monkeypatch.setattr(tally.Products, "add", watched)
+    load(products, transactions=write(BARE))  # What it imports is not to be counted.
+    monkeypatch.setattr(grouping, "_add", watched)
     header, rows = write(BARE).read_text().split("\n", 1)
-    for copies in (60, 600):
+    for copies in (300, 3000):
         path = save(products.with_name("big.csv"), f"{header}\n{rows * copies}")
         before = pa.total_allocated_bytes()
         peaks.append(0)
@@ -218,8 +219,8 @@ class TestCache:
     @pytest.fixture(autouse=True)
     def readings(self, monkeypatch):
         monkeypatch.setattr(cache_module, "SMALLEST", 0)
-        calls, real = [], sales._sum
-        monkeypatch.setattr(sales, "_sum", lambda *args: calls.append(1) or real(*args))
+        calls, real = [], summing._read_sales
+        monkeypatch.setattr(summing, "_read_sales", lambda *args: calls.append(1) or real(*args))
         return calls
 
     def test_a_second_load_reads_nothing_and_gives_the_same(self, write, readings):
@@ -256,20 +257,56 @@ class TestCache:
         assert_sums(load(path, id="sku"), LINES)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.lists(st.lists(st.sampled_from(["07", "10", "7", "007", "A7"]), max_size=5), max_size=5))
-@example([MANY_IDS, ["51", "10", "50"], ["50", "52", "51"], ["11"]])
-@example([MANY_IDS, ["51", "50"], ["A7", "50", "10"], ["51", "52"]])
-@example([MANY_IDS, ["51"], [str(i) for i in range(60, 40, -1)], ["51", "10", "61"]])
-def test_running_totals_equal_one_groupby_however_ids_are_batched(batches):
-    ids = pd.Series([one for batch in batches for one in batch], dtype="str")
-    lines = pd.DataFrame({"id": ids, "sales": 1.5**ids.index, "units": 2.0, "line": ids.index})
-    products, start = tally.Products(), 0
-    for batch in batches:
-        part, start = lines.iloc[start : start + len(batch)], start + len(batch)
-        number = products.add(part["id"], part["sales"].to_numpy(), part["units"].to_numpy())
-        assert products.result()["id"][number].tolist() == batch
-    expected = lines.groupby("id", sort=False, as_index=False).agg(
-        sales=("sales", "sum"), units=("units", "sum"), lines=("id", "size"), line=("line", "min")
-    )
-    pd.testing.assert_frame_equal(products.result(), expected, check_dtype=False)
+@settings(max_examples=15)
+@given(
+    ids=st.lists(st.sampled_from(["07", "10", "7", "007", "A7"]), max_size=40),
+    block=st.integers(16, 200),
+    at_once=st.integers(1, 30),
+)
+def test_the_sums_equal_one_groupby_however_the_lines_are_batched(
+    tmp_path_factory, ids, block, at_once
+):
+    lines = pd.DataFrame({"sku": ["7", "10", "7", *ids]})
+    lines["kind"] = lines["sku"].str.len().map("abcd".__getitem__)
+    lines["quantity"] = lines.index % 3 + 1
+    lines["price"] = lines.index + 1.25
+    lines["date"] = "2024-01-31"
+    path = tmp_path_factory.mktemp("batched") / "sales.csv"
+    lines.to_csv(path, index=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "BLOCK_BYTES", block)
+        patch.setattr(grouping, "ROWS_AT_ONCE", at_once)
+        catalog = load(path, id="sku", attributes="kind")
+    assert_sums(catalog, lines)
+    assert list(catalog.price.index) == list(lines["sku"].unique())
+    assert list(catalog.attributes["kind"]) == list(lines.drop_duplicates("sku")["kind"])
+
+
+def test_a_column_of_order_numbers_is_given_up_before_the_end(write, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 14)
+    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 2000)
+    lines = pd.concat([LINES] * 100, ignore_index=True)
+    lines["order"] = "N" + lines.index.astype(str)
+    path = write(lines)
+    catalog = load(path, id="sku")
+    assert_sums(catalog, lines)
+    assert list(catalog.attributes) == ["brand", "size"]
+    # A fault that the reading would meet at the end is never reached.
+    path.write_bytes(path.read_bytes() + b"\xff\n")
+    with pytest.raises(InputError, match=r"'order' in sales\.csv changes from one sale"):
+        load(path, id="sku", attributes="order", encoding="utf-8")
+    with pytest.raises(InputError, match="not valid utf-8"):
+        load(path, id="sku", attributes="brand", encoding="utf-8")
+
+
+def test_true_numbers_beside_text_stay_exact_in_a_workbook_of_sales(tmp_path):
+    kilos = LINES["brand"].map({"Café Noir": 1.125, "Müller": 2.375, "NA": "3,5 kg"}).fillna(4.0)
+    LINES.assign(kilos=kilos).to_excel(tmp_path / "sales.xlsx", index=False)
+    catalog = load(tmp_path / "sales.xlsx", id="sku", numeric="kilos")
+    assert set(catalog.attributes["kilos"]) == {1.125, 2.375, 3.5, 4.0}
+
+
+def test_a_columns_name_is_never_run_as_sql(write):
+    name = 'id"; DROP TABLE rows; --'
+    catalog = load(write(LINES.rename(columns={"brand": name})), id="sku", attributes=name)
+    assert list(catalog.attributes[name].sort_index()) == [row[1] for row in ROWS]

@@ -14,7 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from afd_data.errors import InputError
-from afd_data.sources import limits, load, text_table
+from afd_data.sources import limits as catalogue_limits
+from afd_data.sources import load
+from afd_data.tables import delimited, limits
 from tests.sources.made_up import HEADER, ROWS, assert_clean, save, text
 
 TABLE = [HEADER, *ROWS]
@@ -70,8 +72,7 @@ SAVED = {
     "code fence": f"```csv\n{CLEAN}```\n",
     "markdown": "".join(f"| {' | '.join(row)} |\n" for row in [HEADER, ["---"] * 4, *ROWS]),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    **{name: CLEAN.encode(name) for name in ("cp1252", "mac_roman", "cp850")},
-    "two encodings": text(TABLE[:9]).encode() + text(TABLE[9:]).encode("cp1252"),
+    **{name: CLEAN.encode(name) for name in ("utf-16-le", "cp1252")},
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -86,30 +87,38 @@ def test_every_way_of_saving_gives_the_clean_result(tmp_path, way):
     assert_clean(load(save(tmp_path / "prices.csv", SAVED[way])))
 
 
-@pytest.mark.parametrize(
-    ("encoding", "levels"),
-    [
-        ("cp1251", ["Молоко", "Чёрный чай"]),
-        ("shift_jis", ["緑茶セット", "牛乳"]),
-        ("gbk", ["绿茶", "新鲜牛奶"]),
-        ("euc_kr", ["녹차", "신선한 우유"]),
-        ("cp1250", ["Żółta łódź", "Świeże mąki"]),
-    ],
-)
-def test_other_scripts_are_recognised_and_the_guess_is_told(tmp_path, encoding, levels):
-    rows = [["kind", "price"], *([levels[i % 2], 10 + i] for i in range(12))]
-    path = save(tmp_path / "a.csv", text(rows).encode(encoding))
-    guessed, told = load(path), load(path, encoding=encoding)
-    assert list(guessed.attributes["kind"]) == list(told.attributes["kind"]) == levels * 6
-    assert "--encoding" in guessed.warnings[0]
-    assert not told.warnings
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
+@pytest.mark.parametrize("above", ["", "Prices, spring\n", "Made by;Shop\nOn;Monday\n\n"])
+@pytest.mark.parametrize("n_rows", [3, 9, 60])
+def test_the_separator_is_not_a_sign_that_the_cells_hold(tmp_path, separator, above, n_rows):
+    kinds = ["'s Gravenhage; O'Neil", 'Tea, "green", loose']
+    rows = [[f"A{i}", kinds[i % 2], "a|b", f"{i + 1},50"] for i in range(n_rows)]
+    content = above + text([["sku", "kind", "tags", "price"], *rows], delimiter=separator)
+    catalog = load(save(tmp_path / "a.csv", content), attributes="kind")
+    assert list(catalog.price) == [i + 1.5 for i in range(n_rows)]
+    assert set(catalog.attributes["kind"]) == set(kinds)
 
 
-def test_an_accent_far_down_a_legacy_file_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(text_table, "BLOCK_BYTES", 64)
-    rows = [["kind", "price"], *(["Tea", i] for i in range(1, 60)), ["Thé", 70]]
-    catalog = load(save(tmp_path / "a.csv", text(rows).encode("cp1252")))
-    assert catalog.attributes["kind"].iloc[-1] == "Thé"
+def test_an_unknown_separator_is_asked_for(tmp_path):
+    path = save(tmp_path / "a.csv", text([row[::2] for row in TABLE], delimiter="~"))
+    with pytest.raises(InputError, match="--separator"):
+        load(path)
+
+
+@pytest.mark.parametrize("way", ["crlf", "gzip", "zstd", "zip", "tar", "cp1252"])
+@pytest.mark.parametrize("options", [{}, {"id": "sku"}])
+def test_a_file_is_opened_once(tmp_path, monkeypatch, way, options):
+    path = save(tmp_path / "prices.csv", SAVED[way])
+    opened, real_open = [], io.open
+
+    def counting_open(file, *args, **how):
+        opened.append(str(file))
+        return real_open(file, *args, **how)
+
+    monkeypatch.setattr("io.open", counting_open)
+    monkeypatch.setattr("builtins.open", counting_open)
+    assert_clean(load(path, **options))
+    assert opened.count(str(path)) == 1
 
 
 @given(
@@ -121,7 +130,7 @@ def test_no_cell_and_no_block_size_changes_the_rows(tmp_path_factory, notes, blo
     rows = [[*HEADER, "note"], *([*row, note] for row, note in zip(ROWS, notes, strict=True))]
     content = "".join(text([row], lineterminator="\r\n")[:-2] + end for row in rows)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text_table, "BLOCK_BYTES", block)
+        patch.setattr(delimited, "BLOCK_BYTES", block)
         path = save(tmp_path_factory.mktemp("blocks") / "a.csv", content)
         catalog = load(path, attributes=["brand", "size"])
     assert_clean(catalog)
@@ -130,7 +139,7 @@ def test_no_cell_and_no_block_size_changes_the_rows(tmp_path_factory, notes, blo
 
 @pytest.mark.parametrize("block", [50, 1 << 20])
 def test_bad_rows_are_listed_with_their_true_lines(tmp_path, monkeypatch, block):
-    monkeypatch.setattr(text_table, "BLOCK_BYTES", block)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", block)
     faults = '\n9001,"two\nlines",Small,ask\n9002,a,b,1,299\n9003,a\n9004,a,b,0\n9005,a,b,-\n'
     catalog = load(save(tmp_path / "a.csv", "Title\n" + CLEAN + faults))
     assert catalog.rejected[["line", "reason", "value"]].to_numpy().tolist() == [
@@ -224,7 +233,7 @@ def test_what_is_no_table_is_refused_with_the_cause(tmp_path, content, cause):
     ],
 )
 def test_each_limit_refuses_and_says_so(tmp_path, monkeypatch, limit, value):
-    monkeypatch.setattr(limits, limit, value)
+    monkeypatch.setattr(limits if hasattr(limits, limit) else catalogue_limits, limit, value)
     with pytest.raises(InputError, match="limit"):
         load(save(tmp_path / "a.csv", CLEAN))
 

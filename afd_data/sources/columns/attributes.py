@@ -1,0 +1,122 @@
+"""The columns that describe products: those that the user named, or else likely ones."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from afd_data.errors import InputError, NeedsOption
+from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.evidence import share
+from afd_data.sources.levels import merge_spellings
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.names import find_column
+from afd_data.tables.values.dates import is_date
+from afd_data.tables.values.numbers import Kind, read_number
+from afd_data.tables.values.text import as_text
+from afd_data.wording import listed
+
+_MOST_ATTRIBUTES = 12
+_FEW_LEVELS = 12
+_ONE_VALUE = "one value"
+_QUANTITIES = "quantities, for --numeric"
+
+
+class Attributes(NamedTuple):
+    """The columns that the fit will use."""
+
+    categorical: list[str]
+    numeric: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        """Both kinds."""
+        return self.categorical + self.numeric
+
+
+def named_attributes(
+    attributes: Sequence[str], numeric: Sequence[str], columns: Sequence[str], file: str
+) -> Attributes:
+    """Find the columns of --attribute and --numeric. One that both name is numeric."""
+    quantities = [find_column(name, columns, file, "--numeric") for name in numeric]
+    categories = [find_column(name, columns, file, "an attribute") for name in attributes]
+    categories = [name for name in categories if name not in quantities]
+    return Attributes(list(dict.fromkeys(categories)), list(dict.fromkeys(quantities)))
+
+
+def pick_attributes(
+    frame: pd.DataFrame, numeric: list[str], file: str, ledger: Ledger
+) -> Attributes:
+    """Add to `numeric` the columns whose values many products share. Say why others are out."""
+    n_products = len(frame)
+    most_levels = max(n_products // 5, min(_FEW_LEVELS, math.ceil(2 * n_products / 3)))
+    picked: list[str] = []
+    left_out: dict[str, list[str]] = {}
+    partitions = set()
+    for name, column in frame.drop(columns=numeric).items():
+        text = as_text(column)
+        if text.nunique() <= 2 * most_levels:
+            text = merge_spellings(text).text
+        codes, levels = pd.factorize(text)
+        objection = _objection(column, text, len(levels), most_levels)
+        if not objection and codes.tobytes() in partitions:
+            objection = "the same groups as another column"
+        if objection:
+            left_out.setdefault(objection, []).append(name)
+        else:
+            picked.append(name)
+            partitions.add(codes.tobytes())
+    if len(picked) > _MOST_ATTRIBUTES:
+        left_out[f"past the first {_MOST_ATTRIBUTES}"] = picked[_MOST_ATTRIBUTES:]
+        picked = picked[:_MOST_ATTRIBUTES]
+
+    reasons = "; ".join(f"{listed(names)} ({why})" for why, names in left_out.items())
+    if not picked and not numeric:
+        raise _no_attribute(frame, left_out, reasons, file)
+    if picked:
+        ledger.note(f"Picked as attributes (--attribute): {listed(picked)}.")
+    if left_out:
+        ledger.note(f"Left out: {reasons}.")
+    return Attributes(picked, numeric)
+
+
+def _objection(column: pd.Series, text: pd.Series, n_levels: int, most_levels: int) -> str:
+    """Return why a column is no attribute, or ""."""
+    name = str(column.name)
+    if n_levels == 1:
+        return _ONE_VALUE
+    is_outcome = not vocabulary.OUTCOMES.isdisjoint(vocabulary.words(name))
+    if is_outcome or vocabulary.is_price(name) or vocabulary.stem(name) in vocabulary.UNITS_SOLD:
+        return "about prices or sales"
+    are_numbers = share(text, lambda cell: read_number(cell, False).form.kind != Kind.TEXT) > 0.9
+    if column.dtype.kind == "M" or (not are_numbers and share(text, is_date) > 0.9):
+        return "dates"
+    if are_numbers and not vocabulary.is_id(name) and n_levels > min(most_levels, _FEW_LEVELS):
+        return _QUANTITIES
+    if n_levels > most_levels:
+        return "too many different values"
+    if (text == "").mean() > 0.9:
+        return "mostly blank"
+    return ""
+
+
+def _no_attribute(
+    frame: pd.DataFrame, left_out: dict[str, list[str]], reasons: str, file: str
+) -> InputError:
+    if not left_out:
+        return InputError(
+            f"{file} has no column left to serve as an attribute.",
+            "Add columns that describe the products, such as brand or size.",
+        )
+    cause = f"No column of {file} is clearly an attribute: {reasons}."
+    varying = [name for why, names in left_out.items() if why != _ONE_VALUE for name in names]
+    if not varying:
+        return InputError(cause, "Add columns in which the products differ.")
+    remedy = (
+        "Name columns whose values products share with --attribute, and quantities with --numeric."
+    )
+    if _QUANTITIES in left_out:
+        return NeedsOption(cause, remedy, numeric=left_out[_QUANTITIES][:3])
+    fewest_levels = min(varying, key=lambda name: frame[name].nunique())
+    return NeedsOption(cause, remedy, attributes=[fewest_levels])

@@ -1,0 +1,78 @@
+"""What afd needs to know of a named data set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from afd_data.catalog import Catalog
+from afd_data.errors import InputError
+from afd_data.sources.columns.roles import Roles
+from afd_data.sources.options import LoadOptions, cache_folder
+
+_SUFFIXES = (".csv", ".csv.gz", ".csv.zip", ".zip", ".csv.bz2", ".csv.xz", ".csv.zst", ".parquet")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A table of products and a file of sales."""
+
+    name: str
+    """What a user types as the source."""
+    title: str
+    slug: str
+    """Its name on Kaggle."""
+    is_competition: bool
+    products: str
+    sales: str
+    roles: Roles
+    """The columns of the sales file. The table of products has the same id."""
+    attributes: tuple[str, ...]
+    """The default ones."""
+    lines: int
+    """In the whole sales file."""
+    load: Callable[[LoadOptions], Catalog]
+    without_account: str = "Use the source `dunnhumby`, which needs no account."
+    """The way on for a user who cannot download it."""
+
+    @property
+    def page(self) -> str:
+        """Its address on Kaggle."""
+        kind = "competitions" if self.is_competition else "datasets"
+        return f"https://www.kaggle.com/{kind}/{self.slug}"
+
+    @property
+    def files(self) -> dict[str, list[str]]:
+        """Each file's name, with columns that it must have."""
+        return {self.products: [str(self.roles.id)], self.sales: list(self.roles.filled().values())}
+
+    @property
+    def archive_name(self) -> str:
+        """The stem of the one archive in which Kaggle's site hands out everything."""
+        return self.slug.rpartition("/")[2]
+
+    @property
+    def cache_folder(self) -> Path:
+        """Where its downloads go."""
+        return cache_folder() / "kaggle" / self.name
+
+    @property
+    def is_cached(self) -> bool:
+        """Whether the cache holds all of it."""
+        return len(self.files_in(self.cache_folder)) == len(self.files)
+
+    def files_in(self, folder: Path) -> dict[str, Path]:
+        """Return those of its files that `folder` holds, packed or not."""
+        try:
+            present = {path.name.lower(): path for path in folder.iterdir() if path.is_file()}
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except OSError as error:
+            cause = f"Cannot read {folder}: {error.strerror}."
+            raise InputError(cause, "Check its permissions.") from error
+        found: dict[str, Path] = {}
+        for name in self.files:
+            spellings = [name.removesuffix(".csv") + suffix for suffix in _SUFFIXES]
+            for spelling in (*spellings, f"{self.archive_name}.zip"):
+                if spelling in present:
+                    found.setdefault(name, present[spelling])
+        return found

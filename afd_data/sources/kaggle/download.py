@@ -1,0 +1,169 @@
+"""Downloads from Kaggle: into a scratch folder, checked, and only then into the cache."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
+
+from afd_data.errors import InputError
+from afd_data.sources.kaggle.dataset import Dataset
+from afd_data.sources.kaggle.failures import Outcome, download_error, no_credentials
+from afd_data.sources.options import LoadOptions, at_home
+from afd_data.tables import limits
+from afd_data.tables.files import open_file
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.opening import foreign_format, read_table
+
+_SCRATCH = ".download-"
+_ABANDONED_SECONDS = 3600
+_SUFFIX_OF_MAGIC = {b"PK": ".zip", b"\x1f\x8b": ".gz"}
+
+
+def has_credentials() -> bool:
+    """Look where the client would, without importing it, which signs in."""
+    env = os.environ
+    if env.get("KAGGLE_API_TOKEN") or env.get("KAGGLE_API_V1_TOKEN"):
+        return True
+    home = at_home("~/.kaggle")
+    for name in ("access_token", "access_token.txt", "credentials.json"):
+        with suppress(OSError):
+            if (home / name).read_bytes().strip():
+                return True
+    folder = env.get("KAGGLE_CONFIG_DIR") or home
+    if folder == home and sys.platform == "linux" and not home.exists():
+        folder = Path(env.get("XDG_CONFIG_HOME") or at_home("~/.config"), "kaggle")
+    saved = {}
+    with suppress(OSError, ValueError, TypeError):
+        saved = dict(json.loads(Path(folder, "kaggle.json").read_bytes()))
+    return all(env.get(f"KAGGLE_{key.upper()}") or saved.get(key) for key in ("username", "key"))
+
+
+def fetch(dataset: Dataset, force: bool = False) -> Path:
+    """Download whatever the cache lacks of `dataset`, and return its folder there."""
+    folder = dataset.cache_folder
+    present = {} if force else dataset.files_in(folder)
+    _remove_abandoned(folder)
+    for name in dataset.files:
+        if name in present:
+            continue
+        if not has_credentials():
+            raise no_credentials(dataset)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch:
+                _fetch_file(dataset, name, Path(scratch))
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise download_error(Outcome(failure="disk"), dataset, name, _timeout()) from error
+            raise InputError(
+                f"Cannot write to the cache folder {folder}: {error.strerror}.",
+                "Set AFD_CACHE_DIR to a folder that you can write to.",
+            ) from error
+    return folder
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove what killed downloads left, and spare any that may still be running."""
+    for scratch in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError):
+            touched = max(path.stat().st_ctime for path in (scratch, *scratch.iterdir()))
+            if time.time() - touched > _ABANDONED_SECONDS:
+                shutil.rmtree(scratch)
+
+
+def _timeout() -> float:
+    text = os.environ.get("AFD_DOWNLOAD_TIMEOUT") or "30"
+    with suppress(ValueError):
+        if 0 < float(text) < 1e6:
+            return float(text)
+    raise InputError(f"AFD_DOWNLOAD_TIMEOUT cannot be {text!r}.", "Give a number of seconds.")
+
+
+def _fetch_file(dataset: Dataset, name: str, scratch: Path) -> None:
+    outcome = _run_client(dataset, name, scratch)
+    arrived = list(scratch.iterdir())
+    if not outcome.done or len(arrived) != 1:
+        raise download_error(outcome, dataset, name, _timeout())
+    download = arrived[0]
+    # The client takes the file's name from a URL. Ours says what the content is.
+    with download.open("r+b") as stream:
+        suffix = _SUFFIX_OF_MAGIC.get(stream.read(2), "")
+        os.fsync(stream.fileno())
+    try:
+        fault = _fault(download, name, dataset.files[name], size_was_known=bool(outcome.total))
+    except InputError:
+        fault = "damaged"
+    if fault:
+        raise download_error(Outcome(failure=fault), dataset, name, _timeout())
+    download.replace(dataset.cache_folder / (name + suffix))
+    for other in {"", *_SUFFIX_OF_MAGIC.values()} - {suffix}:
+        (dataset.cache_folder / (name + other)).unlink(missing_ok=True)
+
+
+def _run_client(dataset: Dataset, name: str, scratch: Path) -> Outcome:
+    """Download one file into `scratch`, showing progress. Return all that the worker reported."""
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
+
+    job = {
+        "slug": dataset.slug,
+        "is_competition": dataset.is_competition,
+        "file": name,
+        "folder": str(scratch),
+        "timeout": _timeout(),
+    }
+    # -P keeps this package's folder off the path, where its modules could shadow the client's.
+    command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py")), json.dumps(job)]
+    env = {key: value for key, value in os.environ.items() if not key.startswith("VERBOSE")}
+    console = Console(stderr=True, markup=False, highlight=False)
+    console.print(f"Downloading {name} from Kaggle into {dataset.cache_folder}", soft_wrap=True)
+    columns = (BarColumn(), DownloadColumn(), TimeRemainingColumn())
+    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    worker = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env
+    )
+    outcome = Outcome()
+
+    def listen() -> None:
+        for line in worker.stdout or ():
+            vars(outcome).update(json.loads(line))
+
+    with worker, progress, ThreadPoolExecutor(1) as pool:
+        try:
+            bar = progress.add_task(name, total=None)
+            listening = pool.submit(listen)
+            while wait([listening], timeout=0.2).not_done:
+                with suppress(OSError):
+                    received = sum(path.stat().st_size for path in scratch.iterdir())
+                    progress.update(bar, completed=received, total=outcome.total)
+        finally:
+            worker.kill()
+    return outcome
+
+
+def _fault(path: Path, name: str, columns: list[str], size_was_known: bool) -> str | None:
+    """Return what is wrong with a finished download, or raise it. Kaggle gives no checksum."""
+    with open_file(path, name) as file:
+        if foreign_format(file.head()):
+            return "page"
+        with read_table(file, LoadOptions().request(columns), Ledger()) as table:
+            for column in columns:
+                table.find(column, "part of the download")
+            if table.sample.empty:
+                return "damaged"
+        if file.is_packed:
+            # Reading to the end tests the archive's own checksum.
+            for _ in file.chunks(8 * limits.MB, limits.STREAMED_BYTES):
+                pass
+        elif not size_was_known:
+            file.handle.seek(-1, os.SEEK_END)
+            if file.handle.read() != b"\n":
+                return "cut"
+    return None

@@ -1,0 +1,98 @@
+"""From the folder of a named data set to its products and their prices."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from afd_data.errors import InputError, NeedsOption
+from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.columns.roles import Roles
+from afd_data.sources.kaggle.dataset import Dataset
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.products import Products
+from afd_data.sources.sales.joining import join_sales
+from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.tables.files import open_file
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.names import is_unnamed, look_up
+from afd_data.tables.opening import read_table
+from afd_data.tables.table import Table
+from afd_data.wording import counted
+
+OPTIONS = {
+    "data_dir", "edition", "attributes", "numeric", "decimal", "date_order", "separator", "encoding"
+}  # fmt: skip
+"""Those that apply to a named data set."""
+
+
+class Reading(NamedTuple):
+    """Every product of a data set, sold or not."""
+
+    products: Products
+    extent: str
+    """Which part of the published data this is; "" if it is the whole."""
+
+
+@contextmanager
+def open_part(
+    folder: Path, dataset: Dataset, name: str, options: LoadOptions, ledger: Ledger
+) -> Iterator[Table]:
+    """Open one of the data set's files, which may be inside an archive."""
+    request = options.request(dataset.files[name])
+    with (
+        open_file(dataset.files_in(folder)[name], member=name) as file,
+        read_table(file, request, ledger) as table,
+    ):
+        yield table
+
+
+def read_folder(
+    folder: Path, dataset: Dataset, spellings: list[str], options: LoadOptions, ledger: Ledger
+) -> Reading:
+    """Read the two files. The default attributes and the `spellings` get exactly those names."""
+    purpose = f"part of {dataset.title}'s layout"
+    try:
+        with (
+            open_part(folder, dataset, dataset.products, options, ledger) as table,
+            open_part(folder, dataset, dataset.sales, options, ledger) as lines,
+        ):
+            id_column = table.find(str(dataset.roles.id), purpose)
+            if any(look_up(name, [id_column]) for name in (*options.attributes, *options.numeric)):
+                raise id_as_attribute(str(dataset.roles.id), "each product has its own")
+            roles = _find_roles(lines, dataset, purpose, ledger)
+            sales = sum_sales(lines, roles, options, ledger)
+            products = join_sales(table, id_column, sales, ledger)
+    except InputError as error:
+        if folder != dataset.cache_folder or isinstance(error, NeedsOption):
+            raise
+        remedy = f"If the cached copy is damaged, run `afd fetch {dataset.name} --force`."
+        raise InputError(error.cause, remedy) from error
+
+    kept = [name for name in products.columns if name != id_column and not is_unnamed(name)]
+    renamed = {}
+    for spelling in (*dataset.attributes, *spellings):
+        for name in look_up(spelling, kept)[:1]:
+            renamed[name] = spelling
+    columns = products.columns[kept].rename(columns=renamed)
+    return Reading(replace(products, columns=columns), _extent(sales, folder, dataset))
+
+
+def _find_roles(lines: Table, dataset: Dataset, purpose: str, ledger: Ledger) -> Roles:
+    columns = {}
+    for role, name in dataset.roles.filled().items():
+        if role == "date" and not look_up(name, lines.columns):
+            ledger.warn(f"{lines.name} has no column {name!r}, so its days are unknown.")
+        else:
+            columns[role] = lines.find(name, purpose)
+    return Roles(**columns)
+
+
+def _extent(sales: Sales, folder: Path, dataset: Dataset) -> str:
+    if sales.n_lines == dataset.lines:
+        return ""
+    size = "a part" if sales.n_lines < dataset.lines else "altered"
+    place = "the cache" if folder == dataset.cache_folder else folder.resolve().name
+    period = f", {sales.period}" if sales.days else ""
+    return f"{size}, from {place}: {counted(sales.n_lines, 'sales line')}{period}"

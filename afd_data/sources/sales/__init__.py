@@ -1,0 +1,1 @@
+"""From sales lines to each product's sales and units."""

@@ -1,0 +1,79 @@
+"""Sales lines, checked batch by batch."""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from afd_data.errors import InputError
+from afd_data.sources.amounts import AmountReader, Styles
+from afd_data.sources.columns.roles import Roles
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.sales.ahead import read_ahead
+from afd_data.sources.sales.calendar import Calendar
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.table import Table
+from afd_data.tables.values.text import blanks, row_text
+
+
+class Lines(NamedTuple):
+    """A batch of usable sales."""
+
+    cells: pd.DataFrame
+    """As they were read, indexed by line."""
+    sales: np.ndarray
+    """(lines,) each one's total."""
+    units: np.ndarray
+    """(lines,)"""
+
+
+class LineChecker:
+    """One pass over a file, in the given `styles` or in those that its first batch suggests."""
+
+    def __init__(
+        self, table: Table, roles: Roles, options: LoadOptions, styles: Styles | None = None
+    ) -> None:
+        self._table = table
+        self._roles = roles
+        self.styles = styles
+        self.amount_reader = AmountReader(table, roles, options)
+        self.calendar = Calendar(table.name, roles.date or "")
+        self.ledger = Ledger()
+        self.n_lines = 0
+        """All that were split into cells, the unusable ones too."""
+
+    def usable_lines(self, other_columns: Sequence[str]) -> Generator[Lines, None, None]:
+        """Yield the lines that have an id and positive amounts, and account for the others."""
+        columns = [*self._roles.filled().values(), *other_columns]
+        # The lines are split on another thread, which needs a ledger of its own.
+        splitting = Ledger()
+        for batch in read_ahead(self._table.batches(columns, splitting)):
+            if len(batch):
+                yield self._check(batch)
+        self.ledger.absorb(splitting)
+        if not self.n_lines:
+            raise self._table.no_rows(self.ledger)
+
+    def _check(self, batch: pd.DataFrame) -> Lines:
+        self.n_lines += len(batch)
+        parsed = self.amount_reader.parse(batch)
+        if self.styles is None:
+            try:
+                self.styles = self.amount_reader.settle(Ledger())
+            except InputError:
+                self.styles = self.amount_reader.plain_styles()
+
+        lacks_id = blanks(batch[self._roles.id])
+        if lacks_id.any():
+            self.ledger.reject(self._table.name, "id is blank", row_text(batch[lacks_id]))
+        amounts = self.amount_reader.amounts(parsed, self.styles, ~lacks_id, self.ledger)
+        if not amounts.usable.all():
+            batch = batch[amounts.usable]
+        if self._roles.date:
+            self.calendar.add(batch[self._roles.date])
+
+        money = amounts.money[amounts.usable]
+        units = amounts.units[amounts.usable]
+        sales = money if self._roles.sales else money * units
+        return Lines(batch, sales, units)

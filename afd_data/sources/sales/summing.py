@@ -1,0 +1,144 @@
+"""What a table of sales lines comes to, product by product."""
+
+from collections.abc import Collection, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+from afd_data.errors import InputError
+from afd_data.sources.columns.roles import Roles
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.sales import cache
+from afd_data.sources.sales.descriptions import commonest_values
+from afd_data.sources.sales.grouping import Groups, group_lines
+from afd_data.sources.sales.lines import LineChecker
+from afd_data.sources.totals import is_total_label
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.table import Table
+from afd_data.tables.values.ids import read_ids
+from afd_data.tables.values.text import blanks
+
+# It keeps a user's column named `sales` apart from ours.
+_DESCRIBES = "column:"
+_READING_OPTIONS = {
+    "decimal", "currency", "ranges", "date_order", "sheet", "transactions_sheet", "header_row",
+    "encoding",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Sales:
+    """All but `sums` fits in JSON, for the cache."""
+
+    sums: pd.DataFrame
+    """One row a product: `id, sales, units, lines`, and the `line` of its first sale."""
+    file: str
+    n_lines: int
+    """All lines, the dropped ones too."""
+    days: int | None
+    period: str
+    """The first and last date, in words."""
+    currency: str
+
+    @property
+    def descriptions(self) -> pd.DataFrame:
+        """The columns that describe the products, in the order of `sums`."""
+        columns = [name for name in self.sums if name.startswith(_DESCRIBES)]
+        return self.sums[columns].rename(columns=lambda name: name.removeprefix(_DESCRIBES))
+
+
+def sum_sales(
+    table: Table,
+    roles: Roles,
+    options: LoadOptions,
+    ledger: Ledger,
+    describing: Sequence[str] = (),
+    needed: Collection[str] = (),
+) -> Sales:
+    """Sum `table` by product, or fetch those sums from the cache.
+
+    Of the `describing` columns, keep those that are constant within a product. It is an error if
+    a `needed` one is not.
+    """
+    how = options.model_dump(mode="json", include=_READING_OPTIONS)
+    request = [table.separator, roles.filled(), describing, sorted(needed), how]
+    stored = cache.fetch_sums(table.file, request)
+    account = Ledger()
+    if stored:
+        account.absorb(Ledger(**stored.about["ledger"]))
+        sales = Sales(stored.sums, **stored.about["sales"])
+    else:
+        sales = _read_sales(table, roles, options, account, describing, needed)
+        facts = {name: value for name, value in vars(sales).items() if name != "sums"}
+        about = {"sales": facts, "ledger": vars(account)}
+        cache.store_sums(table.file, request, cache.Entry(sales.sums, about))
+    if sales.sums.empty:
+        raise InputError(
+            f"No line of {table.name} is a usable sale ({account.summary()}).",
+            "Check the columns that were named, and --decimal.",
+        )
+    ledger.absorb(account)
+    return sales
+
+
+def _read_sales(
+    table: Table,
+    roles: Roles,
+    options: LoadOptions,
+    ledger: Ledger,
+    describing: Sequence[str],
+    needed: Collection[str],
+) -> Sales:
+    id_column = str(roles.id)
+
+    def group(checker: LineChecker) -> Groups:
+        with closing(checker.usable_lines(describing)) as lines:
+            return group_lines(lines, id_column, describing, needed, table.name)
+
+    checker = LineChecker(table, roles, options)
+    groups = group(checker)
+    findings = Ledger()
+    styles = checker.amount_reader.settle(findings)
+    # Only if the first batch wrote its numbers unlike the whole is the file read again.
+    if styles != checker.styles:
+        checker = LineChecker(table, roles, options, styles)
+        groups = group(checker)
+    ledger.absorb(checker.ledger)
+    ledger.absorb(findings)
+
+    span = checker.calendar.settle(options.date_order, ledger)
+    groups = _by_tidy_id(groups, id_column, table.name)
+    sums = _only_products(groups.sums, table.name, ledger)
+    for name, counts in groups.values.items():
+        values = commonest_values(counts, sums, name, name in needed, table.name, ledger)
+        if values is not None:
+            sums[_DESCRIBES + name] = values
+    pa.default_memory_pool().release_unused()
+    currency = styles[roles.money].currency if roles.money else ""
+    return Sales(sums, table.name, checker.n_lines, span.days, span.text, currency)
+
+
+def _by_tidy_id(groups: Groups, id_column: str, file: str) -> Groups:
+    """Merge ids such as `12` and `12.0`, and put the products in the order of their first sale."""
+    sums = groups.sums.sort_values("line", ignore_index=True)
+    written = sums["id"]
+    ids = read_ids(written.rename(id_column), file)
+    sums["id"] = ids
+    if not ids.equals(written):
+        totals = {"sales": "sum", "units": "sum", "lines": "sum", "line": "min"}
+        sums = sums.groupby("id", as_index=False, sort=False).agg(totals)
+    values = {}
+    for name, counts in groups.values.items():
+        values[name] = counts.assign(id=counts["id"].map(ids.set_axis(written)))
+    return Groups(sums, values)
+
+
+def _only_products(sums: pd.DataFrame, file: str, ledger: Ledger) -> pd.DataFrame:
+    for reason, test in (("id is blank", blanks), ("row is a total", is_total_label)):
+        is_no_product = test(sums["id"])
+        dropped = sums[is_no_product].set_index("line")
+        ledger.reject(file, reason, dropped["id"], dropped["lines"].sum())
+        sums = sums[~is_no_product]
+    return sums.reset_index(drop=True)

@@ -1,0 +1,137 @@
+"""A user's sales: in one file with the attributes, or beside a table of products."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from afd_data.sources import checks, limits
+from afd_data.sources.columns.evidence import is_row_counter
+from afd_data.sources.columns.identifiers import shared_id
+from afd_data.sources.columns.roles import ROLE_OPTIONS, Roles, date_column, named_roles, pick_roles
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.price_list import read_prices
+from afd_data.sources.products import Products, unit_price
+from afd_data.sources.sales.joining import join_sales
+from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.sources.totals import is_total_label
+from afd_data.tables.files import open_file
+from afd_data.tables.ledger import Ledger, are_strays
+from afd_data.tables.names import look_up
+from afd_data.tables.opening import read_table
+from afd_data.tables.table import Table
+from afd_data.tables.values.text import as_text
+from afd_data.wording import counted, listed, quoted
+
+
+def holds_sales(table: Table, roles: Roles) -> bool:
+    """Tell sales lines from a price list, in which an id repeats only by mistake."""
+    if roles.id is None:
+        return False
+    if roles.date is not None:
+        return True
+    has_dates = date_column(table, table.columns) is not None
+    distinct = pd.Series([], dtype="str")
+    n_rows = 0
+    for batch in table.batches([roles.id], Ledger()):
+        ids = as_text(batch[roles.id])
+        ids = ids[(ids != "") & ~is_total_label(ids)]
+        distinct = pd.concat([distinct, ids]).drop_duplicates()
+        n_rows += len(ids)
+        n_repeats = n_rows - len(distinct)
+        repeats_often = not are_strays(n_repeats, n_rows)
+        if repeats_often or (n_repeats and has_dates) or len(distinct) > limits.PRODUCTS:
+            return True
+    return False
+
+
+def read_one_file(
+    table: Table, named: Roles, attributes: list[str], options: LoadOptions, ledger: Ledger
+) -> Products:
+    """Return the products of sales lines that describe them too."""
+    roles = pick_roles(table, named, options, ledger, is_sales=True)
+    describing = []
+    for name in table.columns:
+        has_role = name in roles.filled().values()
+        if not has_role and (name in attributes or not is_row_counter(table.sample[name])):
+            describing.append(name)
+    account = Ledger()
+    sales = sum_sales(table, roles, options, account, describing, attributes)
+    _report(sales, account, ledger)
+    varying = [name for name in describing if name not in sales.descriptions]
+    if varying:
+        ledger.note(f"Left out what changes from sale to sale of a product: {listed(varying)}.")
+
+    sums = sales.sums.set_index("line")
+    facts = sums[["id", "units"]].assign(price=unit_price(sums["sales"], sums["units"]))
+    columns = sales.descriptions.set_axis(sums.index)
+    return Products(
+        table.name, facts, columns, table.separator, currency=sales.currency, days=sales.days
+    )
+
+
+def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledger) -> Products:
+    """Return the products of `table`, with the sales in the file `path`."""
+    sales_options = options.model_copy(
+        update={"id": options.transactions_id or options.id, "header_row": None}
+    )
+    wanted = [getattr(sales_options, role) for role in ROLE_OPTIONS]
+    request = sales_options.request(list(filter(None, wanted)), "transactions_sheet")
+    with (
+        open_file(path, request.sheet, request.sheet_option) as file,
+        read_table(file, request, ledger) as lines,
+    ):
+        if options.id is None:
+            id_column = shared_id(table, lines)
+            ledger.note(f"Joined the two files on {quoted(id_column)} (--id changes that).")
+        else:
+            id_column = table.find(options.id, "--id")
+        roles = _roles_of_lines(lines, table, id_column, sales_options, ledger)
+        account = Ledger()
+        sales = sum_sales(lines, roles, sales_options, account)
+    _report(sales, account, ledger)
+
+    products = join_sales(table, id_column, sales, ledger)
+    if roles.money:
+        products = products.only_sold(ledger)
+        counters = [name for name in table.columns if is_row_counter(products.columns[name])]
+    else:
+        products = _with_listed_prices(products, table, id_column, options, ledger)
+        counters = []
+    return replace(products, columns=products.columns.drop(columns=[id_column, *counters]))
+
+
+def _roles_of_lines(
+    lines: Table, products: Table, id_column: str, options: LoadOptions, ledger: Ledger
+) -> Roles:
+    purpose = "--id; --transactions-id gives it another name there"
+    options = options.model_copy(update={"id": lines.find(options.id or id_column, purpose)})
+    # The price may stand in the table of products, with only units among the sales.
+    price = options.price
+    if price is not None and not look_up(price, lines.columns) and look_up(price, products.columns):
+        named = named_roles(lines, options, ["id", "units", "date"])
+        return pick_roles(lines, named, options, ledger, is_sales=True, money="elsewhere")
+    named = named_roles(lines, options, ROLE_OPTIONS)
+    return pick_roles(lines, named, options, ledger, is_sales=True, money="optional")
+
+
+def _with_listed_prices(
+    products: Products, table: Table, id_column: str, options: LoadOptions, ledger: Ledger
+) -> Products:
+    named = replace(named_roles(table, options, ["price"]), id=id_column)
+    roles = pick_roles(table, named, options, ledger, is_sales=False)
+    priced = read_prices(table, products.columns, roles, options, ledger)
+    facts = products.facts.loc[priced.facts.index].assign(price=priced.facts["price"])
+    return replace(priced, facts=facts, days=products.days)
+
+
+def _report(sales: Sales, account: Ledger, ledger: Ledger) -> None:
+    """Say what was summed, and add the `account` of that to the ledger."""
+    n_lost = sum(account.dropped.values())
+    checks.warn_of_losses(n_lost + sales.sums["lines"].sum(), n_lost, sales.file, account)
+    period = f", {sales.period}" if sales.days else ""
+    ledger.note(
+        f"Summed {counted(sales.n_lines, 'sales line')} of {sales.file} into "
+        f"{counted(len(sales.sums), 'product')}{period}."
+    )
+    ledger.absorb(account)

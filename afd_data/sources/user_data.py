@@ -1,0 +1,115 @@
+"""A user's own table: a price list, sales lines, or a table of products with a file of sales."""
+
+import pandas as pd
+
+from afd_data.catalog import Catalog, Source
+from afd_data.errors import InputError
+from afd_data.sources import checks
+from afd_data.sources.assemble import assemble
+from afd_data.sources.columns.attributes import named_attributes, pick_attributes
+from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.columns.roles import ROLE_OPTIONS, Roles, named_roles
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.price_list import read_price_list
+from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
+from afd_data.tables.files import File
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.opening import read_table
+from afd_data.tables.table import MemoryTable, Table
+from afd_data.tables.values.text import cell_text
+from afd_data.wording import flag, quoted
+
+EDITION = "your data"
+_OPTIONS = LoadOptions.model_fields.keys() - {"data_dir", "edition", "department"}
+_FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
+
+
+def load_file(file: File, options: LoadOptions) -> Catalog:
+    """Read a user's file."""
+    _check_options(options)
+    names = [getattr(options, role) for role in _roles_in_source(options)]
+    wanted = [*filter(None, names), *options.attributes, *options.numeric]
+    ledger = Ledger()
+    with read_table(file, options.request(wanted), ledger) as table:
+        return _load_table(table, None, options, ledger)
+
+
+def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
+    """Read a DataFrame. An index that has a name counts as a column."""
+    _check_options(options)
+    if options.transactions is None:
+        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a DataFrame")
+    if frame.columns.empty:
+        raise InputError("The DataFrame is empty.", "It needs prices and at least one attribute.")
+    lines = range(1, len(frame) + 1)
+    labels = _index_as_ids(frame.index, lines)
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    ledger = Ledger()
+    return _load_table(MemoryTable("DataFrame", frame, lines, ledger), labels, options, ledger)
+
+
+def _load_table(
+    table: Table, labels: pd.Series | None, options: LoadOptions, ledger: Ledger
+) -> Catalog:
+    attributes = named_attributes(options.attributes, options.numeric, table.columns, table.name)
+    roles = named_roles(table, options, _roles_in_source(options))
+    _check_apart(roles, attributes.names)
+
+    if options.transactions is not None:
+        products = read_two_files(table, options.transactions, options, ledger)
+    elif holds_sales(table, roles):
+        products = read_one_file(table, roles, attributes.names, options, ledger)
+    elif roles.date is not None:
+        raise InputError("--date is for sales lines.", "Name their product column with --id.")
+    else:
+        products = read_price_list(table, roles, attributes.names, labels, options, ledger)
+
+    if options.date_order and not products.days:
+        ledger.warn("--date-order has no effect: no dates were read.")
+    checks.require_prices_to_compare(products, ledger)
+    for name in attributes.names:
+        if name not in products.columns:
+            raise id_as_attribute(name, "it numbers the rows or joins the files")
+    if not options.attributes:
+        attributes = pick_attributes(products.columns, attributes.numeric, table.name, ledger)
+    checks.warn_of_extreme_prices(products.facts, ledger)
+    checks.suggest_quantities(products.columns[attributes.categorical], ledger)
+    source = Source(table.name, EDITION, products.currency)
+    return assemble(products, attributes, source, options, ledger)
+
+
+def _roles_in_source(options: LoadOptions) -> tuple[str, ...]:
+    """With a file of sales, the other roles are sought there first."""
+    return ROLE_OPTIONS if options.transactions is None else ("id",)
+
+
+def _index_as_ids(index: pd.Index, lines: range) -> pd.Series | None:
+    if index.nlevels > 1 or index.hasnans or not index.is_unique:
+        return None
+    ids = pd.Series([cell_text(label) for label in index], lines, dtype="str")
+    if not ids.is_unique or (ids == "").any():
+        return None
+    return ids
+
+
+def _check_apart(roles: Roles, attributes: list[str]) -> None:
+    for role, name in roles.filled().items():
+        if name not in attributes:
+            continue
+        if role == "id":
+            raise id_as_attribute(name, "it is also the --id")
+        cause = f"{quoted(name)} is both {flag(role)} and an attribute."
+        raise InputError(cause, "It can be only one.")
+
+
+def _check_options(options: LoadOptions) -> None:
+    options.allow_only(_OPTIONS, "your own data")
+    if options.price is not None and options.sales is not None:
+        raise InputError(
+            "--price and --sales cannot go together.",
+            "Use --price for the price of one unit, or --sales for the total of a row.",
+        )
+    for name in ("transactions_id", "transactions_sheet"):
+        if getattr(options, name) is not None and options.transactions is None:
+            raise InputError(f"{flag(name)} needs --transactions.", "Add that, or leave it out.")

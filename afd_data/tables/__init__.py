@@ -1,0 +1,1 @@
+"""From a file to numbered rows. What the rows mean is the business of `sources`."""

@@ -1,0 +1,93 @@
+"""The account of a reading: what was dropped, what was picked, and what looks wrong."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from afd_data.tables import limits
+from afd_data.tables.values.text import as_text
+from afd_data.wording import quoted
+
+
+def are_strays(count: int, total: int) -> bool:
+    """Tell strays, which are dropped, from a pattern, which needs the user's word."""
+    return count <= 0.05 * total or (count == 1 and total >= 10)
+
+
+class RejectedRow(NamedTuple):
+    """Where a dropped row stands, and the value that was at fault."""
+
+    file: str
+    line: int
+    value: str
+
+
+@dataclass
+class Ledger:
+    """It holds only what JSON can, so that it can be cached with the results that it explains."""
+
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Reason → count."""
+    rejected: dict[str, list[RejectedRow]] = field(default_factory=dict)
+    """Reason → the first rows that were dropped for it."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Say what was picked or assumed."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Say what looks wrong."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def count(self, reason: str, n: int) -> None:
+        """Count what was left out on purpose."""
+        if n:
+            self.dropped[reason] = self.dropped.get(reason, 0) + int(n)
+
+    def reject(self, file: str, reason: str, values: pd.Series, n: int | None = None) -> None:
+        """Count and list rows; `values` is indexed by line. They stand for `n` rows if given."""
+        if values.empty:
+            return
+        self.count(reason, len(values) if n is None else n)
+        rows = self.rejected.setdefault(reason, [])
+        room = limits.LISTED_ROWS - len(rows)
+        if room <= 0:
+            return
+        for line, value in as_text(values.iloc[:room]).items():
+            rows.append(RejectedRow(file, int(line), value[:200]))
+
+    def absorb(self, other: "Ledger") -> None:
+        """Add the account of another reading, which may have come back from JSON."""
+        for reason, n in other.dropped.items():
+            self.count(reason, n)
+        for reason, rows in other.rejected.items():
+            self.rejected.setdefault(reason, []).extend(map(RejectedRow._make, rows))
+        for text in other.notes:
+            self.note(text)
+        for text in other.warnings:
+            self.warn(text)
+
+    def table(self) -> pd.DataFrame | None:
+        """Return the listed rows, in the order of their files."""
+        records = []
+        for reason, rows in self.rejected.items():
+            records += [(row.file, row.line, reason, row.value) for row in rows]
+        if not records:
+            return None
+        return pd.DataFrame(sorted(records), columns=["file", "line", "reason", "value"])
+
+    def summary(self) -> str:
+        """Say what was dropped, with an example of each reason."""
+        parts = []
+        for reason in sorted(self.dropped, key=self.dropped.__getitem__, reverse=True):
+            part = f"{reason}: {self.dropped[reason]:,}"
+            rows = self.rejected.get(reason)
+            if rows and rows[0].value:
+                part += f", such as {quoted(rows[0].value)} on line {rows[0].line}"
+            parts.append(part)
+        return "; ".join(parts)

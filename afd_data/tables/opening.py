@@ -1,0 +1,80 @@
+"""From an open file to the right kind of table."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from afd_data.errors import InputError
+from afd_data.tables import parquet
+from afd_data.tables.decoding import Decoder
+from afd_data.tables.delimited import DelimitedTable, guessed_encoding
+from afd_data.tables.files import File
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.request import Request
+from afd_data.tables.table import Table
+from afd_data.wording import flag
+
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_TABLES = {
+    "a web page or XML": rb"(?i)\s*<(!doctype|html|head|body|table|meta|\?xml|!--)",
+    "JSON": rb'\s*(\[\s*)?\{\s*"',
+    "a PDF document": rb"%PDF-",
+    "a binary file": rb"\x89PNG|\xff\xd8\xff|\x80[\x02-\x05]|SQLite format|ARROW1|Rar!|7z\xbc",
+}
+
+
+def foreign_format(head: bytes) -> str | None:
+    """Return what a file is, if its first bytes show that it is no table."""
+    for what, pattern in _NOT_TABLES.items():
+        if re.match(pattern, head.removeprefix(codecs.BOM_UTF8)):
+            return what
+    return None
+
+
+@contextmanager
+def read_table(file: File, request: Request, ledger: Ledger) -> Iterator[Table]:
+    """Yield the table in `file`. An error within the block mentions any guess at its encoding."""
+    remedy = "Name its encoding with --encoding, or save it again as UTF-8."
+    decoder = Decoder(file.name, request.encoding, remedy)
+    try:
+        yield _table(file, decoder, request, ledger)
+    except InputError as error:
+        # Under a wrong guess, the names of columns are garbled and cannot be found.
+        if decoder.guess and error.remedy != remedy:
+            error.cause += "\n" + guessed_encoding(file.name, decoder.guess)
+            error.args = (error.cause, error.remedy)
+        raise
+
+
+def _table(file: File, decoder: Decoder, request: Request, ledger: Ledger) -> Table:
+    if file.member:
+        ledger.note(f"Read {file.member} in {file.name}.")
+    head = file.head()
+    if head.startswith(_WORKBOOK_MAGIC):
+        from afd_data.tables.workbook import read_workbook
+
+        _warn_of_idle(["separator", "encoding"], request, file, ledger)
+        names_the_member = request.sheet and request.sheet.lower() in file.member.lower()
+        if names_the_member:
+            request = replace(request, sheet=None)
+        return read_workbook(file, request, ledger)
+    if request.sheet is not None and not file.member:
+        ledger.warn(f"{flag(request.sheet_option)} has no effect on {file.name}.")
+    if head.startswith(parquet.MAGIC):
+        _warn_of_idle(["separator", "encoding", "header_row"], request, file, ledger)
+        return parquet.ParquetTable(file, ledger)
+    what = foreign_format(head)
+    if what:
+        raise InputError(
+            f"{file.name} is {what}, not a table that afd reads.",
+            "Save the data as CSV, TSV, Parquet or Excel (.xlsx).",
+        )
+    return DelimitedTable(file, decoder, request, ledger)
+
+
+def _warn_of_idle(options: list[str], request: Request, file: File, ledger: Ledger) -> None:
+    for option in options:
+        if getattr(request, option) is not None:
+            ledger.warn(f"{flag(option)} has no effect on {file.name}.")

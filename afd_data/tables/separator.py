@@ -1,0 +1,42 @@
+"""Which character separates the cells of delimited text."""
+
+import csv
+import re
+from contextlib import suppress
+
+from afd_data.errors import InputError
+
+# In order of preference. Commas turn up in names and numbers; the others seldom line up by chance.
+_SEPARATORS = "\t;|,"
+_ANY_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
+_QUOTED_CELL = re.compile(rf'(?<![^\n {_SEPARATORS}])"(?:[^"]|"")*+"(?![^\r\n {_SEPARATORS}])')
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_SAMPLE_LINES = 40
+
+
+def declared_separator(line: str) -> str | None:
+    """Return the separator that a spreadsheet's first line, such as `sep=;`, declares."""
+    match = _DECLARATION.fullmatch(line)
+    return match[1] if match else None
+
+
+def sniff_separator(lines: list[str], file: str) -> str:
+    """Return the character that occurs equally often on the lines of the table."""
+    # Quotes would make the sniffer go by a single cell, and not by all the lines.
+    text = _QUOTED_CELL.sub("cell", "".join(lines))
+    text = re.sub("[\"']", "", text)
+    filled = [line for line in re.split(r"[\r\n]+", text) if line.strip()]
+    sample = [line for line in filled if _ANY_SEPARATOR.search(line)]
+    candidates = _SEPARATORS if sample else " "
+    sample = (sample or filled)[:_SAMPLE_LINES]
+
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(candidates)
+    # A title and export details may stand above the table.
+    for top in range(len(sample)):
+        with suppress(csv.Error):
+            return sniffer.sniff("\n".join(sample[top:]), candidates).delimiter
+    raise InputError(
+        f"{file} has only one column, or a separator that afd does not know.",
+        "A table needs two columns or more. If it has them, pass --separator.",
+    )
