@@ -1,4 +1,4 @@
-"""The manual's samples run as written, and its links and lists are whole."""
+"""The manual's samples run and print what it shows, and its links and lists are whole."""
 
 import re
 import shlex
@@ -16,7 +16,7 @@ from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
-BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml)\n((?s:.*?))```")
+BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml|text)\n((?s:.*?))```")
 
 
 def samples(page):
@@ -24,20 +24,57 @@ def samples(page):
     return [block for block in blocks if not block[0].startswith(("slow", "needs"))]
 
 
+def plain(text):
+    """Leave out the spacing and the rules of tables, which depend on the terminal's width."""
+    return " ".join(re.sub("[\u2500-\u257f|]", " ", text).split())
+
+
+def lines_not_printed(shown, printed):
+    rest = plain(printed)
+    missing = []
+    for line in filter(None, map(plain, shown.splitlines())):
+        pattern = ".*?".join(re.escape(part.strip()) for part in line.split("…"))
+        found = re.search(rf"(?<![\d.]){pattern}(?!\d)", rest)
+        if found:
+            rest = rest[found.end() :]
+        else:
+            missing.append(line)
+    return missing
+
+
+def run_commands(code, cli):
+    printed = ""
+    for line in code.replace("\\\n", " ").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        assert program == "afd", f"mark this block as slow: {line}"
+        run = cli(*words)
+        assert run.code == 0, f"{line}\n{run.err}"
+        printed += run.err + run.out
+    return printed
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.stem)
-def test_the_samples_run(page, cli, monkeypatch):
+def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch):
     script = types.ModuleType("sample")
     monkeypatch.setitem(sys.modules, "sample", script)
+    printed = ""
     for mark, language, code in samples(page):
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(code, "utf-8")
-        if language == "python":
+        if mark == "prints":
+            assert lines_not_printed(code, printed) == [], printed
+        elif language == "python":
             exec(compile(code, page.name, "exec"), vars(script))
-        for line in code.splitlines() if language == "sh" else ():
-            program, *words = shlex.split(line, comments=True)
-            assert program == "afd", f"mark this block as slow: {line}"
-            run = cli(*words)
-            assert run.code == 0, f"{line}\n{run.err}"
+            printed = capsys.readouterr().out
+        elif language == "sh":
+            printed = run_commands(code, cli)
+
+
+def test_a_wrong_figure_on_a_page_is_noticed():
+    printed = "price │ 12.5\nunits │ 31"
+    assert lines_not_printed("price 12.5\nunits …1", "price 12.5 units of 1") == []
+    assert lines_not_printed("price 12.5\nunits 3", printed) == ["units 3"]
+    assert lines_not_printed("units 31\nprice 12.5", printed) == ["price 12.5"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -24,7 +24,7 @@ from afd_data.tables.separator import declared_separator, sniff_separator
 from afd_data.tables.table import Table, empty_rows
 from afd_data.wording import quoted
 
-BLOCK_BYTES = 8 * limits.MB
+BLOCK_BYTES = 12 * limits.MB
 _HEAD_BYTES = limits.MB
 """The header is sought in the blocks that hold this many."""
 _HEAD_LINES = 5000
@@ -155,7 +155,9 @@ class DelimitedTable(Table):
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=self.columns, block_size=_ARROW_BYTES),
+                pyarrow.csv.ReadOptions(
+                    column_names=self.columns, block_size=_ARROW_BYTES, use_threads=False
+                ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.separator,
                     quote_char='"' if has_quotes else False,

@@ -28,6 +28,7 @@ _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _TAR_MAGIC = (b"ustar\0", b"ustar ")
 _TAR_MAGIC_OFFSET = 257
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
+_LINE_END_BYTES = 1 << 14
 _HEAD_BYTES = 2000
 _EDGE_BYTES = 1 << 16
 
@@ -124,11 +125,20 @@ class File:
         """Yield up to `most` bytes, about `size` at a time, cut at a line's end if one is near."""
         total = 0
         with self.unpacked() as stream:
-            while chunk := stream.read(size):
-                chunk += stream.readline(1 << 14)
+            while chunk := self._read_lines(stream, size):
                 total += len(chunk)
                 self.check_size(total, most)
                 yield chunk
+
+    def _read_lines(self, stream: IO[bytes], size: int) -> bytes:
+        if self.is_packed:
+            return stream.read(size) + stream.readline(_LINE_END_BYTES)
+        # Looking for the line's end first saves copying the chunk.
+        start = stream.tell()
+        stream.seek(start + size)
+        size += len(stream.readline(_LINE_END_BYTES))
+        stream.seek(start)
+        return stream.read(size)
 
     def seekable(self) -> IO[bytes]:
         """Return a stream that Parquet and workbook readers can jump about in."""

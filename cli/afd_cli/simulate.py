@@ -40,8 +40,9 @@ def simulate(
         list[str] | None,
         _option(
             "--regime",
-            "S1…S5|all",
-            "S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided. Repeats.",
+            "NAME|all",
+            "Such as S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided. "
+            "Repeats.",
         ),
     ] = None,
     policies: Annotated[

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
-_BATCHES_AHEAD = 8
+_BATCHES_AHEAD = 6
 
 
 def read_ahead(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
