@@ -59,10 +59,6 @@ class AmountReader:
             hint = styles[survey.column].proven_mark
         return styles
 
-    def plain_styles(self) -> Styles:
-        """Return styles to go on with, while the batches so far leave a question open."""
-        return {survey.column: Style(survey.is_money) for survey in self._surveys}
-
     def amounts(
         self,
         parsed: dict[str, Parsed],

@@ -51,7 +51,7 @@ def assemble(
     _check_number_of_levels(levels)
     extras = {}
     for name, column in products.columns.drop(columns=attributes.names).items():
-        extras[name] = _with_missing(spelled(column))
+        extras[name] = spelled(column).replace("", MISSING)
 
     most_listed = table_limits.LISTED_ROWS
     if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
@@ -107,10 +107,6 @@ def _quantities(
     return quantities[usable]
 
 
-def _with_missing(text: pd.Series) -> pd.Series:
-    return text.mask(text == "", MISSING)
-
-
 def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
     """Return an attribute as a categorical column, unless it is an id."""
     name = str(text.name)
@@ -122,7 +118,7 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
                 f"Merged {counted(len(replaced), 'spelling')} in {quoted(name)} by case "
                 f"and spacing, such as {quoted(old)} into {quoted(new)}."
             )
-    codes, levels = pd.factorize(_with_missing(text), sort=True)
+    codes, levels = pd.factorize(text.replace("", MISSING), sort=True)
     n_levels = len(levels)
     n_products = len(text)
     nearly_unique = n_products >= 20 and n_levels >= 0.95 * n_products

@@ -48,7 +48,17 @@ def warn_of_extreme_prices(facts: pd.DataFrame, ledger: Ledger) -> None:
     lower_quartile, upper_quartile = np.log10(price).quantile([0.25, 0.75])
     factor = max(_EXTREME, 10 ** min(100, 3 * (upper_quartile - lower_quartile)))
 
-    def warn(prices: pd.Series, side: str, bound: float, worst: int) -> None:
+    floor = _rounded(median / factor, 2)
+    ceiling = _rounded(median * factor, 2)
+    for side, prices in (("below", price[price < floor]), ("above", price[price > ceiling])):
+        if prices.empty:
+            continue
+        if side == "below":
+            bound = min(floor, 10.0 ** (math.floor(math.log10(prices.max())) + 1))
+            worst = prices.idxmin()
+        else:
+            bound = max(ceiling, 10.0 ** (math.ceil(math.log10(prices.min())) - 1))
+            worst = prices.idxmax()
         verb = "is" if len(prices) == 1 else "are"
         ledger.warn(
             f"{counted(len(prices), 'price')} {verb} {side} {_rounded(bound, 6):,.15g}, while the "
@@ -56,17 +66,6 @@ def warn_of_extreme_prices(facts: pd.DataFrame, ledger: Ledger) -> None:
             f"{_rounded(prices[worst], 10):,.15g}. Such prices were kept, and can sway the fit; "
             "check them."
         )
-
-    floor = _rounded(median / factor, 2)
-    cheap = price[price < floor]
-    if len(cheap):
-        power_of_ten = 10.0 ** (math.floor(math.log10(cheap.max())) + 1)
-        warn(cheap, "below", min(floor, power_of_ten), cheap.idxmin())
-    ceiling = _rounded(median * factor, 2)
-    dear = price[price > ceiling]
-    if len(dear):
-        power_of_ten = 10.0 ** (math.ceil(math.log10(dear.min())) - 1)
-        warn(dear, "above", max(ceiling, power_of_ten), dear.idxmax())
 
 
 def warn_of_losses(n_rows: int, n_lost: int, file: str, ledger: Ledger) -> None:

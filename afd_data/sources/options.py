@@ -5,10 +5,10 @@ import os
 import shlex
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import platformdirs
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
 from afd_data.errors import InputError
 from afd_data.sources.columns import vocabulary
@@ -19,12 +19,17 @@ from afd_data.wording import flag
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """Expand a leading `~`, and leave alone a name such as `~$book.xlsx`."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 class LoadOptions(BaseModel):
     """How to find and read a catalogue. `load` describes each option."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    data_dir: Path | None = None
+    data_dir: Annotated[Path, AfterValidator(at_home)] | None = None
     edition: Literal["auto", "kaggle", "bundled"] = "auto"
     department: str | None = None
     price: str | None = None
@@ -34,7 +39,7 @@ class LoadOptions(BaseModel):
     units: str | None = None
     sales: str | None = None
     date: str | None = None
-    transactions: Path | None = None
+    transactions: Annotated[Path, AfterValidator(at_home)] | None = None
     transactions_id: str | None = None
     transactions_sheet: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -54,11 +59,6 @@ class LoadOptions(BaseModel):
         if isinstance(value, str):
             return (value,)
         return value
-
-    @field_validator("data_dir", "transactions")
-    @classmethod
-    def _home(cls, path: Path | None) -> Path | None:
-        return path and at_home(path)
 
     @field_validator("separator")
     @classmethod
@@ -109,11 +109,6 @@ class LoadOptions(BaseModel):
             if name not in allowed:
                 cause = f"{flag(name)} does not apply to {what}."
                 raise InputError(cause, f"Leave it out. {remedy}".strip())
-
-
-def at_home(path: str | os.PathLike[str]) -> Path:
-    """Expand a leading `~`, and leave alone a name such as `~$book.xlsx`."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def cache_folder() -> Path:

@@ -8,7 +8,7 @@ from afd_data.sources import checks
 from afd_data.sources.assemble import assemble
 from afd_data.sources.columns.attributes import named_attributes, pick_attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
-from afd_data.sources.columns.roles import ROLE_OPTIONS, Roles, named_roles
+from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
@@ -42,7 +42,11 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
     if frame.columns.empty:
         raise InputError("The DataFrame is empty.", "It needs prices and at least one attribute.")
     lines = range(1, len(frame) + 1)
-    labels = _index_as_ids(frame.index, lines)
+    labels = None
+    if frame.index.nlevels == 1 and frame.index.is_unique:
+        ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype="str")
+        if ids.is_unique and (ids != "").all():
+            labels = ids
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     ledger = Ledger()
@@ -54,7 +58,12 @@ def _load_table(
 ) -> Catalog:
     attributes = named_attributes(options.attributes, options.numeric, table.columns, table.name)
     roles = named_roles(table, options, _roles_in_source(options))
-    _check_apart(roles, attributes.names)
+    if roles.id is not None and roles.id in attributes.names:
+        raise id_as_attribute(roles.id, "it is also the --id")
+    for role, name in roles.filled().items():
+        if name in attributes.names:
+            cause = f"{quoted(name)} is both {flag(role)} and an attribute."
+            raise InputError(cause, "It can be only one.")
 
     if options.transactions is not None:
         products = read_two_files(table, options.transactions, options, ledger)
@@ -82,25 +91,6 @@ def _load_table(
 def _roles_in_source(options: LoadOptions) -> tuple[str, ...]:
     """With a file of sales, the other roles are sought there first."""
     return ROLE_OPTIONS if options.transactions is None else ("id",)
-
-
-def _index_as_ids(index: pd.Index, lines: range) -> pd.Series | None:
-    if index.nlevels > 1 or index.hasnans or not index.is_unique:
-        return None
-    ids = pd.Series([cell_text(label) for label in index], lines, dtype="str")
-    if not ids.is_unique or (ids == "").any():
-        return None
-    return ids
-
-
-def _check_apart(roles: Roles, attributes: list[str]) -> None:
-    for role, name in roles.filled().items():
-        if name not in attributes:
-            continue
-        if role == "id":
-            raise id_as_attribute(name, "it is also the --id")
-        cause = f"{quoted(name)} is both {flag(role)} and an attribute."
-        raise InputError(cause, "It can be only one.")
 
 
 def _check_options(options: LoadOptions) -> None:

@@ -4,6 +4,7 @@ Arrow splits each block that has one regular row a line. Any other block is spli
 """
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
@@ -20,17 +21,19 @@ from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.names import check_width, column_names
 from afd_data.tables.records import Record, lines_of, split_records, whole_lines
 from afd_data.tables.request import Request
-from afd_data.tables.separator import declared_separator, sniff_separator
+from afd_data.tables.separator import sniff_separator
 from afd_data.tables.table import Table, empty_rows
 from afd_data.wording import quoted
 
-BLOCK_BYTES = 12 * limits.MB
+BLOCK_BYTES = 8 * limits.MB
 _HEAD_BYTES = limits.MB
 """The header is sought in the blocks that hold this many."""
 _HEAD_LINES = 5000
 _SAMPLE_BYTES = limits.MB // 2
 _ARROW_BYTES = limits.MB
 """What Arrow splits at a time. It stays in the processor's cache until it is columns."""
+_DECLARATION = re.compile(r'"?sep=(?P<separator>.)"?[,;\t]*\s*', re.IGNORECASE)
+"""A spreadsheet's first line, such as `sep=;`."""
 _TEXT = pd.api.types.pandas_dtype("str")
 
 
@@ -44,15 +47,19 @@ class DelimitedTable(Table):
         self.file = file
         self._decoder = decoder
         blocks = self._read_blocks()
-        first_blocks = _first_blocks(blocks)
-        self._head = b"".join(first_blocks)
-        self._unread: Iterator[bytes] | None = chain(first_blocks, blocks)
+        self._head = b""
+        for block in blocks:
+            self._head += block
+            if len(self._head) >= _HEAD_BYTES:
+                break
+        self._unread: Iterator[bytes] | None = chain([self._head], blocks)
 
         skipped = request.header_row or 0
         lines = list(islice(lines_of(self._head), _HEAD_LINES + skipped))
         if not any(line.strip() for line in lines):
             raise empty_file(self.name)
-        declared = declared_separator(lines[0])
+        declaration = _DECLARATION.fullmatch(lines[0])
+        declared = declaration["separator"] if declaration else None
         if declared:
             lines[0] = "\n"
         top = lines[max(0, skipped - 1) :][:SAMPLE_ROWS] or lines
@@ -79,7 +86,13 @@ class DelimitedTable(Table):
         # R writes no name above its row names. Unquoted decimal commas add a cell too, but no
         # program that writes those quotes the header.
         is_quoted = lines[records[header.position].start].startswith('"')
-        if (is_quoted or self.separator != ",") and _start_with_row_names(body, len(cells)):
+        has_extra_cell = {len(row) for row in body} == {len(cells) + 1}
+        has_row_names = (
+            has_extra_cell
+            and any(row[-1].strip() for row in body)
+            and len({row[0] for row in body}) == len(body)
+        )
+        if has_row_names and (is_quoted or self.separator != ","):
             cells = ["", *cells]
         self.columns = column_names(cells, self.name, ledger)
         self._lines_above_body = records[header.first_data - 1].stop
@@ -219,21 +232,3 @@ class DelimitedTable(Table):
 def guessed_encoding(file: str, encoding: str) -> str:
     """Return the words that name a guess, and the flag that overrides it."""
     return f"{file} is not UTF-8; read it as {encoding}. If names look wrong, pass --encoding."
-
-
-def _first_blocks(blocks: Iterator[bytes]) -> list[bytes]:
-    first = []
-    for block in blocks:
-        first.append(block)
-        if sum(map(len, first)) >= _HEAD_BYTES:
-            break
-    return first
-
-
-def _start_with_row_names(body: Sequence[Sequence[str]], n_names: int) -> bool:
-    """Tell whether each row has one cell more than the header, and a first cell of its own."""
-    if not body or any(len(row) != n_names + 1 for row in body):
-        return False
-    ends_with_separator = not any(row[-1].strip() for row in body)
-    first_cells = {row[0] for row in body}
-    return not ends_with_separator and len(first_cells) == len(body)

@@ -68,6 +68,10 @@ class File:
     """An open file. Each reading starts at its first byte, and ends the reading before."""
 
     path: Path
+    name: str
+    """The name to use in messages."""
+    size: int
+    """The bytes that it takes on the disk."""
     handle: IO[bytes]
     stamp: tuple[int, ...]
     """What `stamp_of` gave when the file was opened."""
@@ -77,16 +81,6 @@ class File:
     archive: Literal["zip", "tar"] | None = None
     member: str = ""
     """The table's name within the archive."""
-
-    @property
-    def name(self) -> str:
-        """The name to use in messages."""
-        return self.path.name.encode(errors="replace").decode()
-
-    @property
-    def size(self) -> int:
-        """The bytes that it takes on the disk."""
-        return os.fstat(self.handle.fileno()).st_size
 
     @property
     def is_packed(self) -> bool:
@@ -125,20 +119,20 @@ class File:
         """Yield up to `most` bytes, about `size` at a time, cut at a line's end if one is near."""
         total = 0
         with self.unpacked() as stream:
-            while chunk := self._read_lines(stream, size):
+            while True:
+                if self.is_packed:
+                    chunk = stream.read(size) + stream.readline(_LINE_END_BYTES)
+                else:
+                    # Looking for the line's end first saves copying the chunk.
+                    stream.seek(total + size)
+                    line_end = stream.readline(_LINE_END_BYTES)
+                    stream.seek(total)
+                    chunk = stream.read(size + len(line_end))
+                if not chunk:
+                    return
                 total += len(chunk)
                 self.check_size(total, most)
                 yield chunk
-
-    def _read_lines(self, stream: IO[bytes], size: int) -> bytes:
-        if self.is_packed:
-            return stream.read(size) + stream.readline(_LINE_END_BYTES)
-        # Looking for the line's end first saves copying the chunk.
-        start = stream.tell()
-        stream.seek(start + size)
-        size += len(stream.readline(_LINE_END_BYTES))
-        stream.seek(start)
-        return stream.read(size)
 
     def seekable(self) -> IO[bytes]:
         """Return a stream that Parquet and workbook readers can jump about in."""
@@ -178,23 +172,18 @@ def open_file(path: Path, member: str | None = None, option: str = "sheet") -> I
         handle = path.open("rb", buffering=0)
     with handle:
         with _explained(path):
-            file = _identified(path, handle)
+            stamp = stamp_of(handle)
+            first = handle.read(_EDGE_BYTES)
+            size = handle.seek(0, os.SEEK_END)
+            handle.seek(max(0, size - _EDGE_BYTES))
+            digest = hashlib.sha256(first + handle.read(_EDGE_BYTES)).hexdigest()
+            name = path.name.encode(errors="replace").decode()
+            file = File(path, name, size, handle, stamp, digest)
+            for magic, decompress in _DECOMPRESSORS.items():
+                if first.startswith(magic):
+                    file = replace(file, decompress=decompress)
             file = _inside_archive(file, member, option)
         yield file
-
-
-def _identified(path: Path, handle: IO[bytes]) -> File:
-    """Take the file's fingerprint, and see whether it is compressed."""
-    stamp = stamp_of(handle)
-    first = handle.read(_EDGE_BYTES)
-    size = handle.seek(0, os.SEEK_END)
-    handle.seek(max(0, size - _EDGE_BYTES))
-    last = handle.read(_EDGE_BYTES)
-    file = File(path, handle, stamp, hashlib.sha256(first + last).hexdigest())
-    for magic, decompress in _DECOMPRESSORS.items():
-        if first.startswith(magic):
-            return replace(file, decompress=decompress)
-    return file
 
 
 def _inside_archive(file: File, wanted: str | None, option: str) -> File:

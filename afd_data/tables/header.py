@@ -107,14 +107,6 @@ class _Sample:
                 cells[j] = self.rows[row - 1][j]
         return cells
 
-    def holds_units(self, row: int) -> bool:
-        """Tell whether a row holds only units of measure, such as `(kg)`."""
-        if row >= len(self.rows) or not self.is_numeric_column.any():
-            return False
-        cells = [cell for cell in self.rows[row] if cell]
-        are_units = [_UNIT.fullmatch(cell) or CURRENCY.fullmatch(cell) for cell in cells]
-        return bool(cells) and all(are_units)
-
 
 def find_header(
     grid: Grid, request: Request, position: int | None = None, after_gap: Collection[int] = ()
@@ -133,10 +125,15 @@ def find_header(
     names = sample.rows[position]
     has_known_name = any(request.is_familiar(name) or request.is_essential(name) for name in names)
     looks_like_header = is_given or names_numbers or has_known_name or n_wanted > 0
+
+    # The row below may hold only units of measure, such as "(kg)".
+    below = [cell for row in sample.rows[position + 1 : position + 2] for cell in row if cell]
+    are_units = [_UNIT.fullmatch(cell) or CURRENCY.fullmatch(cell) for cell in below]
+    has_units_row = bool(below and all(are_units) and sample.is_numeric_column.any())
     return Header(
         position=position,
         cells=sample.with_names_from_above(position, cells),
-        first_data=position + 1 + sample.holds_units(position + 1),
+        first_data=position + 1 + has_units_row,
         is_data=bool(sample.is_numeric_column.any()) and not looks_like_header,
         names_numbers=names_numbers,
         n_wanted=n_wanted,

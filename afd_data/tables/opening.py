@@ -52,18 +52,26 @@ def _table(file: File, decoder: Decoder, request: Request, ledger: Ledger) -> Ta
     if file.member:
         ledger.note(f"Read {file.member} in {file.name}.")
     head = file.head()
-    if head.startswith(_WORKBOOK_MAGIC):
+    is_workbook = head.startswith(_WORKBOOK_MAGIC)
+    is_parquet = head.startswith(parquet.MAGIC)
+    idle_flags = {
+        flag(request.sheet_option): request.sheet is not None and not (is_workbook or file.member),
+        "--separator": request.separator and (is_workbook or is_parquet),
+        "--encoding": request.encoding and (is_workbook or is_parquet),
+        "--header-row": request.header_row and is_parquet,
+    }
+    for name, is_idle in idle_flags.items():
+        if is_idle:
+            ledger.warn(f"{name} has no effect on {file.name}.")
+
+    if is_workbook:
         from afd_data.tables.workbook import read_workbook
 
-        _warn_of_idle(["separator", "encoding"], request, file, ledger)
         names_the_member = request.sheet and request.sheet.lower() in file.member.lower()
         if names_the_member:
             request = replace(request, sheet=None)
         return read_workbook(file, request, ledger)
-    if request.sheet is not None and not file.member:
-        ledger.warn(f"{flag(request.sheet_option)} has no effect on {file.name}.")
-    if head.startswith(parquet.MAGIC):
-        _warn_of_idle(["separator", "encoding", "header_row"], request, file, ledger)
+    if is_parquet:
         return parquet.ParquetTable(file, ledger)
     what = foreign_format(head)
     if what:
@@ -72,9 +80,3 @@ def _table(file: File, decoder: Decoder, request: Request, ledger: Ledger) -> Ta
             "Save the data as CSV, TSV, Parquet or Excel (.xlsx).",
         )
     return DelimitedTable(file, decoder, request, ledger)
-
-
-def _warn_of_idle(options: list[str], request: Request, file: File, ledger: Ledger) -> None:
-    for option in options:
-        if getattr(request, option) is not None:
-            ledger.warn(f"{flag(option)} has no effect on {file.name}.")

@@ -63,8 +63,11 @@ def split_records(
         try:
             for cells in reader:
                 stop = first + reader.line_num
-                if stop > start + 1 and _are_whole_rows(lines[start:stop], separator, width):
-                    break
+                # A row over several lines that are each a whole row comes of a stray quote.
+                if stop > start + 1 and width is not None and width > 2:
+                    widths = {line.count(separator) + 1 for line in lines[start:stop]}
+                    if widths == {width}:
+                        break
                 yield Record(start, stop, cells)
                 start = stop
         except csv.Error as error:
@@ -74,12 +77,6 @@ def split_records(
         if start < len(lines):
             yield Record(start, start + 1, _split_loosely(lines[start], separator, width))
             start += 1
-
-
-def _are_whole_rows(lines: list[str], separator: str, width: int | None) -> bool:
-    if width is None or width <= 2:
-        return False
-    return all(line.count(separator) == width - 1 for line in lines)
 
 
 def _split_loosely(line: str, separator: str, width: int | None) -> list[str]:

@@ -10,14 +10,7 @@ from afd_data.errors import InputError
 _SEPARATORS = "\t;|,"
 _ANY_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
 _QUOTED_CELL = re.compile(rf'(?<![^\n {_SEPARATORS}])"(?:[^"]|"")*+"(?![^\r\n {_SEPARATORS}])')
-_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _SAMPLE_LINES = 40
-
-
-def declared_separator(line: str) -> str | None:
-    """Return the separator that a spreadsheet's first line, such as `sep=;`, declares."""
-    match = _DECLARATION.fullmatch(line)
-    return match[1] if match else None
 
 
 def sniff_separator(lines: list[str], file: str) -> str:

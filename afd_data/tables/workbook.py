@@ -77,8 +77,14 @@ def _check_extent(stream: IO[bytes], file: File) -> None:
         unpacked = sum(member.file_size for member in archive.infolist())
         file.check_size(unpacked, limits.HELD_BYTES)
         for member in filter(_SHEET_XML.fullmatch, archive.namelist()):
+            columns = {b"A"}
+            height = 0
             with archive.open(member) as xml:
-                letters, height = _last_cell(xml)
+                while chunk := xml.read(8 * limits.MB):
+                    cells = _FILLED_CELL.findall(chunk)
+                    columns.update(column for column, _ in cells)
+                    height = max([height, *(int(row) for _, row in cells[-1:])])
+            letters = max(columns, key=lambda column: (len(column), column)).decode()
             width = 0
             for letter in letters:
                 width = 26 * width + ord(letter) - ord("A") + 1
@@ -88,20 +94,6 @@ def _check_extent(stream: IO[bytes], file: File) -> None:
                     f"{limits.SHEET_CELLS:,} cells.",
                     "Delete stray cells far from the table, or save the table as CSV.",
                 )
-
-
-def _last_cell(xml: IO[bytes]) -> tuple[str, int]:
-    """Return the letters of a sheet's last filled column, and the number of its last row."""
-    columns = {b"A"}
-    height = 0
-    while chunk := xml.read(8 * limits.MB):
-        cells = _FILLED_CELL.findall(chunk)
-        columns.update(letters for letters, _ in cells)
-        if cells:
-            _, last_row = cells[-1]
-            height = max(height, int(last_row))
-    last_column = max(columns, key=lambda letters: (len(letters), letters))
-    return last_column.decode(), height
 
 
 def _read_sheet(book: CalamineWorkbook, title: str) -> _Sheet:
@@ -136,25 +128,21 @@ def _merit(sheet: _Sheet, request: Request) -> _Merit:
     )
 
 
-def _named_title(wanted: str, titles: list[str], file: str) -> str:
-    found = look_up(wanted, titles)
-    if found:
-        return found[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
-        return titles[int(wanted) - 1]
-    raise InputError(
-        f"{file} has no sheet {quoted(wanted)}.",
-        f"{did_you_mean(wanted, titles)}Its sheets are: {listed(titles)}.",
-    )
-
-
 def _choose_sheet(book: CalamineWorkbook, file: str, request: Request) -> _Sheet:
     worksheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
     titles = [about.name for about in worksheets]
     if not titles:
         raise empty_file(file)
     if request.sheet is not None:
-        return _read_sheet(book, _named_title(request.sheet, titles, file))
+        numbered = {str(number): title for number, title in enumerate(titles, 1)}
+        found = look_up(request.sheet, titles)
+        title = found[0] if found else numbered.get(request.sheet)
+        if title is None:
+            raise InputError(
+                f"{file} has no sheet {quoted(request.sheet)}.",
+                f"{did_you_mean(request.sheet, titles)}Its sheets are: {listed(titles)}.",
+            )
+        return _read_sheet(book, title)
 
     visible = [about.name for about in worksheets if about.visible == SheetVisibleEnum.Visible]
     sheets = {title: _read_sheet(book, title) for title in visible or titles}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from afd_data.errors import InputError
 from afd_data.sources import limits, load
-from afd_data.sources.sales import cache as cache_module
+from afd_data.sources.sales import ahead, cache as cache_module
 from afd_data.sources.sales import grouping, summing
 from afd_data.tables import delimited
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
@@ -36,6 +36,7 @@ def products(tmp_path):
 @pytest.fixture
 def tiny_batches(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1500)
+    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
     monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 50)
 
 
@@ -192,15 +193,16 @@ def test_too_many_ids_are_refused_early(write, tiny_batches, monkeypatch):
 
 def test_memory_follows_the_products_not_the_lines(write, products, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 17)
+    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
     monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 20_000)
-    add, peaks = grouping._add, []
+    run, peaks = grouping._GroupBy.run, []
 
     def watched(*args):
         peaks[-1] = max(peaks[-1], pa.total_allocated_bytes() + tracemalloc.get_traced_memory()[0])
-        return add(*args)
+        return run(*args)
 
     load(products, transactions=write(BARE))  # What it imports is not to be counted.
-    monkeypatch.setattr(grouping, "_add", watched)
+    monkeypatch.setattr(grouping._GroupBy, "run", watched)
     header, rows = write(BARE).read_text().split("\n", 1)
     for copies in (300, 3000):
         path = save(products.with_name("big.csv"), f"{header}\n{rows * copies}")
@@ -275,6 +277,7 @@ def test_the_sums_equal_one_groupby_however_the_lines_are_batched(
     lines.to_csv(path, index=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "BLOCK_BYTES", block)
+        patch.setattr(ahead, "BATCH_CELLS", 1)
         patch.setattr(grouping, "ROWS_AT_ONCE", at_once)
         catalog = load(path, id="sku", attributes="kind")
     assert_sums(catalog, lines)
@@ -284,6 +287,7 @@ def test_the_sums_equal_one_groupby_however_the_lines_are_batched(
 
 def test_a_column_of_order_numbers_is_given_up_before_the_end(write, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 14)
+    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
     monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 2000)
     lines = pd.concat([LINES] * 100, ignore_index=True)
     lines["order"] = "N" + lines.index.astype(str)

@@ -91,9 +91,7 @@ def pick_roles(
     if roles.money is None and money != "elsewhere":
         totals = _numbers_named(table, free(), vocabulary.SALES) if is_sales else []
         others = [name for name in free() if name not in totals]
-        prices = _named_prices(table, others)
-        if not prices and not totals:
-            prices = _likely_prices(table, others)
+        prices = _price_columns(table, others, has_totals=bool(totals))
         if len(prices) == 1:
             roles.price = prices[0]
         elif len(totals) == 1 and not prices:
@@ -107,7 +105,10 @@ def pick_roles(
         )
     if is_sales and roles.date is None:
         roles.date = date_column(table, free())
-    roles.currency = _currency_column(table, free())
+    for name in free():
+        is_named = name_key(name) in vocabulary.CURRENCY_COLUMN
+        if is_named and share(table.sample[name], lambda c: CURRENCY.match(c) or c.isalpha()):
+            roles.currency = roles.currency or name
 
     picks = []
     for role, meaning in _MEANINGS.items():
@@ -134,20 +135,17 @@ def _units_column(table: Table, free: Sequence[str], ledger: Ledger) -> str | No
     return found[0]
 
 
-def _named_prices(table: Table, free: Sequence[str]) -> list[str]:
-    """Return the columns of numbers that are called prices. `price` beats `old price`."""
+def _price_columns(table: Table, free: Sequence[str], has_totals: bool) -> list[str]:
+    """Return the columns with the best sign of a price. `price` beats `old price`."""
     numbers = [name for name in free if holds_numbers(table.sample[name])]
-    prices = [name for name in numbers if vocabulary.is_price(name) and not vocabulary.is_id(name)]
-    return [name for name in prices if stem(name) in vocabulary.PLAIN_PRICE] or prices
+    named = [name for name in numbers if vocabulary.is_price(name) and not vocabulary.is_id(name)]
+    if named or has_totals:
+        return [name for name in named if stem(name) in vocabulary.PLAIN_PRICE] or named
 
-
-def _likely_prices(table: Table, free: Sequence[str]) -> list[str]:
-    """Return the columns with the best of the weaker signs of a price."""
     without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
     with_currency = []
-    for name in free:
-        cells = table.sample[name]
-        if holds_numbers(cells) and share(cells, lambda c: read_number(c).form.currency) > 0.5:
+    for name in numbers:
+        if share(table.sample[name], lambda cell: read_number(cell).form.currency) > 0.5:
             with_currency.append(name)
     return without_numbers or with_currency or _numbers_named(table, free, vocabulary.PRICE_LIKE)
 
@@ -184,12 +182,3 @@ def date_column(table: Table, free: Sequence[str]) -> str | None:
             found.append(name)
     of_sale = [name for name in found if _DATE_OF_SALE.search(name_key(name))]
     return next(iter(of_sale or found), None)
-
-
-def _currency_column(table: Table, free: Sequence[str]) -> str | None:
-    for name in free:
-        if name_key(name) not in vocabulary.CURRENCY_COLUMN:
-            continue
-        if share(table.sample[name], lambda cell: CURRENCY.match(cell) or cell.isalpha()):
-            return name
-    return None

@@ -7,7 +7,7 @@ from pathlib import Path
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.assemble import assemble
-from afd_data.sources.columns.attributes import Attributes, named_attributes
+from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.kaggle import reading
 from afd_data.sources.kaggle.dataset import Dataset
@@ -67,7 +67,13 @@ def load_dunnhumby(options: LoadOptions) -> Catalog:
     products = _in_department(products, options.department or "GROCERY", ledger)
     products = _cleaned(products.only_sold(ledger), ledger)
     source = Source(DATASET.name, edition, "$", _CREDITS[edition], extent)
-    attributes = _attributes(products, options)
+
+    # The chosen columns may go by the bundled edition's names.
+    columns = list(products.columns)
+    aliases = {name: kaggle for name, kaggle in _KAGGLE_NAMES.items() if name not in columns}
+    categorical = [aliases.get(name, name) for name in options.attributes or DATASET.attributes]
+    numeric = [aliases.get(name, name) for name in options.numeric]
+    attributes = named_attributes(categorical, numeric, columns, products.file)
     return assemble(products, attributes, source, options, ledger, published=True)
 
 
@@ -117,15 +123,6 @@ def _cleaned(products: Products, ledger: Ledger) -> Products:
     is_fuel = columns["SUB_COMMODITY_DESC"] == _FUEL
     ledger.count("product is fuel, which has other units", is_fuel.sum())
     return products.only(~is_fuel)
-
-
-def _attributes(products: Products, options: LoadOptions) -> Attributes:
-    """Find the chosen columns, which may go by the bundled edition's names."""
-    columns = list(products.columns)
-    aliases = {name: kaggle for name, kaggle in _KAGGLE_NAMES.items() if name not in columns}
-    categorical = [aliases.get(name, name) for name in options.attributes]
-    numeric = [aliases.get(name, name) for name in options.numeric]
-    return named_attributes(categorical or DATASET.attributes, numeric, columns, products.file)
 
 
 DATASET = Dataset(

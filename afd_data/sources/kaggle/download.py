@@ -49,7 +49,13 @@ def fetch(dataset: Dataset, force: bool = False) -> Path:
     """Download whatever the cache lacks of `dataset`, and return its folder there."""
     folder = dataset.cache_folder
     present = {} if force else dataset.files_in(folder)
-    _remove_abandoned(folder)
+    # Remove what killed downloads left, and spare any that may still be running.
+    for left in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError):
+            touched = max(path.stat().st_ctime for path in (left, *left.iterdir()))
+            if time.time() - touched > _ABANDONED_SECONDS:
+                shutil.rmtree(left)
+
     for name in dataset.files:
         if name in present:
             continue
@@ -67,15 +73,6 @@ def fetch(dataset: Dataset, force: bool = False) -> Path:
                 "Set AFD_CACHE_DIR to a folder that you can write to.",
             ) from error
     return folder
-
-
-def _remove_abandoned(folder: Path) -> None:
-    """Remove what killed downloads left, and spare any that may still be running."""
-    for scratch in folder.glob(f"{_SCRATCH}*"):
-        with suppress(OSError):
-            touched = max(path.stat().st_ctime for path in (scratch, *scratch.iterdir()))
-            if time.time() - touched > _ABANDONED_SECONDS:
-                shutil.rmtree(scratch)
 
 
 def _timeout() -> float:

@@ -18,10 +18,18 @@ def find_folder(dataset: Dataset, options: LoadOptions, ledger: Ledger) -> Path 
         folder = folder_within(data_dir, dataset)
         if folder is not None:
             return folder
+        files = " and ".join(dataset.files)
+        if options.data_dir and data_dir.is_dir():
+            raise InputError(
+                f"{data_dir} does not hold {files}.",
+                f"Put them there as .csv, .csv.gz or .csv.zip. They are at {dataset.page}",
+            )
         if options.data_dir:
-            raise _not_found(data_dir, dataset)
+            fault = "is not a folder" if data_dir.exists() else "does not exist"
+            remedy = f"Pass as --data-dir the folder that holds {files}."
+            raise InputError(f"{data_dir} {fault}.", remedy)
         # It may be meant for another data set.
-        ledger.note(f"AFD_DATA_DIR ({data_dir}) does not hold {' and '.join(dataset.files)}.")
+        ledger.note(f"AFD_DATA_DIR ({data_dir}) does not hold {files}.")
     if dataset.is_cached or download.has_credentials():
         return download.fetch(dataset)
     return None
@@ -44,14 +52,3 @@ def folder_within(data_dir: Path, dataset: Dataset) -> Path | None:
                 raise InputError(f"{path} is an unfinished download.", "Download it again.")
         return folder
     return None
-
-
-def _not_found(data_dir: Path, dataset: Dataset) -> InputError:
-    files = " and ".join(dataset.files)
-    if data_dir.is_dir():
-        return InputError(
-            f"{data_dir} does not hold {files}.",
-            f"Put them there as .csv, .csv.gz or .csv.zip. They are at {dataset.page}",
-        )
-    fault = "is not a folder" if data_dir.exists() else "does not exist"
-    return InputError(f"{data_dir} {fault}.", f"Pass as --data-dir the folder that holds {files}.")

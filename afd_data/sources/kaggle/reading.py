@@ -61,7 +61,11 @@ def read_folder(
             id_column = table.find(str(dataset.roles.id), purpose)
             if any(look_up(name, [id_column]) for name in (*options.attributes, *options.numeric)):
                 raise id_as_attribute(str(dataset.roles.id), "each product has its own")
-            roles = _find_roles(lines, dataset, purpose, ledger)
+            names = dataset.roles.filled()
+            if "date" in names and not look_up(names["date"], lines.columns):
+                date = names.pop("date")
+                ledger.warn(f"{lines.name} has no column {date!r}, so its days are unknown.")
+            roles = Roles(**{role: lines.find(name, purpose) for role, name in names.items()})
             sales = sum_sales(lines, roles, options, ledger)
             products = join_sales(table, id_column, sales, ledger)
     except InputError as error:
@@ -77,16 +81,6 @@ def read_folder(
             renamed[name] = spelling
     columns = products.columns[kept].rename(columns=renamed)
     return Reading(replace(products, columns=columns), _extent(sales, folder, dataset))
-
-
-def _find_roles(lines: Table, dataset: Dataset, purpose: str, ledger: Ledger) -> Roles:
-    columns = {}
-    for role, name in dataset.roles.filled().items():
-        if role == "date" and not look_up(name, lines.columns):
-            ledger.warn(f"{lines.name} has no column {name!r}, so its days are unknown.")
-        else:
-            columns[role] = lines.find(name, purpose)
-    return Roles(**columns)
 
 
 def _extent(sales: Sales, folder: Path, dataset: Dataset) -> str:

@@ -68,8 +68,11 @@ class Calendar:
 
     def settle(self, order: str | None, ledger: Ledger) -> Span:
         """Return the span under the user's `order`, or under the one that the dates call for."""
-        order = order or self._order()
-        days = self._days(order)
+        days_by_order = {}
+        for name in Readings._fields:
+            days_by_order[name] = sorted({getattr(one, name) for one in self._counts} - {None})
+        order = order or self._order(days_by_order)
+        days = days_by_order[order]
         # A stray 0 among dates is no date.
         days = [day for day in days if day >= FIRST_DATE] or days
         known = set(days)
@@ -95,11 +98,7 @@ class Calendar:
             )
         return Span(length, text)
 
-    def _days(self, order: str) -> list[int]:
-        days = {getattr(readings, order) for readings in self._counts}
-        return sorted(days - {None})
-
-    def _order(self) -> str:
+    def _order(self, days_by_order: dict[str, list[int]]) -> str:
         """Return the order that reads most dates. Ask if another gives another span as well."""
         n_read = dict.fromkeys(Readings._fields, 0)
         for readings, count in self._counts.items():
@@ -112,7 +111,7 @@ class Calendar:
         best = fitting[0]
         remedy = "Pass --date-order dmy, mdy or ymd."
 
-        lengths = {np.ptp(self._days(order) or [0]) for order in fitting}
+        lengths = {np.ptp(days_by_order[order] or [0]) for order in fitting}
         if len(lengths) > 1:
             example = next(text for one, text in self._examples.items() if one.dmy != one.mdy)
             cause = (

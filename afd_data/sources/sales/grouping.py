@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 ROWS_AT_ONCE = 1_000_000
 
 _SUM_BY_ID = """
-    SELECT id, sum(sales) AS sales, sum(units) AS units, sum(lines)::BIGINT AS lines,
+    SELECT id, sum(sales) AS sales, sum(units) AS units, sum(lines::DOUBLE)::BIGINT AS lines,
         min(line) AS line
     FROM rows GROUP BY id
 """
@@ -76,7 +76,15 @@ def group_lines(
         n_products = 0
         n_waiting = 0
         for batch in batches:
-            _add(batch, id_column, sums, values)
+            ids = batch.cells[id_column]
+            if is_mixed(ids):
+                ids = as_text(ids)
+            shared = {"id": _to_arrow(ids), "lines": np.ones(len(ids), dtype=np.int64)}
+            amounts = {"sales": batch.sales, "units": batch.units, "line": ids.index.to_numpy()}
+            sums.rows.append(pa.table(shared | amounts))
+            for name, query in values.items():
+                query.rows.append(pa.table(shared | {"value": _to_arrow(batch.cells[name])}))
+
             n_waiting += len(batch.cells)
             # Waiting for more new rows than old keeps the work linear.
             if n_waiting >= max(ROWS_AT_ONCE / (1 + len(values)), 2 * n_products):
@@ -87,17 +95,6 @@ def group_lines(
         _count_products(totals, id_column, file)
         counts = {name: _to_pandas(query.run()) for name, query in values.items()}
     return Groups(_to_pandas(totals), counts)
-
-
-def _add(batch: Lines, id_column: str, sums: _GroupBy, values: dict[str, _GroupBy]) -> None:
-    ids = batch.cells[id_column]
-    if is_mixed(ids):
-        ids = as_text(ids)
-    shared = {"id": _to_arrow(ids), "lines": np.ones(len(ids), dtype=np.int64)}
-    amounts = {"sales": batch.sales, "units": batch.units, "line": ids.index.to_numpy()}
-    sums.rows.append(pa.table(shared | amounts))
-    for name, query in values.items():
-        query.rows.append(pa.table(shared | {"value": _to_arrow(batch.cells[name])}))
 
 
 def _count_products(sums: pa.Table, id_column: str, file: str) -> int:

@@ -15,8 +15,19 @@ from afd_data.wording import counted, listed, quoted
 def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Products:
     """Return every product of `table`. One that never sold has 0 units and no price."""
     rows = read_product_rows(table, ledger)
-    rows[id_column] = read_ids(rows[id_column], table.name)
-    rows = _one_row_an_id(rows, id_column, table.name, ledger)
+    ids = read_ids(rows[id_column], table.name)
+    rows[id_column] = ids
+    is_blank = ids == ""
+    is_repeat = ids.duplicated() & ~is_blank
+    ledger.reject(table.name, "id is blank", ids[is_blank])
+    ledger.reject(table.name, "id repeats an earlier row", ids[is_repeat])
+    conflicting = ids[is_repeat & ~rows.duplicated()] if is_repeat.any() else ids[:0]
+    if len(conflicting):
+        ledger.warn(
+            f"{table.name} describes {counted(conflicting.nunique(), 'id')} in more than one way, "
+            f"such as {quoted(conflicting.iloc[0])}. The first row of each was kept."
+        )
+    rows = rows[~is_blank & ~is_repeat]
     ids = rows[id_column]
 
     position = _positions(sales, ids, table.name, ledger)
@@ -28,23 +39,6 @@ def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Pr
     return Products(
         table.name, facts, rows, table.separator, currency=sales.currency, days=sales.days
     )
-
-
-def _one_row_an_id(rows: pd.DataFrame, id_column: str, file: str, ledger: Ledger) -> pd.DataFrame:
-    ids = rows[id_column]
-    is_blank = ids == ""
-    is_repeat = ids.duplicated() & ~is_blank
-    if not (is_blank | is_repeat).any():
-        return rows
-    ledger.reject(file, "id is blank", ids[is_blank])
-    ledger.reject(file, "id repeats an earlier row", ids[is_repeat])
-    conflicting = ids[is_repeat & ~rows.duplicated()]
-    if len(conflicting):
-        ledger.warn(
-            f"{file} describes {counted(conflicting.nunique(), 'id')} in more than one way, such "
-            f"as {quoted(conflicting.iloc[0])}. The first row of each was kept."
-        )
-    return rows[~is_blank & ~is_repeat]
 
 
 def _positions(sales: Sales, ids: pd.Series, file: str, ledger: Ledger) -> np.ndarray:

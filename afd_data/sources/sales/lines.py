@@ -10,10 +10,11 @@ from afd_data.errors import InputError
 from afd_data.sources.amounts import AmountReader, Styles
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
-from afd_data.sources.sales.ahead import read_ahead
+from afd_data.sources.sales.ahead import gathered, read_ahead
 from afd_data.sources.sales.calendar import Calendar
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
+from afd_data.tables.values.number_column import Style
 from afd_data.tables.values.text import blanks, row_text
 
 
@@ -48,9 +49,8 @@ class LineChecker:
         columns = [*self._roles.filled().values(), *other_columns]
         # The lines are split on another thread, which needs a ledger of its own.
         splitting = Ledger()
-        for batch in read_ahead(self._table.batches(columns, splitting)):
-            if len(batch):
-                yield self._check(batch)
+        for batch in read_ahead(gathered(self._table.batches(columns, splitting))):
+            yield self._check(batch)
         self.ledger.absorb(splitting)
         if not self.n_lines:
             raise self._table.no_rows(self.ledger)
@@ -62,7 +62,8 @@ class LineChecker:
             try:
                 self.styles = self.amount_reader.settle(Ledger())
             except InputError:
-                self.styles = self.amount_reader.plain_styles()
+                # Later batches may answer what this one leaves open.
+                self.styles = {name: Style(name == self._roles.money) for name in parsed}
 
         lacks_id = blanks(batch[self._roles.id])
         if lacks_id.any():

@@ -11,6 +11,7 @@ from afd_data.errors import InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales import cache
+from afd_data.sources.sales.ahead import read_ahead
 from afd_data.sources.sales.descriptions import commonest_values
 from afd_data.sources.sales.grouping import Groups, group_lines
 from afd_data.sources.sales.lines import LineChecker
@@ -93,30 +94,36 @@ def _read_sales(
 ) -> Sales:
     id_column = str(roles.id)
 
-    def group(checker: LineChecker) -> Groups:
-        with closing(checker.usable_lines(describing)) as lines:
-            return group_lines(lines, id_column, describing, needed, table.name)
-
-    checker = LineChecker(table, roles, options)
-    groups = group(checker)
-    findings = Ledger()
-    styles = checker.amount_reader.settle(findings)
+    styles = None
     # Only if the first batch wrote its numbers unlike the whole is the file read again.
-    if styles != checker.styles:
+    for _ in range(2):
         checker = LineChecker(table, roles, options, styles)
-        groups = group(checker)
+        with (
+            closing(checker.usable_lines(describing)) as lines,
+            closing(read_ahead(lines)) as ready,
+        ):
+            groups = group_lines(ready, id_column, describing, needed, table.name)
+        findings = Ledger()
+        styles = checker.amount_reader.settle(findings)
+        if styles == checker.styles:
+            break
     ledger.absorb(checker.ledger)
     ledger.absorb(findings)
 
     span = checker.calendar.settle(options.date_order, ledger)
     groups = _by_tidy_id(groups, id_column, table.name)
-    sums = _only_products(groups.sums, table.name, ledger)
+    sums = groups.sums
+    for reason, test in (("id is blank", blanks), ("row is a total", is_total_label)):
+        is_no_product = test(sums["id"])
+        dropped = sums[is_no_product].set_index("line")
+        ledger.reject(table.name, reason, dropped["id"], dropped["lines"].sum())
+        sums = sums[~is_no_product].reset_index(drop=True)
     for name, counts in groups.values.items():
         values = commonest_values(counts, sums, name, name in needed, table.name, ledger)
         if values is not None:
             sums[_DESCRIBES + name] = values
     pa.default_memory_pool().release_unused()
-    currency = styles[roles.money].currency if roles.money else ""
+    currency = styles[roles.money].currency if styles and roles.money else ""
     return Sales(sums, table.name, checker.n_lines, span.days, span.text, currency)
 
 
@@ -133,12 +140,3 @@ def _by_tidy_id(groups: Groups, id_column: str, file: str) -> Groups:
     for name, counts in groups.values.items():
         values[name] = counts.assign(id=counts["id"].map(ids.set_axis(written)))
     return Groups(sums, values)
-
-
-def _only_products(sums: pd.DataFrame, file: str, ledger: Ledger) -> pd.DataFrame:
-    for reason, test in (("id is blank", blanks), ("row is a total", is_total_label)):
-        is_no_product = test(sums["id"])
-        dropped = sums[is_no_product].set_index("line")
-        ledger.reject(file, reason, dropped["id"], dropped["lines"].sum())
-        sums = sums[~is_no_product]
-    return sums.reset_index(drop=True)

@@ -96,7 +96,12 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
         products = products.only_sold(ledger)
         counters = [name for name in table.columns if is_row_counter(products.columns[name])]
     else:
-        products = _with_listed_prices(products, table, id_column, options, ledger)
+        # The table of products has the prices, and the sales give only the units.
+        named = replace(named_roles(table, options, ["price"]), id=id_column)
+        roles = pick_roles(table, named, options, ledger, is_sales=False)
+        priced = read_prices(table, products.columns, roles, options, ledger)
+        facts = products.facts.loc[priced.facts.index].assign(price=priced.facts["price"])
+        products = replace(priced, facts=facts, days=products.days)
         counters = []
     return replace(products, columns=products.columns.drop(columns=[id_column, *counters]))
 
@@ -113,16 +118,6 @@ def _roles_of_lines(
         return pick_roles(lines, named, options, ledger, is_sales=True, money="elsewhere")
     named = named_roles(lines, options, ROLE_OPTIONS)
     return pick_roles(lines, named, options, ledger, is_sales=True, money="optional")
-
-
-def _with_listed_prices(
-    products: Products, table: Table, id_column: str, options: LoadOptions, ledger: Ledger
-) -> Products:
-    named = replace(named_roles(table, options, ["price"]), id=id_column)
-    roles = pick_roles(table, named, options, ledger, is_sales=False)
-    priced = read_prices(table, products.columns, roles, options, ledger)
-    facts = products.facts.loc[priced.facts.index].assign(price=priced.facts["price"])
-    return replace(priced, facts=facts, days=products.days)
 
 
 def _report(sales: Sales, account: Ledger, ledger: Ledger) -> None:

@@ -50,14 +50,6 @@ FIRST_IDEOGRAPH = "⺀"
 """Scripts from this character on put no spaces between words."""
 
 
-def _codes_by_spelling() -> dict[str, str]:
-    codes = {code.casefold(): code for code in _OTHER_CODES.split()}
-    for code, spellings in _SPELLINGS.items():
-        for spelling in (code, *spellings.split()):
-            codes[spelling.casefold()] = code
-    return codes
-
-
 def _pattern(spelling: str) -> str:
     """Match a spelling, but not within a longer word."""
     pattern = re.escape(spelling)
@@ -68,7 +60,11 @@ def _pattern(spelling: str) -> str:
     return pattern
 
 
-_CODES = _codes_by_spelling()
+_CODES = {
+    spelling.casefold(): code
+    for code in (*_OTHER_CODES.split(), *_SPELLINGS)
+    for spelling in (code, *_SPELLINGS.get(code, "").split())
+}
 _LONGEST_FIRST = sorted(_CODES, key=len, reverse=True)
 CURRENCY = re.compile("|".join(map(_pattern, _LONGEST_FIRST)), re.IGNORECASE)
 

@@ -52,7 +52,11 @@ def read_date(cell: str) -> Readings:
         return Readings(day, day, day)
 
     fields = re.findall(r"\d+", text)
-    month = _named_month(text)
+    # The last name wins: a weekday comes first, and "mardi" would pass for March.
+    month = None
+    for word in re.findall("[a-z]{3,}", text):
+        named = (n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split())))
+        month = next(named, month)
     if len(fields) != (2 if month else 3):
         return NO_DATE
     if month:
@@ -88,15 +92,6 @@ def _day(text: str, spelling: str) -> int | None:
     if pd.isna(date) or not 1800 <= date.year <= 2200:
         return None
     return date.toordinal()
-
-
-def _named_month(text: str) -> int | None:
-    # A weekday comes first, and "mardi" would pass for March.
-    for word in reversed(re.findall("[a-z]{3,}", text)):
-        for month, starts in enumerate(_MONTHS, 1):
-            if word.startswith(tuple(starts.split())):
-                return month
-    return None
 
 
 def _numbered_day(number: int) -> int | None:

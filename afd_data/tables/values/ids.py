@@ -32,7 +32,8 @@ def read_ids(cells: pd.Series, file: str) -> pd.Series:
     ids = as_text(cells)
     scientific = ids[ids.str.fullmatch(_SCIENTIFIC)]
     if len(scientific):
-        cut = [text for text in scientific if _has_lost_digits(text)]
+        numbers = [Decimal(text.replace(",", ".")) for text in scientific]
+        cut = scientific[[int(number.as_tuple().exponent) > 1 for number in numbers]].tolist()
         if len(cut) > len(scientific) / 2 and len(cut) > 0.05 * len(ids):
             raise InputError(
                 f"The ids in {quoted(cells.name)} of {file} have lost digits: a spreadsheet "
@@ -58,11 +59,6 @@ def match_ids(wanted: pd.Series, known: pd.Series) -> Matches:
     # An id that is still missing has -1, which takes the last of these.
     position[missing] = np.append(known_keys.index.to_numpy(), -1)[found]
     return Matches(position, int((found >= 0).sum()))
-
-
-def _has_lost_digits(text: str) -> bool:
-    exponent = Decimal(text.replace(",", ".")).as_tuple().exponent
-    return int(exponent) > 1
 
 
 def _written_out(text: str) -> str:

@@ -195,8 +195,13 @@ def _read_range(low: Number, high: Number, range_end: str | None) -> Number:
     # In "5-7 Lakh" the scale belongs to both ends.
     shared_scale = 1 if low.form.scale else SCALES.get(high.form.scale, 1)
     weight = _WEIGHT_OF_HIGH_END.get(range_end or "mid", 0.5)
-    dot = _between(low.dot, high.dot, shared_scale, weight)
-    comma = _between(low.comma, high.comma, shared_scale, weight)
+    readings = []
+    for start, end in ((low.dot, high.dot), (low.comma, high.comma)):
+        if start * shared_scale <= end:
+            start *= shared_scale
+        is_range = 0 <= start <= end
+        readings.append((1 - weight) * start + weight * end if is_range else math.nan)
+    dot, comma = readings
     if math.isnan(dot) and math.isnan(comma):
         return _TEXT
     # The end that says more about the decimal mark speaks for both.
@@ -212,11 +217,3 @@ def _read_range(low: Number, high: Number, range_end: str | None) -> Number:
         is_range=True,
     )
     return Number(dot, comma, form)
-
-
-def _between(low: float, high: float, shared_scale: float, weight: float) -> float:
-    if low * shared_scale <= high:
-        low *= shared_scale
-    if not 0 <= low <= high:
-        return math.nan
-    return (1 - weight) * low + weight * high
