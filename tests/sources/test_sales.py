@@ -1,4 +1,6 @@
+import _thread
 import os
+import threading
 import tracemalloc
 
 import pandas as pd
@@ -314,3 +316,15 @@ def test_a_columns_name_is_never_run_as_sql(write):
     name = 'id"; DROP TABLE rows; --'
     catalog = load(write(LINES.rename(columns={"brand": name})), id="sku", attributes=name)
     assert list(catalog.attributes[name].sort_index()) == [row[1] for row in ROWS]
+
+
+def test_ctrl_c_during_a_query_stays_ctrl_c():
+    import duckdb
+
+    endless = "SELECT sum(hash(range)) FROM range(1000000000000), rows"
+    with duckdb.connect(config={"threads": 1}) as database:
+        query = grouping._GroupBy(database, endless)
+        query.rows.append(pa.table({"id": [1]}))
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(1.0, _thread.interrupt_main).start()
+            query.run()

@@ -53,7 +53,13 @@ class _GroupBy:
         """Replace the rows by their groups, and return those."""
         rows = pa.concat_tables(self.rows, promote_options="permissive")
         self._database.register("rows", rows)
-        groups = self._database.query(self._query).to_arrow_table()
+        try:
+            groups = self._database.query(self._query).to_arrow_table()
+        except RuntimeError as error:
+            # DuckDB turns Ctrl-C into an error of its own.
+            if str(error) == "Query interrupted":
+                raise KeyboardInterrupt from None
+            raise
         self._database.unregister("rows")
         self.rows = [groups]
         return groups
