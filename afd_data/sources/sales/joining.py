@@ -21,14 +21,15 @@ def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Pr
     is_repeat = ids.duplicated() & ~is_blank
     ledger.reject(table.name, "id is blank", ids[is_blank])
     ledger.reject(table.name, "id repeats an earlier row", ids[is_repeat])
-    conflicting = ids[is_repeat & ~rows.duplicated()] if is_repeat.any() else ids[:0]
-    if len(conflicting):
-        ledger.warn(
-            f"{table.name} describes {counted(conflicting.nunique(), 'id')} in more than one way, "
-            f"such as {quoted(conflicting.iloc[0])}. The first row of each was kept."
-        )
-    rows = rows[~is_blank & ~is_repeat]
-    ids = rows[id_column]
+    if is_blank.any() or is_repeat.any():
+        conflicting = ids[is_repeat & ~rows.duplicated()]
+        if len(conflicting):
+            ledger.warn(
+                f"{table.name} describes {counted(conflicting.nunique(), 'id')} in more than one "
+                f"way, such as {quoted(conflicting.iloc[0])}. The first row of each was kept."
+            )
+        rows = rows[~is_blank & ~is_repeat]
+        ids = rows[id_column]
 
     position = _positions(sales, ids, table.name, ledger)
     known = sales.sums[position >= 0]
