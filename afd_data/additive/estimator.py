@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from afd_data.additive.effects import fit_effects
 from afd_data.additive.log_prices import as_price, as_y
-from afd_data.additive.new_products import add_up, read_attributes
+from afd_data.additive.new_products import add_up
 from afd_data.errors import InputError, did_you_mean
+from afd_data.sources.new_products import read_attributes
 
 
 class AdditivePriceModel(RegressorMixin, BaseEstimator):
@@ -63,7 +64,8 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         price = np.asarray(y, dtype=float)
         self._check_prices(table, price)
         names = [str(name) for name in table.columns]
-        attributes = read_attributes(table, names, self._quantities(names))
+        measures = dict.fromkeys(self._quantities(names), "")
+        attributes = read_attributes(table, names, measures)
 
         self._effects = fit_effects(attributes, as_y(price, self.log))
         # `set_params` can change `log` after the fit.
