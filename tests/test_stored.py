@@ -10,17 +10,40 @@ from tests.conftest import ROOT
 from tests.markets import go_on
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
-pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+
+
+def with_file(name):
+    """A later version's folder holds only the formats that changed."""
+    folders = [folder for folder in FOLDERS if (folder / name).exists()]
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
 
 
 def expected(folder):
     return json.loads((folder / "expected.json").read_text())
 
 
+@with_file("catalog.parquet")
 def test_a_catalogue_opens(folder):
     assert afd.load(folder).price.mean() == pytest.approx(expected(folder)["mean_price"])
 
 
+def test_a_catalogue_of_format_1_keeps_its_exact_effects():
+    catalog = afd.load(ROOT / "tests/stored/v1")
+    assert (catalog.default_effects, catalog.curves, catalog.measures) == ("exact", (), {})
+    first = catalog.attributes.columns[0]
+    assert afd.load(catalog, attributes=[first]).default_effects == "exact"
+
+
+def test_a_catalogue_of_format_2_has_its_curves_measures_and_groups():
+    folder = ROOT / "tests/stored/v2"
+    catalog = afd.load(folder)
+    assert list(catalog.curves) == expected(folder)["curves"]
+    assert catalog.measures == expected(folder)["measures"]
+    assert catalog.groups.nunique() == expected(folder)["n_groups"]
+    assert catalog.default_effects == "auto"
+
+
+@with_file("config.toml")
 def test_a_run_repeats(folder, cli):
     results = json.loads(cli("simulate", "--config", folder / "config.toml", "--json").out)[
         "results"
@@ -29,6 +52,7 @@ def test_a_run_repeats(folder, cli):
     assert regrets == pytest.approx(expected(folder)["regret"], rel=1e-3)
 
 
+@with_file("market.npz")
 def test_each_policy_goes_on(folder):
     market = afd.load_market(folder)
     for name, prices in expected(folder)["prices"].items():

@@ -19,6 +19,7 @@ from afd_data.market.settings import SeededSettings
 from afd_data.numerics import maximise
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.streams import generator
+from afd_data.wording import listed
 
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
@@ -192,9 +193,18 @@ def _observed(
         reading=Reading(
             settings=dict(catalog.settings),
             dropped=dict(catalog.dropped),
-            warnings=list(catalog.warnings),
+            warnings=[*catalog.warnings, *_about_curves(catalog)],
         ),
     )
+
+
+def _about_curves(catalog: Catalog) -> list[str]:
+    if not catalog.curves:
+        return []
+    return [
+        f"A market has no curves, so it gives {listed(catalog.curves)} one price a unit, as "
+        "--numeric does."
+    ]
 
 
 def _r_squared_if_varied(actual: np.ndarray, fitted: np.ndarray) -> float | None:

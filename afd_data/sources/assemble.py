@@ -10,6 +10,7 @@ from afd_data.sources.checks import require_prices_to_compare
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.attributes import Attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.groups import require_several_groups
 from afd_data.sources.levels import as_published, merge_spellings
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
@@ -40,9 +41,13 @@ def assemble(
             "Keep those that matter most to the price.",
         )
     require_prices_to_compare(products, ledger)
-    quantities = _quantities(products, attributes.numeric, options, ledger)
+    quantities, measures = _quantities(products, attributes, options, ledger)
     products = products.only(products.facts.index.isin(quantities.index))
     require_prices_to_compare(products, ledger)
+    if groups is not None:
+        groups = groups.loc[products.facts.index]
+        if options.group is not None:
+            require_several_groups(groups)
 
     spelled = as_published if published else as_text
     levels = {}
@@ -64,20 +69,24 @@ def assemble(
         source=source,
         units=facts["units"].set_axis(index) if "units" in facts else None,
         days=products.days,
-        groups=None if groups is None else groups.loc[facts.index].set_axis(index),
+        groups=None if groups is None else groups.set_axis(index),
         extras=pd.DataFrame(extras).set_axis(index) if extras else None,
         dropped=dict(ledger.dropped),
         rejected=ledger.table(),
         notes=tuple(ledger.notes),
         warnings=tuple(ledger.warnings),
         settings=options.given(),
+        curves=attributes.curves,
+        measures=measures,
     )
 
 
 def _quantities(
-    products: Products, names: list[str], options: LoadOptions, ledger: Ledger
-) -> pd.DataFrame:
-    """Return the quantities of the products that have them all."""
+    products: Products, attributes: Attributes, options: LoadOptions, ledger: Ledger
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the quantities of the products that have them all, and the units that they name."""
+    names = attributes.numeric
+    measures = {}
     usable = np.ones(len(products.facts), dtype=bool)
     quantities = pd.DataFrame(index=products.facts.index)
     for name in names:
@@ -91,20 +100,24 @@ def _quantities(
             raise InputError(
                 f"{quoted(name)} in {products.file} holds no numbers; it has values like "
                 f"{listed(as_text(cells).unique()[:3])}.",
-                "Pass it as --attribute instead of --numeric.",
+                f"Pass it as --attribute instead of {attributes.flag_of(name)}.",
             )
         faults["is negative"] = numbers < 0
         for fault, has_fault in faults.items():
             ledger.reject(products.file, f"{quoted(name)} {fault}", cells[has_fault & usable])
             usable &= ~has_fault
         quantities[name] = np.abs(numbers)  # A cell may say -0.
+        unit = style.unit or products.measures.get(name)
+        if unit:
+            measures[name] = unit
     n_lost = (~usable).sum()
     if not are_strays(n_lost, len(usable)):
+        flags = " and ".join(dict.fromkeys(map(attributes.flag_of, names)))
         ledger.warn(
             f"{n_lost:,} of {len(usable):,} products were dropped for want of a number in "
-            f"{listed(names)}. With --attribute in place of --numeric they would stay."
+            f"{listed(names)}. With --attribute in place of {flags} they would stay."
         )
-    return quantities[usable]
+    return quantities[usable], measures
 
 
 def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:

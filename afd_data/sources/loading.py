@@ -46,6 +46,11 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         A column or a list of columns, in which each level gets a price.
     numeric
         A column or a list of columns of quantities, which each get one price a unit.
+    curve
+        Like `numeric`, but each quantity's effect on the price is a smooth curve.
+    group
+        The column that names a model whose sizes or colours are separate products, or "none".
+        A model's products are held out together when the fit is tested.
     id
         The column of product ids. If they repeat, the rows are sales.
     units

@@ -18,6 +18,9 @@ from afd_data.wording import flag
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
+PRODUCT_OPTIONS = {"attributes", "numeric", "curve", "group"}
+"""Those that apply to every source."""
+
 
 def at_home(path: str | os.PathLike[str]) -> Path:
     """Expand a leading `~`, and leave alone a name such as `~$book.xlsx`."""
@@ -35,6 +38,8 @@ class LoadOptions(BaseModel):
     price: str | None = None
     attributes: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
+    curve: tuple[str, ...] = ()
+    group: str | None = None
     id: str | None = None
     units: str | None = None
     sales: str | None = None
@@ -51,7 +56,7 @@ class LoadOptions(BaseModel):
     separator: str | None = None
     encoding: str | None = None
 
-    @field_validator("attributes", "numeric", mode="before")
+    @field_validator("attributes", "numeric", "curve", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if value is None:
@@ -59,6 +64,13 @@ class LoadOptions(BaseModel):
         if isinstance(value, str):
             return (value,)
         return value
+
+    @field_validator("group")
+    @classmethod
+    def _none_in_any_case(cls, name: str | None) -> str | None:
+        if name is not None and name.strip().lower() == "none":
+            return "none"
+        return name
 
     @field_validator("separator")
     @classmethod
@@ -80,6 +92,11 @@ class LoadOptions(BaseModel):
         except LookupError:
             raise ValueError("It should name an encoding, such as utf-8 or cp1252") from None
         return codecs.lookup(name).name
+
+    @property
+    def named_attributes(self) -> tuple[str, ...]:
+        """The attributes of every kind, as the user spelled them."""
+        return (*self.attributes, *self.numeric, *self.curve)
 
     @property
     def number_choices(self) -> NumberChoices:

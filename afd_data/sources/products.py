@@ -1,6 +1,7 @@
 """Products on their way from a table to a catalogue."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -30,6 +31,8 @@ class Products:
     currency: str = ""
     days: int | None = None
     """The days that the units cover."""
+    measures: Mapping[str, str] = field(default_factory=dict)
+    """Column → its unit, for those whose cells have been turned into bare numbers."""
 
     def only(self, keep: np.ndarray | pd.Series) -> "Products":
         """Return the products under a mask."""

@@ -6,57 +6,79 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog
 from afd_data.sources.assemble import assemble
-from afd_data.sources.columns.attributes import named_attributes
+from afd_data.sources.columns.attributes import Attributes, named_attributes
 from afd_data.sources.datasets import DATASETS
-from afd_data.sources.options import LoadOptions
+from afd_data.sources.groups import group_column, read_groups
+from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.tables.ledger import Ledger, RejectedRow
+from afd_data.tables.names import look_up
 
 
 def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
-    """Return `catalog`. `--attribute` and `--numeric` choose again among all its columns."""
-    allowed = {"attributes"}
-    if options.numeric:
-        allowed |= {"numeric", "decimal", "ranges"}
+    """Return `catalog`. Its attributes and groups may be chosen again, among all its columns."""
+    allowed = set(PRODUCT_OPTIONS)
+    if options.numeric or options.curve:
+        allowed |= {"decimal", "ranges"}
     remedy = "To read the data in another way, pass the original source."
     options.allow_only(allowed, "a catalogue that is already loaded", remedy)
     if not options.given():
         return catalog
 
-    old_numeric = list(catalog.attributes.select_dtypes("floating"))
-    products = _as_products(catalog, old_numeric)
-    if options.attributes:
-        categorical = options.attributes
-        numeric = options.numeric
-    else:
-        categorical = tuple(catalog.attributes)
-        numeric = (*old_numeric, *options.numeric)
-    attributes = named_attributes(categorical, numeric, list(products.columns), products.file)
-
+    products = _as_products(catalog)
+    attributes = _attributes(catalog, products, options)
     ledger = Ledger(dropped=dict(catalog.dropped), warnings=list(catalog.warnings))
     if catalog.rejected is not None:
         for row in catalog.rejected.itertuples():
             rows = ledger.rejected.setdefault(row.reason, [])
             rows.append(RejectedRow(row.file, row.line, row.value))
-    groups = None
-    if catalog.groups is not None:
-        groups = catalog.groups.set_axis(products.facts.index)
+    groups = _groups(catalog, products, options)
     published = catalog.source.name in DATASETS
     chosen = assemble(
         products, attributes, catalog.source, options, ledger, groups=groups, published=published
     )
     settings = {**catalog.settings, **options.given()}
     settings["attributes"] = attributes.categorical
-    settings["numeric"] = attributes.numeric
-    return replace(chosen, settings=settings)
+    settings["numeric"] = [name for name in attributes.numeric if name not in attributes.curves]
+    settings.pop("curve", None)
+    if attributes.curves:
+        settings["curve"] = list(attributes.curves)
+    return replace(chosen, settings=settings, default_effects=catalog.default_effects)
 
 
-def _as_products(catalog: Catalog, numeric: list[str]) -> Products:
+def _quantities(catalog: Catalog) -> list[str]:
+    return list(catalog.attributes.select_dtypes("floating"))
+
+
+def _attributes(catalog: Catalog, products: Products, options: LoadOptions) -> Attributes:
+    """--attribute chooses anew. --numeric and --curve alone change the old choice."""
+    named = named_attributes(options, list(products.columns), products.file)
+    if options.attributes:
+        return named
+    numeric = list(dict.fromkeys(_quantities(catalog) + named.numeric))
+    categorical = [name for name in catalog.attributes if name not in numeric]
+    old_curves = [name for name in catalog.curves if name not in named.numeric]
+    return Attributes(categorical, numeric, (*old_curves, *named.curves))
+
+
+def _groups(catalog: Catalog, products: Products, options: LoadOptions) -> pd.Series | None:
+    # The old groups may come from a column that the catalogue did not keep.
+    old = catalog.groups
+    if old is not None:
+        is_named = options.group is None or look_up(options.group, [str(old.name or "")])
+        if is_named:
+            return old.set_axis(products.facts.index)
+    return read_groups(products, group_column(options.group, list(products.columns), products.file))
+
+
+def _as_products(catalog: Catalog) -> Products:
     lines = pd.RangeIndex(1, len(catalog) + 1)
     facts = pd.DataFrame({"id": catalog.price.index, "price": catalog.price.to_numpy()}, lines)
     if catalog.units is not None:
         facts["units"] = catalog.units.to_numpy()
     columns = pd.concat([catalog.attributes, catalog.extras], axis=1).set_axis(lines)
-    for name in columns.columns.difference(numeric):
+    for name in columns.columns.difference(_quantities(catalog)):
         columns[name] = columns[name].astype("str").fillna("").replace(MISSING, "")
-    return Products(str(catalog.source), facts, columns, days=catalog.days)
+    return Products(
+        str(catalog.source), facts, columns, days=catalog.days, measures=catalog.measures
+    )

@@ -9,6 +9,7 @@ from afd_data.sources.assemble import assemble
 from afd_data.sources.columns.attributes import named_attributes, pick_attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
+from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
@@ -22,13 +23,14 @@ from afd_data.wording import flag, quoted
 EDITION = "your data"
 _OPTIONS = LoadOptions.model_fields.keys() - {"data_dir", "edition", "department"}
 _FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
+_NAME_THE_MODEL = "Pass as --group a column that the sizes or colours of one model share."
 
 
 def load_file(file: File, options: LoadOptions) -> Catalog:
     """Read a user's file."""
     _check_options(options)
     names = [getattr(options, role) for role in _roles_in_source(options)]
-    wanted = [*filter(None, names), *options.attributes, *options.numeric]
+    wanted = [*filter(None, names), *options.named_attributes]
     ledger = Ledger()
     with read_table(file, options.request(wanted), ledger) as table:
         return _load_table(table, None, options, ledger)
@@ -56,7 +58,8 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
 def _load_table(
     table: Table, labels: pd.Series | None, options: LoadOptions, ledger: Ledger
 ) -> Catalog:
-    attributes = named_attributes(options.attributes, options.numeric, table.columns, table.name)
+    attributes = named_attributes(options, table.columns, table.name)
+    group = group_column(options.group, table.columns, table.name)
     roles = named_roles(table, options, _roles_in_source(options))
     if roles.id is not None and roles.id in attributes.names:
         raise id_as_attribute(roles.id, "it is also the --id")
@@ -64,15 +67,20 @@ def _load_table(
         if name in attributes.names:
             cause = f"{quoted(name)} is both {flag(role)} and an attribute."
             raise InputError(cause, "It can be only one.")
+        if name == group:
+            raise InputError(f"{quoted(name)} is both {flag(role)} and --group.", _NAME_THE_MODEL)
+    describing = list(attributes.names)
+    if group is not None:
+        describing.append(group)
 
     if options.transactions is not None:
         products = read_two_files(table, options.transactions, options, ledger)
     elif holds_sales(table, roles):
-        products = read_one_file(table, roles, attributes.names, options, ledger)
+        products = read_one_file(table, roles, describing, options, ledger)
     elif roles.date is not None:
         raise InputError("--date is for sales lines.", "Name their product column with --id.")
     else:
-        products = read_price_list(table, roles, attributes.names, labels, options, ledger)
+        products = read_price_list(table, roles, describing, labels, options, ledger)
 
     if options.date_order and not products.days:
         ledger.warn("--date-order has no effect: no dates were read.")
@@ -80,12 +88,19 @@ def _load_table(
     for name in attributes.names:
         if name not in products.columns:
             raise id_as_attribute(name, "it numbers the rows or joins the files")
+    if group is not None and group not in products.columns:
+        cause = f"{quoted(group)} (--group) numbers the rows or joins the files."
+        raise InputError(cause, _NAME_THE_MODEL)
     if not options.attributes:
-        attributes = pick_attributes(products.columns, attributes.numeric, table.name, ledger)
+        candidates = [
+            name for name in products.columns if name != group or name in attributes.names
+        ]
+        attributes = pick_attributes(products.columns[candidates], attributes, table.name, ledger)
     checks.warn_of_extreme_prices(products.facts, ledger)
     checks.suggest_quantities(products.columns[attributes.categorical], ledger)
     source = Source(table.name, EDITION, products.currency)
-    return assemble(products, attributes, source, options, ledger)
+    groups = read_groups(products, group)
+    return assemble(products, attributes, source, options, ledger, groups=groups)
 
 
 def _roles_in_source(options: LoadOptions) -> tuple[str, ...]:

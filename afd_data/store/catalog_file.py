@@ -19,6 +19,8 @@ _KEY = b"afd_catalog"
 _ATTRIBUTE = "attribute:"
 _EXTRA = "extra:"
 _SERIES = ("price", "units", "groups")
+# With exact effects, a catalogue of format 1 gives the fit that it gave when it was written.
+_NEW_IN_FORMAT_2 = {"curves": (), "measures": {}, "default_effects": "exact"}
 
 
 def write_catalog(catalog: Catalog, path: Path) -> None:
@@ -41,6 +43,9 @@ def write_catalog(catalog: Catalog, path: Path) -> None:
         "notes": catalog.notes,
         "warnings": catalog.warnings,
         "settings": catalog.settings,
+        "curves": catalog.curves,
+        "measures": catalog.measures,
+        "default_effects": catalog.default_effects,
     }
     table = pa.table({name: pa.array(column) for name, column in columns.items()})
     with whole_file(Path(path)) as scratch:
@@ -64,6 +69,8 @@ def read_catalog(path: Path) -> Catalog:
         metadata = table.schema.metadata or {}
         about = json.loads(metadata.get(_KEY, b"{}"))
         check_version("catalog", about.get("format_version"), path)
+        if about["format_version"] == 1:
+            about |= _NEW_IN_FORMAT_2
         return _catalog(table.to_pandas(), about)
     except InputError:
         raise
@@ -96,4 +103,7 @@ def _catalog(frame: pd.DataFrame, about: dict[str, Any]) -> Catalog:
         notes=tuple(about["notes"]),
         warnings=tuple(about["warnings"]),
         settings=about["settings"],
+        curves=tuple(about["curves"]),
+        measures=dict(about["measures"]),
+        default_effects=about["default_effects"],
     )

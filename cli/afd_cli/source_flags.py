@@ -32,6 +32,8 @@ _FLAGS = {
     "price": _flag(str, "--price", "COL", "The column of prices."),
     "attributes": _flag(list[str], "--attribute", "COL", "An attribute. Repeat it for each."),
     "numeric": _flag(list[str], "--numeric", "COL", "A quantity, priced per unit. Repeats."),
+    "curve": _flag(list[str], "--curve", "COL", "A quantity, priced along a curve. Repeats."),
+    "group": _flag(str, "--group", "COL|none", "The model that sizes or colours belong to."),
     "id": _flag(str, "--id", "COL", "The column of product ids."),
     "units": _flag(str, "--units", "COL", "The column of units sold."),
     "sales": _flag(str, "--sales", "COL", "Each row's total, in place of --price.", _SALES),

@@ -8,8 +8,10 @@ import pandas as pd
 
 from afd_data.errors import InputError, NeedsOption
 from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.aliases import unaliased
 from afd_data.sources.columns.evidence import share
 from afd_data.sources.levels import merge_spellings
+from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import find_column
 from afd_data.tables.values.dates import is_date
@@ -28,33 +30,52 @@ class Attributes(NamedTuple):
 
     categorical: list[str]
     numeric: list[str]
+    curves: tuple[str, ...] = ()
+    """Those of `numeric` whose effect is a curve."""
 
     @property
     def names(self) -> list[str]:
         """Both kinds."""
         return self.categorical + self.numeric
 
+    def flag_of(self, quantity: str) -> str:
+        """Return the flag that named a quantity."""
+        return "--curve" if quantity in self.curves else "--numeric"
+
 
 def named_attributes(
-    attributes: Sequence[str], numeric: Sequence[str], columns: Sequence[str], file: str
+    options: LoadOptions, columns: Sequence[str], file: str, default: Sequence[str] = ()
 ) -> Attributes:
-    """Find the columns of --attribute and --numeric. One that both name is numeric."""
-    quantities = [find_column(name, columns, file, "--numeric") for name in numeric]
-    categories = [find_column(name, columns, file, "an attribute") for name in attributes]
+    """Find the columns of --attribute, --numeric and --curve. Of these, the last to name one wins.
+
+    `default` stands in where --attribute is left out.
+    """
+
+    def find(names: Sequence[str], purpose: str) -> list[str]:
+        found = [find_column(unaliased(name, columns), columns, file, purpose) for name in names]
+        return list(dict.fromkeys(found))
+
+    straight = find(options.numeric, "--numeric")
+    curves = find(options.curve, "--curve")
+    quantities = list(dict.fromkeys(straight + curves))
+    categories = find(options.attributes or default, "an attribute")
     categories = [name for name in categories if name not in quantities]
-    return Attributes(list(dict.fromkeys(categories)), list(dict.fromkeys(quantities)))
+    return Attributes(categories, quantities, tuple(curves))
 
 
 def pick_attributes(
-    frame: pd.DataFrame, numeric: list[str], file: str, ledger: Ledger
+    frame: pd.DataFrame, named: Attributes, file: str, ledger: Ledger
 ) -> Attributes:
-    """Add to `numeric` the columns whose values many products share. Say why others are out."""
+    """Add to the `named` quantities the columns whose values many products share.
+
+    Say why the others are out.
+    """
     n_products = len(frame)
     most_levels = max(n_products // 5, min(_FEW_LEVELS, math.ceil(2 * n_products / 3)))
     picked: list[str] = []
     left_out: dict[str, list[str]] = {}
     partitions = set()
-    for name, column in frame.drop(columns=numeric).items():
+    for name, column in frame.drop(columns=named.numeric).items():
         text = as_text(column)
         if text.nunique() <= 2 * most_levels:
             text = merge_spellings(text).text
@@ -72,13 +93,13 @@ def pick_attributes(
         picked = picked[:_MOST_ATTRIBUTES]
 
     reasons = "; ".join(f"{listed(names)} ({why})" for why, names in left_out.items())
-    if not picked and not numeric:
+    if not picked and not named.numeric:
         raise _no_attribute(frame, left_out, reasons, file)
     if picked:
         ledger.note(f"Picked as attributes (--attribute): {listed(picked)}.")
     if left_out:
         ledger.note(f"Left out: {reasons}.")
-    return Attributes(picked, numeric)
+    return named._replace(categorical=picked)
 
 
 def _objection(column: pd.Series, text: pd.Series, n_levels: int, most_levels: int) -> str:

@@ -79,7 +79,7 @@ def pick_roles(
     """Complete the `named` roles with what is clear from the table, and say what was picked."""
     roles = Roles(**named.filled())
     described = set()
-    for name in (*options.attributes, *options.numeric):
+    for name in filter(None, (*options.named_attributes, options.group)):
         described.update(look_up(name, table.columns))
 
     def free() -> list[str]:

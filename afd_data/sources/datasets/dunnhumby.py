@@ -7,27 +7,21 @@ from pathlib import Path
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.assemble import assemble
+from afd_data.sources.columns.aliases import KAGGLE_NAMES
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.kaggle import reading
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.kaggle.failures import no_credentials
 from afd_data.sources.kaggle.folders import find_folder
 from afd_data.sources.levels import as_published
-from afd_data.sources.options import LoadOptions
+from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import find_column
 from afd_data.wording import listed, quoted
 
-_KAGGLE_NAMES = {
-    "manufacturer_id": "MANUFACTURER",
-    "department": "DEPARTMENT",
-    "brand": "BRAND",
-    "product_category": "COMMODITY_DESC",
-    "product_type": "SUB_COMMODITY_DESC",
-    "package_size": "CURR_SIZE_OF_PRODUCT",
-}
 _BUNDLED_ROLES = Roles(id="product_id", sales="sales_value", units="quantity")
 # The year 2017. Its timestamps run four hours into 2018, which is no further day of trade.
 _BUNDLED_DAYS = 365
@@ -45,7 +39,7 @@ def load_dunnhumby(options: LoadOptions) -> Catalog:
     """Read one department, by default the paper's, from the edition that the options lead to."""
     ledger = Ledger()
     if options.edition == "bundled":
-        options.allow_only({"edition", "department", "attributes", "numeric"}, "--edition bundled")
+        options.allow_only({*PRODUCT_OPTIONS, "edition", "department"}, "--edition bundled")
         folder = None
     else:
         options.allow_only({*reading.OPTIONS, "department"}, "Dunnhumby")
@@ -53,7 +47,7 @@ def load_dunnhumby(options: LoadOptions) -> Catalog:
 
     if folder is not None:
         edition = "kaggle"
-        spellings = list(_KAGGLE_NAMES.values())
+        spellings = list(KAGGLE_NAMES.values())
         products, extent = reading.read_folder(folder, DATASET, spellings, options, ledger)
     elif options.edition == "kaggle":
         raise no_credentials(DATASET)
@@ -68,13 +62,10 @@ def load_dunnhumby(options: LoadOptions) -> Catalog:
     products = _cleaned(products.only_sold(ledger), ledger)
     source = Source(DATASET.name, edition, "$", _CREDITS[edition], extent)
 
-    # The chosen columns may go by the bundled edition's names.
     columns = list(products.columns)
-    aliases = {name: kaggle for name, kaggle in _KAGGLE_NAMES.items() if name not in columns}
-    categorical = [aliases.get(name, name) for name in options.attributes or DATASET.attributes]
-    numeric = [aliases.get(name, name) for name in options.numeric]
-    attributes = named_attributes(categorical, numeric, columns, products.file)
-    return assemble(products, attributes, source, options, ledger, published=True)
+    attributes = named_attributes(options, columns, products.file, DATASET.attributes)
+    groups = read_groups(products, group_column(options.group, columns, products.file))
+    return assemble(products, attributes, source, options, ledger, groups=groups, published=True)
 
 
 def _read_bundled(options: LoadOptions, ledger: Ledger) -> Products:
@@ -91,7 +82,7 @@ def _read_bundled(options: LoadOptions, ledger: Ledger) -> Products:
         DATASET, products="products.csv", sales="transactions.csv", roles=_BUNDLED_ROLES
     )
     products, _ = reading.read_folder(folder, layout, [], options, ledger)
-    columns = products.columns.rename(columns=_KAGGLE_NAMES)
+    columns = products.columns.rename(columns=KAGGLE_NAMES)
     return replace(products, columns=columns, days=_BUNDLED_DAYS)
 
 

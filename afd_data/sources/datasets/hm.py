@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
 from afd_data.sources.assemble import assemble
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.kaggle import reading
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.kaggle.failures import no_credentials
@@ -14,6 +17,7 @@ from afd_data.sources.kaggle.folders import find_folder
 from afd_data.sources.levels import as_published
 from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
+from afd_data.tables.names import look_up
 
 _ID_DIGITS = 10
 _MODEL = "product_code"
@@ -38,28 +42,33 @@ def load_hm(options: LoadOptions) -> Catalog:
     products, extent = reading.read_folder(folder, DATASET, [_MODEL], options, ledger)
     products = products.only_sold(ledger)
     columns = products.columns
-    wanted = options.attributes or DATASET.attributes
-    attributes = named_attributes(wanted, options.numeric, list(columns), products.file)
+    attributes = named_attributes(options, list(columns), products.file, DATASET.attributes)
 
     ids = products.facts["id"]
     padded_ids = ids.mask(ids.str.isdecimal(), ids.str.zfill(_ID_DIGITS))
     if padded_ids.is_unique:
         products = replace(products, facts=products.facts.assign(id=padded_ids))
 
-    # An article's id is its product code and three digits for the colour.
-    groups = padded_ids.str[:-3]
-    if _MODEL in columns:
-        codes = as_published(columns[_MODEL])
-        groups = codes.mask(codes == "", groups)
+    if options.group is None or look_up(options.group, [_MODEL]):
+        groups = _product_codes(padded_ids, columns)
+    else:
+        groups = read_groups(products, group_column(options.group, list(columns), products.file))
 
     # Each column of codes stands beside one of names.
     code_columns = [name for name in columns if name.endswith(("_no", "_id", "_code"))]
     unused = [name for name in code_columns if name not in attributes.names]
     products = replace(products, columns=columns.drop(columns=unused))
     source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=extent)
-    return assemble(
-        products, attributes, source, options, ledger, groups=groups.rename(_MODEL), published=True
-    )
+    return assemble(products, attributes, source, options, ledger, groups=groups, published=True)
+
+
+def _product_codes(ids: pd.Series, columns: pd.DataFrame) -> pd.Series:
+    """Return each article's product code, which is its id less three digits for the colour."""
+    codes = ids.str[:-3]
+    if _MODEL in columns:
+        written = as_published(columns[_MODEL])
+        codes = written.mask(written == "", codes)
+    return codes.rename(_MODEL)
 
 
 DATASET = Dataset(

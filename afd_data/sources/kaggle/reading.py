@@ -10,7 +10,7 @@ from afd_data.errors import InputError, NeedsOption
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.kaggle.dataset import Dataset
-from afd_data.sources.options import LoadOptions
+from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.sources.sales.joining import join_sales
 from afd_data.sources.sales.summing import Sales, sum_sales
@@ -21,8 +21,8 @@ from afd_data.tables.opening import read_table
 from afd_data.tables.table import Table
 from afd_data.wording import counted
 
-OPTIONS = {
-    "data_dir", "edition", "attributes", "numeric", "decimal", "date_order", "separator", "encoding"
+OPTIONS = PRODUCT_OPTIONS | {
+    "data_dir", "edition", "decimal", "date_order", "separator", "encoding"
 }  # fmt: skip
 """Those that apply to a named data set."""
 
@@ -59,7 +59,7 @@ def read_folder(
             open_part(folder, dataset, dataset.sales, options, ledger) as lines,
         ):
             id_column = table.find(str(dataset.roles.id), purpose)
-            if any(look_up(name, [id_column]) for name in (*options.attributes, *options.numeric)):
+            if any(look_up(name, [id_column]) for name in options.named_attributes):
                 raise id_as_attribute(str(dataset.roles.id), "each product has its own")
             names = dataset.roles.filled()
             if "date" in names and not look_up(names["date"], lines.columns):
