@@ -1,18 +1,24 @@
 """Attributes as the sparse matrix U.
 
 U has one column for each level of each attribute. An entry is 1 where the product has that level.
-A numeric attribute, or quantity, has a single column, which holds its values. Products whose
-attributes are all equal form a cell, and share one row.
+A numeric attribute, or quantity, has a single column, which holds its values. With a curve, it has
+the curve's columns. Products whose attributes are all equal form a cell, and share one row.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from afd_data.curves import Curve
+
 PER_UNIT = "(per unit)"
 """The one level of a numeric attribute."""
+BEND = "(bend)"
+"""The level of each further column of a curve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +26,7 @@ class Design:
     """U over cells. `U[cell_of]` is the paper's N×d matrix over products."""
 
     U: sparse.csr_array
-    """(cells, levels). Each row stores one entry an attribute, in the attributes' order."""
+    """(cells, levels). Each row stores one entry an attribute, and one for each bend, in order."""
     count: np.ndarray
     """(cells,) products in each cell."""
     cell_of: np.ndarray
@@ -29,12 +35,28 @@ class Design:
     """One row for each column of U: `attribute, level, n_products, numeric`."""
     blocks: dict[str, slice]
     """Attribute → its columns of U."""
+    curves: Mapping[str, Curve] | None = None
+    """The shape of each quantity whose effect is not a straight line."""
 
-    @property
+    @cached_property
     def quantities(self) -> list[str]:
         """The names of the numeric attributes."""
         numeric = self.levels["numeric"]
         return [name for name, block in self.blocks.items() if numeric.iloc[block.start]]
+
+    def curve(self, attribute: str) -> Curve | None:
+        """Return an attribute's curve, if it has one."""
+        return (self.curves or {}).get(attribute)
+
+    def first_entries(self) -> np.ndarray:
+        """Return where each attribute starts among the entries that a row of U stores."""
+        first_row = self.U.indices[: self.U.indptr[1]]
+        return np.searchsorted(first_row, [block.start for block in self.blocks.values()])
+
+    def level_codes(self, attribute: str) -> np.ndarray:
+        """Return the position of each cell's level among the attribute's levels: (cells,)."""
+        entry = self.first_entries()[list(self.blocks).index(attribute)]
+        return self.U.indices[self.U.indptr[:-1] + entry] - self.blocks[attribute].start
 
     def level_names(self, attribute: str) -> list[str]:
         """Return an attribute's levels, in the order of their columns."""
@@ -55,43 +77,74 @@ def is_quantity(column: pd.Series) -> bool:
     return not isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def encode(attributes: pd.DataFrame) -> Design:
+def encode(attributes: pd.DataFrame, curves: Mapping[str, Curve] | None = None) -> Design:
     """Encode a catalogue's attributes. Levels and cells are sorted, whatever the row order."""
-    n_products, n_attributes = attributes.shape
-    # For each product and attribute: the column of U that it fills, and the entry there.
-    columns = np.empty((n_products, n_attributes), dtype=np.int64)
-    entries = np.ones((n_products, n_attributes))
+    curves = {name: curve for name, curve in (curves or {}).items() if name in attributes}
+    n_products = len(attributes)
+    # For each entry of a product's row: the column of U that it fills, and its value.
+    columns = []
+    entries = []
     cell_of = np.zeros(n_products, dtype=np.int64)
     level_tables = []
     blocks = {}
     n_levels = 0
 
-    for position, (name, column) in enumerate(attributes.items()):
+    for name, column in attributes.items():
         codes, labels = pd.factorize(column, sort=True)
         # Numbering the cells afresh after each attribute keeps the key from overflowing.
         _, cell_of = np.unique(cell_of * len(labels) + codes, return_inverse=True)
-        numeric = is_quantity(column)
-        if numeric:
-            entries[:, position] = column
-            codes = np.zeros(n_products, dtype=np.int64)
-            labels = [PER_UNIT]
-        columns[:, position] = n_levels + codes
+        if is_quantity(column):
+            values = quantity_columns(column.to_numpy(dtype=float), curves.get(name))
+            labels = [PER_UNIT] + [BEND] * (values.shape[1] - 1)
+            columns.append(np.broadcast_to(n_levels + np.arange(len(labels)), values.shape))
+            entries.append(values)
+            level_tables.append(_level_table(name, labels, n_products, numeric=True))
+        else:
+            columns.append(n_levels + codes)
+            entries.append(np.ones(n_products))
+            level_tables.append(_level_table(name, labels, np.bincount(codes), numeric=False))
         blocks[str(name)] = slice(n_levels, n_levels + len(labels))
         n_levels += len(labels)
-        level_table = {
-            "attribute": name,
-            "level": list(labels),
-            "n_products": np.bincount(codes),
-            "numeric": numeric,
-        }
-        level_tables.append(pd.DataFrame(level_table))
 
     _, first_product, count = np.unique(cell_of, return_index=True, return_counts=True)
-    n_cells = len(count)
-    row_starts = np.arange(n_cells + 1) * n_attributes
+    cell_columns = np.column_stack([part[first_product] for part in columns])
+    cell_entries = np.column_stack([part[first_product] for part in entries])
+    n_cells, n_entries = cell_columns.shape
+    row_starts = np.arange(n_cells + 1) * n_entries
     U = sparse.csr_array(
-        (entries[first_product].ravel(), columns[first_product].ravel(), row_starts),
-        shape=(n_cells, n_levels),
+        (cell_entries.ravel(), cell_columns.ravel(), row_starts), shape=(n_cells, n_levels)
     )
     levels = pd.concat(level_tables, ignore_index=True)
-    return Design(U=U, count=count, cell_of=cell_of, levels=levels, blocks=blocks)
+    return Design(U, count, cell_of, levels, blocks, curves)
+
+
+def quantity_columns(values: np.ndarray, curve: Curve | None) -> np.ndarray:
+    """Return a quantity's columns of U at these values: (values, columns)."""
+    if curve is None:
+        return values[:, None]
+    return curve.columns(values)
+
+
+def with_groups(design: Design, group: np.ndarray | None) -> Design:
+    """Add one last attribute, whose levels are the groups, numbered from zero."""
+    if group is None:
+        return design
+    n_groups = int(group.max()) + 1
+    keys, cell_of, count = np.unique(
+        design.cell_of * n_groups + group, return_inverse=True, return_counts=True
+    )
+    in_group = sparse.eye_array(n_groups, format="csr")[keys % n_groups]
+    U = sparse.hstack([design.U[keys // n_groups], in_group], format="csr")
+    # A longer name than any attribute's cannot be an attribute's.
+    name = max(design.blocks, key=len) + " group"
+    table = _level_table(name, range(n_groups), np.bincount(group), numeric=False)
+    levels = pd.concat([design.levels, table], ignore_index=True)
+    blocks = design.blocks | {name: slice(len(design.levels), len(levels))}
+    return Design(U, count, cell_of, levels, blocks, design.curves)
+
+
+def _level_table(
+    attribute: object, labels: Iterable[object], n_products: np.ndarray | int, numeric: bool
+) -> pd.DataFrame:
+    columns = {"attribute": attribute, "level": list(labels), "n_products": n_products}
+    return pd.DataFrame(columns).assign(numeric=numeric)

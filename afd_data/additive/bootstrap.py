@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from afd_data.additive.effects import weighted
 from afd_data.additive.inference import CONFIDENCE
 
 _MOST_BLOCKS = 2_000
@@ -26,6 +27,13 @@ class Bootstrap:
     """(products,) what is drawn as one: a group of variants, or several if there are very many."""
     times_drawn: np.ndarray
     """(resamples, blocks)"""
+    weights: np.ndarray | None = None
+    """(products,)"""
+
+    @property
+    def n_blocks(self) -> int:
+        """How many things are drawn in each resample."""
+        return self.times_drawn.shape[1]
 
     def r_squared(self, y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Return R² in each resample, or NaN where its prices are all equal."""
@@ -41,15 +49,17 @@ class Bootstrap:
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         """Sum one value a product over each resample."""
-        return self.times_drawn @ np.bincount(self.block, weights=values)
+        return self.times_drawn @ np.bincount(self.block, weights=weighted(values, self.weights))
 
 
-def draw_bootstrap(group: np.ndarray, rng: np.random.Generator) -> Bootstrap:
+def draw_bootstrap(
+    group: np.ndarray, rng: np.random.Generator, weights: np.ndarray | None = None
+) -> Bootstrap:
     """Draw the resamples, given each product's group. Groups are numbered at random from zero."""
     n_blocks = min(_MOST_BLOCKS, int(group.max()) + 1)
     chances = np.full(n_blocks, 1 / n_blocks)
     times_drawn = rng.multinomial(n_blocks, chances, size=_RESAMPLES)
-    return Bootstrap(block=group % n_blocks, times_drawn=times_drawn.astype(float))
+    return Bootstrap(group % n_blocks, times_drawn.astype(float), weights)
 
 
 def percentile_interval(resampled: np.ndarray) -> Interval:

@@ -4,25 +4,31 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive import inference
-from afd_data.additive.effects import Effects
-from afd_data.additive.identification import FRAGILE, identify
+from afd_data.additive.identification import FRAGILE, ZERO_BY_CONVENTION, identify
 from afd_data.additive.log_prices import as_percent
-from afd_data.design import Design
+from afd_data.additive.model import Model
+from afd_data.design import BEND, Design
 
 
-def coefficient_table(
-    effects: Effects, noise: inference.Noise | None, price: np.ndarray, log: bool
-) -> pd.DataFrame:
+def coefficient_table(model: Model, price: np.ndarray, log: bool) -> pd.DataFrame:
     """Return one row for each level. `note` says why an effect has no error, or needs care."""
-    theta = effects.theta
-    identification = identify(effects)
-    errors = inference.effect_errors(effects, noise)
-    std_error = np.where(identification.testable, errors.std_error, np.nan)
-    margin = inference.margin_of_error(std_error, errors.degrees_of_freedom)
-    p_value = inference.p_values(theta, std_error, errors.degrees_of_freedom)
+    least_squares = model.least_squares
+    identification = identify(least_squares)
+    errors = inference.effect_errors(least_squares, model.noise)
+    testable = identification.testable & (model.n_independent > 1)
+    std_error = np.where(testable, errors.std_error, np.nan)
+    p_value = inference.p_values(least_squares.theta, std_error, errors.degrees_of_freedom)
     # A few residuals can be small by luck, which fills the far tail that q-values live in.
     fragile = identification.note == FRAGILE
     q_value = inference.q_values(np.where(fragile, np.nan, p_value))
+
+    effects = model.effects
+    theta = effects.theta
+    note = np.where(identification.testable & ~testable, "one model", identification.note)
+    if model.posterior is not None:
+        std_error = model.posterior.std_errors()
+        note = np.where(note == ZERO_BY_CONVENTION, "set by pooling alone", note)
+    margin = inference.margin_of_error(std_error, model.degrees_of_freedom)
 
     table = effects.design.levels[["attribute", "level", "n_products"]].assign(
         effect=theta,
@@ -34,12 +40,16 @@ def coefficient_table(
         q_value=q_value,
         n_effective=identification.n_effective,
         mean_price=_level_means(effects.design, price),
-        note=pd.array(identification.note, dtype="str"),
+        note=pd.array(note, dtype="str"),
     )
     if log:
         with np.errstate(over="ignore"):
             table["percent"] = as_percent(table["effect"])
-    return table
+    if model.posterior is not None:
+        table["exact_effect"] = least_squares.theta
+    # A curve keeps one row, for its slope at the median.
+    is_bend = effects.design.levels["numeric"] & (table["level"] == BEND)
+    return table[~is_bend].reset_index(drop=True)
 
 
 def _level_means(design: Design, price: np.ndarray) -> np.ndarray:

@@ -1,14 +1,24 @@
-"""The difference between the effects of two levels, θ_a - θ_b, with its robust error."""
+"""The difference between the effects of two levels, θ_a - θ_b, with its error."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from afd_data.additive.effects import Effects
-from afd_data.additive.inference import Noise, level_degrees_of_freedom, margin_of_error
-from afd_data.design import Design
+from afd_data.additive.inference import margin_of_error
+from afd_data.additive.log_prices import as_percent
+from afd_data.additive.model import Model
+from afd_data.design import Design, block_size
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.levels import find_levels, level_text
+
+MOST_PREMIUMS = 500
+"""An attribute with more levels than this has premiums for its largest ones."""
+_COLUMNS = [
+    *("attribute", "level", "reference", "n_products", "premium", "std_error"),
+    *("ci_low", "ci_high", "estimable", "together_with"),
+]
 
 
 @dataclass(frozen=True)
@@ -16,11 +26,17 @@ class Contrast:
     """The effect of one level less that of another, with its error and 95% interval."""
 
     difference: float
+    """NaN if the data cannot tell it. See `combined`."""
     std_error: float
     ci_low: float
     ci_high: float
     estimable: bool | None
-    """True if the data alone fix the difference; false if it depends on the convention."""
+    """True if the data alone fix the difference; false if other attributes could explain it."""
+    combined: "Contrast | None" = None
+    """Where the difference is not estimable, the gap that is: between the two levels' products,
+    with what `together_with` adds to each, and all other attributes held equal."""
+    together_with: tuple[str, ...] = ()
+    """The attributes that the data cannot tell apart from this difference."""
 
 
 def column_of(design: Design, attribute: str, level: object) -> int:
@@ -37,27 +53,91 @@ def column_of(design: Design, attribute: str, level: object) -> int:
     if position < 0:
         raise InputError(
             f"{attribute} has no level {wanted!r}.",
-            f"{did_you_mean(wanted, known)}fit.coefficients lists the levels.",
+            f"{did_you_mean(wanted, known)}The table of coefficients lists the levels.",
         )
     return design.blocks[attribute].start + position
 
 
-def contrast(effects: Effects, noise: Noise | None, column_a: int, column_b: int) -> Contrast:
-    """Compare two columns of U."""
-    difference = float(effects.theta[column_a] - effects.theta[column_b])
-    if effects.exact is None or noise is None:
-        return Contrast(difference, np.nan, np.nan, np.nan, estimable=None)
-
-    # The solver knows φ, so the difference is written as vectorᵀφ.
-    vector = np.zeros(len(effects.scaled.length))
+def contrast(model: Model, attribute: str, column_a: int, column_b: int) -> Contrast:
+    """Compare two of an attribute's columns of U."""
+    design = model.effects.design
+    columns = [column_a, column_b]
+    vector = np.zeros(len(design.levels))
     vector[column_a] += 1
     vector[column_b] -= 1
-    vector /= effects.scaled.length
-    estimable = effects.exact.is_estimable(vector)
-    if noise.cell_variance is None:
-        return Contrast(difference, np.nan, np.nan, np.nan, estimable)
+    if model.is_estimable(vector) is not False:
+        return _estimate(model, vector, columns)
 
-    std_error = float(np.sqrt(effects.exact.contrast_variance(vector, noise.cell_variance)))
-    degrees_of_freedom = level_degrees_of_freedom(effects, noise)[[column_a, column_b]].min()
-    margin = float(margin_of_error(std_error, degrees_of_freedom))
+    # The gap between the levels' average products is always estimable. Hold equal every other
+    # attribute that can be.
+    vector = _average_row(model, column_a) - _average_row(model, column_b)
+    together_with = []
+    for name, block in sorted(design.blocks.items(), key=lambda item: -block_size(item[1])):
+        if name == attribute:
+            continue
+        held_equal = vector.copy()
+        held_equal[block] = 0
+        if model.is_estimable(held_equal):
+            vector = held_equal
+        else:
+            together_with.append(name)
+    unknown = Contrast(np.nan, np.nan, np.nan, np.nan, estimable=False)
+    combined = _estimate(model, vector, columns)
+    return replace(unknown, combined=combined, together_with=tuple(together_with))
+
+
+def read_references(design: Design, reference: Mapping[str, object]) -> dict[str, str]:
+    """Return each attribute's reference level as the catalogue spells both."""
+    references = {}
+    for name, level in reference.items():
+        (position,) = find_levels(list(design.blocks), [name])
+        attribute = list(design.blocks)[position] if position >= 0 else name
+        if attribute in design.quantities:
+            raise InputError(
+                f"{attribute} is a quantity, so it has no level to compare with.",
+                "Name an attribute that has levels in --reference.",
+            )
+        references[attribute] = design.levels["level"].iloc[column_of(design, attribute, level)]
+    return references
+
+
+def premium_table(model: Model, references: Mapping[str, str], log: bool) -> pd.DataFrame:
+    """Return each level's premium over its attribute's reference, the largest levels first."""
+    design = model.effects.design
+    rows = []
+    for attribute, reference in references.items():
+        reference_column = column_of(design, attribute, reference)
+        levels = design.levels.iloc[design.blocks[attribute]].drop(index=reference_column)
+        for level in levels.nlargest(MOST_PREMIUMS, "n_products").itertuples():
+            result = contrast(model, attribute, level.Index, reference_column)
+            gap = result.combined or result
+            rows.append(
+                (
+                    *(attribute, level.level, reference, level.n_products),
+                    *(gap.difference, gap.std_error, gap.ci_low, gap.ci_high),
+                    *(result.estimable, ", ".join(result.together_with)),
+                )
+            )
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    if log:
+        table["percent"] = as_percent(table["premium"].astype(float))
+    return table
+
+
+def _estimate(model: Model, vector: np.ndarray, columns: list[int]) -> Contrast:
+    difference = float(vector @ model.effects.theta)
+    std_error = model.std_error(vector)
+    # Least squares passes through a level's only product, so it cannot see that product's noise.
+    if model.posterior is None and model.n_independent[columns].min() == 1:
+        std_error = np.nan
+    margin = float(margin_of_error(std_error, model.degrees_of_freedom[columns].min()))
+    estimable = model.is_estimable(vector)
     return Contrast(difference, std_error, difference - margin, difference + margin, estimable)
+
+
+def _average_row(model: Model, column: int) -> np.ndarray:
+    """Return the mean row of U, with quantities centred, over the products that have a level."""
+    effects = model.effects
+    U = effects.design.U
+    weight = effects.scaled.count * U[:, [column]].toarray().ravel()
+    return U.T @ weight / weight.sum() - effects.scaled.centre[:-1]

@@ -8,6 +8,7 @@ from afd_data.catalog import MISSING, Catalog
 from afd_data.sources.levels import level_text
 
 _LONGEST_NAME = 60
+_WORD = r"[^\d\s.,/-]{3}"
 
 
 class _Drawbacks(NamedTuple):
@@ -28,6 +29,23 @@ def product_levels(catalog: Catalog, product: str) -> list[str]:
         else:
             levels.append(f"{name} {level_text(value)}")
     return levels
+
+
+def product_names(catalog: Catalog, products: pd.Index) -> list[str]:
+    """Describe each product: by its name where the data has one, or else by its levels."""
+    columns = telling_columns(catalog)[:1]
+    is_name = False
+    if columns and catalog.extras is not None:
+        values = catalog.extras[columns[0]].dropna().astype("str")
+        is_name = values.nunique() > len(catalog) / 5 and values.str.contains(_WORD).mean() > 0.8
+    names = []
+    for product in products:
+        extras = list(product_extras(catalog, product, columns).values())
+        if is_name and extras:
+            names.append(extras[0])
+        else:
+            names.append(", ".join([*product_levels(catalog, product), *extras]))
+    return names
 
 
 def product_extras(catalog: Catalog, product: str, columns: list[str]) -> dict[str, str]:

@@ -1,19 +1,19 @@
-"""The least-squares effects.
+"""The effects, and their least-squares fit.
 
     y = base + (U - centre) θ + residual
 
 y is (products,): the prices, or their logarithms. U is (products, levels) and θ is (levels,). The
-base is the mean of y, and every product has the same weight.
+base is the mean of y. Every product has the same weight, unless weights are given.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
 from afd_data.additive import solver
 from afd_data.additive.scaling import LEVELS, Scaled, scale
-from afd_data.design import Design, block_size, encode
+from afd_data.design import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,25 @@ class Effects:
     """The mean of y."""
     theta: np.ndarray
     """(levels,) each level's effect; for a numeric attribute, its slope."""
+    weights: np.ndarray | None = None
+    """(products,) with a mean of one. None where every product counts the same."""
+
+    @property
+    def weight(self) -> np.ndarray:
+        """(products,) each product's weight."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    def unit_noise(self) -> sparse.csr_array:
+        """Return the variance that Xᵀy would have if every price had a noise of variance one."""
+        return self.scaled.gram(self.design.cell_sums(self.weight**2))
 
     def contributions(self) -> np.ndarray:
         """Return what each attribute adds to each product: (products, attributes)."""
         U = self.design.U
         centred = U.data - self.scaled.centre[U.indices]
         by_entry = self.theta[U.indices] * centred
-        by_cell = by_entry.reshape(U.shape[0], -1)
+        by_entry = by_entry.reshape(U.shape[0], -1)
+        by_cell = np.add.reduceat(by_entry, self.design.first_entries(), axis=1)
         return by_cell[self.design.cell_of]
 
     def fitted(self) -> np.ndarray:
@@ -49,32 +61,37 @@ class Effects:
         return self.y - self.fitted()
 
 
-def fit_effects(attributes: pd.DataFrame, y: np.ndarray) -> Effects:
-    """Fit `y` on the attributes, by unweighted least squares over products."""
-    design = encode(attributes)
-    scaled = scale(design)
-    base = float(y.mean())
-    sums = design.cell_sums(y - base)
+def fit_effects(design: Design, y: np.ndarray, weights: np.ndarray | None = None) -> Effects:
+    """Fit `y` on the design, by least squares over products."""
+    scaled = scale(design, weights)
+    base = float(np.average(y, weights=weights))
+    sums = design.cell_sums(weighted(y - base, weights))
 
-    blocks = list(design.blocks.values())
-    sizes = [block_size(block) for block in blocks]
-    if sum(sizes) - max(sizes) <= solver.EXACT_LIMIT:
+    # A curve's columns are not orthogonal, as levels are, so each stands alone.
+    blocks = [block for name, block in design.blocks.items() if name not in design.quantities]
+    blocks += [slice(column, column + 1) for column in np.flatnonzero(design.levels["numeric"])]
+    if solver.fits_dense_algebra(blocks):
         exact = solver.ExactSolver(scaled, blocks)
         # Rounding would leave a speck where the convention puts exactly zero.
         phi = np.where(exact.always_zero(), 0, exact.solve(sums))[LEVELS]
         converged = True
     else:
         exact = None
-        solution = solver.least_norm(scaled.X[:, LEVELS], design.count, sums)
+        solution = solver.least_norm(scaled.X[:, LEVELS], scaled.count, sums)
         phi = solution.phi
         converged = solution.converged
 
     theta = phi / scaled.length[LEVELS]
-    return Effects(design, scaled, exact, converged, y, base, theta)
+    return Effects(design, scaled, exact, converged, y, base, theta, weights)
 
 
-def r_squared(y: np.ndarray, predicted: np.ndarray) -> float:
+def weighted(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Multiply one value a product by its weight."""
+    return values if weights is None else weights * values
+
+
+def r_squared(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray | None = None) -> float:
     """Return the share of the variance of `y` that `predicted` accounts for."""
-    squared_error = np.sum((y - predicted) ** 2)
-    total_variation = np.sum((y - y.mean()) ** 2)
+    squared_error = np.sum(weighted((y - predicted) ** 2, weights))
+    total_variation = np.sum(weighted((y - np.average(y, weights=weights)) ** 2, weights))
     return float(1 - squared_error / total_variation)

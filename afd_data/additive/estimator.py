@@ -11,13 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from afd_data.additive.effects import fit_effects
 from afd_data.additive.log_prices import as_price, as_y
+from afd_data.additive.model import Model, check_kind, choose_pooling
 from afd_data.additive.new_products import add_up
+from afd_data.design import encode
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.new_products import read_attributes
 
 
 class AdditivePriceModel(RegressorMixin, BaseEstimator):
-    """Price as the mean price plus one effect an attribute, by least squares.
+    """Price as the mean price plus one effect an attribute.
 
     Each column of X is an attribute, and its values are levels, whatever their type. A missing
     value is a level of its own. A level that `fit` did not see adds zero, with a warning.
@@ -28,6 +30,8 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         Fit log prices. `predict` still returns prices.
     numeric : sequence of str, default ()
         The columns that are quantities, each priced per unit.
+    effects : {"exact", "pooled", "auto"}, default "exact"
+        Least squares, or effects shrunk as `validate` shrinks them.
 
     Attributes
     ----------
@@ -41,9 +45,15 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         Their names, as text.
     """
 
-    def __init__(self, *, log: bool = False, numeric: Sequence[str] = ()) -> None:
+    # A model that was pickled without this parameter has exact effects.
+    effects = "exact"
+
+    def __init__(
+        self, *, log: bool = False, numeric: Sequence[str] = (), effects: str = "exact"
+    ) -> None:
         self.log = log
         self.numeric = numeric
+        self.effects = effects
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the effects.
@@ -67,7 +77,10 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         measures = dict.fromkeys(self._quantities(names), "")
         attributes = read_attributes(table, names, measures)
 
-        self._effects = fit_effects(attributes, as_y(price, self.log))
+        check_kind(self.effects)
+        least_squares = fit_effects(encode(attributes), as_y(price, self.log))
+        pooling = choose_pooling(least_squares, None, self.effects)
+        self._effects = Model(least_squares, pooling.posterior, group=None).effects
         # `set_params` can change `log` after the fit.
         self._fitted_logs = self.log
         self.n_features_in_ = len(names)
@@ -95,8 +108,9 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         if isinstance(X, np.ndarray) and table.shape[1] == self.n_features_in_:
             table.columns = self.feature_names_in_
         sums = add_up(self._effects, table)
-        for message in sums.warnings:
-            warnings.warn(message, stacklevel=2)
+        for doubt in sums.doubts:
+            if doubt.unseen:
+                warnings.warn(doubt.warning(), stacklevel=2)
         return as_price(sums.y, self._fitted_logs)
 
     def _check_prices(self, table: pd.DataFrame, price: np.ndarray) -> None:

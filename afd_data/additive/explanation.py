@@ -10,12 +10,13 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.identification import FRAGILE, is_fragile
-from afd_data.additive.log_prices import as_percent, as_price
+from afd_data.additive.log_prices import as_money, as_percent, as_price
 from afd_data.additive.lookup import row_of
+from afd_data.additive.model import Model
 from afd_data.additive.solver import ExactSolver
 from afd_data.catalog import Catalog, Source
 from afd_data.sources.levels import level_text
@@ -83,8 +84,9 @@ class _Support:
     """The attributes whose part is estimable, but rests on a few products."""
 
 
-def explain(catalog: Catalog, effects: Effects, log: bool, a: object, b: object) -> PriceGap:
+def explain(catalog: Catalog, model: Model, log: bool, a: object, b: object) -> PriceGap:
     """Split the price gap between products `a` and `b` by attribute."""
+    effects = model.effects
     row_a = row_of(catalog, a)
     row_b = row_of(catalog, b)
     rows = [row_a, row_b]
@@ -93,6 +95,7 @@ def explain(catalog: Catalog, effects: Effects, log: bool, a: object, b: object)
     contributions_a, contributions_b = contributions
     differences = contributions_a - contributions_b
     support = _support(effects, rows)
+    pooled = model.posterior is not None
 
     parts = pd.DataFrame(
         {
@@ -104,9 +107,7 @@ def explain(catalog: Catalog, effects: Effects, log: bool, a: object, b: object)
         }
     )
     if log:
-        # The logarithmic mean of the fitted prices turns log differences into money that adds up
-        # to their gap, in whatever order the attributes come.
-        parts["difference"] = differences * fitted_b * special.exprel(differences.sum())
+        parts["difference"] = as_money(differences, start=fitted_b)
         parts["percent"] = as_percent(differences)
 
     product_a = _priced_product(catalog, row_a, fitted_a)
@@ -118,7 +119,7 @@ def explain(catalog: Catalog, effects: Effects, log: bool, a: object, b: object)
         unexplained=(product_a.price - product_a.fitted) - (product_b.price - product_b.fitted),
         log=log,
         source=catalog.source,
-        notes=(*_support_notes(support), *_single_product_notes(catalog, rows)),
+        notes=(*_support_notes(support, pooled), *_single_product_notes(catalog, rows, pooled)),
     )
 
 
@@ -133,34 +134,41 @@ def _support(effects: Effects, rows: list[int]) -> _Support:
     X_a, X_b = effects.scaled.X[design.cell_of[rows]].toarray()
     estimable: dict[str, bool | None] = {}
     fragile = []
+    unit_noise = effects.unit_noise()
     for name, block in design.blocks.items():
         contrast = np.zeros(len(X_a))
         contrast[block] = X_a[block] - X_b[block]
         estimable[name] = effects.exact.is_estimable(contrast)
-        if estimable[name] and _is_fragile_part(effects.exact, contrast, design.count):
+        has_levels = name not in design.quantities
+        if estimable[name] and has_levels and _is_fragile_part(effects.exact, contrast, unit_noise):
             fragile.append(name)
     return _Support(estimable, fragile)
 
 
-def _is_fragile_part(exact: ExactSolver, contrast: np.ndarray, count: np.ndarray) -> bool:
+def _is_fragile_part(
+    exact: ExactSolver, contrast: np.ndarray, unit_noise: sparse.csr_array
+) -> bool:
     compares_two_levels = np.count_nonzero(contrast) == 2
     if not compares_two_levels:
         return False
     # At unit noise, the difference of two plain means of n products has the variance 2 / n.
     plain_variance = contrast @ contrast
-    variance = exact.contrast_variance(contrast, count)
+    variance = exact.contrast_variance(contrast, unit_noise)
     if variance <= plain_variance:
         return False
     return bool(is_fragile(n_products=2 / plain_variance, n_effective=2 / variance))
 
 
-def _support_notes(support: _Support) -> list[str]:
+def _support_notes(support: _Support, pooled: bool) -> list[str]:
     notes = []
+    split = "favours the attribute with fewer levels"
+    if pooled:
+        split = "comes from pooling, by how much each attribute tends to matter"
     not_estimable = [name for name, estimable in support.estimable.items() if estimable is False]
     if not_estimable:
         notes.append(
             f"The data fix the total for {' and '.join(not_estimable)}, but not how it splits "
-            "between them. The split shown favours the attribute with fewer levels."
+            f"between them. The split shown {split}."
         )
     if support.fragile:
         notes.append(
@@ -170,8 +178,9 @@ def _support_notes(support: _Support) -> list[str]:
     return notes
 
 
-def _single_product_notes(catalog: Catalog, rows: list[int]) -> list[str]:
+def _single_product_notes(catalog: Catalog, rows: list[int], pooled: bool) -> list[str]:
     notes = []
+    echoes = "partly echoes" if pooled else "just echoes"
     for name, column in catalog.attributes.select_dtypes("category").items():
         levels = column.iloc[rows].unique()
         if len(levels) == 1:
@@ -179,7 +188,6 @@ def _single_product_notes(catalog: Catalog, rows: list[int]) -> list[str]:
         for level in levels:
             if (column == level).sum() == 1:
                 notes.append(
-                    f"Only one product has {name} = {level}, so that part just echoes its own "
-                    "price."
+                    f"Only one product has {name} = {level}, so that part {echoes} its own price."
                 )
     return notes

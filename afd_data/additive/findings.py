@@ -85,10 +85,10 @@ def supported_levels(levels: pd.DataFrame) -> SupportedLevels:
     """Drop the small levels of one attribute, since chance gives them the largest effects."""
     least_products = _least_products(levels["n_products"])
     kept = levels[levels["n_products"] >= least_products]
-    # Levels that are not identified stay only if nothing else would.
-    identified = kept["identified"].fillna(True)
-    if identified.any():
-        kept = kept[identified]
+    # An effect that the convention sets to zero says nothing, unless nothing else is left.
+    says_something = kept["identified"].fillna(True) | (kept["effect"] != 0)
+    if says_something.any():
+        kept = kept[says_something]
     return SupportedLevels(kept.sort_values("effect", ascending=False), least_products)
 
 

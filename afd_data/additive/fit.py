@@ -1,13 +1,13 @@
-"""`validate`, and the fit that it returns.
+"""The fit that `validate` returns.
 
     price = mean price + one effect for each attribute + residual
 
-`effects` solves this by least squares. `PriceFit` holds the solution, and hands each question about
-it to the module that answers it.
+`PriceFit` holds the solution, and hands each question about it to the module that answers it.
 """
 
 import html
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,23 +15,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.additive import contrasts, explanation, interop, prediction
+from afd_data.additive import contrasts, explanation, interop
 from afd_data.additive.cautions import fit_warnings
 from afd_data.additive.coefficients import coefficient_table
+from afd_data.additive.curve_table import curve_table
 from afd_data.additive.diagnostics import Diagnostics, diagnose, largest_gaps
-from afd_data.additive.effects import Effects, fit_effects, r_squared
-from afd_data.additive.folds import make_folds
+from afd_data.additive.effects import Effects, r_squared
+from afd_data.additive.folds import group_numbers, make_folds
 from afd_data.additive.heldout import HeldOut, hold_out
 from afd_data.additive.importance import importance_table
-from afd_data.additive.inference import Noise, estimate_noise
 from afd_data.additive.log_prices import as_price, as_y
+from afd_data.additive.model import Model
 from afd_data.additive.nesting import find_nesting
-from afd_data.additive.new_products import add_up
+from afd_data.additive.new_prices import NewPrices, price_new_products
+from afd_data.additive.outliers import outlier_table
+from afd_data.additive.pooling import Posterior
+from afd_data.additive.prediction import left_out_predictions
 from afd_data.additive.scale_comparison import ScaleComparison, compare_scales
 from afd_data.additive.unused_columns import try_unused_columns
 from afd_data.additive.verdict import Verdict, judge
 from afd_data.catalog import Catalog
-from afd_data.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +52,28 @@ class PriceFit:
         whatever is called a price is still a price.
     seed : int
         Draws the held-out folds and the bootstrap.
+    weights : str or None
+        `units` or `sales`, if best sellers count for more.
+    reference : mapping of str to str, or None
+        The level of each attribute that `premiums` are measured from.
+    notes : tuple of str
+        What was chosen for you while fitting. The catalogue has its own.
     """
 
     catalog: Catalog
     log: bool
     seed: int
     _effects: Effects
+    """By least squares."""
+    _posterior: Posterior | None = None
+    weights: str | None = None
+    reference: Mapping[str, str] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def effects(self) -> str:
+        """Which effects these are: `exact`, by least squares, or `pooled`."""
+        return "exact" if self._posterior is None else "pooled"
 
     @property
     def base_value(self) -> float:
@@ -70,13 +89,13 @@ class PriceFit:
 
     @cached_property
     def r2(self) -> float:
-        """R² on the products that were fitted."""
-        return r_squared(self._effects.y, self._effects.fitted())
+        """R² of least squares, on the products that were fitted."""
+        return r_squared(self._effects.y, self._effects.fitted(), self._effects.weights)
 
     @property
     def r2_heldout(self) -> float:
         """R² on held-out products, of the additive model with a ridge."""
-        return r_squared(self._heldout.y, self._heldout.predicted)
+        return self._heldout.r2(self._heldout.predicted)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -85,14 +104,24 @@ class PriceFit:
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        """A row for each level, with its effect, robust error, 95% interval and q-value."""
-        return coefficient_table(self._effects, self._noise, self._price, self.log)
+        """A row for each level, with its effect, error, 95% interval and q-value."""
+        return coefficient_table(self._model, self._price, self.log)
+
+    @cached_property
+    def premiums(self) -> pd.DataFrame:
+        """A row for each level of an attribute in `reference`: its premium, with an interval."""
+        return contrasts.premium_table(self._model, self.reference or {}, self.log)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Points along each curve: its effect, and the average product's price, also per unit."""
+        return curve_table(self._model, self.catalog.attributes, self.catalog.measures, self.log)
 
     @cached_property
     def products(self) -> pd.DataFrame:
         """`price, fitted, residual`, indexed by product."""
         price = self.catalog.price
-        fitted = as_price(self._effects.fitted(), self.log)
+        fitted = as_price(self._model.effects.fitted(), self.log)
         table = pd.DataFrame({"price": price, "fitted": fitted, "residual": price - fitted})
         return table.rename_axis("product")
 
@@ -106,7 +135,7 @@ class PriceFit:
     def shap_values(self) -> pd.DataFrame:
         """Products × attributes. `base_value` plus a row's sum is that product's fit."""
         return pd.DataFrame(
-            self._effects.contributions(),
+            self._model.effects.contributions(),
             index=self.products.index,
             columns=self.catalog.attributes.columns,
         )
@@ -114,7 +143,7 @@ class PriceFit:
     @cached_property
     def importance(self) -> pd.DataFrame:
         """A row for each attribute: how far it moves prices, and what it adds given the others."""
-        return importance_table(self.catalog.attributes, self._effects, self._heldout)
+        return importance_table(self._model.effects, self._effects, self._heldout)
 
     @cached_property
     def nesting(self) -> pd.DataFrame:
@@ -133,18 +162,18 @@ class PriceFit:
     @cached_property
     def unused_columns(self) -> pd.DataFrame:
         """The left-out columns that would help most, with the held-out R² that each would give."""
-        return try_unused_columns(self.catalog, self._heldout)
+        return try_unused_columns(self.catalog, self._effects.design, self._heldout)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The size and shape of the residuals."""
         heldout_price = self.heldout_prices.to_numpy()
-        return diagnose(self._effects, self._noise, self.products, heldout_price)
+        return diagnose(self._model.effects, self._model.noise, self.products, heldout_price)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What was skipped, and reasons to doubt the fit. The catalogue has its own."""
-        return fit_warnings(self.catalog, self._effects, self._noise)
+        return fit_warnings(self.catalog, self._model)
 
     def largest_gaps(self, n: int = 20) -> pd.DataFrame:
         """List the products that the attributes explain worst.
@@ -162,6 +191,22 @@ class PriceFit:
         """
         return largest_gaps(self.products, self.catalog.units, n)
 
+    def outliers(self, n: int = 20) -> pd.DataFrame:
+        """List the products furthest from their peers, each judged without itself.
+
+        Parameters
+        ----------
+        n : int, default 20
+            The most products to list.
+
+        Returns
+        -------
+        DataFrame
+            `name, price, fair_price, gap, units, peers, peer_price, at_stake, unusual` by product,
+            the most at stake first. `at_stake` is |gap| × units sold, or |gap| without units.
+        """
+        return outlier_table(self.catalog, self._model, self._left_out_prices, n)
+
     def explain(self, a: str | int, b: str | int) -> explanation.PriceGap:
         """Split the gap between two products' prices by attribute.
 
@@ -175,7 +220,7 @@ class PriceFit:
         PriceGap
             `parts` has each attribute's share of the gap, and `unexplained` the rest.
         """
-        return explanation.explain(self.catalog, self._effects, self.log, a, b)
+        return explanation.explain(self.catalog, self._model, self.log, a, b)
 
     def contrast(self, attribute: str, a: object, b: object) -> contrasts.Contrast:
         """Compare the effects of two levels.
@@ -190,11 +235,20 @@ class PriceFit:
         Returns
         -------
         Contrast
-            The effect of `a` less that of `b`, with its robust error and 95% interval.
+            The effect of `a` less that of `b`, with its error and 95% interval. Where the data
+            cannot tell it, these are NaN, a warning says so, and `combined` has the gap it can.
         """
         column_a = contrasts.column_of(self._effects.design, attribute, a)
         column_b = contrasts.column_of(self._effects.design, attribute, b)
-        return contrasts.contrast(self._effects, self._noise, column_a, column_b)
+        result = contrasts.contrast(self._model, attribute, column_a, column_b)
+        if result.combined is not None:
+            warnings.warn(
+                f"The data cannot tell this difference in {attribute} from that in "
+                f"{' and '.join(result.together_with)}. Together they make "
+                f"{result.combined.difference:+.4g}, which `combined` holds with its interval.",
+                stacklevel=2,
+            )
+        return result
 
     def predict(self, products: pd.DataFrame, *, coverage: float = 0.9) -> pd.DataFrame:
         """Price new products.
@@ -212,40 +266,26 @@ class PriceFit:
             `predicted, low, high, unseen`, with the index of `products`. `unseen` marks a level
             that the fit has not met, which adds zero, or a quantity outside its range.
         """
-        if not isinstance(products, pd.DataFrame):
-            raise InputError(
-                f"predict takes a DataFrame, not {type(products).__name__}.",
-                "For one product, pass pd.DataFrame([{attribute: level, ...}]).",
-            )
-        if not 0 < coverage < 1:
-            raise InputError(f"coverage cannot be {coverage}.", "Give a share, such as 0.9.")
-
-        sums = add_up(self._effects, products)
-        predicted = as_price(sums.y, self.log)
-        messages = list(sums.warnings)
-        not_positive = predicted <= 0
-        if not_positive.any():
-            predicted = np.where(not_positive, self._price.min(), predicted)
-            messages.append(
-                f"For {not_positive.sum():,} of {len(products):,} products, the effects add up to "
-                "zero or less, so the catalogue's lowest price stands in. log=True avoids this."
-            )
-        n_needed = prediction.products_needed(coverage)
-        if len(self.catalog) < n_needed:
-            messages.append(f"An interval with this coverage needs {n_needed:,} products or more.")
-        for message in messages:
+        prices = self._price_new(products, coverage)
+        for message in prices.warnings:
             warnings.warn(message, stacklevel=2)
+        return prices.table
 
-        left_out_y = prediction.left_out_predictions(self._effects, self._noise, self._heldout)
-        left_out = as_price(left_out_y, self.log)
-        interval = prediction.prediction_interval(self._price, left_out, predicted, coverage)
-        columns = {
-            "predicted": predicted,
-            "low": interval.low,
-            "high": interval.high,
-            "unseen": sums.unseen,
-        }
-        return pd.DataFrame(columns, index=products.index)
+    def reasons(self, products: pd.DataFrame) -> pd.DataFrame:
+        """Say what each attribute adds to the prices that `predict` gives.
+
+        Parameters
+        ----------
+        products : DataFrame
+            As for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            Products × attributes, in money. A row's sum takes the mean price, or for log prices
+            the geometric mean, to the product's predicted price.
+        """
+        return self._price_new(products, coverage=0.9).reasons
 
     def to_shap(self) -> Any:
         """Hand `shap_values` to the shap library.
@@ -266,19 +306,27 @@ class PriceFit:
             OLS results with HC3 errors. The coefficients are against reference levels.
         """
         target = "log price" if self.log else "price"
-        return interop.to_statsmodels(self._effects, self._noise, self.products.index, target)
+        return interop.to_statsmodels(self._effects, self._model.noise, self.products.index, target)
 
     @property
     def _price(self) -> np.ndarray:
         return self.catalog.price.to_numpy(dtype=float)
 
+    def _price_new(self, products: pd.DataFrame, coverage: float) -> NewPrices:
+        left_out = self._left_out_prices
+        return price_new_products(self.catalog, self._model, self.log, left_out, products, coverage)
+
     @cached_property
-    def _noise(self) -> Noise | None:
-        return estimate_noise(self._effects)
+    def _model(self) -> Model:
+        return Model(self._effects, self._posterior, group_numbers(self.catalog))
+
+    @cached_property
+    def _left_out_prices(self) -> np.ndarray:
+        return as_price(left_out_predictions(self._model, self._heldout), self.log)
 
     @cached_property
     def _heldout(self) -> HeldOut:
-        folds = make_folds(self.catalog, self._effects.design, self.seed)
+        folds = make_folds(self.catalog, self._effects.design, self.seed, self._effects.weights)
         return hold_out(self._effects.design, self._effects.y, folds)
 
     def _facts(self) -> dict[str, str]:
@@ -290,6 +338,7 @@ class PriceFit:
             "data": str(self.catalog.source),
             "products": f"{len(self.catalog):,}",
             "attributes": ", ".join(self.catalog.attributes.columns),
+            "effects": self.effects,
             r2_name: f"{self.r2:.3f} in sample, {self.r2_heldout:.3f} held out",
             "verdict": verdict,
         }
@@ -302,49 +351,6 @@ class PriceFit:
         rows = [_html_row(name, text) for name, text in self._facts().items()]
         rows += [_html_row("warning", text) for text in self.warnings]
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
-
-
-def validate(catalog: Catalog, *, log: bool = False, seed: int = 0) -> PriceFit:
-    """Fit each product's price as a sum of attribute effects.
-
-    Parameters
-    ----------
-    catalog : Catalog
-        The products, from `load`.
-    log : bool, default False
-        Fit log prices, so that effects multiply.
-    seed : int, default 0
-        Draws the held-out folds and the bootstrap. No effect or fitted price depends on it.
-
-    Returns
-    -------
-    PriceFit
-        The effects, their errors, and the verdict on whether prices are additive.
-
-    Raises
-    ------
-    InputError
-        If the catalogue has no attributes or no two different prices, or the seed is negative.
-    """
-    if not isinstance(catalog, Catalog):
-        raise InputError(
-            f"validate takes a Catalog, not {type(catalog).__name__}.",
-            "Load the data first: afd.validate(afd.load(...)).",
-        )
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed cannot be {seed!r}.", "Give a whole number, zero or more.")
-    price = catalog.price.to_numpy(dtype=float)
-    if catalog.attributes.columns.empty:
-        raise InputError("The catalogue has no attributes.", "Name one with --attribute.")
-    if not (np.isfinite(price) & (price > 0)).all():
-        raise InputError("Some prices are not positive numbers.", "Read the data with afd.load.")
-    if len(price) < 2 or np.ptp(price) <= 1e-12 * price.max():
-        raise InputError(
-            f"{catalog.source} has no two different prices, so there is nothing to explain.",
-            "Check the price column, or use more products.",
-        )
-    effects = fit_effects(catalog.attributes, as_y(price, log))
-    return PriceFit(catalog, bool(log), int(seed), effects)
 
 
 def _html_row(name: str, text: str) -> str:

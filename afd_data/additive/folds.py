@@ -23,19 +23,30 @@ class Folds:
     """False if each product is a group of its own."""
     bootstrap: Bootstrap
     """Resamples of the same groups."""
+    weights: np.ndarray | None = None
+    """(products,) how much each counts, in every fit and every score."""
 
 
-def make_folds(catalog: Catalog, design: Design, seed: int) -> Folds:
+def group_numbers(catalog: Catalog) -> np.ndarray | None:
+    """Number the groups of variants from zero. None if they are too few, or group nothing."""
+    variants = catalog.groups
+    if variants is None or not N_FOLDS <= variants.nunique() < len(catalog):
+        return None
+    numbers, _ = pd.factorize(variants, use_na_sentinel=False)
+    return numbers
+
+
+def make_folds(
+    catalog: Catalog, design: Design, seed: int, weights: np.ndarray | None = None
+) -> Folds:
     """Deal the groups, or the products where there are too few groups, into folds."""
     order = _canonical_order(catalog, design)
-    variants = catalog.groups
+    variants = group_numbers(catalog)
     group = np.empty(len(catalog), dtype=np.int64)
-    if variants is not None and N_FOLDS <= variants.nunique() < len(catalog):
-        grouped = True
-        group[order], _ = pd.factorize(variants.iloc[order], use_na_sentinel=False)
-    else:
-        grouped = False
+    if variants is None:
         group[order] = np.arange(len(catalog))
+    else:
+        group[order], _ = pd.factorize(variants[order])
 
     rng = np.random.default_rng(seed)
     n_groups = int(group.max()) + 1
@@ -44,8 +55,9 @@ def make_folds(catalog: Catalog, design: Design, seed: int) -> Folds:
     return Folds(
         n_folds=n_folds,
         fold=shuffled_group % n_folds,
-        grouped=grouped,
-        bootstrap=draw_bootstrap(shuffled_group, rng),
+        grouped=variants is not None,
+        bootstrap=draw_bootstrap(shuffled_group, rng, weights),
+        weights=weights,
     )
 
 

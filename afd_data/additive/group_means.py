@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from afd_data.additive.effects import weighted
 from afd_data.additive.ridge import FoldFit, Split
 from afd_data.design import is_quantity
 
@@ -94,8 +95,8 @@ def _tune(fit: FoldFit, grouping: np.ndarray) -> _Tuning:
     n_groups = _n_groups(grouping)
     error_saved = np.zeros(len(SHRINKAGES))
     for split in fit.inner:
-        train = _totals(grouping[split.train], split.train_residuals, n_groups)
-        test = _totals(grouping[split.test], split.test_residuals, n_groups)
+        train = _totals(grouping[split.train], split.train_residuals, split.train_weights, n_groups)
+        test = _totals(grouping[split.test], split.test_residuals, split.test_weights, n_groups)
         in_both = (train.counts > 0) & (test.counts > 0)
         # (shrinkages, groups)
         effects = train.sums[in_both] / (train.counts[in_both] + SHRINKAGES[:, None])
@@ -113,7 +114,7 @@ def _add_effects(split: Split, grouping: np.ndarray, shrinkage: float) -> Split:
         return split
     train_groups = grouping[split.train]
     test_groups = grouping[split.test]
-    train = _totals(train_groups, split.train_residuals, _n_groups(grouping))
+    train = _totals(train_groups, split.train_residuals, split.train_weights, _n_groups(grouping))
     effects = train.sums / (train.counts + shrinkage)
     return replace(
         split,
@@ -126,8 +127,10 @@ def _n_groups(grouping: np.ndarray) -> int:
     return int(grouping.max()) + 1
 
 
-def _totals(groups: np.ndarray, residuals: np.ndarray, n_groups: int) -> _Totals:
+def _totals(
+    groups: np.ndarray, residuals: np.ndarray, weights: np.ndarray | None, n_groups: int
+) -> _Totals:
     return _Totals(
-        sums=np.bincount(groups, weights=residuals, minlength=n_groups),
-        counts=np.bincount(groups, minlength=n_groups),
+        sums=np.bincount(groups, weights=weighted(residuals, weights), minlength=n_groups),
+        counts=np.bincount(groups, weights=weights, minlength=n_groups),
     )

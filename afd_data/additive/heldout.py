@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from afd_data.additive.bootstrap import percentile_interval
 from afd_data.additive.effects import r_squared
 from afd_data.additive.folds import Folds
 from afd_data.additive.ridge import FoldFit, Ridge, Split
-from afd_data.design import Design, encode
+from afd_data.design import Design
 
 
 @dataclass(frozen=True)
@@ -33,21 +32,23 @@ class HeldOut:
     predicted: np.ndarray
     """(products,)"""
 
+    def r2(self, predicted: np.ndarray) -> float:
+        """Return the R² of any predictions of `y`."""
+        return r_squared(self.y, predicted, self.folds.weights)
+
     def resampled_r2(self, predicted: np.ndarray) -> np.ndarray:
         """Return the R² of any predictions of `y`, in each bootstrap resample."""
         return self.folds.bootstrap.r_squared(self.y, predicted)
 
     def gain(self, predicted: np.ndarray, *, over: np.ndarray) -> Gain:
         """Return how much R² one set of predictions gains over another."""
-        r2_gain = r_squared(self.y, predicted) - r_squared(self.y, over)
+        r2_gain = self.r2(predicted) - self.r2(over)
         interval = percentile_interval(self.resampled_r2(predicted) - self.resampled_r2(over))
         return Gain(r2_gain, interval.low, interval.high)
 
-    def refit(self, attributes: pd.DataFrame) -> np.ndarray:
-        """Predict `y` from other attributes, with the same folds and ridges."""
-        if attributes.columns.empty:
-            attributes = pd.DataFrame({"constant": np.zeros(len(self.y))})
-        model = Ridge(encode(attributes), self.y, self.folds)
+    def refit(self, design: Design) -> np.ndarray:
+        """Predict `y` from another design, with the same folds and ridges."""
+        model = Ridge(design, self.y, self.folds)
         splits = [model.outer_split(fit.ridge, fold) for fold, fit in enumerate(self.fits)]
         return gather_predictions(self.y, splits)
 

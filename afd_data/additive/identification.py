@@ -9,6 +9,7 @@ from afd_data.additive.effects import Effects
 from afd_data.additive.scaling import LEVELS
 
 FRAGILE = "rests on a few products that link the attributes"
+ZERO_BY_CONVENTION = "zero by convention"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +39,16 @@ def identify(effects: Effects) -> Identification:
         return Identification(unknown, np.zeros(len(levels), dtype=bool), n_effective, note)
 
     always_zero = effects.exact.always_zero()[LEVELS]
-    note[always_zero] = "zero by convention"
+    note[always_zero] = ZERO_BY_CONVENTION
     identified = ~always_zero
     for column, twin in _twins(effects).items():
         note[column] = _twin_note(levels.iloc[twin])
         identified[column] = False
 
-    # At unit noise, a plain mean of the level's products would give φ a variance of one.
-    variance_inflation = effects.exact.variances(effects.design.count)[LEVELS]
+    # At unit noise, the plain mean of n products has a variance of 1 / n.
+    variance = (effects.exact.variances(effects.unit_noise()) / effects.scaled.length**2)[LEVELS]
     categorical = ~levels["numeric"].to_numpy()
-    np.divide(n_products, variance_inflation, out=n_effective, where=identified & categorical)
+    np.divide(1, variance, out=n_effective, where=identified & categorical)
     note[is_fragile(n_products, n_effective) & ~single] = FRAGILE
     return Identification(identified, identified & ~single, n_effective, note)
 
@@ -66,7 +67,7 @@ def is_fragile(
 def _twins(effects: Effects) -> dict[int, int]:
     """Map each column of U that repeats a column of another attribute to the first such."""
     # Columns have length one, so the Gram matrix holds the cosines between them.
-    cosines = effects.scaled.gram(effects.design.count)[LEVELS, LEVELS].tocoo()
+    cosines = effects.scaled.gram(effects.scaled.count)[LEVELS, LEVELS].tocoo()
     parallel = (cosines.row != cosines.col) & (np.abs(cosines.data) > 1 - 1e-10)
     pairs = zip(cosines.row[parallel].tolist(), cosines.col[parallel].tolist(), strict=True)
     first_twin: dict[int, int] = {}

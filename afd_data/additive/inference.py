@@ -4,16 +4,21 @@ An effect is a weighted sum of prices, Σ w_i y_i, so its variance is Σ w_i² �
 each product's noise from its own residual e_i and leverage h_i:
 
     σ_i² = e_i² / (1 - h_i)²
+
+Variants of one model share their noise, so their errors are clustered: each group's residuals are
+summed before they are squared, and HC3's correction goes to the group's mean residual.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from afd_data.additive.effects import Effects
-from afd_data.additive.scaling import LEVELS
+from afd_data.additive.scaling import LEVELS, Scaled
+from afd_data.additive.solver import ExactSolver
+from afd_data.design import Design
 
 CONFIDENCE = 0.95
 FALSE_DISCOVERY_RATE = 0.05
@@ -31,6 +36,18 @@ class Noise:
     """(cells,) HC3. None if the fit is perfect, which leaves nothing to estimate noise from."""
     degrees_of_freedom: int
     """Products less the rank."""
+    group: np.ndarray | None = None
+    """(products,) each product's group, where errors are clustered."""
+    group_scores: sparse.csr_array | None = None
+    """(groups, cells) each group's corrected and weighted residuals, summed by cell."""
+
+    def meat(self, scaled: Scaled) -> sparse.csr_array:
+        """Return the variance of Xᵀy, the middle of every sandwich."""
+        if self.group_scores is None:
+            assert self.cell_variance is not None
+            return scaled.gram(self.cell_variance)
+        scores = self.group_scores @ scaled.X
+        return (scores.T @ scores).tocsr()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +70,12 @@ class Discoveries:
     """Those whose q-value is at most `FALSE_DISCOVERY_RATE`."""
 
 
-def estimate_noise(effects: Effects) -> Noise | None:
-    """Return the HC3 variances, or None where the design was too large for leverages."""
+def estimate_noise(effects: Effects, group: np.ndarray | None = None) -> Noise | None:
+    """Return the robust variances, or None where the design was too large for leverages."""
     if effects.exact is None:
         return None
-    leverage = effects.exact.leverage()[effects.design.cell_of]
+    weight = effects.weight
+    leverage = weight * effects.exact.leverage(effects.scaled.X)[effects.design.cell_of]
     squared_residuals = effects.residuals() ** 2
     n_products = len(effects.y)
     degrees_of_freedom = n_products - effects.exact.rank
@@ -68,7 +86,29 @@ def estimate_noise(effects: Effects) -> Noise | None:
     pooled_variance = squared_residuals.sum() / degrees_of_freedom
     variance = np.full(n_products, pooled_variance)
     np.divide(squared_residuals, (1 - leverage) ** 2, out=variance, where=leverage <= LEVERAGE_ONE)
-    return Noise(leverage, effects.design.cell_sums(variance), degrees_of_freedom)
+    cell_variance = effects.design.cell_sums(weight**2 * variance)
+    if group is None:
+        return Noise(leverage, cell_variance, degrees_of_freedom)
+    scores = _group_scores(effects, effects.exact, group)
+    return Noise(leverage, cell_variance, degrees_of_freedom, group, scores)
+
+
+def _group_scores(effects: Effects, exact: ExactSolver, group: np.ndarray) -> sparse.csr_array:
+    weight = effects.weight
+    residuals = effects.residuals()
+    places = (group, effects.design.cell_of)
+    group_weight = np.bincount(group, weights=weight)
+    mean_residual = np.bincount(group, weights=weight * residuals) / group_weight
+    summed_rows = sparse.csr_array((weight, places)) @ effects.scaled.X
+    leverage = exact.leverage(summed_rows) / group_weight
+
+    # A group that the fit passes through keeps the typical mean residual of the others.
+    informative = leverage <= LEVERAGE_ONE
+    typical = np.sqrt(np.sum(mean_residual**2) / max(1, np.sum(1 - leverage)))
+    corrected_mean = np.full(len(leverage), typical)
+    np.divide(mean_residual, 1 - leverage, out=corrected_mean, where=informative)
+    corrected = residuals + (corrected_mean - mean_residual)[group]
+    return sparse.csr_array((weight * corrected, places))
 
 
 def effect_errors(effects: Effects, noise: Noise | None) -> EffectErrors:
@@ -76,7 +116,7 @@ def effect_errors(effects: Effects, noise: Noise | None) -> EffectErrors:
     n_levels = len(effects.theta)
     if effects.exact is None or noise is None or noise.cell_variance is None:
         return EffectErrors(np.full(n_levels, np.nan), np.ones(n_levels))
-    phi_variance = effects.exact.variances(noise.cell_variance)
+    phi_variance = effects.exact.variances(noise.meat(effects.scaled))
     std_error = np.sqrt(phi_variance) / effects.scaled.length
     return EffectErrors(std_error[LEVELS], level_degrees_of_freedom(effects, noise))
 
@@ -88,10 +128,20 @@ def level_degrees_of_freedom(effects: Effects, noise: Noise) -> np.ndarray:
     where these are fewer. The whole fit's degrees of freedom would overstate small levels.
     """
     levels = effects.design.levels
-    n_inside = levels["n_products"].to_numpy()
-    n_outside = len(effects.y) - n_inside
+    n_inside = count_independent(effects.design, noise.group)
+    n_outside = len(effects.y) - levels["n_products"].to_numpy()
     n_residuals = np.where(levels["numeric"], n_inside, np.minimum(n_inside, n_outside))
     return np.clip(n_residuals - 1, 1, max(1, noise.degrees_of_freedom))
+
+
+def count_independent(design: Design, group: np.ndarray | None) -> np.ndarray:
+    """Return how many products have each level, counting a group of variants once."""
+    if group is None:
+        return design.levels["n_products"].to_numpy()
+    in_cell = sparse.csr_array((np.ones(len(group)), (group, design.cell_of)))
+    has_level = design.U.copy()
+    has_level.data[:] = 1
+    return np.bincount((in_cell @ has_level).indices, minlength=len(design.levels))
 
 
 def margin_of_error(std_error: np.ndarray | float, degrees_of_freedom: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
-from afd_data.design import Design
+from afd_data.design import BEND, Design
 from afd_data.errors import InputError
 
 DENSE_LIMIT = 100_000_000
@@ -15,7 +15,7 @@ DENSE_LIMIT = 100_000_000
 
 
 def to_statsmodels(effects: Effects, noise: Noise | None, ids: pd.Index, target: str) -> Any:
-    """Refit with statsmodels' OLS and HC3 errors, on a design with the redundant columns gone."""
+    """Refit with statsmodels' least squares and robust errors, without the redundant columns."""
     design = effects.design
     if effects.exact is None or noise is None or len(ids) * effects.exact.rank > DENSE_LIMIT:
         raise InputError(
@@ -23,18 +23,24 @@ def to_statsmodels(effects: Effects, noise: Noise | None, ids: pd.Index, target:
             "statsmodels, which holds the whole design in memory.",
             "Use fit.coefficients, or validate a part of the catalogue.",
         )
-    from statsmodels.regression.linear_model import OLS
+    from statsmodels.regression.linear_model import OLS, WLS
 
     regressors = _regressors(design, effects.exact.redundant_columns(), ids)
-    model = OLS(pd.Series(effects.y, index=ids, name=target), regressors)
+    y = pd.Series(effects.y, index=ids, name=target)
+    if effects.weights is None:
+        model = OLS(y, regressors)
+    else:
+        model = WLS(y, regressors, weights=effects.weights)
     if noise.cell_variance is None:
         return model.fit()
+    if noise.group is not None:
+        return model.fit(cov_type="cluster", cov_kwds={"groups": noise.group})
     if noise.leverage.max() <= LEVERAGE_ONE:
         return model.fit(cov_type="HC3")
 
     # statsmodels' HC3 divides by zero at leverage one, which would make every error NaN.
     result = model.fit(cov_type="HC0")
-    noise_by_product = np.sqrt(noise.cell_variance / design.count)[design.cell_of]
+    noise_by_product = np.sqrt(noise.cell_variance / effects.scaled.count)[design.cell_of]
     influence = model.pinv_wexog * noise_by_product
     result._results.cov_params_default = influence @ influence.T
     result._results.cov_type = "HC3, pooled"
@@ -59,7 +65,10 @@ def _regressors(design: Design, redundant: np.ndarray, ids: pd.Index) -> pd.Data
     kept = np.setdiff1d(np.arange(len(design.levels)), redundant)
     names = []
     for column in design.levels.iloc[kept].itertuples():
-        if column.numeric:
+        if column.level == BEND and column.numeric:
+            bend = column.Index - design.blocks[column.attribute].start
+            names.append(f"{column.attribute}[bend {bend}]")
+        elif column.numeric:
             names.append(column.attribute)
         else:
             names.append(f"{column.attribute}[{column.level}]")

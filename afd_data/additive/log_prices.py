@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 LARGEST_LOG = 50
 """A cap on a wild difference of log prices, so that its exponential cannot overflow."""
@@ -25,3 +26,11 @@ def as_price(y: np.ndarray, log: bool) -> np.ndarray:
 def as_percent(log_ratio: Any) -> Any:
     """Turn differences of log prices into percentages: one number, an array or a table."""
     return 100 * np.expm1(log_ratio)
+
+
+def as_money(log_ratios: np.ndarray, start: float) -> np.ndarray:
+    """Turn steps in log price, along the last axis, into amounts that add up to the whole change.
+
+    The logarithmic mean of the first and last prices does it, in whatever order the steps come.
+    """
+    return log_ratios * start * special.exprel(log_ratios.sum(axis=-1, keepdims=True))

@@ -20,7 +20,9 @@ def find_nesting(design: Design) -> pd.DataFrame:
     n_products = design.levels["n_products"].to_numpy()
     n_with_both_levels = (design.U.T @ design.U.multiply(design.count[:, None])).tocsr()
     n_levels = {name: block_size(block) for name, block in design.blocks.items()}
-    candidates = [name for name in design.blocks if n_levels[name] > 1]
+    candidates = [
+        name for name in design.blocks if n_levels[name] > 1 and name not in design.quantities
+    ]
 
     rows = []
     for child, parent in permutations(candidates, 2):
@@ -31,9 +33,10 @@ def find_nesting(design: Design) -> pd.DataFrame:
             continue
         parent_block = design.blocks[parent]
         crosstab = n_with_both_levels[design.blocks[child], parent_block]
-        if _nests(crosstab, n_products[parent_block]):
-            parents_per_level = np.diff(crosstab.indptr)
-            straddling = int(np.count_nonzero(parents_per_level > 1))
+        parents_per_level = np.diff(crosstab.indptr)
+        straddling = int(np.count_nonzero(parents_per_level > 1))
+        # If most levels straddle, the attribute does not nest, however many products agree.
+        if straddling < n_levels[child] / 2 and _nests(crosstab, n_products[parent_block]):
             rows.append((child, parent, n_levels[child], straddling))
     return pd.DataFrame(rows, columns=["child", "parent", "n_levels", "straddling"])
 

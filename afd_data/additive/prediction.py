@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afd_data.additive.effects import Effects
 from afd_data.additive.heldout import HeldOut
-from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.additive.inference import LEVERAGE_ONE
+from afd_data.additive.model import Model
 
 _MOST_BANDS = 12
 _TAIL_PRODUCTS = 8
@@ -40,14 +40,15 @@ class _Band:
     n_products: int
 
 
-def left_out_predictions(effects: Effects, noise: Noise | None, heldout: HeldOut) -> np.ndarray:
+def left_out_predictions(model: Model, heldout: HeldOut) -> np.ndarray:
     """Predict each y from all other products; where that has no closed form, from other folds."""
     # A product's own variants would give it away.
-    if noise is None or heldout.folds.grouped:
+    leverage = None if heldout.folds.grouped else model.leverage()
+    if leverage is None:
         return heldout.predicted
+    effects = model.effects
     errors = effects.y - heldout.predicted
-    has_closed_form = noise.leverage <= LEVERAGE_ONE
-    np.divide(effects.residuals(), 1 - noise.leverage, out=errors, where=has_closed_form)
+    np.divide(effects.residuals(), 1 - leverage, out=errors, where=leverage <= LEVERAGE_ONE)
     return effects.y - errors
 
 

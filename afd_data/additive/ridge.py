@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from afd_data.additive.effects import weighted
 from afd_data.additive.folds import Folds
 from afd_data.additive.scaling import scale
 from afd_data.design import Design
@@ -36,6 +37,12 @@ class Split:
     """(training products,)"""
     test_residuals: np.ndarray
     """(test products,)"""
+    train_weights: np.ndarray | None = None
+    test_weights: np.ndarray | None = None
+
+    def squared_error(self) -> float:
+        """Return the weighted sum of squares on the test products."""
+        return float(np.sum(weighted(self.test_residuals**2, self.test_weights)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,44 +117,74 @@ class Ridge:
             for other in range(self._folds.n_folds)
             if other != fold
         ]
-        squared_error = sum(float(np.sum(split.test_residuals**2)) for split in inner)
+        squared_error = sum(split.squared_error() for split in inner)
         return _Trial(ridge, inner, squared_error)
 
+    def outer_split_without(self, block: slice, ridge: float, fold: int) -> Split:
+        """Predict one fold from all the others, without one attribute's columns."""
+        left_out = frozenset({fold})
+        kept = np.ones(len(self._penalty))
+        kept[block] = 0
+        start = kept * self._solution(ridge, left_out)
+        phi = self._solve(self._equations[left_out], ridge, _OUTER_TOLERANCE, kept, start)
+        return self._split_of(phi, fold, left_out)
+
     def _split(self, ridge: float, test_fold: int, left_out: frozenset[int]) -> Split:
-        residuals = self._residuals(ridge, left_out)
+        return self._split_of(self._solution(ridge, left_out), test_fold, left_out)
+
+    def _split_of(self, phi: np.ndarray, test_fold: int, left_out: frozenset[int]) -> Split:
+        fitted_by_cell = self._scaled.X @ phi
+        residuals = self._y - self._equations[left_out].mean - fitted_by_cell[self._design.cell_of]
         train = np.flatnonzero(self._is_training(left_out))
         test = np.flatnonzero(self._folds.fold == test_fold)
-        return Split(train, test, residuals[train], residuals[test])
+        weights = self._folds.weights
+        if weights is None:
+            return Split(train, test, residuals[train], residuals[test])
+        return Split(train, test, residuals[train], residuals[test], weights[train], weights[test])
 
     def _is_training(self, left_out: frozenset[int]) -> np.ndarray:
         is_training_fold = np.ones(self._folds.n_folds, dtype=bool)
         is_training_fold[list(left_out)] = False
         return is_training_fold[self._folds.fold]
 
-    def _residuals(self, ridge: float, left_out: frozenset[int]) -> np.ndarray:
-        """Return every product's residual, from the fit without the folds `left_out`."""
+    def _solution(self, ridge: float, left_out: frozenset[int]) -> np.ndarray:
+        """Return φ, from the fit without the folds `left_out`."""
         if left_out not in self._equations:
             self._equations[left_out] = self._normal_equations(self._is_training(left_out))
-        equations = self._equations[left_out]
         if (left_out, ridge) not in self._solutions:
             tolerance = _OUTER_TOLERANCE if len(left_out) == 1 else _INNER_TOLERANCE
-            self._solutions[left_out, ridge] = self._solve(equations, ridge, tolerance)
-        fitted_by_cell = self._scaled.X @ self._solutions[left_out, ridge]
-        return self._y - equations.mean - fitted_by_cell[self._design.cell_of]
+            every_column = np.ones(len(self._penalty))
+            phi = self._solve(self._equations[left_out], ridge, tolerance, every_column)
+            self._solutions[left_out, ridge] = phi
+        return self._solutions[left_out, ridge]
 
     def _normal_equations(self, is_training: np.ndarray) -> _NormalEquations:
+        weight = weighted(is_training, self._folds.weights)
         # With only two folds, an inner fit has no products at all.
         mean = 0.0
         if is_training.any():
-            mean = float(self._y[is_training].mean())
-        count = self._design.cell_sums(is_training)
-        sums = self._design.cell_sums(is_training * (self._y - mean))
+            mean = float(np.average(self._y, weights=weight))
+        count = self._design.cell_sums(weight)
+        sums = self._design.cell_sums(weight * (self._y - mean))
         return _NormalEquations(self._scaled.gram(count), self._scaled.X.T @ sums, mean)
 
-    def _solve(self, equations: _NormalEquations, ridge: float, tolerance: float) -> np.ndarray:
-        """Return φ, by conjugate gradients."""
-        matrix = equations.gram + sparse.diags_array(ridge * self._penalty)
-        diagonal = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1)
-        jacobi = LinearOperator(matrix.shape, lambda vector: vector / diagonal, dtype=float)
-        phi, _ = cg(matrix, equations.right_side, rtol=tolerance, M=jacobi, maxiter=5_000)
+    def _solve(
+        self,
+        equations: _NormalEquations,
+        ridge: float,
+        tolerance: float,
+        kept: np.ndarray,
+        start: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return φ, by conjugate gradients. It is zero in each column where `kept` is."""
+        gram = equations.gram
+        penalty = ridge * self._penalty
+        diagonal = gram.diagonal() + penalty
+        diagonal[diagonal == 0] = 1
+        matrix = LinearOperator(
+            gram.shape, lambda phi: kept * (gram @ phi + penalty * phi), dtype=float
+        )
+        jacobi = LinearOperator(gram.shape, lambda vector: vector / diagonal, dtype=float)
+        right_side = kept * equations.right_side
+        phi, _ = cg(matrix, right_side, x0=start, rtol=tolerance, M=jacobi, maxiter=5_000)
         return phi

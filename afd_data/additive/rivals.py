@@ -6,19 +6,17 @@ another. Both also let each quantity follow a curve.
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from afd_data.additive.group_means import add_groupings, combine, grouping_of, try_grouping
 from afd_data.additive.heldout import HeldOut, gather_predictions
+from afd_data.additive.pair_screen import Pair, shortlist_pairs
 from afd_data.additive.ridge import FoldFit, Split
 
 MOST_PAIRS = 40
 _COLUMNS = ["attribute_a", "attribute_b", "r2_gain", "ci_low", "ci_high"]
-
-Pair = tuple[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,6 @@ def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
     """Fit the rivals on the additive model's folds."""
     groupings = {str(name): grouping_of(column) for name, column in attributes.items()}
     quantities = sorted(attributes.select_dtypes("number"))
-    pairs = list(combinations(sorted(groupings), 2))
 
     # One ridge serves all attributes, so it shrinks some too far. A pair would take the credit
     # for undoing that; so it is undone first, and only what comes on top counts as a gain.
@@ -61,12 +58,13 @@ def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
     if quantities:
         curved = predict([fit.outer for fit in curved_fits])
 
+    pairs = shortlist_pairs(groupings, curved_fits)
     error_saved = {}
-    for first, second in pairs:
+    for (first, second), wanted_by_fold in pairs.items():
         trial = try_grouping(curved_fits, combine([groupings[first], groupings[second]]))
         gain = heldout.gain(predict(trial.splits), over=curved)
         rows.append({"attribute_a": first, "attribute_b": second, **asdict(gain)})
-        error_saved[first, second] = trial.error_saved
+        error_saved[first, second] = wanted_by_fold * trial.error_saved
 
     predicted = {"additive": heldout.predicted, "cells": curved, "pairs": curved}
     if pairs:
@@ -82,7 +80,7 @@ def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
 
 
 def _add_best_pairs(
-    fits: list[FoldFit], groupings: dict[str, np.ndarray], error_saved: dict[Pair, list[float]]
+    fits: list[FoldFit], groupings: dict[str, np.ndarray], error_saved: dict[Pair, np.ndarray]
 ) -> list[Split]:
     """Give each fold's model the pairs that helped within its own training products."""
     splits = []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afd_data.additive.effects import r_squared
+from afd_data.additive.effects import weighted
 from afd_data.additive.heldout import HeldOut
 from afd_data.additive.log_prices import LARGEST_LOG
 from afd_data.additive.ridge import Split
@@ -34,8 +34,8 @@ def compare_scales(*, prices: HeldOut, logs: HeldOut) -> ScaleComparison:
         better = "neither"
     return ScaleComparison(
         better=better,
-        r2_price=r_squared(prices.y, prices.predicted),
-        r2_log=r_squared(prices.y, predicted_from_logs),
+        r2_price=prices.r2(prices.predicted),
+        r2_log=prices.r2(predicted_from_logs),
         difference_interval=(gain.ci_low, gain.ci_high),
     )
 
@@ -46,7 +46,7 @@ def _expected_prices(logs: HeldOut) -> np.ndarray:
     exp(log prediction) is a typical price, below the mean. The factor between them is measured
     within each fold's training products.
     """
-    price = np.exp(logs.y)
+    price = weighted(np.exp(logs.y), logs.folds.weights)
     predicted = np.exp(np.minimum(logs.predicted, logs.y.max() + LARGEST_LOG))
     for fit in logs.fits:
         actual_total = sum(price[split.test].sum() for split in fit.inner)

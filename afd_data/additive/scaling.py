@@ -4,6 +4,7 @@
 
 Only quantities are centred, so that X stays sparse. A constant column comes last. A level's column
 has length √n_j, so the Σ n_j θ_j² that picks one solution among many is simply |φ|².
+Where products have weights, each counts as many times as its weight.
 """
 
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ class Scaled:
     X: sparse.csr_array
     """(cells, levels + 1)"""
     count: np.ndarray
-    """(cells,) products in each cell."""
+    """(cells,) the weight of the products in each cell."""
     centre: np.ndarray
     """(levels + 1,) the mean of a quantity, and zero for any other column."""
     length: np.ndarray
@@ -36,24 +37,25 @@ class Scaled:
         return (self.X.T @ weighted).tocsr()
 
 
-def scale(design: Design) -> Scaled:
-    """Return the design as X."""
+def scale(design: Design, weight: np.ndarray | None = None) -> Scaled:
+    """Return the design as X, given one weight a product or none."""
+    count = design.count if weight is None else design.cell_sums(weight)
     U = design.U.copy()
     n_cells, n_levels = U.shape
     entries = U.data.reshape(n_cells, -1)  # A view, so centring it centres U.
     centre = np.zeros(n_levels + 1)
-    quantities = design.quantities
-    for position, (name, block) in enumerate(design.blocks.items()):
-        if name in quantities:
-            centre[block.start] = _mean(entries[:, position], design.count)
-            entries[:, position] -= centre[block.start]
+    numeric = design.levels["numeric"].to_numpy()
+    for position, column in enumerate(U.indices[: entries.shape[1]]):
+        if numeric[column]:
+            centre[column] = _mean(entries[:, position], count)
+            entries[:, position] -= centre[column]
 
     constant = sparse.csr_array(np.ones((n_cells, 1)))
     centred = sparse.hstack([U, constant], format="csr")
-    length = np.sqrt(centred.power(2).T @ design.count)
+    length = np.sqrt(centred.power(2).T @ count)
     length[length == 0] = 1
     X = (centred @ sparse.diags_array(1 / length)).tocsr()
-    return Scaled(X=X, count=design.count, centre=centre, length=length)
+    return Scaled(X=X, count=count, centre=centre, length=length)
 
 
 def _mean(values: np.ndarray, count: np.ndarray) -> float:

@@ -28,6 +28,12 @@ _CHUNK_ENTRIES = 4_000_000
 _LSMR_OUT_OF_ITERATIONS = 7
 
 
+def fits_dense_algebra(blocks: list[slice]) -> bool:
+    """Say whether these attributes are within `EXACT_LIMIT`."""
+    sizes = [block_size(block) for block in blocks]
+    return sum(sizes) - max(sizes) <= EXACT_LIMIT
+
+
 @dataclass(frozen=True, eq=False)
 class LeastNorm:
     """The shortest φ among those that fit best."""
@@ -37,12 +43,14 @@ class LeastNorm:
     converged: bool
 
 
-def least_norm(X: sparse.csr_array, count: np.ndarray, sums: np.ndarray) -> LeastNorm:
+def least_norm(
+    X: sparse.csr_array, count: np.ndarray, sums: np.ndarray, tolerance: float = 1e-13
+) -> LeastNorm:
     """Solve by LSMR, given the number of products and the sum of y in each cell."""
     weights = np.sqrt(count)
     weighted = (sparse.diags_array(weights) @ X).tocsr()
     phi, stop_reason, *_ = lsmr(
-        weighted, sums / weights, atol=1e-13, btol=1e-13, conlim=0, maxiter=20_000
+        weighted, sums / weights, atol=tolerance, btol=tolerance, conlim=0, maxiter=20_000
     )
     return LeastNorm(phi, converged=stop_reason != _LSMR_OUT_OF_ITERATIONS)
 
@@ -110,43 +118,38 @@ class ExactSolver:
         phi_rest = self._F @ (self._Z.T @ u)
         return self._absorbed * u + self._J @ phi_rest
 
-    def weights(self, contrast: np.ndarray) -> np.ndarray:
-        """Return w, one value a cell, such that contrastᵀφ is the sum of w y over products."""
+    def contrast_variance(self, contrast: np.ndarray, meat: sparse.csr_array) -> float:
+        """Return the variance of contrastᵀφ, given the variance of u."""
         through_rest = self._Z @ (self._F.T @ (self._J.T @ contrast))
-        return self._scaled.X @ (self._absorbed * contrast + through_rest)
-
-    def contrast_variance(self, contrast: np.ndarray, cell_variance: np.ndarray) -> float:
-        """Return the variance of contrastᵀφ, given the variance of each cell's sum."""
-        return self.weights(contrast) ** 2 @ cell_variance
+        on_u = self._absorbed * contrast + through_rest
+        return max(0.0, float(on_u @ (meat @ on_u)))
 
     def is_estimable(self, contrast: np.ndarray) -> bool:
         """Say whether contrastᵀφ is the same for every least-squares solution."""
         along_kernel = self._schur.kernel.T @ (self._J.T @ contrast)
         return bool(np.linalg.norm(along_kernel) <= 1e-7 * np.linalg.norm(contrast))
 
-    def variances(self, cell_variance: np.ndarray) -> np.ndarray:
-        """Return the variance of each φ_j, given the variance of each cell's sum.
+    def variances(self, meat: sparse.csr_array) -> np.ndarray:
+        """Return the variance of each φ_j, given the variance M of u.
 
-        With M the variance of u, and A the 0/1 diagonal of the absorbed columns, this is the
+        With A the 0/1 diagonal of the absorbed columns, this is the
         diagonal of the sandwich A M A + (J F Zᵀ + 2A) M Z Fᵀ Jᵀ.
         """
-        meat = self._scaled.gram(cell_variance)
         variance = self._absorbed * meat.diagonal()
         J = self._J.tocsc()
         n_columns, n_rest = J.shape
-        for chunk in _chunks(n_rest, height=n_columns):
+        for chunk in chunks(n_rest, height=n_columns):
             covariance = meat @ (self._Z @ self._F[chunk].T)
             sandwich = J @ (self._F @ (self._Z.T @ covariance))
             sandwich += 2 * self._absorbed[:, None] * covariance
             variance += J[:, chunk].multiply(sandwich).sum(axis=1)
         return np.maximum(variance, 0)
 
-    def leverage(self) -> np.ndarray:
-        """Return the leverage of one product of each cell."""
-        # It is the squared length of the cell's row, in an orthonormal basis of X's columns.
-        X = self._scaled.X
+    def leverage(self, X: sparse.csr_array) -> np.ndarray:
+        """Return the leverage that a product of weight one has at each of these rows."""
+        # It is the squared length of the row, in an orthonormal basis of the design's columns.
         leverage = X.power(2) @ self._absorbed.astype(float)
-        for chunk in _chunks(self._schur.rank, height=max(X.shape)):
+        for chunk in chunks(self._schur.rank, height=max(X.shape)):
             basis = X @ (self._J @ self._schur.inverse_root[:, chunk])
             leverage += np.einsum("ij,ij->i", basis, basis)
         return leverage
@@ -205,7 +208,7 @@ def _decompose(matrix: np.ndarray | sparse.sparray) -> _Decomposition:
     )
 
 
-def _chunks(n_columns: int, height: int) -> Iterator[slice]:
+def chunks(n_columns: int, height: int) -> Iterator[slice]:
     """Cut the columns of a dense product into runs that are small enough to hold."""
     width = max(1, _CHUNK_ENTRIES // height)
     for start in range(0, n_columns, width):

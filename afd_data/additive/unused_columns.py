@@ -6,32 +6,34 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.effects import r_squared
 from afd_data.additive.group_means import BANDS, grouping_of, try_grouping
-from afd_data.additive.heldout import HeldOut
+from afd_data.additive.heldout import HeldOut, hold_out
 from afd_data.catalog import MISSING, Catalog
-from afd_data.design import is_quantity
+from afd_data.design import Design, encode, is_quantity
 
 REFITTED_COLUMNS = 3
+_ADDED = "(added column)"
 _COLUMNS = ["column", "numeric", "n_values", "r2_heldout", "r2_gain", "ci_low", "ci_high"]
 _NAME_OF_A_CODE = re.compile(r"(?i)(^|[^a-z])(id|code|no|sku|ean|upc|zip|index|unnamed)($|[^a-z])")
 
 
-def try_unused_columns(catalog: Catalog, heldout: HeldOut) -> pd.DataFrame:
+def try_unused_columns(catalog: Catalog, design: Design, heldout: HeldOut) -> pd.DataFrame:
     """Return the held-out R² with each of the most promising unused columns added."""
     candidates = _candidates(catalog)
     rows = []
     for name in _most_promising(candidates, heldout):
         column = candidates[name]
-        attributes = pd.concat([catalog.attributes, column], axis=1, ignore_index=True)
-        predicted = heldout.refit(attributes)
+        attributes = pd.concat([catalog.attributes, column.rename(_ADDED)], axis=1)
+        # The ridge is tuned afresh: one that suits useless attributes would flatten a good one.
+        wider = encode(attributes, design.curves)
+        predicted = hold_out(wider, heldout.y, heldout.folds).predicted
         gain = heldout.gain(predicted, over=heldout.predicted)
         rows.append(
             {
                 "column": name,
                 "numeric": is_quantity(column),
                 "n_values": column.nunique(),
-                "r2_heldout": r_squared(heldout.y, predicted),
+                "r2_heldout": heldout.r2(predicted),
                 **asdict(gain),
             }
         )

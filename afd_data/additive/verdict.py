@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.bootstrap import percentile_interval
-from afd_data.additive.effects import r_squared
 from afd_data.additive.heldout import HeldOut
 from afd_data.additive.rivals import fit_rivals
 
@@ -17,6 +16,8 @@ THRESHOLDS = {"additive": 0.95, "mostly-additive": 0.80}
 """The least additive share that earns each label."""
 INFORMATIVE_R2 = 0.05
 """If no model reaches this held-out R², there is too little to take a share of."""
+LEAST_PRODUCTS = 20
+"""With fewer products or groups, no interaction could show, and any prices would pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Verdict:
     interactions: pd.DataFrame = field(repr=False)
     """`attribute_a, attribute_b, r2_gain, ci_low, ci_high`, the largest gain first. A numeric
     attribute paired with itself stands for a curve in place of its straight line."""
+    too_few: bool = False
+    """Whether the label is `uninformative` because there are too few products to tell."""
 
 
 def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
@@ -44,20 +47,22 @@ def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
     r2_by_model = {}
     resampled_r2 = {}
     for model, predicted in rivals.predicted.items():
-        r2_by_model[model] = r_squared(heldout.y, predicted)
+        r2_by_model[model] = heldout.r2(predicted)
         resampled_r2[model] = heldout.resampled_r2(predicted)
     best = best_r2(r2_by_model)
     resampled_best = np.max(list(resampled_r2.values()), axis=0)
     best_interval = percentile_interval(resampled_best)
 
-    if best < INFORMATIVE_R2:
+    too_few = heldout.folds.bootstrap.n_blocks < LEAST_PRODUCTS
+    if too_few or best < INFORMATIVE_R2:
         return Verdict(
             label="uninformative",
             additive_share=None,
             share_interval=None,
-            borderline=best_interval.high >= INFORMATIVE_R2,
+            borderline=not too_few and best_interval.high >= INFORMATIVE_R2,
             r2_by_model=r2_by_model,
             interactions=rivals.interactions,
+            too_few=too_few,
         )
 
     share = max(0.0, r2_by_model["additive"] / best)

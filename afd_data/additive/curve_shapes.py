@@ -1,0 +1,48 @@
+"""Choosing each curve's shape by how well it predicts held-out products."""
+
+import numpy as np
+
+from afd_data.additive.folds import make_folds
+from afd_data.additive.heldout import hold_out
+from afd_data.catalog import Catalog
+from afd_data.curves import Curve, make_curve
+from afd_data.design import encode
+
+POWERS = (-1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.5, 2)
+KNOTS = (3, 5, 8)
+_FINER_STEPS = (-0.125, 0.125)
+# No effect may depend on the user's seed, so the shapes have folds of their own.
+_SEED = 0
+
+
+def choose_curves(catalog: Catalog, y: np.ndarray, weights: np.ndarray | None) -> dict[str, Curve]:
+    """Give each curved quantity the best power, and bends only where they clearly help."""
+    values = {name: catalog.attributes[name].to_numpy() for name in sorted(catalog.curves)}
+    curves = {name: make_curve(column, power=0.5) for name, column in values.items()}
+    if not curves:
+        return curves
+    design = encode(catalog.attributes, curves)
+    heldout = hold_out(design, y, make_folds(catalog, design, _SEED, weights))
+
+    def predict(name: str, curve: Curve) -> np.ndarray:
+        return heldout.refit(encode(catalog.attributes, curves | {name: curve}))
+
+    def best_power(name: str, powers: list[float]) -> float:
+        # Zero has no logarithm and no negative power. On a tie the straightest curve wins.
+        allowed = [power for power in powers if power > 0 or values[name].min() > 0]
+        allowed.sort(key=lambda power: abs(power - 1))
+        scores = [heldout.r2(predict(name, make_curve(values[name], power))) for power in allowed]
+        return allowed[int(np.argmax(np.round(scores, 9)))]
+
+    for name, column in values.items():
+        rough = best_power(name, list(POWERS))
+        power = best_power(name, [rough, *(rough + step for step in _FINER_STEPS)])
+        curves[name] = make_curve(column, power)
+        predicted = predict(name, curves[name])
+        for n_knots in KNOTS:
+            bent = make_curve(column, power, n_knots)
+            predicted_with_bends = predict(name, bent)
+            if heldout.gain(predicted_with_bends, over=predicted).ci_low > 0:
+                curves[name] = bent
+                predicted = predicted_with_bends
+    return curves
