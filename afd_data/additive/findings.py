@@ -1,6 +1,7 @@
 """What a report may say of a fit: its counts, and which results are solid enough to mention."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -8,6 +9,8 @@ from afd_data.additive.diagnostics import Diagnostics
 from afd_data.additive.fit import PriceFit
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import count_discoveries
+from afd_data.additive.outliers import dominant_prices
+from afd_data.curves import Curve
 
 WORTH_SAYING = 0.002
 """A gain in R² below this is not worth a sentence, however certain it is."""
@@ -66,6 +69,33 @@ def overview(fit: PriceFit) -> Overview:
         n_tested=discoveries.n_tested,
         n_discoveries=n_discoveries,
     )
+
+
+def fit_settings(fit: PriceFit) -> dict[str, Any]:
+    """Return the options of `validate` that give this fit."""
+    return {
+        "log": fit.log,
+        "seed": fit.seed,
+        "effects": fit._effects_asked,
+        "weights": fit.weights,
+        "reference": dict(fit.reference or {}),
+    }
+
+
+def curve_of(fit: PriceFit, attribute: str) -> Curve:
+    """Return the shape that was chosen for a curved quantity."""
+    return (fit._effects.design.curves or {})[attribute]
+
+
+def wild_prices(fit: PriceFit) -> pd.DataFrame:
+    """Return the few prices, if any, that hold much of all the variation in price."""
+    return dominant_prices(fit.catalog, fit._effects)
+
+
+def n_groups(fit: PriceFit) -> int | None:
+    """Count the groups of variants that are held out whole, if any are."""
+    group = fit._model.group
+    return None if group is None else int(group.max()) + 1
 
 
 def best_clear_gain(gains: pd.DataFrame) -> pd.Series | None:

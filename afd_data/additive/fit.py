@@ -69,6 +69,7 @@ class PriceFit:
     weights: str | None = None
     reference: Mapping[str, str] | None = None
     notes: tuple[str, ...] = ()
+    _effects_asked: str = "exact"
 
     @property
     def effects(self) -> str:

@@ -1,44 +1,62 @@
 """Would a column that the fit leaves out predict prices better?"""
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 
 from afd_data.additive.group_means import BANDS, grouping_of, try_grouping
 from afd_data.additive.heldout import HeldOut, hold_out
+from afd_data.additive.verdict import judge
 from afd_data.catalog import MISSING, Catalog
 from afd_data.design import Design, encode, is_quantity
 
 REFITTED_COLUMNS = 3
 _ADDED = "(added column)"
-_COLUMNS = ["column", "numeric", "n_values", "r2_heldout", "r2_gain", "ci_low", "ci_high"]
+_COLUMNS = [
+    *("column", "numeric", "n_values", "r2_heldout", "r2_gain", "ci_low", "ci_high"),
+    *("verdict", "additive_share"),
+]
 _NAME_OF_A_CODE = re.compile(r"(?i)(^|[^a-z])(id|code|no|sku|ean|upc|zip|index|unnamed)($|[^a-z])")
 
 
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """The model with one more column."""
+
+    name: str
+    attributes: pd.DataFrame
+    heldout: HeldOut
+
+
 def try_unused_columns(catalog: Catalog, design: Design, heldout: HeldOut) -> pd.DataFrame:
-    """Return the held-out R² with each of the most promising unused columns added."""
+    """Return the held-out R² with each promising column added, and the verdict with the best."""
     candidates = _candidates(catalog)
-    rows = []
+    trials = []
     for name in _most_promising(candidates, heldout):
-        column = candidates[name]
-        attributes = pd.concat([catalog.attributes, column.rename(_ADDED)], axis=1)
+        attributes = pd.concat([catalog.attributes, candidates[name].rename(_ADDED)], axis=1)
         # The ridge is tuned afresh: one that suits useless attributes would flatten a good one.
-        wider = encode(attributes, design.curves)
-        predicted = hold_out(wider, heldout.y, heldout.folds).predicted
-        gain = heldout.gain(predicted, over=heldout.predicted)
-        rows.append(
-            {
-                "column": name,
-                "numeric": is_quantity(column),
-                "n_values": column.nunique(),
-                "r2_heldout": heldout.r2(predicted),
-                **asdict(gain),
-            }
-        )
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    return table.sort_values("r2_gain", ascending=False, ignore_index=True)
+        wider = hold_out(encode(attributes, design.curves), heldout.y, heldout.folds)
+        trials.append(_Trial(name, attributes, wider))
+    trials.sort(key=lambda trial: heldout.r2(trial.heldout.predicted), reverse=True)
+
+    rows = []
+    for trial in trials:
+        column = candidates[trial.name]
+        gain = heldout.gain(trial.heldout.predicted, over=heldout.predicted)
+        row = {
+            "column": trial.name,
+            "numeric": is_quantity(column),
+            "n_values": column.nunique(),
+            "r2_heldout": heldout.r2(trial.heldout.predicted),
+            **asdict(gain),
+        }
+        if trial is trials[0] and gain.ci_low > 0:
+            verdict = judge(trial.attributes, trial.heldout)
+            row |= {"verdict": verdict.label, "additive_share": verdict.additive_share}
+        rows.append(row)
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _candidates(catalog: Catalog) -> dict[str, pd.Series]:

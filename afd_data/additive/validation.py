@@ -85,6 +85,7 @@ def validate(
         weights=weights,
         reference=references,
         notes=(*notes, *pooling.notes),
+        _effects_asked=kind,
     )
 
 

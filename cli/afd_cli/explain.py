@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from afd_cli.fitting import Effects, Log, SourceArgument, Weights, few_threads, fit_prices
 from afd_cli.flags import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import console, note, say, show_table
-from afd_cli.validate import Log, SourceArgument, choose_log
 from afd_data.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,6 +103,8 @@ def explain(
     b: Annotated[str, typer.Argument(metavar="B", help="The product to compare it with.")],
     *,
     log: Log = None,
+    effects: Effects = None,
+    weights: Weights = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Also save the waterfall as a figure, and the JSON."),
@@ -111,7 +113,6 @@ def explain(
     source_options: dict[str, Any],
 ) -> None:
     """Say why product A is priced above product B."""
-    from afd_data import additive
     from afd_data.report.validation.summary import explanation_summary
     from afd_data.store.atomic import check_replaceable
     from afd_data.store.formats import to_json
@@ -124,8 +125,9 @@ def explain(
                 "Give --out a folder of its own.",
             )
     catalog = load_catalog(source, source_options)
-    fit = additive.validate(catalog, log=choose_log(source, log))
-    gap = fit.explain(a, b)
+    with few_threads(catalog):
+        fit = fit_prices(source, catalog, log=log, effects=effects, weights=weights)
+        gap = fit.explain(a, b)
     if out:
         from afd_data.report.validation.folder import write_explanation
 

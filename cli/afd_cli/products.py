@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from afd_cli.fitting import SourceArgument
 from afd_cli.flags import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import say, show_table
-from afd_cli.validate import SourceArgument
 from afd_data.wording import counted, label
 
 if TYPE_CHECKING:

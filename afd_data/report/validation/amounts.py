@@ -58,6 +58,13 @@ def change(log_ratio: float, *, precise: bool = False) -> str:
     return f"{_sign(percentage, digits, signed=True)}{digits}%"
 
 
+def effect_amount(effect: float, fit: PriceFit, *, precise: bool = False) -> str:
+    """Write an effect with its sign: as money, or for log prices as a percentage."""
+    if fit.log:
+        return change(effect, precise=precise)
+    return Money.of(fit.catalog)(effect, signed=True, precise=precise)
+
+
 def effect_size(effect: float, fit: PriceFit) -> str:
     """Write the size of an effect, on the fit's scale."""
     if fit.log:

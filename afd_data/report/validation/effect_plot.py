@@ -81,7 +81,7 @@ def coefficients(fit: PriceFit, top: int | None = None) -> Chart:
     left_labels = []
     right_labels = []
     for axes, panel in zip(grid, panels, strict=True):
-        _draw_bars(axes, panel.levels, fit.log)
+        _draw_bars(axes, panel.levels, _is_doubtful(fit, panel.levels), fit.log)
         left_labels += axes.get_yticklabels()
         if not panel.is_quantity:
             right_labels += _write_level_facts(axes, panel.levels, money)
@@ -115,15 +115,22 @@ def _choose_levels(fit: PriceFit, attribute: str, top: int) -> _Panel:
     is_quantity = attribute in fit.catalog.attributes.select_dtypes("number")
     if is_quantity:
         subtitle = "the effect of one more unit"
+    if attribute in fit.catalog.curves:
+        subtitle += ", at the median"
     return _Panel(attribute, is_quantity, shown, subtitle)
 
 
-def _draw_bars(axes: Axes, levels: pd.DataFrame, log: bool) -> None:
+def _is_doubtful(fit: PriceFit, levels: pd.DataFrame) -> pd.Series:
+    """Mark the levels whose interval does not tell the whole doubt. A pooled one does."""
+    return (levels["note"] != "") & (fit.effects == "exact")
+
+
+def _draw_bars(axes: Axes, levels: pd.DataFrame, is_pale: pd.Series, log: bool) -> None:
     rows = label_rows(axes, [plot_text(level, 34) for level in levels["level"]])
     bars = levels[["effect", "ci_low", "ci_high"]]
     if log:
         bars = as_percent(bars.clip(upper=LARGEST_LOG))
-    opacity = np.where(levels["note"] == "", 1, 0.35)
+    opacity = np.where(is_pale, 0.35, 1)
     colours = list(zip(sign_colours(bars["effect"]), opacity, strict=True))
     axes.barh(rows, bars["effect"], height=0.7, color=colours)
     axes.hlines(rows, bars["ci_low"], bars["ci_high"], color="black", linewidth=1.2)
@@ -142,8 +149,10 @@ def _write_level_facts(axes: Axes, levels: pd.DataFrame, money: Money) -> list[T
 def _axis_label(fit: PriceFit, shown: pd.DataFrame) -> str:
     unit = "price (%)" if fit.log else effect_axis(fit)
     label = f"Effect on {unit}"
-    if (shown["note"] != "").any():
-        label += "\nA pale bar rests on a few products, and another attribute may offset it."
+    if _is_doubtful(fit, shown).any():
+        label += (
+            "\nThe data say little of a pale bar by itself, and another attribute may offset it."
+        )
     return label
 
 

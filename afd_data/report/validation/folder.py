@@ -8,8 +8,9 @@ from afd_data.additive.explanation import PriceGap
 from afd_data.report.export import write_summary
 from afd_data.report.page import write_figures, write_page
 from afd_data.report.validation import amounts, plots, text
+from afd_data.report.validation.answers import answer_tables
 from afd_data.report.validation.csv_files import write_tables
-from afd_data.report.validation.page_rows import gap_rows, level_rows
+from afd_data.report.validation.page_rows import level_rows
 from afd_data.report.validation.summary import explanation_summary, validation_summary
 from afd_data.store.atomic import whole_folder
 from afd_data.store.catalog_file import write_catalog
@@ -43,6 +44,8 @@ def _write_report(fit: PriceFit, summary: dict[str, Any], folder: Path) -> None:
         "shap": plots.shap(fit),
         "verdict": plots.verdict(fit),
     }
+    if not fit.curves.empty:
+        charts["curves"] = plots.curves(fit)
     write_page(
         folder,
         "validation.html",
@@ -54,5 +57,5 @@ def _write_report(fit: PriceFit, summary: dict[str, Any], folder: Path) -> None:
         amounts=amounts,
         money=money,
         levels=level_rows(fit, money),
-        gaps=gap_rows(fit),
+        answers=answer_tables(fit),
     )

@@ -93,7 +93,10 @@ def _draw_share(axes: Axes, result: Verdict) -> None:
     """Mark the additive share and its interval, on the zones of the three labels."""
     set_title(axes, "Additive share, with its 95% interval")
     if result.additive_share is None or result.share_interval is None:
-        axes.text(0.5, 0.5, "Too little is explained to take a share of.", ha="center", size=10)
+        reason = "Too little is explained to take a share of."
+        if result.too_few:
+            reason = "There are too few products to tell."
+        axes.text(0.5, 0.5, reason, ha="center", size=10)
         axes.set_axis_off()
         return
 

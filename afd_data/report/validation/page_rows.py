@@ -1,17 +1,11 @@
-"""The rows of the page's two long tables: all levels, and the products explained worst."""
+"""The rows of the page's table of all levels."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from afd_data.additive import PriceFit
-from afd_data.additive.descriptions import product_extras, telling_columns
 from afd_data.additive.identification import FRAGILE
-from afd_data.report.validation import text
 from afd_data.report.validation.amounts import Money, change, p_value
-from afd_data.wording import DASH, label, number, printable
-
-_GAPS_SHOWN = 20
-_EXTRAS_SHOWN = 4
+from afd_data.wording import DASH, printable
 
 
 class LevelRow(NamedTuple):
@@ -27,21 +21,6 @@ class LevelRow(NamedTuple):
     note: str
     products_to_sort_by: int
     effect_to_sort_by: float
-
-
-@dataclass(frozen=True)
-class GapRow:
-    """One product that the attributes explain badly."""
-
-    product: str
-    attributes: str
-    extras: dict[str, str]
-    """Unused column → the product's value."""
-    price: float
-    fitted: float
-    residual: float
-    units: str
-    at_stake: float
 
 
 def level_rows(fit: PriceFit, money: Money) -> list[LevelRow]:
@@ -79,38 +58,3 @@ def level_rows(fit: PriceFit, money: Money) -> list[LevelRow]:
             )
         )
     return rows
-
-
-def gap_rows(fit: PriceFit) -> list[GapRow]:
-    """Return the products with most at stake, and what might explain their prices."""
-    columns = _extras_to_show(fit)
-    rows = []
-    for product, gap in fit.largest_gaps(_GAPS_SHOWN).to_dict("index").items():
-        extras = product_extras(fit.catalog, product, columns)
-        rows.append(
-            GapRow(
-                product=product,
-                attributes=text.describe(fit.catalog, product),
-                extras={name: label(value, 60) for name, value in extras.items()},
-                price=gap["price"],
-                fitted=gap["fitted"],
-                residual=gap["residual"],
-                units=_units(gap["units"]),
-                at_stake=gap["at_stake"],
-            )
-        )
-    return rows
-
-
-def _extras_to_show(fit: PriceFit) -> list[str]:
-    """Pick the unused column that would help most, then those that name a product best."""
-    most_helpful = fit.unused_columns["column"].head(1).tolist()
-    others = [name for name in telling_columns(fit.catalog) if name not in most_helpful]
-    return [*most_helpful, *others][:_EXTRAS_SHOWN]
-
-
-def _units(units: float) -> str:
-    is_whole = units % 1 == 0
-    if is_whole:
-        return number(units, digits=1)
-    return number(units)

@@ -33,6 +33,9 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
         "scale_comparison": _scale_comparison(fit.scale_comparison),
         "unused_columns": _records(fit.unused_columns),
         "importance": _records(fit.importance),
+        "n_groups": findings.n_groups(fit),
+        "premiums": _records(fit.premiums),
+        "curves": [_curve(fit, attribute) for attribute in catalog.curves],
         "identification": {
             "convention": overview.convention,
             "nesting": _records(fit.nesting),
@@ -42,7 +45,7 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
             "n_discoveries": overview.n_discoveries,
         },
         "diagnostics": _diagnostics(fit.diagnostics),
-        "notes": list(catalog.notes),
+        "notes": [*catalog.notes, *fit.notes],
         "warnings": [*catalog.warnings, *fit.warnings],
     }
 
@@ -55,14 +58,14 @@ def explanation_summary(fit: PriceFit, gap: PriceGap) -> dict[str, Any]:
         "b": _product(gap.b),
         "parts": _records(gap.parts),
         "unexplained": gap.unexplained,
-        "notes": [*fit.catalog.notes, *gap.notes],
+        "notes": [*fit.catalog.notes, *fit.notes, *gap.notes],
         "warnings": list(fit.catalog.warnings),
     }
 
 
 def _header(command: str, fit: PriceFit) -> dict[str, Any]:
-    settings = {**fit.catalog.settings, "log": fit.log, "seed": fit.seed}
-    return summary_header(command, fit.catalog.source, settings)
+    settings = {**fit.catalog.settings, **findings.fit_settings(fit)}
+    return {**summary_header(command, fit.catalog.source, settings), "effects": fit.effects}
 
 
 def _verdict(verdict: Verdict) -> dict[str, Any]:
@@ -74,9 +77,21 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
         "additive_share": verdict.additive_share,
         "share_interval": share_interval,
         "borderline": verdict.borderline,
+        "too_few": verdict.too_few,
         "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
         "r2_by_model": verdict.r2_by_model,
         "interactions": _records(verdict.interactions),
+    }
+
+
+def _curve(fit: PriceFit, attribute: str) -> dict[str, Any]:
+    curve = findings.curve_of(fit, attribute)
+    return {
+        "attribute": attribute,
+        "unit": fit.catalog.measures.get(attribute),
+        "median": curve.median,
+        "power": curve.power,
+        "n_knots": len(curve.knots),
     }
 
 

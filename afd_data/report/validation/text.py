@@ -1,13 +1,16 @@
 """A validation in plain words. The terminal and the page say the same sentences."""
 
 import math
+import shlex
+
+import pandas as pd
 
 from afd_data.additive import PriceFit, findings
 from afd_data.additive.descriptions import product_levels
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE, count_discoveries
-from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, best_r2
+from afd_data.additive.verdict import INFORMATIVE_R2, LEAST_PRODUCTS, THRESHOLDS, best_r2
 from afd_data.catalog import Catalog
 from afd_data.report.validation.amounts import Money, p_value, score
 from afd_data.wording import counted, label, percent
@@ -40,9 +43,44 @@ def describe(catalog: Catalog, product: str) -> str:
 def headline(fit: PriceFit) -> str:
     """Return the verdict in a few words."""
     words = HEADLINES[fit.verdict.label]
+    if fit.verdict.too_few:
+        return "There are too few products to tell whether prices are additive"
+    if fit.verdict.label == "uninformative" and not findings.wild_prices(fit).empty:
+        return "A wild price hides what these attributes say about prices"
     if fit.log:
         return words.replace("Prices", "Log prices")
     return words
+
+
+def answer(fit: PriceFit) -> str:
+    """Return the verdict in one sentence."""
+    share = fit.verdict.additive_share
+    if share is None:
+        wild = findings.wild_prices(fit)
+        if fit.verdict.too_few or wild.empty:
+            return f"{headline(fit)}."
+        price = Money.of(fit.catalog)(wild["price"].iloc[0])
+        return f"{headline(fit)}: {label(wild.index[0])} at {price}."
+    return (
+        f"{headline(fit)}: a sum of attribute effects captures {percent(share)} of what these "
+        f"attributes can tell about {target(fit)}."
+    )
+
+
+def reservations(fit: PriceFit) -> list[str]:
+    """Say if the verdict changes with the attributes chosen, and how products were weighted."""
+    lines = []
+    best = findings.best_clear_gain(fit.unused_columns)
+    other_labels = {*THRESHOLDS, "not-additive"} - {fit.verdict.label}
+    if best is not None and best["verdict"] in other_labels:
+        lines.append(
+            f"The verdict depends on the attributes chosen: with {best['column']} too, the "
+            f"additive share is {percent(best['additive_share'])}, which is "
+            f"{best['verdict'].replace('-', ' ')}."
+        )
+    if fit.weights:
+        lines.append(f"Each product counts by its {fit.weights}, in every fit and score.")
+    return lines
 
 
 def thresholds() -> str:
@@ -59,7 +97,12 @@ def evidence(fit: PriceFit) -> list[str]:
     verdict = fit.verdict
     best = best_r2(verdict.r2_by_model)
     lines = []
-    if verdict.share_interval is None:
+    if verdict.too_few:
+        lines.append(
+            f"The test needs {LEAST_PRODUCTS} products, where variants of one model count once. "
+            "With fewer, almost any prices would pass it."
+        )
+    elif verdict.share_interval is None:
         lines.append(
             f"On products that it has not seen, no model explains {percent(INFORMATIVE_R2)} of "
             f"the variation in {target(fit)} (the best R² is {score(best)}), so there is no "
@@ -85,25 +128,36 @@ def evidence(fit: PriceFit) -> list[str]:
 def advice(fit: PriceFit) -> list[str]:
     """List what might improve the fit."""
     lines = []
-    if not fit.verdict.interactions.empty:
-        lines.append(_best_interaction(fit))
+    interactions = fit.verdict.interactions
+    is_curve = interactions["attribute_a"] == interactions["attribute_b"]
+    lines += _missing_curves(fit, interactions[is_curve])
+    if not is_curve.all():
+        lines.append(_best_interaction(interactions[~is_curve]))
     lines.append(_better_scale(fit))
     if fit.catalog.extras is not None and not fit.catalog.extras.empty:
         lines.append(_best_unused_column(fit))
     return lines
 
 
-def _best_interaction(fit: PriceFit) -> str:
-    best = findings.best_clear_gain(fit.verdict.interactions)
+def _missing_curves(fit: PriceFit, gains: pd.DataFrame) -> list[str]:
+    best = findings.best_clear_gain(gains[~gains["attribute_a"].isin(fit.catalog.curves)])
+    if best is None:
+        return []
+    name = best["attribute_a"]
+    return [
+        f"The effect of {name} is not a straight line: a curve adds {score(best['r2_gain'])} to "
+        f"the held-out R². Try --curve {shlex.quote(name)}."
+    ]
+
+
+def _best_interaction(gains: pd.DataFrame) -> str:
+    best = findings.best_clear_gain(gains)
     if best is None:
         return "No pair of attributes clearly needs prices of its own."
-    first = best["attribute_a"]
-    second = best["attribute_b"]
-    if first == second:
-        subject = f"The effect of {first} is not a straight line: a curve"
-    else:
-        subject = f"The pair that matters most is {first} with {second}: pricing their combinations"
-    return f"{subject} adds {score(best['r2_gain'])} to the held-out R²."
+    return (
+        f"The pair that matters most is {best['attribute_a']} with {best['attribute_b']}: pricing "
+        f"their combinations adds {score(best['r2_gain'])} to the held-out R²."
+    )
 
 
 def _better_scale(fit: PriceFit) -> str:
@@ -133,15 +187,9 @@ def _best_unused_column(fit: PriceFit) -> str:
     )
 
 
-def identification(fit: PriceFit) -> list[str]:
-    """Say what the data can and cannot separate."""
+def nesting(fit: PriceFit) -> list[str]:
+    """Say which attributes nest in others."""
     lines = []
-    if fit.rank is not None:
-        lines.append(
-            f"The attributes have {counted(len(fit.coefficients), 'level')} in all. The data can "
-            f"pin down {counted(fit.rank, 'independent amount')}, the mean included; that is the "
-            "rank."
-        )
     for pair in fit.nesting.itertuples():
         if pair.straddling:
             lines.append(
@@ -153,8 +201,29 @@ def identification(fit: PriceFit) -> list[str]:
                 f"{pair.child} nests in {pair.parent}: each of its levels occurs with a single "
                 f"{pair.parent}."
             )
+    return lines
+
+
+def identification(fit: PriceFit) -> list[str]:
+    """Say what the data can and cannot separate."""
+    lines = []
+    if fit.rank is not None:
+        lines.append(
+            f"The attributes have {counted(len(fit.coefficients), 'level')} in all. The data can "
+            f"pin down {counted(fit.rank, 'independent amount')}, the mean included; that is the "
+            "rank."
+        )
+    lines += nesting(fit)
 
     overview = findings.overview(fit)
+    if fit.effects == "pooled":
+        inseparable = counted(overview.n_not_identified or 0, "level")
+        lines.append(
+            f"Least squares alone cannot separate {inseparable} from another attribute, and "
+            f"barely pins down {overview.n_fragile:,} more. Their "
+            "effects and intervals rest on the pooling."
+        )
+        return lines
     if overview.n_not_identified:
         lines.append(
             f"For {counted(overview.n_not_identified, 'level')}, the effect cannot be separated "
@@ -190,10 +259,12 @@ def residuals(fit: PriceFit) -> list[str]:
     diagnostics = fit.diagnostics
     lines = []
     if findings.has_unequal_spread(diagnostics):
+        outcome = "The intervals allow for that."
+        if fit.effects == "pooled":
+            outcome = "Pooled intervals assume equal noise, so those of dear levels are too narrow."
         lines.append(
             "The size of the misses changes with the fitted price (Breusch–Pagan test, "
-            f"p {p_value(diagnostics.unequal_spread_p_value, with_relation=True)}). "
-            "The intervals allow for that."
+            f"p {p_value(diagnostics.unequal_spread_p_value, with_relation=True)}). {outcome}"
         )
     if math.isfinite(diagnostics.skewness):
         lines.append(
@@ -204,7 +275,7 @@ def residuals(fit: PriceFit) -> list[str]:
     if diagnostics.n_leverage_one:
         lines.append(
             f"For {counted(diagnostics.n_leverage_one, 'product')}, no other product checks the "
-            "effects, so the fit matches the price exactly, whatever it is."
+            "effects, so least squares matches the price exactly, whatever it is."
         )
     if diagnostics.n_fitted_not_positive:
         lines.append(
