@@ -7,6 +7,7 @@ from afd_data.catalog import MISSING, Catalog, Source
 from afd_data.errors import InputError
 from afd_data.sources import limits
 from afd_data.sources.checks import require_prices_to_compare
+from afd_data.sources.choosing.tables import with_choices
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.attributes import Attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
@@ -66,7 +67,7 @@ def assemble(
     return Catalog(
         attributes=pd.DataFrame(levels | dict(quantities.items())).set_axis(index),
         price=facts["price"].set_axis(index),
-        source=source,
+        source=with_choices(source, options),
         units=facts["units"].set_axis(index) if "units" in facts else None,
         days=products.days,
         groups=None if groups is None else groups.set_axis(index),

@@ -26,7 +26,9 @@ def require_prices_to_compare(products: Products, ledger: Ledger) -> None:
         remedy = "Prices can be compared only between two products or more."
         if ledger.dropped:
             cause += f" Dropped: {ledger.summary()}."
-        if ledger.rejected:
+        if ledger.unwanted:
+            remedy += " Widen the choice of rows."
+        elif ledger.rejected:
             remedy += " Check the price column, and --decimal."
         raise InputError(cause, remedy)
     if price.max() - price.min() <= 1e-12 * price.max():
@@ -70,8 +72,13 @@ def warn_of_extreme_prices(facts: pd.DataFrame, ledger: Ledger) -> None:
 
 def warn_of_losses(n_rows: int, n_lost: int, file: str, ledger: Ledger) -> None:
     """Warn if so much was dropped that the rest may not stand for the file."""
+    n_unwanted = sum(ledger.dropped[reason] for reason in ledger.unwanted)
+    n_rows -= n_unwanted
+    n_lost -= n_unwanted
     if not are_strays(n_lost, n_rows):
-        ledger.warn(f"Dropped {n_lost:,} of the {n_rows:,} rows of {file} ({ledger.summary()}).")
+        rows = "chosen rows" if n_unwanted else "rows"
+        reasons = ledger.faults().summary()
+        ledger.warn(f"Dropped {n_lost:,} of the {n_rows:,} {rows} of {file} ({reasons}).")
 
 
 def suggest_quantities(attributes: pd.DataFrame, ledger: Ledger) -> None:

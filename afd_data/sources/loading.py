@@ -81,6 +81,15 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         The character between cells, or "tab" or "space".
     encoding
         A text file's encoding, such as "cp1250".
+    where
+        A condition or a list of conditions that a row must meet, on a column of the products or
+        of the sales: "brand=Acme", "store!=3,4" or "size>=12 oz".
+    since
+        The first day of sales to count: a date, a day's number, or text such as "week 12".
+    until
+        The last one.
+    min_units
+        Keep only the products that sold at least this many units, in the chosen sales.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """The options of `load`. The command's flags and a config's `[source]` table are the same ones."""
 
 import codecs
+import datetime as dt
 import os
 import shlex
 from collections.abc import Collection, Sequence
@@ -18,8 +19,10 @@ from afd_data.wording import flag
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
-PRODUCT_OPTIONS = {"attributes", "numeric", "curve", "group"}
+PRODUCT_OPTIONS = {"attributes", "numeric", "curve", "group", "where", "min_units"}
 """Those that apply to every source."""
+SALES_OPTIONS = {"since", "until"}
+"""Those that apply to the sales lines of every source that has them."""
 
 
 def at_home(path: str | os.PathLike[str]) -> Path:
@@ -55,8 +58,19 @@ class LoadOptions(BaseModel):
     header_row: int | None = Field(default=None, ge=1)
     separator: str | None = None
     encoding: str | None = None
+    where: tuple[str, ...] = ()
+    since: str | None = None
+    until: str | None = None
+    min_units: int | None = Field(default=None, ge=0)
 
-    @field_validator("attributes", "numeric", "curve", mode="before")
+    @field_validator("since", "until", mode="before")
+    @classmethod
+    def _date_as_text(cls, value: Any) -> Any:
+        if isinstance(value, dt.date):
+            return value.isoformat()[:10]
+        return value
+
+    @field_validator("attributes", "numeric", "curve", "where", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         if value is None:
@@ -97,6 +111,11 @@ class LoadOptions(BaseModel):
     def named_attributes(self) -> tuple[str, ...]:
         """The attributes of every kind, as the user spelled them."""
         return (*self.attributes, *self.numeric, *self.curve)
+
+    @property
+    def may_choose_lines(self) -> bool:
+        """Whether any option may leave out sales lines."""
+        return bool(self.where) or self.since is not None or self.until is not None
 
     @property
     def number_choices(self) -> NumberChoices:

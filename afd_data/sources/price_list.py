@@ -1,5 +1,6 @@
 """A table with one row a product."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from afd_data.sources import checks
 from afd_data.sources.amounts import AmountReader
+from afd_data.sources.choosing.conditions import Condition, parse_conditions, with_columns
+from afd_data.sources.choosing.tables import chosen_rows
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import is_row_counter
 from afd_data.sources.columns.identifiers import id_column
@@ -35,7 +38,8 @@ def read_price_list(
     rows = read_product_rows(table, ledger)
     n_rows = len(rows) + sum(ledger.dropped.values())
     roles = pick_roles(table, named, options, ledger, is_sales=False)
-    products = read_prices(table, rows, roles, options, ledger)
+    conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
+    products = read_prices(table, rows, roles, options, ledger, conditions)
     checks.require_prices_to_compare(products, ledger)
 
     ids = roles.id
@@ -56,28 +60,43 @@ def read_price_list(
 
 
 def read_prices(
-    table: Table, rows: pd.DataFrame, roles: Roles, options: LoadOptions, ledger: Ledger
+    table: Table,
+    rows: pd.DataFrame,
+    roles: Roles,
+    options: LoadOptions,
+    ledger: Ledger,
+    conditions: Sequence[Condition],
 ) -> Products:
-    """Return the rows that have a usable price. Their ids are their numbers."""
+    """Return the rows that meet the conditions and have a usable price. Ids are their numbers."""
     taken = roles.filled().values()
     others = [name for name in rows if name not in taken and not is_row_counter(rows[name])]
     columns = rows[[name for name in rows if name in others or name == roles.id]]
+
+    numbers = pd.Series(np.arange(1, len(rows) + 1), rows.index)
+    is_chosen = chosen_rows(
+        rows, conditions, table.name, options, ledger, noun="row", separator=table.separator
+    )
+    all_money = rows[roles.money]
+    if not is_chosen.all():
+        rows = rows[is_chosen]
 
     reader = AmountReader(table, roles, options)
     parsed = reader.parse(rows)
     styles = reader.settle(ledger)
     style = styles[str(roles.money)]
-    is_total = total_rows(columns, style.values(parsed[str(roles.money)]).numbers)
+    # A total is the sum of the rows above it, whether or not they were chosen.
+    money = parsed[str(roles.money)] if is_chosen.all() else parse(all_money, True, options.ranges)
+    is_total = total_rows(columns, style.values(money).numbers)[is_chosen]
     ledger.reject(table.name, "row is a total", row_text(rows[is_total]))
     amounts = reader.amounts(parsed, styles, ~is_total, ledger, allow_unsold=not roles.sales)
 
     facts = pd.DataFrame(index=rows.index)
-    facts["id"] = pd.Series(np.arange(1, len(rows) + 1), rows.index).astype("str")
+    facts["id"] = numbers[is_chosen].astype("str")
     facts["price"] = unit_price(amounts.money, amounts.units) if roles.sales else amounts.money
     if roles.units:
         facts["units"] = amounts.units
     products = Products(
-        table.name, facts, columns, table.separator, style.proven_mark, style.currency
+        table.name, facts, columns[is_chosen], table.separator, style.proven_mark, style.currency
     )
     return products.only(amounts.usable)
 

@@ -6,6 +6,8 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog
 from afd_data.sources.assemble import assemble
+from afd_data.sources.choosing.conditions import parse_conditions, with_columns
+from afd_data.sources.choosing.tables import chosen_rows, without_rare
 from afd_data.sources.columns.attributes import Attributes, named_attributes
 from afd_data.sources.datasets import DATASETS
 from afd_data.sources.groups import group_column, read_groups
@@ -16,10 +18,12 @@ from afd_data.tables.names import look_up
 
 
 def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
-    """Return `catalog`. Its attributes and groups may be chosen again, among all its columns."""
+    """Return `catalog`. Its products, attributes and groups may be chosen again."""
     allowed = set(PRODUCT_OPTIONS)
-    if options.numeric or options.curve:
+    if options.numeric or options.curve or options.where:
         allowed |= {"decimal", "ranges"}
+    if options.where:
+        allowed.add("date_order")
     remedy = "To read the data in another way, pass the original source."
     options.allow_only(allowed, "a catalogue that is already loaded", remedy)
     if not options.given():
@@ -33,17 +37,33 @@ def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
             rows = ledger.rejected.setdefault(row.reason, [])
             rows.append(RejectedRow(row.file, row.line, row.value))
     groups = _groups(catalog, products, options)
+    products = without_rare(_where(products, options, ledger), options, ledger)
     published = catalog.source.name in DATASETS
     chosen = assemble(
         products, attributes, catalog.source, options, ledger, groups=groups, published=published
     )
     settings = {**catalog.settings, **options.given()}
+    if options.where:
+        settings["where"] = [*catalog.settings.get("where", ()), *options.where]
+    if options.min_units is not None:
+        settings["min_units"] = max(options.min_units, catalog.settings.get("min_units", 0))
     settings["attributes"] = attributes.categorical
     settings["numeric"] = [name for name in attributes.numeric if name not in attributes.curves]
     settings.pop("curve", None)
     if attributes.curves:
         settings["curve"] = list(attributes.curves)
     return replace(chosen, settings=settings, default_effects=catalog.default_effects)
+
+
+def _where(products: Products, options: LoadOptions, ledger: Ledger) -> Products:
+    """Apply --where. Beside the catalogue's columns, it may name `product`, `price` and `units`."""
+    rows = products.columns.copy()
+    for name, column in products.facts.rename(columns={"id": "product"}).items():
+        if not look_up(name, rows.columns):
+            rows[name] = column
+    conditions = with_columns(parse_conditions(options.where), list(rows), products.file)
+    keep = chosen_rows(rows, conditions, products.file, options, ledger, measures=products.measures)
+    return products.only(keep)
 
 
 def _quantities(catalog: Catalog) -> list[str]:

@@ -6,11 +6,12 @@ from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
 from afd_data.sources import checks
 from afd_data.sources.assemble import assemble
+from afd_data.sources.choosing.tables import without_rare
 from afd_data.sources.columns.attributes import named_attributes, pick_attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
 from afd_data.sources.groups import group_column, read_groups
-from afd_data.sources.options import LoadOptions
+from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
 from afd_data.tables.files import File
@@ -80,9 +81,12 @@ def _load_table(
     elif roles.date is not None:
         raise InputError("--date is for sales lines.", "Name their product column with --id.")
     else:
+        remedy = "If its rows are sales, name their product column with --id."
+        options.allow_only(_OPTIONS - SALES_OPTIONS, "a price list", remedy)
         products = read_price_list(table, roles, describing, labels, options, ledger)
+    products = without_rare(products, options, ledger)
 
-    if options.date_order and not products.days:
+    if options.date_order and not products.days and not options.where:
         ledger.warn("--date-order has no effect: no dates were read.")
     checks.require_prices_to_compare(products, ledger)
     for name in attributes.names:

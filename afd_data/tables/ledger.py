@@ -33,6 +33,8 @@ class Ledger:
     """Reason → the first rows that were dropped for it."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unwanted: list[str] = field(default_factory=list)
+    """The reasons in `dropped` that are the user's choice, and no fault of the data."""
 
     def note(self, text: str) -> None:
         """Say what was picked or assumed."""
@@ -48,6 +50,17 @@ class Ledger:
         """Count what was left out on purpose."""
         if n:
             self.dropped[reason] = self.dropped.get(reason, 0) + int(n)
+
+    def leave_out(self, reason: str, n: int) -> None:
+        """Count what the user chose to leave out."""
+        self.count(reason, n)
+        if n and reason not in self.unwanted:
+            self.unwanted.append(reason)
+
+    def faults(self) -> "Ledger":
+        """Return the account of what was dropped without the user's asking."""
+        dropped = {reason: n for reason, n in self.dropped.items() if reason not in self.unwanted}
+        return Ledger(dropped, self.rejected)
 
     def reject(self, file: str, reason: str, values: pd.Series, n: int | None = None) -> None:
         """Count and list rows; `values` is indexed by line. They stand for `n` rows if given."""
@@ -67,6 +80,7 @@ class Ledger:
             self.count(reason, n)
         for reason, rows in other.rejected.items():
             self.rejected.setdefault(reason, []).extend(map(RejectedRow._make, rows))
+        self.unwanted += [reason for reason in other.unwanted if reason not in self.unwanted]
         for text in other.notes:
             self.note(text)
         for text in other.warnings:

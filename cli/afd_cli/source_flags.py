@@ -21,6 +21,7 @@ def _flag(kind: Any, name: str, metavar: str, text: str, panel: str = "Your own 
 
 
 _NAMED = "Dunnhumby and H&M"
+_CHOICE = "Choosing rows and prices"
 _SALES = "Your own sales lines"
 _UNCLEAR = "Where a file is ambiguous"
 _FLAGS = {
@@ -29,6 +30,16 @@ _FLAGS = {
     ),
     "edition": _flag(str, "--edition", "auto|kaggle|bundled", "Dunnhumby's edition.", _NAMED),
     "department": _flag(str, "--department", "NAME|all", "Dunnhumby's. Default: GROCERY.", _NAMED),
+    "where": _flag(
+        list[str],
+        "--where",
+        "COL=VALUE",
+        "Keep only such rows. Also COL=A,B and !=, <, <=, >, >=. Repeats.",
+        _CHOICE,
+    ),
+    "since": _flag(str, "--since", "DATE", "The first date, day number or 'week N'.", _CHOICE),
+    "until": _flag(str, "--until", "DATE", "The last one.", _CHOICE),
+    "min_units": _flag(int, "--min-units", "N", "Drop products that sold fewer.", _CHOICE),
     "price": _flag(str, "--price", "COL", "The column of prices."),
     "attributes": _flag(list[str], "--attribute", "COL", "An attribute. Repeat it for each."),
     "numeric": _flag(list[str], "--numeric", "COL", "A quantity, priced per unit. Repeats."),

@@ -7,6 +7,7 @@ import pandas as pd
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
 from afd_data.sources.assemble import assemble
+from afd_data.sources.choosing.tables import products_where, without_rare
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.groups import group_column, read_groups
@@ -39,8 +40,9 @@ def load_hm(options: LoadOptions) -> Catalog:
     folder = find_folder(DATASET, options, ledger)
     if folder is None:
         raise no_credentials(DATASET)
-    products, extent = reading.read_folder(folder, DATASET, [_MODEL], options, ledger)
-    products = products.only_sold(ledger)
+    read = reading.read_folder(folder, DATASET, [_MODEL], options, ledger)
+    products = products_where(read.products, read.conditions, options, ledger)
+    products = without_rare(products.only_sold(ledger), options, ledger)
     columns = products.columns
     attributes = named_attributes(options, list(columns), products.file, DATASET.attributes)
 
@@ -58,7 +60,7 @@ def load_hm(options: LoadOptions) -> Catalog:
     code_columns = [name for name in columns if name.endswith(("_no", "_id", "_code"))]
     unused = [name for name in code_columns if name not in attributes.names]
     products = replace(products, columns=columns.drop(columns=unused))
-    source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=extent)
+    source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=read.extent)
     return assemble(products, attributes, source, options, ledger, groups=groups, published=True)
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from afd_data.errors import InputError, NeedsOption
+from afd_data.sources.choosing.conditions import Condition, by_table
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.kaggle.dataset import Dataset
-from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
+from afd_data.sources.options import PRODUCT_OPTIONS, SALES_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.sources.sales.joining import join_sales
 from afd_data.sources.sales.summing import Sales, sum_sales
@@ -21,7 +22,7 @@ from afd_data.tables.opening import read_table
 from afd_data.tables.table import Table
 from afd_data.wording import counted
 
-OPTIONS = PRODUCT_OPTIONS | {
+OPTIONS = PRODUCT_OPTIONS | SALES_OPTIONS | {
     "data_dir", "edition", "decimal", "date_order", "separator", "encoding"
 }  # fmt: skip
 """Those that apply to a named data set."""
@@ -33,6 +34,10 @@ class Reading(NamedTuple):
     products: Products
     extent: str
     """Which part of the published data this is; "" if it is the whole."""
+    conditions: list[Condition]
+    """Those of --where that are on the products. They have yet to be applied."""
+    period: str
+    """The first and last date of the chosen sales, in words."""
 
 
 @contextmanager
@@ -66,12 +71,15 @@ def read_folder(
                 date = names.pop("date")
                 ledger.warn(f"{lines.name} has no column {date!r}, so its days are unknown.")
             roles = Roles(**{role: lines.find(name, purpose) for role, name in names.items()})
-            sales = sum_sales(lines, roles, options, ledger)
+            conditions = by_table(options.where, table.columns, lines.columns, dataset.title)
+            sales = sum_sales(lines, roles, options, ledger, conditions=conditions.lines)
             products = join_sales(table, id_column, sales, ledger)
     except InputError as error:
         if folder != dataset.cache_folder or isinstance(error, NeedsOption):
             raise
         remedy = f"If the cached copy is damaged, run `afd fetch {dataset.name} --force`."
+        if options.may_choose_lines:
+            remedy = f"{error.remedy} {remedy}"
         raise InputError(error.cause, remedy) from error
 
     kept = [name for name in products.columns if name != id_column and not is_unnamed(name)]
@@ -80,13 +88,19 @@ def read_folder(
         for name in look_up(spelling, kept)[:1]:
             renamed[name] = spelling
     columns = products.columns[kept].rename(columns=renamed)
-    return Reading(replace(products, columns=columns), _extent(sales, folder, dataset))
+    waiting = [
+        condition._replace(column=renamed.get(condition.column, condition.column))
+        for condition in conditions.products
+    ]
+    is_whole_period = not conditions.lines and options.since is None and options.until is None
+    extent = _extent(sales, folder, dataset, is_whole_period)
+    return Reading(replace(products, columns=columns), extent, waiting, sales.period)
 
 
-def _extent(sales: Sales, folder: Path, dataset: Dataset) -> str:
+def _extent(sales: Sales, folder: Path, dataset: Dataset, is_whole_period: bool) -> str:
     if sales.n_lines == dataset.lines:
         return ""
     size = "a part" if sales.n_lines < dataset.lines else "altered"
     place = "the cache" if folder == dataset.cache_folder else folder.resolve().name
-    period = f", {sales.period}" if sales.days else ""
+    period = f", {sales.period}" if sales.days and is_whole_period else ""
     return f"{size}, from {place}: {counted(sales.n_lines, 'sales line')}{period}"

@@ -13,12 +13,12 @@ from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.values.dates import (
     FIRST_DATE,
     NO_DATE,
-    TIME_OF_DAY,
     Readings,
     day_name,
     read_date,
+    without_times,
 )
-from afd_data.tables.values.text import as_text, cell_text, is_mixed, is_text, tidy, to_arrow
+from afd_data.tables.values.text import cell_text, tidy
 from afd_data.wording import counted, quoted
 
 
@@ -42,17 +42,8 @@ class Calendar:
         """Count a batch, which is indexed by line."""
         if cells.empty:
             return
-        if is_mixed(cells):
-            cells = as_text(cells)
-        # Without their times, a batch's dates are only a handful.
-        if cells.dtype.kind == "M":
-            cells = cells.dt.normalize()
-        dates = to_arrow(cells)
-        if is_text(cells) and ":" in cells.iloc[0]:
-            dates = pc.replace_substring_regex(dates, TIME_OF_DAY, " ")
-
         # Dates come in runs, and finding runs is cheaper than hashing every cell.
-        runs = pc.run_end_encode(dates)
+        runs = pc.run_end_encode(without_times(cells))
         lengths = np.diff(runs.run_ends.to_numpy(), prepend=0)
         distinct = runs.values.dictionary_encode(null_encoding="encode")
         date_of_run = distinct.indices.to_numpy()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from afd_data.errors import InputError
 from afd_data.sources.amounts import AmountReader, Styles
+from afd_data.sources.choosing.rules import Rule, passing, report_choice
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.ahead import gathered, read_ahead
@@ -16,6 +17,8 @@ from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
 from afd_data.tables.values.number_column import Style
 from afd_data.tables.values.text import blanks, row_text
+
+_NOUN = "sales line"
 
 
 class Lines(NamedTuple):
@@ -30,13 +33,22 @@ class Lines(NamedTuple):
 
 
 class LineChecker:
-    """One pass over a file, in the given `styles` or in those that its first batch suggests."""
+    """One pass over a file, in the given `styles` or in those that its first batch suggests.
+
+    Lines that fail one of the `rules` are left out before anything else is read from them.
+    """
 
     def __init__(
-        self, table: Table, roles: Roles, options: LoadOptions, styles: Styles | None = None
+        self,
+        table: Table,
+        roles: Roles,
+        options: LoadOptions,
+        styles: Styles | None = None,
+        rules: Sequence[Rule] = (),
     ) -> None:
         self._table = table
         self._roles = roles
+        self._rules = rules
         self.styles = styles
         self.amount_reader = AmountReader(table, roles, options)
         self.calendar = Calendar(table.name, roles.date or "")
@@ -47,16 +59,24 @@ class LineChecker:
     def usable_lines(self, other_columns: Sequence[str]) -> Generator[Lines, None, None]:
         """Yield the lines that have an id and positive amounts, and account for the others."""
         columns = [*self._roles.filled().values(), *other_columns]
+        columns = list(dict.fromkeys(columns + [rule.column for rule in self._rules]))
+        n_chosen = 0
         # The lines are split on another thread, which needs a ledger of its own.
         splitting = Ledger()
         for batch in read_ahead(gathered(self._table.batches(columns, splitting))):
-            yield self._check(batch)
+            self.n_lines += len(batch)
+            if self._rules:
+                batch = batch[passing(self._rules, batch, _NOUN, self.ledger)]
+            n_chosen += len(batch)
+            if len(batch):
+                yield self._check(batch)
         self.ledger.absorb(splitting)
         if not self.n_lines:
             raise self._table.no_rows(self.ledger)
+        choices = [rule.choice for rule in self._rules]
+        report_choice(choices, n_chosen, self.n_lines, _NOUN, self._table.name, self.ledger)
 
     def _check(self, batch: pd.DataFrame) -> Lines:
-        self.n_lines += len(batch)
         parsed = self.amount_reader.parse(batch)
         if self.styles is None:
             try:

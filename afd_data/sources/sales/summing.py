@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from afd_data.errors import InputError
+from afd_data.sources.choosing.conditions import Condition
+from afd_data.sources.choosing.tables import line_rules
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales import cache
@@ -25,7 +27,7 @@ from afd_data.tables.values.text import blanks
 _DESCRIBES = "column:"
 _READING_OPTIONS = {
     "decimal", "currency", "ranges", "date_order", "sheet", "transactions_sheet", "header_row",
-    "encoding",
+    "encoding", "since", "until",
 }  # fmt: skip
 
 
@@ -57,21 +59,22 @@ def sum_sales(
     ledger: Ledger,
     describing: Sequence[str] = (),
     needed: Collection[str] = (),
+    conditions: Sequence[Condition] = (),
 ) -> Sales:
     """Sum `table` by product, or fetch those sums from the cache.
 
     Of the `describing` columns, keep those that are constant within a product. It is an error if
-    a `needed` one is not.
+    a `needed` one is not. Only the lines that meet the `conditions`, --since and --until count.
     """
     how = options.model_dump(mode="json", include=_READING_OPTIONS)
-    request = [table.separator, roles.filled(), describing, sorted(needed), how]
+    request = [table.separator, roles.filled(), describing, sorted(needed), how, conditions]
     stored = cache.fetch_sums(table.file, request)
     account = Ledger()
     if stored:
         account.absorb(Ledger(**stored.about["ledger"]))
         sales = Sales(stored.sums, **stored.about["sales"])
     else:
-        sales = _read_sales(table, roles, options, account, describing, needed)
+        sales = _read_sales(table, roles, options, account, describing, needed, conditions)
         facts = {name: value for name, value in vars(sales).items() if name != "sums"}
         about = {"sales": facts, "ledger": vars(account)}
         cache.store_sums(table.file, request, cache.Entry(sales.sums, about))
@@ -91,13 +94,15 @@ def _read_sales(
     ledger: Ledger,
     describing: Sequence[str],
     needed: Collection[str],
+    conditions: Sequence[Condition],
 ) -> Sales:
     id_column = str(roles.id)
+    rules = line_rules(table, conditions, roles.date, options)
 
     styles = None
     # Only if the first batch wrote its numbers unlike the whole is the file read again.
     for _ in range(2):
-        checker = LineChecker(table, roles, options, styles)
+        checker = LineChecker(table, roles, options, styles, rules)
         with (
             closing(checker.usable_lines(describing)) as lines,
             closing(read_ahead(lines)) as ready,
@@ -110,7 +115,9 @@ def _read_sales(
     ledger.absorb(checker.ledger)
     ledger.absorb(findings)
 
-    span = checker.calendar.settle(options.date_order, ledger)
+    # The chosen dates alone may not show which order the file writes them in.
+    orders = [rule.date_order for rule in rules if rule.column == roles.date and rule.date_order]
+    span = checker.calendar.settle(next(iter(orders), options.date_order), ledger)
     groups = _by_tidy_id(groups, id_column, table.name)
     sums = groups.sums
     for reason, test in (("id is blank", blanks), ("row is a total", is_total_label)):

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from afd_data.sources import checks, limits
+from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns
+from afd_data.sources.choosing.tables import products_where
 from afd_data.sources.columns.evidence import is_row_counter
 from afd_data.sources.columns.identifiers import shared_id
 from afd_data.sources.columns.roles import ROLE_OPTIONS, Roles, date_column, named_roles, pick_roles
@@ -56,7 +58,8 @@ def read_one_file(
         if not has_role and (name in attributes or not is_row_counter(table.sample[name])):
             describing.append(name)
     account = Ledger()
-    sales = sum_sales(table, roles, options, account, describing, attributes)
+    conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
+    sales = sum_sales(table, roles, options, account, describing, attributes, conditions)
     _report(sales, account, ledger)
     varying = [name for name in describing if name not in sales.descriptions]
     if varying:
@@ -88,18 +91,28 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
             id_column = table.find(options.id, "--id")
         roles = _roles_of_lines(lines, table, id_column, sales_options, ledger)
         account = Ledger()
-        sales = sum_sales(lines, roles, sales_options, account)
+        files = f"{table.name} with {lines.name}"
+        conditions = by_table(options.where, table.columns, lines.columns, files)
+        sales = sum_sales(lines, roles, sales_options, account, conditions=conditions.lines)
+    for condition in conditions.products:
+        if condition.column != id_column and look_up(condition.column, lines.columns):
+            ledger.warn(
+                f"Both files have {quoted(condition.column)}. {condition.choice} was applied to "
+                f"{table.name}; to choose sales by it, rename it in one of them."
+            )
     _report(sales, account, ledger)
 
     products = join_sales(table, id_column, sales, ledger)
     if roles.money:
+        sold = products.columns[products.facts["price"].notna()]
+        counters = [name for name in table.columns if is_row_counter(sold[name])]
+        products = products_where(products, conditions.products, options, ledger)
         products = products.only_sold(ledger)
-        counters = [name for name in table.columns if is_row_counter(products.columns[name])]
     else:
         # The table of products has the prices, and the sales give only the units.
         named = replace(named_roles(table, options, ["price"]), id=id_column)
         roles = pick_roles(table, named, options, ledger, is_sales=False)
-        priced = read_prices(table, products.columns, roles, options, ledger)
+        priced = read_prices(table, products.columns, roles, options, ledger, conditions.products)
         facts = products.facts.loc[priced.facts.index].assign(price=priced.facts["price"])
         products = replace(priced, facts=facts, days=products.days)
         counters = []
@@ -125,8 +138,9 @@ def _report(sales: Sales, account: Ledger, ledger: Ledger) -> None:
     n_lost = sum(account.dropped.values())
     checks.warn_of_losses(n_lost + sales.sums["lines"].sum(), n_lost, sales.file, account)
     period = f", {sales.period}" if sales.days else ""
+    n_chosen = sales.n_lines - sum(account.dropped[reason] for reason in account.unwanted)
     ledger.note(
-        f"Summed {counted(sales.n_lines, 'sales line')} of {sales.file} into "
+        f"Summed {counted(n_chosen, 'sales line')} of {sales.file} into "
         f"{counted(len(sales.sums), 'product')}{period}."
     )
     ledger.absorb(account)

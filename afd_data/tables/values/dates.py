@@ -6,8 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from afd_data.tables.values.text import folded, tidy
+from afd_data.tables.values.text import as_text, folded, is_mixed, is_text, tidy, to_arrow
 
 TIME_OF_DAY = (
     r"(?i)(?:[T ,_]+|^)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
@@ -73,6 +75,18 @@ def read_date(cell: str) -> Readings:
     if month or ("." in text and day_first and year == "%Y"):
         return Readings(day_first, day_first, day_first)
     return Readings(day_first, _day(spelled, f"%m %d {year}"), _day(spelled, "%y %m %d"))
+
+
+def without_times(cells: pd.Series) -> pa.Array:
+    """Return a batch of dates without their times of day, which leaves only a handful."""
+    if is_mixed(cells):
+        cells = as_text(cells)
+    if cells.dtype.kind == "M":
+        cells = cells.dt.normalize()
+    dates = to_arrow(cells)
+    if is_text(cells) and ":" in cells.iloc[0]:
+        return pc.replace_substring_regex(dates, TIME_OF_DAY, " ")
+    return dates
 
 
 def is_date(cell: str) -> bool:

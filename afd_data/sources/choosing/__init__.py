@@ -1,0 +1,1 @@
+"""Choosing rows: --where, --since, --until and --min-units."""
