@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.discounts import check_shelf_columns, explain_discount, shelf_money
 from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
 from afd_data.tables.values.number_column import Parsed, Style, parse, with_currencies
 from afd_data.tables.values.survey import Survey
+from afd_data.wording import quoted
 
 Styles = dict[str, Style]
 """By column."""
@@ -20,22 +22,28 @@ class Amounts(NamedTuple):
     """Each is (rows,). A column that the table lacks counts as 1."""
 
     money: np.ndarray
-    """The price or the total, whichever the table has."""
+    """The price or the total, whichever the table has, on the basis of --price-basis."""
     units: np.ndarray
     usable: np.ndarray
+    is_discounted: np.ndarray | None = None
+    """None if no column tells."""
 
 
 class AmountReader:
-    """Reads the column of money and that of units, batch by batch."""
+    """Reads the columns of money and that of units, batch by batch."""
 
     def __init__(self, table: Table, roles: Roles, options: LoadOptions) -> None:
+        check_shelf_columns(roles, options, table.name)
         self._file = table.name
+        self._is_shelf = options.price_basis == "shelf"
+        self._explains_discount = options.discount is not None and roles.discount is not None
+        self._largest_discount = 0.0
         self._roles = roles
         self._choices = options.number_choices
         # The money comes first: its decimal mark is a hint for the units.
         self._surveys = [
-            Survey(table.name, column, column == roles.money, table.separator)
-            for column in (roles.money, roles.units)
+            Survey(table.name, column, column != roles.units, table.separator)
+            for column in (roles.money, roles.units, *roles.shelf_columns)
             if column is not None
         ]
 
@@ -48,6 +56,10 @@ class AmountReader:
                 parsed = with_currencies(parsed, batch[self._roles.currency])
             survey.add(parsed)
             columns[survey.column] = parsed
+        if self._explains_discount:
+            discounts = columns[str(self._roles.discount)]
+            sizes = np.abs(np.fmin(discounts.dot, discounts.comma))
+            self._largest_discount = np.fmax.reduce(sizes, initial=self._largest_discount)
         return columns
 
     def settle(self, ledger: Ledger) -> Styles:
@@ -56,7 +68,10 @@ class AmountReader:
         hint = None
         for survey in self._surveys:
             styles[survey.column] = survey.settle(self._choices, ledger, hint)
-            hint = styles[survey.column].proven_mark
+            hint = hint or styles[survey.column].proven_mark
+        if self._explains_discount:
+            style = styles[str(self._roles.discount)]
+            explain_discount(self._roles, style, self._largest_discount, ledger)
         return styles
 
     def amounts(
@@ -71,8 +86,16 @@ class AmountReader:
         roles = self._roles
         labels = {roles.price: "price", roles.sales: "sales value", roles.units: "unit count"}
         numbers: dict[str | None, np.ndarray] = {}
-        for name, column in parsed.items():
+        for name in filter(None, (roles.money, roles.units)):
+            column = parsed[name]
             numbers[name], faults = styles[name].values(column)
+            if name == roles.price and roles.regular_price and "is blank" in faults:
+                # A shop's export leaves the sale price blank where there is no sale.
+                regular = styles[roles.regular_price].values(parsed[roles.regular_price]).numbers
+                is_regular = faults["is blank"] & (regular > 0)
+                numbers[name] = np.where(is_regular, regular, numbers[name])
+                faults["is blank"] &= ~is_regular
+                ledger.note(f"Where {quoted(name)} is blank, the regular price counts as paid.")
             if name == roles.units and allow_unsold:
                 faults["is negative"] = numbers[name] < 0
             else:
@@ -83,4 +106,15 @@ class AmountReader:
                     ledger.reject(self._file, f"{labels[name]} {fault}", column.cells[rejected])
                     usable = usable & ~rejected
         ones = np.ones(len(usable))
-        return Amounts(numbers.get(roles.money, ones), numbers.get(roles.units, ones), usable)
+        paid = numbers.get(roles.money, ones)
+        units = numbers.get(roles.units, ones)
+        if not roles.shelf_columns:
+            return Amounts(paid, units, usable)
+
+        shelf = shelf_money(paid, units, roles, parsed, styles)
+        if not self._is_shelf:
+            return Amounts(paid, units, usable, shelf.is_discounted)
+        for name, reason, has_fault in shelf.faults:
+            ledger.reject(self._file, reason, parsed[name].cells[has_fault & usable])
+            usable = usable & ~has_fault
+        return Amounts(shelf.money, units, usable, shelf.is_discounted)

@@ -11,6 +11,7 @@ from afd_data.sources.choosing.tables import with_choices
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.attributes import Attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.discounts import note_basis
 from afd_data.sources.groups import require_several_groups
 from afd_data.sources.levels import as_published, merge_spellings
 from afd_data.sources.options import LoadOptions
@@ -59,6 +60,7 @@ def assemble(
     for name, column in products.columns.drop(columns=attributes.names).items():
         extras[name] = spelled(column).replace("", MISSING)
 
+    note_basis(products, options, ledger)
     most_listed = table_limits.LISTED_ROWS
     if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
         ledger.note(f"Only the first {most_listed:,} dropped rows of each kind are listed.")

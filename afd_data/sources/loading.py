@@ -90,6 +90,13 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         The last one.
     min_units
         Keep only the products that sold at least this many units, in the chosen sales.
+    price_basis
+        "paid" for prices net of discounts, or "shelf" for those before discounts. For your own
+        data, "shelf" needs `regular_price` or `discount`.
+    regular_price
+        The column with the price of one unit before any discount.
+    discount
+        The column with what was taken off `price` or `sales`: money, or a percentage like 20%.
 
     Returns
     -------

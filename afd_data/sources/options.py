@@ -62,6 +62,9 @@ class LoadOptions(BaseModel):
     since: str | None = None
     until: str | None = None
     min_units: int | None = Field(default=None, ge=0)
+    price_basis: Literal["paid", "shelf"] = "paid"
+    regular_price: str | None = None
+    discount: str | None = None
 
     @field_validator("since", "until", mode="before")
     @classmethod

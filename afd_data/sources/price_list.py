@@ -95,6 +95,8 @@ def read_prices(
     facts["price"] = unit_price(amounts.money, amounts.units) if roles.sales else amounts.money
     if roles.units:
         facts["units"] = amounts.units
+    if amounts.is_discounted is not None:
+        facts = facts.assign(rows=1, discounted=amounts.is_discounted)
     products = Products(
         table.name, facts, columns[is_chosen], table.separator, style.proven_mark, style.currency
     )

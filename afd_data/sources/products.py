@@ -22,7 +22,10 @@ class Products:
 
     file: str
     facts: pd.DataFrame
-    """`id, price`, and `units` if they are known."""
+    """`id, price`, and `units` if they are known.
+
+    Where discounts are known, `rows` counts a product's rows and `discounted` those that had one.
+    """
     columns: pd.DataFrame
     """Whatever may describe the products, as it was read."""
     separator: str = ""

@@ -10,6 +10,7 @@ from afd_data.sources.choosing.conditions import parse_conditions, with_columns
 from afd_data.sources.choosing.tables import chosen_rows, without_rare
 from afd_data.sources.columns.attributes import Attributes, named_attributes
 from afd_data.sources.datasets import DATASETS
+from afd_data.sources.discounts import BASIS_NOTE
 from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
@@ -32,6 +33,7 @@ def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
     products = _as_products(catalog)
     attributes = _attributes(catalog, products, options)
     ledger = Ledger(dropped=dict(catalog.dropped), warnings=list(catalog.warnings))
+    ledger.notes = [note for note in catalog.notes if note.startswith(BASIS_NOTE)]
     if catalog.rejected is not None:
         for row in catalog.rejected.itertuples():
             rows = ledger.rejected.setdefault(row.reason, [])

@@ -119,6 +119,11 @@ def _check_options(options: LoadOptions) -> None:
             "--price and --sales cannot go together.",
             "Use --price for the price of one unit, or --sales for the total of a row.",
         )
+    if options.regular_price is not None and options.discount is not None:
+        raise InputError(
+            "--regular-price and --discount cannot go together.",
+            "Either one gives the shelf price; keep the one that you trust more.",
+        )
     for name in ("transactions_id", "transactions_sheet"):
         if getattr(options, name) is not None and options.transactions is None:
             raise InputError(f"{flag(name)} needs --transactions.", "Add that, or leave it out.")

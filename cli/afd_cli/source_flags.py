@@ -40,6 +40,9 @@ _FLAGS = {
     "since": _flag(str, "--since", "DATE", "The first date, day number or 'week N'.", _CHOICE),
     "until": _flag(str, "--until", "DATE", "The last one.", _CHOICE),
     "min_units": _flag(int, "--min-units", "N", "Drop products that sold fewer.", _CHOICE),
+    "price_basis": _flag(
+        str, "--price-basis", "paid|shelf", "After discounts (default), or before.", _CHOICE
+    ),
     "price": _flag(str, "--price", "COL", "The column of prices."),
     "attributes": _flag(list[str], "--attribute", "COL", "An attribute. Repeat it for each."),
     "numeric": _flag(list[str], "--numeric", "COL", "A quantity, priced per unit. Repeats."),
@@ -47,6 +50,8 @@ _FLAGS = {
     "group": _flag(str, "--group", "COL|none", "The model that sizes or colours belong to."),
     "id": _flag(str, "--id", "COL", "The column of product ids."),
     "units": _flag(str, "--units", "COL", "The column of units sold."),
+    "regular_price": _flag(str, "--regular-price", "COL", "A unit's price before discounts."),
+    "discount": _flag(str, "--discount", "COL", "What was taken off --price or --sales."),
     "sales": _flag(str, "--sales", "COL", "Each row's total, in place of --price.", _SALES),
     "date": _flag(str, "--date", "COL", "The column of dates.", _SALES),
     "transactions": _flag(Path, "--transactions", "FILE", "A second file with the sales.", _SALES),

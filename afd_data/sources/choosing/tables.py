@@ -149,4 +149,6 @@ def with_choices(source: Source, options: LoadOptions) -> Source:
         parts.append(f"until {options.until}")
     if options.min_units is not None:
         parts.append(f"at least {counted(options.min_units, 'unit')} sold")
+    if options.price_basis == "shelf":
+        parts.append("shelf prices")
     return replace(source, extent="; ".join(parts))

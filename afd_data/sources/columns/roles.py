@@ -19,7 +19,7 @@ from afd_data.tables.values.dates import is_date
 from afd_data.tables.values.numbers import read_number
 from afd_data.wording import flag, listed, quoted
 
-ROLE_OPTIONS = ("id", "price", "sales", "units", "date")
+ROLE_OPTIONS = ("id", "price", "sales", "units", "date", "regular_price", "discount")
 """The roles that an option of the same name sets."""
 
 _MEANINGS = {
@@ -42,6 +42,16 @@ class Roles:
     units: str | None = None
     date: str | None = None
     currency: str | None = None
+    regular_price: str | None = None
+    """Of one unit, before discounts."""
+    discount: str | None = None
+    """What was taken off the money."""
+    second_discount: str | None = None
+
+    @property
+    def shelf_columns(self) -> list[str]:
+        """The columns that lead from the money paid to the shelf price."""
+        return list(filter(None, (self.regular_price, self.discount, self.second_discount)))
 
     @property
     def money(self) -> str | None:

@@ -41,11 +41,11 @@ def load_dunnhumby(options: LoadOptions) -> Catalog:
     """Read one department, by default the paper's, from the edition that the options lead to."""
     ledger = Ledger()
     if options.edition == "bundled":
-        allowed = {*PRODUCT_OPTIONS, *SALES_OPTIONS, "edition", "department"}
+        allowed = {*PRODUCT_OPTIONS, *SALES_OPTIONS, "edition", "department", "price_basis"}
         options.allow_only(allowed, "--edition bundled")
         folder = None
     else:
-        options.allow_only({*reading.OPTIONS, "department"}, "Dunnhumby")
+        options.allow_only({*reading.OPTIONS, "department", "price_basis"}, "Dunnhumby")
         folder = find_folder(DATASET, options, ledger)
 
     if folder is not None:
@@ -159,4 +159,6 @@ DATASET = Dataset(
     lines=2_595_732,
     load=load_dunnhumby,
     without_account="Pass --edition bundled for the one-year edition, which needs no account.",
+    # The maker refunds COUPON_DISC to the shop, so SALES_VALUE is not net of that one.
+    discounts=("RETAIL_DISC", "COUPON_MATCH_DISC"),
 )

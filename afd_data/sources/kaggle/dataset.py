@@ -33,6 +33,8 @@ class Dataset:
     load: Callable[[LoadOptions], Catalog]
     without_account: str = "Use the source `dunnhumby`, which needs no account."
     """The way on for a user who cannot download it."""
+    discounts: tuple[str, ...] = ()
+    """The one or two columns of the sales file that were taken off the shelf price."""
 
     @property
     def page(self) -> str:

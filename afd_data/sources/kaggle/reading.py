@@ -10,6 +10,7 @@ from afd_data.errors import InputError, NeedsOption
 from afd_data.sources.choosing.conditions import Condition, by_table
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.discounts import BASIS_NOTE
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.options import PRODUCT_OPTIONS, SALES_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
@@ -70,6 +71,11 @@ def read_folder(
             if "date" in names and not look_up(names["date"], lines.columns):
                 date = names.pop("date")
                 ledger.warn(f"{lines.name} has no column {date!r}, so its days are unknown.")
+            has_discounts = all(look_up(name, lines.columns) for name in dataset.discounts)
+            if has_discounts or options.price_basis == "shelf":
+                names |= zip(("discount", "second_discount"), dataset.discounts, strict=False)
+            elif dataset.discounts:
+                ledger.note(f"{BASIS_NOTE}what was paid, net of discounts.")
             roles = Roles(**{role: lines.find(name, purpose) for role, name in names.items()})
             conditions = by_table(options.where, table.columns, lines.columns, dataset.title)
             sales = sum_sales(lines, roles, options, ledger, conditions=conditions.lines)

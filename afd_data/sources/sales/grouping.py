@@ -25,7 +25,7 @@ ROWS_AT_ONCE = 1_000_000
 
 _SUM_BY_ID = """
     SELECT id, sum(sales) AS sales, sum(units) AS units, sum(lines::DOUBLE)::BIGINT AS lines,
-        min(line) AS line
+        min(line) AS line, sum(discounted::DOUBLE)::INTEGER AS discounted
     FROM rows GROUP BY id
 """
 _COUNT_BY_VALUE = "SELECT id, value, sum(lines)::BIGINT AS lines FROM rows GROUP BY id, value"
@@ -36,7 +36,7 @@ class Groups(NamedTuple):
     """Ids and values are as they were written."""
 
     sums: pd.DataFrame
-    """One row an id: `id, sales, units, lines`, and the `line` of its first sale."""
+    """One row an id: `id, sales, units, lines, discounted`, and its first `line`."""
     values: dict[str, pd.DataFrame]
     """By column, one row for each value that an id has: `id, value, lines`."""
 
@@ -87,6 +87,9 @@ def group_lines(
                 ids = as_text(ids)
             shared = {"id": _to_arrow(ids), "lines": np.ones(len(ids), dtype=np.int64)}
             amounts = {"sales": batch.sales, "units": batch.units, "line": ids.index.to_numpy()}
+            amounts["discounted"] = np.zeros(len(ids), dtype=np.int32)
+            if batch.is_discounted is not None:
+                amounts["discounted"] += batch.is_discounted
             sums.rows.append(pa.table(shared | amounts))
             for name, query in values.items():
                 query.rows.append(pa.table(shared | {"value": _to_arrow(batch.cells[name])}))

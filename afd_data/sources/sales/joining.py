@@ -37,6 +37,9 @@ def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Pr
     money = np.bincount(position, known["sales"], len(ids))
     units = np.bincount(position, known["units"], len(ids))
     facts = pd.DataFrame({"id": ids, "price": unit_price(money, units), "units": units})
+    if "discounted" in known:
+        facts["rows"] = np.bincount(position, known["lines"], len(ids))
+        facts["discounted"] = np.bincount(position, known["discounted"], len(ids))
     return Products(
         table.name, facts, rows, table.separator, currency=sales.currency, days=sales.days
     )

@@ -30,6 +30,8 @@ class Lines(NamedTuple):
     """(lines,) each one's total."""
     units: np.ndarray
     """(lines,)"""
+    is_discounted: np.ndarray | None = None
+    """(lines,) or None if no column tells."""
 
 
 class LineChecker:
@@ -83,7 +85,7 @@ class LineChecker:
                 self.styles = self.amount_reader.settle(Ledger())
             except InputError:
                 # Later batches may answer what this one leaves open.
-                self.styles = {name: Style(name == self._roles.money) for name in parsed}
+                self.styles = {name: Style(name != self._roles.units) for name in parsed}
 
         lacks_id = blanks(batch[self._roles.id])
         if lacks_id.any():
@@ -97,4 +99,6 @@ class LineChecker:
         money = amounts.money[amounts.usable]
         units = amounts.units[amounts.usable]
         sales = money if self._roles.sales else money * units
-        return Lines(batch, sales, units)
+        if amounts.is_discounted is None:
+            return Lines(batch, sales, units)
+        return Lines(batch, sales, units, amounts.is_discounted[amounts.usable])

@@ -27,7 +27,7 @@ from afd_data.tables.values.text import blanks
 _DESCRIBES = "column:"
 _READING_OPTIONS = {
     "decimal", "currency", "ranges", "date_order", "sheet", "transactions_sheet", "header_row",
-    "encoding", "since", "until",
+    "encoding", "since", "until", "price_basis",
 }  # fmt: skip
 
 
@@ -36,7 +36,10 @@ class Sales:
     """All but `sums` fits in JSON, for the cache."""
 
     sums: pd.DataFrame
-    """One row a product: `id, sales, units, lines`, and the `line` of its first sale."""
+    """One row a product: `id, sales, units, lines`, and the `line` of its first sale.
+
+    Where a column tells, `discounted` counts the lines with a discount.
+    """
     file: str
     n_lines: int
     """All lines, the dropped ones too."""
@@ -129,6 +132,8 @@ def _read_sales(
         values = commonest_values(counts, sums, name, name in needed, table.name, ledger)
         if values is not None:
             sums[_DESCRIBES + name] = values
+    if not roles.shelf_columns:
+        sums = sums.drop(columns="discounted")
     pa.default_memory_pool().release_unused()
     currency = styles[roles.money].currency if styles and roles.money else ""
     return Sales(sums, table.name, checker.n_lines, span.days, span.text, currency)
@@ -142,6 +147,7 @@ def _by_tidy_id(groups: Groups, id_column: str, file: str) -> Groups:
     sums["id"] = ids
     if not ids.equals(written):
         totals = {"sales": "sum", "units": "sum", "lines": "sum", "line": "min"}
+        totals["discounted"] = "sum"
         sums = sums.groupby("id", as_index=False, sort=False).agg(totals)
     values = {}
     for name, counts in groups.values.items():

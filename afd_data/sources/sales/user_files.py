@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
+from afd_data.errors import InputError
 from afd_data.sources import checks, limits
 from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns
 from afd_data.sources.choosing.tables import products_where
@@ -67,6 +69,8 @@ def read_one_file(
 
     sums = sales.sums.set_index("line")
     facts = sums[["id", "units"]].assign(price=unit_price(sums["sales"], sums["units"]))
+    if "discounted" in sums:
+        facts = facts.assign(rows=sums["lines"], discounted=sums["discounted"])
     columns = sales.descriptions.set_axis(sums.index)
     return Products(
         table.name, facts, columns, table.separator, currency=sales.currency, days=sales.days
@@ -110,10 +114,13 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
         products = products.only_sold(ledger)
     else:
         # The table of products has the prices, and the sales give only the units.
-        named = replace(named_roles(table, options, ["price"]), id=id_column)
+        named = replace(
+            named_roles(table, options, ["price", "regular_price", "discount"]), id=id_column
+        )
         roles = pick_roles(table, named, options, ledger, is_sales=False)
         priced = read_prices(table, products.columns, roles, options, ledger, conditions.products)
-        facts = products.facts.loc[priced.facts.index].assign(price=priced.facts["price"])
+        sold = products.facts.loc[priced.facts.index]
+        facts = priced.facts.assign(id=sold["id"], units=sold["units"])
         products = replace(priced, facts=facts, days=products.days)
         counters = []
     return replace(products, columns=products.columns.drop(columns=[id_column, *counters]))
@@ -129,8 +136,15 @@ def _roles_of_lines(
     if price is not None and not look_up(price, lines.columns) and look_up(price, products.columns):
         named = named_roles(lines, options, ["id", "units", "date"])
         return pick_roles(lines, named, options, ledger, is_sales=True, money="elsewhere")
+    shelf = options.regular_price or options.discount
+    if shelf is not None and not look_up(shelf, lines.columns) and look_up(shelf, products.columns):
+        raise InputError(
+            f"{quoted(shelf)} is in {products.name}, but prices were sought in {lines.name}.",
+            f"Name a column of {lines.name}, or take the prices from {products.name} with --price.",
+        )
     named = named_roles(lines, options, ROLE_OPTIONS)
-    return pick_roles(lines, named, options, ledger, is_sales=True, money="optional")
+    money: Literal["needed", "optional"] = "optional" if shelf is None else "needed"
+    return pick_roles(lines, named, options, ledger, is_sales=True, money=money)
 
 
 def _report(sales: Sales, account: Ledger, ledger: Ledger) -> None:
