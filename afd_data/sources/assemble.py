@@ -7,9 +7,11 @@ from afd_data.catalog import MISSING, Catalog, Source
 from afd_data.errors import InputError
 from afd_data.sources import limits
 from afd_data.sources.checks import require_prices_to_compare
+from afd_data.sources.choosing.tables import with_choices
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.attributes import Attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.discounts import note_basis
 from afd_data.sources.groups import require_several_groups
 from afd_data.sources.levels import as_published, merge_spellings
 from afd_data.sources.options import LoadOptions
@@ -58,6 +60,7 @@ def assemble(
     for name, column in products.columns.drop(columns=attributes.names).items():
         extras[name] = spelled(column).replace("", MISSING)
 
+    note_basis(products, options, ledger)
     most_listed = table_limits.LISTED_ROWS
     if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
         ledger.note(f"Only the first {most_listed:,} dropped rows of each kind are listed.")
@@ -66,7 +69,7 @@ def assemble(
     return Catalog(
         attributes=pd.DataFrame(levels | dict(quantities.items())).set_axis(index),
         price=facts["price"].set_axis(index),
-        source=source,
+        source=with_choices(source, options),
         units=facts["units"].set_axis(index) if "units" in facts else None,
         days=products.days,
         groups=None if groups is None else groups.set_axis(index),
