@@ -33,19 +33,23 @@ def product_levels(catalog: Catalog, product: str) -> list[str]:
 
 def product_names(catalog: Catalog, products: pd.Index) -> list[str]:
     """Describe each product: by its name where the data has one, or else by its levels."""
-    columns = telling_columns(catalog)[:1]
-    is_name = False
-    if columns and catalog.extras is not None:
-        values = catalog.extras[columns[0]].dropna().astype("str")
-        is_name = values.nunique() > len(catalog) / 5 and values.str.contains(_WORD).mean() > 0.8
-    names = []
-    for product in products:
-        extras = list(product_extras(catalog, product, columns).values())
-        if is_name and extras:
-            names.append(extras[0])
-        else:
-            names.append(", ".join([*product_levels(catalog, product), *extras]))
-    return names
+    parts = catalog.attributes.loc[products].astype(object)
+    for name in catalog.attributes.select_dtypes("number"):
+        unit = catalog.measures.get(name)
+        numbers = parts[name].map(level_text).astype("str")
+        parts[name] = numbers + f" {unit}" if unit else f"{name} " + numbers
+
+    for name in telling_columns(catalog)[:1]:
+        assert catalog.extras is not None
+        values = pd.Series(catalog.extras[name].dropna().unique()).astype("str")
+        is_name = len(values) > len(catalog) / 5 and values.str.contains(_WORD).mean() > 0.8
+        texts = catalog.extras.loc[products, [name]].astype(object)
+        parts = texts if is_name else parts.join(texts, rsuffix=" ")
+    return [", ".join(filter(_is_filled, row)) for row in parts.to_numpy()]
+
+
+def _is_filled(text: object) -> bool:
+    return isinstance(text, str) and text not in ("", MISSING)
 
 
 def product_extras(catalog: Catalog, product: str, columns: list[str]) -> dict[str, str]:

@@ -42,7 +42,7 @@ class MixedEquations:
         identity = sparse.eye_array(len(precision), format="csr")
         self._J = (identity[:, rest] - sparse.diags_array(self._A) @ C[:, rest]).tocsr()
         schur = (C[rest] @ self._J).toarray()
-        self._schur_inverse = linalg.cho_solve(linalg.cho_factor(schur), np.eye(len(rest)))
+        self._schur_inverse = _invert(schur)
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """Return C⁻¹ times a vector."""
@@ -143,6 +143,15 @@ def plausible_ratios(model: MixedModel, ratios: np.ndarray) -> np.ndarray:
         std_error = 1 / np.sqrt(max(information, _GREATEST_RATIO**-2))
         raised[position] = max(ratios[position], std_error)
     return raised
+
+
+def _invert(matrix: np.ndarray) -> np.ndarray:
+    """Invert a positive definite matrix, which is overwritten."""
+    factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    triangle, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
+    inverse = triangle.T + triangle
+    np.fill_diagonal(inverse, triangle.diagonal())
+    return np.ascontiguousarray(inverse)
 
 
 def _diagonal(left: sparse.csr_array, middle: np.ndarray, right: sparse.csr_array) -> np.ndarray:

@@ -7,7 +7,7 @@ from afd_data.additive.descriptions import product_names
 from afd_data.additive.effects import Effects
 from afd_data.additive.group_means import grouping_of
 from afd_data.additive.model import Model
-from afd_data.additive.prediction import prediction_interval
+from afd_data.additive.prediction import is_unusual
 from afd_data.catalog import Catalog
 
 LEAST_PEERS = 3
@@ -25,12 +25,11 @@ def outlier_table(catalog: Catalog, model: Model, left_out: np.ndarray, n: int) 
     price = catalog.price.to_numpy(dtype=float)
     # A sum of effects can fall to zero or below, which no price does.
     fair_price = np.where(left_out > 0, left_out, price.min())
-    usual = prediction_interval(price, left_out, fair_price, USUAL_SHARE)
     table = pd.DataFrame({"price": catalog.price, "fair_price": fair_price})
     table["gap"] = price - fair_price
     table["units"] = np.nan if catalog.units is None else catalog.units
     table["at_stake"] = table["gap"].abs() * table["units"].fillna(1)
-    table["unusual"] = (price < usual.low) | (price > usual.high)
+    table["unusual"] = is_unusual(price, left_out, USUAL_SHARE)
 
     beyond_rounding = table["gap"].abs() > 1e-6 * price
     # Ids settle ties, so that row order plays no part.

@@ -63,8 +63,7 @@ def prediction_interval(
     """Put intervals around `predicted`, given known prices and their `left_out` predictions."""
     from scipy.optimize import isotonic_regression
 
-    # A sum of effects can come close to zero, where a ratio to it means nothing.
-    floor = np.quantile(price, 0.02)
+    floor = _floor(price)
     bands = _measure_bands(price, np.maximum(left_out, floor), tail=(1 - coverage) / 2)
     centres = np.array([band.centre for band in bands])
     lows = np.array([band.low for band in bands])
@@ -77,6 +76,22 @@ def prediction_interval(
     low = _interpolate(floored, centres, lows)
     high = low + _interpolate(floored, centres, widths)
     return PriceRange(low=np.minimum(low, predicted), high=np.maximum(high, predicted))
+
+
+def is_unusual(price: np.ndarray, left_out: np.ndarray, coverage: float) -> np.ndarray:
+    """Mark the known prices that fall outside their own band's interval."""
+    floored = np.maximum(left_out, _floor(price))
+    bands = _measure_bands(price, floored, tail=(1 - coverage) / 2)
+    centres = np.array([band.centre for band in bands])
+    low = _interpolate(floored, centres, np.array([band.low for band in bands]))
+    high = low + _interpolate(floored, centres, np.array([band.width for band in bands]))
+    # The ends are themselves known prices, which rounding must not decide.
+    return (price <= low * (1 + 1e-9)) | (price >= high * (1 - 1e-9))
+
+
+def _floor(price: np.ndarray) -> float:
+    # A sum of effects can come close to zero, where a ratio to it means nothing.
+    return float(np.quantile(price, 0.02))
 
 
 def _measure_bands(price: np.ndarray, left_out: np.ndarray, tail: float) -> list[_Band]:

@@ -74,7 +74,7 @@ def reservations(fit: PriceFit) -> list[str]:
     other_labels = {*THRESHOLDS, "not-additive"} - {fit.verdict.label}
     if best is not None and best["verdict"] in other_labels:
         lines.append(
-            f"The verdict depends on the attributes chosen: with {best['column']} too, the "
+            f"The verdict depends on the attributes chosen: with {best['column']} added, the "
             f"additive share is {percent(best['additive_share'])}, which is "
             f"{best['verdict'].replace('-', ' ')}."
         )
