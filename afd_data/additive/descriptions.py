@@ -44,7 +44,7 @@ def product_names(catalog: Catalog, products: pd.Index) -> list[str]:
         values = pd.Series(catalog.extras[name].dropna().unique()).astype("str")
         is_name = len(values) > len(catalog) / 5 and values.str.contains(_WORD).mean() > 0.8
         texts = catalog.extras.loc[products, [name]].astype(object)
-        parts = texts if is_name else parts.join(texts, rsuffix=" ")
+        parts = texts if is_name else pd.concat([parts, texts], axis=1)
     return [", ".join(filter(_is_filled, row)) for row in parts.to_numpy()]
 
 

@@ -53,7 +53,7 @@ def headline(fit: PriceFit) -> str:
 
 
 def answer(fit: PriceFit) -> str:
-    """Return the verdict in one sentence."""
+    """Return the verdict in one sentence, and its figure in another."""
     share = fit.verdict.additive_share
     if share is None:
         wild = findings.wild_prices(fit)
@@ -62,7 +62,7 @@ def answer(fit: PriceFit) -> str:
         price = Money.of(fit.catalog)(wild["price"].iloc[0])
         return f"{headline(fit)}: {label(wild.index[0])} at {price}."
     return (
-        f"{headline(fit)}: a sum of attribute effects captures {percent(share)} of what these "
+        f"{headline(fit)}. A sum of attribute effects captures {percent(share)} of what these "
         f"attributes can tell about {target(fit)}."
     )
 
