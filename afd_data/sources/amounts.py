@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from afd_data.errors import InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.discounts import check_shelf_columns, explain_discount, shelf_money
 from afd_data.sources.options import LoadOptions
@@ -69,6 +70,11 @@ class AmountReader:
         for survey in self._surveys:
             styles[survey.column] = survey.settle(self._choices, ledger, hint)
             hint = hint or styles[survey.column].proven_mark
+            if survey.column in self._roles.shelf_columns and survey.has_only_text:
+                raise InputError(
+                    f"{quoted(survey.column)} in {self._file} holds no numbers.",
+                    "Name a column of amounts with --regular-price or --discount.",
+                )
         if self._explains_discount:
             style = styles[str(self._roles.discount)]
             explain_discount(self._roles, style, self._largest_discount, ledger)

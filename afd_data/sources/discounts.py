@@ -3,6 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from afd_data.errors import InputError
 from afd_data.sources.columns.roles import Roles
@@ -10,6 +13,7 @@ from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.values.number_column import Parsed, Style
+from afd_data.tables.values.text import as_text, is_numeric, is_text
 from afd_data.wording import percent, quoted
 
 BASIS_NOTE = "Prices are "
@@ -59,6 +63,20 @@ def shelf_money(
         for fault, has_fault in column_faults.items():
             faults.append((name, f"{label} {fault}", has_fault))
     return Shelf(money, money > paid * (1 + _ROUNDING), faults)
+
+
+def any_discount(batch: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Mark the rows with a discount, in columns of plain numbers, without reading the amounts."""
+    is_discounted = np.zeros(len(batch), dtype=bool)
+    for name in columns:
+        cells = batch[name]
+        if is_numeric(cells):
+            is_discounted |= np.abs(cells.to_numpy(float, na_value=np.nan)) > 0
+        else:
+            text = pa.array(cells if is_text(cells) else as_text(cells))
+            past_zeros = pc.ascii_ltrim(text, "-0., ")
+            is_discounted |= np.asarray(pc.binary_length(past_zeros)) > 0
+    return is_discounted
 
 
 def check_shelf_columns(roles: Roles, options: LoadOptions, file: str) -> None:

@@ -71,7 +71,8 @@ class Ledger:
         room = limits.LISTED_ROWS - len(rows)
         if room <= 0:
             return
-        for line, value in as_text(values.iloc[:room]).items():
+        listed = as_text(values.iloc[:room])
+        for line, value in zip(listed.index.tolist(), listed.tolist(), strict=True):
             rows.append(RejectedRow(file, int(line), value[:200]))
 
     def absorb(self, other: "Ledger") -> None:

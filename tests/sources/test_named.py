@@ -30,6 +30,7 @@ def test_the_bundled_edition():
     assert_figures(catalog, 29_528, [94, 709, 1347], 0.723241, 2.878454)
     assert (str(catalog.source), catalog.days) == ("dunnhumby (bundled)", 365)
     assert "simulated" in catalog.source.credit
+    assert any("net of discounts: 58% of the sales lines" in note for note in catalog.notes)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Sales lines, checked batch by batch."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from afd_data.errors import InputError
 from afd_data.sources.amounts import AmountReader, Styles
 from afd_data.sources.choosing.rules import Rule, passing, report_choice
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.discounts import any_discount
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.ahead import gathered, read_ahead
 from afd_data.sources.sales.calendar import Calendar
@@ -52,6 +54,11 @@ class LineChecker:
         self._roles = roles
         self._rules = rules
         self.styles = styles
+        # For prices as paid, a named data set's discounts are only counted, which is quicker.
+        self._counted_discounts = []
+        if options.price_basis == "paid" and roles.discount and options.discount is None:
+            self._counted_discounts = roles.shelf_columns
+            roles = replace(roles, discount=None, second_discount=None)
         self.amount_reader = AmountReader(table, roles, options)
         self.calendar = Calendar(table.name, roles.date or "")
         self.ledger = Ledger()
@@ -91,6 +98,10 @@ class LineChecker:
         if lacks_id.any():
             self.ledger.reject(self._table.name, "id is blank", row_text(batch[lacks_id]))
         amounts = self.amount_reader.amounts(parsed, self.styles, ~lacks_id, self.ledger)
+        is_discounted = amounts.is_discounted
+        if self._counted_discounts:
+            is_discounted = any_discount(batch, self._counted_discounts)
+            batch = batch.drop(columns=self._counted_discounts)
         if not amounts.usable.all():
             batch = batch[amounts.usable]
         if self._roles.date:
@@ -99,6 +110,6 @@ class LineChecker:
         money = amounts.money[amounts.usable]
         units = amounts.units[amounts.usable]
         sales = money if self._roles.sales else money * units
-        if amounts.is_discounted is None:
+        if is_discounted is None:
             return Lines(batch, sales, units)
-        return Lines(batch, sales, units, amounts.is_discounted[amounts.usable])
+        return Lines(batch, sales, units, is_discounted[amounts.usable])

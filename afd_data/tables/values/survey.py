@@ -44,6 +44,12 @@ class Survey:
         self._where = f"{quoted(column)} in {file}"
         self._counts: Counter[Form] = Counter()
         self._examples: dict[Form, _Example] = {}
+        self._has_text = False
+
+    @property
+    def has_only_text(self) -> bool:
+        """Whether some cells are filled, and none with a number."""
+        return self._has_text and not self._counts
 
     def add(self, parsed: Parsed) -> None:
         """Count a batch."""
@@ -52,6 +58,7 @@ class Survey:
         for position in np.flatnonzero(rows_a_form):
             form = parsed.forms[position]
             if form.kind != Kind.NUMBER:
+                self._has_text |= form.kind == Kind.TEXT
                 continue
             self._counts[form] += int(rows_a_form[position])
             if form not in self._examples:
