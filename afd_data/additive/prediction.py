@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afd_data.additive.effects import Effects
 from afd_data.additive.heldout import HeldOut
-from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.additive.inference import LEVERAGE_ONE
+from afd_data.additive.model import Model
 
 _MOST_BANDS = 12
 _TAIL_PRODUCTS = 8
@@ -40,14 +40,15 @@ class _Band:
     n_products: int
 
 
-def left_out_predictions(effects: Effects, noise: Noise | None, heldout: HeldOut) -> np.ndarray:
+def left_out_predictions(model: Model, heldout: HeldOut) -> np.ndarray:
     """Predict each y from all other products; where that has no closed form, from other folds."""
     # A product's own variants would give it away.
-    if noise is None or heldout.folds.grouped:
+    leverage = None if heldout.folds.grouped else model.leverage()
+    if leverage is None:
         return heldout.predicted
+    effects = model.effects
     errors = effects.y - heldout.predicted
-    has_closed_form = noise.leverage <= LEVERAGE_ONE
-    np.divide(effects.residuals(), 1 - noise.leverage, out=errors, where=has_closed_form)
+    np.divide(effects.residuals(), 1 - leverage, out=errors, where=leverage <= LEVERAGE_ONE)
     return effects.y - errors
 
 
@@ -62,8 +63,7 @@ def prediction_interval(
     """Put intervals around `predicted`, given known prices and their `left_out` predictions."""
     from scipy.optimize import isotonic_regression
 
-    # A sum of effects can come close to zero, where a ratio to it means nothing.
-    floor = np.quantile(price, 0.02)
+    floor = _floor(price)
     bands = _measure_bands(price, np.maximum(left_out, floor), tail=(1 - coverage) / 2)
     centres = np.array([band.centre for band in bands])
     lows = np.array([band.low for band in bands])
@@ -76,6 +76,22 @@ def prediction_interval(
     low = _interpolate(floored, centres, lows)
     high = low + _interpolate(floored, centres, widths)
     return PriceRange(low=np.minimum(low, predicted), high=np.maximum(high, predicted))
+
+
+def is_unusual(price: np.ndarray, left_out: np.ndarray, coverage: float) -> np.ndarray:
+    """Mark the known prices that fall outside their own band's interval."""
+    floored = np.maximum(left_out, _floor(price))
+    bands = _measure_bands(price, floored, tail=(1 - coverage) / 2)
+    centres = np.array([band.centre for band in bands])
+    low = _interpolate(floored, centres, np.array([band.low for band in bands]))
+    high = low + _interpolate(floored, centres, np.array([band.width for band in bands]))
+    # The ends are themselves known prices, which rounding must not decide.
+    return (price <= low * (1 + 1e-9)) | (price >= high * (1 - 1e-9))
+
+
+def _floor(price: np.ndarray) -> float:
+    # A sum of effects can come close to zero, where a ratio to it means nothing.
+    return float(np.quantile(price, 0.02))
 
 
 def _measure_bands(price: np.ndarray, left_out: np.ndarray, tail: float) -> list[_Band]:
