@@ -9,6 +9,7 @@ from afd_data.additive.diagnostics import Diagnostics
 from afd_data.additive.fit import PriceFit
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import count_discoveries
+from afd_data.additive.new_prices import NewPrices
 from afd_data.additive.outliers import dominant_prices
 from afd_data.curves import Curve
 
@@ -80,6 +81,11 @@ def fit_settings(fit: PriceFit) -> dict[str, Any]:
         "weights": fit.weights,
         "reference": dict(fit.reference or {}),
     }
+
+
+def new_prices(fit: PriceFit, products: pd.DataFrame, coverage: float) -> NewPrices:
+    """Return what `predict` and `reasons` give, with each product's cautions."""
+    return fit._price_new(products, coverage)
 
 
 def curve_of(fit: PriceFit, attribute: str) -> Curve:

@@ -24,7 +24,8 @@ def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **conte
 
 def write_figures(folder: Path, charts: Mapping[str, Chart]) -> dict[str, bytes]:
     """Write `figures/NAME.png` for each chart, and return each file's bytes."""
-    (folder / "figures").mkdir()
+    if charts:
+        (folder / "figures").mkdir()
     images = {}
     for name, chart in charts.items():
         images[name] = chart.png()

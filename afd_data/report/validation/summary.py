@@ -20,7 +20,7 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
     catalog = fit.catalog
     overview = findings.overview(fit)
     return {
-        **_header("validate", fit),
+        **header("validate", fit),
         "n_products": len(catalog),
         "levels": overview.n_levels,
         "rank": fit.rank,
@@ -31,14 +31,14 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
         "dropped": dict(catalog.dropped),
         "verdict": _verdict(fit.verdict),
         "scale_comparison": _scale_comparison(fit.scale_comparison),
-        "unused_columns": _records(fit.unused_columns),
-        "importance": _records(fit.importance),
+        "unused_columns": records(fit.unused_columns),
+        "importance": records(fit.importance),
         "n_groups": findings.n_groups(fit),
-        "premiums": _records(fit.premiums),
+        "premiums": records(fit.premiums),
         "curves": [_curve(fit, attribute) for attribute in catalog.curves],
         "identification": {
             "convention": overview.convention,
-            "nesting": _records(fit.nesting),
+            "nesting": records(fit.nesting),
             "n_not_identified": overview.n_not_identified,
             "n_single_product": overview.n_single_product,
             "n_tested": overview.n_tested,
@@ -53,17 +53,18 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
 def explanation_summary(fit: PriceFit, gap: PriceGap) -> dict[str, Any]:
     """Return the split of one price gap."""
     return {
-        **_header("explain", fit),
+        **header("explain", fit),
         "a": _product(gap.a),
         "b": _product(gap.b),
-        "parts": _records(gap.parts),
+        "parts": records(gap.parts),
         "unexplained": gap.unexplained,
         "notes": [*fit.catalog.notes, *fit.notes, *gap.notes],
         "warnings": list(fit.catalog.warnings),
     }
 
 
-def _header(command: str, fit: PriceFit) -> dict[str, Any]:
+def header(command: str, fit: PriceFit) -> dict[str, Any]:
+    """Return the keys that say which data and which fit a summary is of."""
     settings = {**fit.catalog.settings, **findings.fit_settings(fit)}
     return {**summary_header(command, fit.catalog.source, settings), "effects": fit.effects}
 
@@ -80,7 +81,7 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
         "too_few": verdict.too_few,
         "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
         "r2_by_model": verdict.r2_by_model,
-        "interactions": _records(verdict.interactions),
+        "interactions": records(verdict.interactions),
     }
 
 
@@ -121,6 +122,6 @@ def _product(side: PricedProduct) -> dict[str, Any]:
     return {"product": side.product, "price": side.price, "fitted": side.fitted}
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Return a dict for each row, with None for whatever is missing."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
