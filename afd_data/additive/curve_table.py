@@ -17,12 +17,14 @@ _COLUMNS = ["attribute", "value", "unit", "effect", "ci_low", "ci_high", "price"
 def curve_table(
     model: Model, attributes: pd.DataFrame, measures: Mapping[str, str], log: bool
 ) -> pd.DataFrame:
-    """Return each curve at values that products have, from the least to the greatest."""
+    """Return each curve at common values and evenly spaced ones, from the least to the greatest."""
     curves = model.effects.design.curves or {}
     tables = []
     for name, curve in curves.items():
         shares = np.linspace(0, 1, _POINTS)
-        values = np.unique(np.quantile(attributes[name], shares, method="nearest"))
+        common = np.quantile(attributes[name], shares, method="nearest")
+        evenly_spaced = np.linspace(curve.lowest, curve.highest, _POINTS // 2)
+        values = np.union1d(common, evenly_spaced)
         table = _effects_at(model, name, curve, values)
         price = as_price(model.effects.base + table["effect"].to_numpy(), log)
         table["price"] = price

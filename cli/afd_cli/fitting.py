@@ -1,12 +1,11 @@
 """The flags that choose a price model, for each command that fits one."""
 
-import json
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from afd_cli.source_flags import stored_summary
 from afd_cli.terminal import note
 from afd_data.errors import InputError
 
@@ -49,7 +48,7 @@ def fit_prices(source: str, catalog: "Catalog", **given: Any) -> "PriceFit":
     """Fit with the options given. Where one is None, a folder SOURCE supplies its own."""
     from afd_data.additive import validate
 
-    stored = _stored_settings(source)
+    stored = stored_summary(source).get("settings", {})
     options = {}
     for name, value in given.items():
         if value is not None:
@@ -105,20 +104,3 @@ def _still_present(reference: dict[str, str], catalog: "Catalog") -> dict[str, s
         for name, level in reference.items()
         if name in attributes and (attributes[name] == level).any()
     }
-
-
-def _stored_settings(source: str) -> dict[str, Any]:
-    from afd_data.sources.datasets import named
-    from afd_data.sources.options import at_home
-
-    if named(source):
-        return {}
-    folder: Path = at_home(source)
-    if folder.name == "catalog.parquet":
-        folder = folder.parent
-    try:
-        summary = json.loads((folder / "summary.json").read_text("utf-8"))
-        return dict(summary["settings"])
-    except (OSError, ValueError, KeyError, TypeError):
-        # SOURCE may be any file or folder.
-        return {}

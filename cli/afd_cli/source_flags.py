@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -93,8 +94,32 @@ def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
     from afd_data.sources import load
 
     catalog = load(source, **options)
+    # The run that wrote a folder has already said how its data was read.
+    said = stored_summary(source).get("notes", [])
     for text in catalog.notes:
-        note(text)
+        if text not in said:
+            note(text)
     for text in catalog.warnings:
         warn(text)
     return catalog
+
+
+def stored_summary(source: str) -> dict[str, Any]:
+    """Return the settings and notes of a folder SOURCE, or nothing for any other source."""
+    from afd_data.sources.datasets import named
+    from afd_data.sources.options import at_home
+
+    if named(source):
+        return {}
+    folder = at_home(source)
+    if folder.name == "catalog.parquet":
+        folder = folder.parent
+    try:
+        summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        return {
+            "settings": dict(summary["settings"]),
+            "notes": list(summary["notes"]),
+        }
+    except (OSError, ValueError, KeyError, TypeError):
+        # SOURCE may be any file or folder.
+        return {}

@@ -16,6 +16,8 @@ from tests.additive import planted
 # Shrinkages are chosen from fits that are solved to this tolerance, so a near tie can flip.
 TUNING = 1e-4
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* only one product has")
+
 
 def effects(fit):
     return fit.coefficients.set_index(["attribute", "level"])["effect"]

@@ -41,7 +41,8 @@ def test_estimable_contrasts_and_their_robust_errors_equal_statsmodels(pair):
         assert ours.estimable
         assert ours.difference == pytest.approx(theirs.params[name], abs=1e-8)
         assert ours.std_error == pytest.approx(theirs.bse[name], abs=1e-8)
-    assert fit.contrast("child", 5, 0).estimable is False
+    with pytest.warns(UserWarning, match="cannot tell"):
+        assert fit.contrast("child", 5, 0).estimable is False
 
 
 def test_a_contrast_with_an_unknown_name_says_what_is_close(pair):

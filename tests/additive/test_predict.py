@@ -14,6 +14,8 @@ from afd_data.additive.estimator import AdditivePriceModel
 from afd_data.errors import InputError
 from tests.additive import planted
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* only one product has")
+
 
 @pytest.fixture(scope="module")
 def fit():

@@ -21,7 +21,8 @@ def hm(real_data):
 
 
 def test_the_bundled_dunnhumby_fit(dunnhumby):
-    fit, table = dunnhumby, dunnhumby.coefficients
+    fit = validate(dunnhumby.catalog, effects="exact")
+    table = fit.coefficients
     assert (len(fit.catalog), fit.rank) == (29_528, 2_066)
     assert (fit.r2, fit.base_value) == pytest.approx((0.723241, 2.878454), abs=1e-6)
     assert fit.shap_values.abs().mean().tolist() == pytest.approx(
@@ -37,13 +38,35 @@ def test_the_bundled_dunnhumby_fit(dunnhumby):
     assert fit.nesting.to_numpy().tolist() == [["SUB_COMMODITY_DESC", "COMMODITY_DESC", 709, 125]]
 
 
+def test_pooling_puts_wine_on_top_and_frozen_breakfast_near_its_price(dunnhumby):
+    assert dunnhumby.effects == "pooled"
+    assert "pooled" in dunnhumby.notes[0]
+    table = dunnhumby.coefficients
+    commodities = table[table["attribute"] == "COMMODITY_DESC"].set_index("level")["effect"]
+    assert commodities.nlargest(3).index.tolist() == [
+        "DOMESTIC WINE",
+        "IMPORTED WINE",
+        "BEERS/ALES",
+    ]
+    assert abs(commodities["FRZN BREAKFAST FOODS"]) < 1.5
+    large = table[table["n_products"] >= 30]
+    assert "WINE" in large["level"][large["effect"].idxmax()]
+    # No level that adds a lot has cheap products.
+    assert (large["mean_price"][large["effect"] > 2] > dunnhumby.base_value).all()
+    sums = dunnhumby.base_value + dunnhumby.shap_values.sum(axis=1)
+    np.testing.assert_allclose(sums, dunnhumby.products["fitted"], atol=1e-10)
+
+
 def test_the_bundled_dunnhumby_verdict(dunnhumby):
     fit = dunnhumby
     assert fit.verdict.label == "additive"
     assert (fit.r2_heldout, fit.verdict.additive_share) == pytest.approx((0.657, 0.99), abs=0.01)
     assert fit.unused_columns["column"][0] == "CURR_SIZE_OF_PRODUCT"
     assert fit.unused_columns["r2_heldout"][0] == pytest.approx(0.727, abs=0.01)
-    assert validate(fit.catalog, log=True).r2_heldout == pytest.approx(0.687, abs=0.01)
+    assert fit.unused_columns["verdict"][0] == "mostly-additive"
+    assert validate(fit.catalog, log=True, effects="exact").r2_heldout == pytest.approx(
+        0.687, abs=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +87,7 @@ def test_the_hm_verdict(hm):
     assert hm.verdict.label == "mostly-additive"
     assert hm.r2_heldout == pytest.approx(0.550, abs=0.01)
     assert hm.coefficients["identified"].all()
-    assert hm.coefficients["std_error"].isna().sum() == 12
+    assert hm.coefficients["std_error"].isna().sum() == 15  # 12 with one article, 3 with one model.
 
 
 @pytest.mark.filterwarnings("ignore:For .* products")

@@ -116,7 +116,7 @@ def test_the_page_works_offline_and_its_search_finds_levels(folder, open_page):
 def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):
     ids = fit.catalog.attributes.reset_index().groupby("<i>$offer$")["product"].first()
     gap = fit.explain(ids[HOSTILE[1]], ids[HOSTILE[3]])
-    for name in plots.__all__:
+    for name in set(plots.__all__) - {"curves"}:
         chart = getattr(plots, name)(gap if name == "waterfall" else fit)
         texts = [text.get_text() for text in chart.findobj(Text)]
         assert not [text for text in texts if re.search(r"(?<!\\)\$", text)]

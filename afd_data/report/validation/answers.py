@@ -57,7 +57,7 @@ def _worth(fit: PriceFit) -> Table:
         r2_added = score(row.r2_heldout_added, signed=True)
         extent = _range_of_effects(fit, row.attribute)
         rows.append([row.attribute, f"{row.n_levels:,}", size, extent, r2_added])
-    headers = ["attribute", "levels", "average size", "lowest and highest", "held-out R² it adds"]
+    headers = ["attribute", "levels", "average effect", "lowest and highest", "held-out R² it adds"]
     return Table("worth", "What each attribute is worth", headers, rows, numbers={1, 2, 4})
 
 

@@ -68,8 +68,10 @@ def answer(fit: PriceFit) -> str:
 
 
 def reservations(fit: PriceFit) -> list[str]:
-    """Say if the verdict changes with the attributes chosen, and how products were weighted."""
+    """Say if the verdict is close or changes with the attributes, and name any weights."""
     lines = []
+    if fit.verdict.borderline:
+        lines.append("This is a close call: the data also fit a neighbouring verdict.")
     best = findings.best_clear_gain(fit.unused_columns)
     other_labels = {*THRESHOLDS, "not-additive"} - {fit.verdict.label}
     if best is not None and best["verdict"] in other_labels:
@@ -120,8 +122,6 @@ def evidence(fit: PriceFit) -> list[str]:
         )
         if verdict.interactions.empty:
             lines.append("With one attribute there is nothing to combine, so it is always 100%.")
-    if verdict.borderline:
-        lines.append("This is a close call: the data also fit a neighbouring verdict.")
     return lines
 
 
