@@ -111,6 +111,8 @@ def estimate_variances(
     n_fixed = len(model.length) - sum(map(block_size, model.blocks))
     ratios = np.ones(len(model.blocks))
     previous_phi = np.full(len(right_side), np.inf)
+    previous_step = np.zeros(len(ratios))
+    stretch = np.ones(len(ratios))
     for _ in range(_MOST_STEPS):
         equations = model.equations(ratios)
         phi = equations.solve(right_side)
@@ -120,12 +122,25 @@ def estimate_variances(
             return Variances(noise, ratios, converged=True)
         previous_phi = phi
 
-        theta = phi / model.length
-        for position, block in enumerate(model.blocks):
-            n_effective = block_size(block) - equations.trace(block, equations.precision[block])
-            ratios[position] = np.sum(theta[block] ** 2) / noise / max(n_effective, 1e-12)
-        ratios = np.clip(ratios, _LEAST_RATIO, _GREATEST_RATIO)
+        step = np.log(_next_ratios(model, equations, phi, noise) / ratios)
+        # The steps crawl where the likelihood is flat, so those that keep their way are stretched.
+        is_crawling = step * previous_step > previous_step**2 / 2
+        stretch = np.where(is_crawling, 2 * stretch, np.maximum(stretch / 4, 1))
+        stretch = np.minimum(stretch, 1 + 1 / (np.abs(step) + 1e-3))
+        ratios = np.clip(ratios * np.exp(stretch * step), _LEAST_RATIO, _GREATEST_RATIO)
+        previous_step = step
     return Variances(noise, ratios, converged=False)
+
+
+def _next_ratios(
+    model: MixedModel, equations: MixedEquations, phi: np.ndarray, noise: float
+) -> np.ndarray:
+    theta = phi / model.length
+    ratios = []
+    for block in model.blocks:
+        n_effective = block_size(block) - equations.trace(block, equations.precision[block])
+        ratios.append(np.sum(theta[block] ** 2) / noise / max(n_effective, 1e-12))
+    return np.clip(ratios, _LEAST_RATIO, _GREATEST_RATIO)
 
 
 def plausible_ratios(model: MixedModel, ratios: np.ndarray) -> np.ndarray:
