@@ -80,7 +80,9 @@ class Ledger:
         for reason, n in other.dropped.items():
             self.count(reason, n)
         for reason, rows in other.rejected.items():
-            self.rejected.setdefault(reason, []).extend(map(RejectedRow._make, rows))
+            if rows and not isinstance(rows[0], RejectedRow):
+                rows = list(map(RejectedRow._make, rows))
+            self.rejected.setdefault(reason, []).extend(rows)
         self.unwanted += [reason for reason in other.unwanted if reason not in self.unwanted]
         for text in other.notes:
             self.note(text)

@@ -1,6 +1,6 @@
 """Lines grouped by product, with DuckDB.
 
-The lines go in half a million at a time, together with the groups so far. So memory follows the
+The lines go in by the hundred thousand, together with the groups so far. So memory follows the
 number of products, and a column of order numbers is found out long before the file ends.
 """
 
@@ -21,7 +21,7 @@ from afd_data.wording import quoted
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-ROWS_AT_ONCE = 500_000
+ROWS_AT_ONCE = 750_000
 
 _SUM_BY_ID = """
     SELECT id, sum(sales) AS sales, sum(units) AS units, sum(lines::DOUBLE)::BIGINT AS lines,

@@ -27,7 +27,7 @@ class Lines(NamedTuple):
     """A batch of usable sales."""
 
     cells: pd.DataFrame
-    """As they were read, indexed by line."""
+    """All but the amounts, as they were read, indexed by line."""
     sales: np.ndarray
     """(lines,) each one's total."""
     units: np.ndarray
@@ -101,7 +101,7 @@ class LineChecker:
         is_discounted = amounts.is_discounted
         if self._counted_discounts:
             is_discounted = any_discount(batch, self._counted_discounts)
-            batch = batch.drop(columns=self._counted_discounts)
+        batch = batch.drop(columns=[*parsed, *self._counted_discounts])
         if not amounts.usable.all():
             batch = batch[amounts.usable]
         if self._roles.date:
