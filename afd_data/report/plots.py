@@ -4,6 +4,7 @@ from afd_data.report.simulation.market_plots import calibration, elasticities
 from afd_data.report.simulation.plots import league, price_paths, ranking, regret, revenue
 from afd_data.report.validation.plots import (
     coefficients,
+    curves,
     importance,
     predicted,
     residuals,
@@ -13,6 +14,6 @@ from afd_data.report.validation.plots import (
 )
 
 __all__ = [
-    "calibration", "coefficients", "elasticities", "importance", "league", "predicted",
+    "calibration", "coefficients", "curves", "elasticities", "importance", "league", "predicted",
     "price_paths", "ranking", "regret", "residuals", "revenue", "shap", "verdict", "waterfall",
 ]  # fmt: skip
