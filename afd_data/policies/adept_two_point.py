@@ -19,7 +19,7 @@ class AdeptTwoPoint(Adept):
     name = "adept-2pt"
     defaults: ClassVar = {"radius": 1.0, "step": 22.0}
     search: ClassVar = {"radius": (0.1, 10), "step": (0.03, 30)}
-    _listing = Listing("paper", order=60, in_default_run=False)
+    _listing = Listing("paper", order=60)
     _stored_names: ClassVar = {"first": "first"}
 
     def start(self) -> None:

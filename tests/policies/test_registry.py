@@ -21,7 +21,7 @@ RELEASED = {
 def test_the_released_policies_keep_their_order_origin_and_place_in_the_default_run():
     found = [(name, origin(policy)) for name, policy in BUILT_IN.items() if name in RELEASED]
     assert found == list(RELEASED.items())
-    assert [name for name in RELEASED if name not in DEFAULT_RUN] == ["adept-2pt", "least-squares"]
+    assert [name for name in RELEASED if name not in DEFAULT_RUN] == ["least-squares"]
 
 
 def test_no_two_built_in_policies_share_a_name():
