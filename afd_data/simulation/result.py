@@ -13,6 +13,7 @@ from afd_data.policies.contract import Policy
 from afd_data.simulation import tidy
 from afd_data.simulation.league import League
 from afd_data.simulation.plan import Plan
+from afd_data.wording import counted
 
 _SHOWN = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "revenue_vs_hold"]
 
@@ -112,7 +113,7 @@ class SimulationResult:
     def _title(self) -> str:
         return (
             f"Simulated under assumptions from {self.market.source}: "
-            f"{self.horizon:,} rounds, {len(self.seeds)} seeds"
+            f"{counted(self.horizon, 'round')}, {counted(len(self.seeds), 'seed')}"
         )
 
     def __repr__(self) -> str:

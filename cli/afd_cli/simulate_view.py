@@ -5,6 +5,7 @@ from afd_data.experiments.sweeps import SweepResult
 from afd_data.report.simulation import text
 from afd_data.simulation.league import League
 from afd_data.simulation.result import SimulationResult, leagues_of
+from afd_data.wording import counted
 
 _KEY = "Regret is revenue missed; over holding's, 0 is perfect and 1 is no gain."
 
@@ -31,8 +32,9 @@ def show_result(result: SimulationResult | SweepResult) -> None:
 def _introduce(result: SimulationResult) -> None:
     market = result.market
     say(
-        f"{market.source}: {market.n_products:,} products, {market.n_levels:,} attribute prices; "
-        f"{result.horizon:,} rounds, {len(result.seeds)} seeds"
+        f"{market.source}: {counted(market.n_products, 'product')}, "
+        f"{counted(market.n_levels, 'attribute price')}; "
+        f"{counted(result.horizon, 'round')}, {counted(len(result.seeds), 'seed')}"
     )
     say(f"Measured: {'; '.join(result.market_report.measured) or 'nothing'}.")
 

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import time
@@ -214,3 +215,11 @@ def test_a_config_copied_from_a_page_names_its_source_in_any_case(tmp_path, type
     (tmp_path / "a.toml").write_text(text, "utf-8")
     experiment = read_experiment(tmp_path / "a.toml", {})
     assert (experiment.from_, experiment.source) == (source, {"price": "Net\xa0price"})
+
+
+def test_one_round_and_one_seed_are_singular(cli):
+    size = ["--horizon", 1, "--seeds", 1, "--jobs", 1]
+    run = cli("simulate", "--from", "synthetic", "--policy", "hold", *size, "--out", "one")
+    page = Path("one/report.html").read_text("utf-8")
+    assert "1 round, 1 seed" in " ".join(run.out.split())
+    assert not re.search(r"\b1 (<b>)?(rounds|seeds|repeats)", run.out + page)

@@ -23,6 +23,7 @@ from afd_data.report.simulation.style import (
 from afd_data.report.simulation.text import regime_title, scenario_values
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.timeline import FIRST_YEAR
+from afd_data.wording import counted
 
 
 def league(result: SimulationResult) -> Chart:
@@ -104,7 +105,7 @@ def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
     last_round = min(rounds or result.horizon, result.horizon)
     which = "first" if rounds or last_round <= FIRST_YEAR else "all"
     title = (
-        f"Revenue against holding prices, {which} {last_round:,} rounds "
+        f"Revenue against holding prices, {which} {counted(last_round, 'round')} "
         "(higher is better; 95% intervals)"
     )
     chart, panels = _curves(result, last_round, "revenue_vs_hold", "revenue_vs_hold_margin", title)
@@ -233,7 +234,8 @@ def ranking(result: SweepResult) -> Chart:
 
 
 def _data(result: SimulationResult) -> str:
-    return f"{result.market.source}. Simulated under assumptions; {len(result.seeds)} seeds."
+    seeds = counted(len(result.seeds), "seed")
+    return f"{result.market.source}. Simulated under assumptions; {seeds}."
 
 
 def _shocks(result: SimulationResult, regime: str) -> list[int]:
