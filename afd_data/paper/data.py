@@ -1,13 +1,14 @@
 """The two real data sets: their counts, and how well attributes explain their prices."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from afd_data.additive import PriceFit, validate
 from afd_data.additive.inference import count_discoveries
+from afd_data.catalog import Catalog
 from afd_data.errors import InputError
 from afd_data.paper.findings import Claim, Section, Status, judged
 from afd_data.report.validation.plots import coefficients
@@ -21,7 +22,8 @@ from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
 from afd_data.tables.ledger import Ledger
 
-# The paper's count of products, then of each attribute's levels.
+# The paper's count of products, then of each attribute's levels. Dunnhumby's products are the rows
+# of its product table, and H&M's are the articles that sold.
 PRINTED = {DUNNHUMBY.name: (39_021, 94, 736, 1_527), HM.name: (104_547, 131, 21, 10, 52)}
 _R2 = (0.6, 0.8)
 _MANY = 0.25
@@ -49,10 +51,18 @@ def _first_folder(dataset: Dataset, data_dirs: Sequence[Path]) -> Path | None:
     return dataset.cache_folder if dataset.is_cached else None
 
 
+def _levels(n_levels: Iterable[int]) -> str:
+    return ", ".join(f"{count:,}" for count in n_levels) + " levels"
+
+
 def _listed(counts: Sequence[int]) -> str:
     n_products, *n_levels = counts
-    levels = ", ".join(f"{count:,}" for count in n_levels)
-    return f"{n_products:,} products; {levels} levels"
+    return f"{n_products:,} products; {_levels(n_levels)}"
+
+
+def _agreement(counts: Sequence[int], printed: Sequence[int]) -> Status:
+    matches = sum(a == b for a, b in zip(counts, printed, strict=True))
+    return judged(matches, len(printed))
 
 
 def _table_counts(dataset: Dataset, folder: Path) -> list[int]:
@@ -66,19 +76,44 @@ def _table_counts(dataset: Dataset, folder: Path) -> list[int]:
     return [len(frame), *frame[columns].nunique(dropna=False)]
 
 
-def _counts(dataset: Dataset, folder: Path | None, fit: PriceFit | None) -> Claim:
-    claim = f"{dataset.title} has these products and levels"
-    printed = PRINTED[dataset.name]
-    if fit is None:
-        return Claim(claim, _listed(printed), "no data", "not run")
+def _dunnhumby_counts(folder: Path | None, fit: PriceFit) -> Claim:
+    claim = f"{DUNNHUMBY.title} has these products and levels"
+    printed = PRINTED[DUNNHUMBY.name]
     sold = _listed([len(fit.catalog), *fit.catalog.attributes.nunique()])
     if folder is None:
         ours = f"this needs the Kaggle files; the bundled edition has prices for {sold}"
         return Claim(claim, _listed(printed), ours, "not run")
-    counts = _table_counts(dataset, folder)
+    counts = _table_counts(DUNNHUMBY, folder)
     ours = f"the product table has {_listed(counts)}. The sales here give prices for {sold}"
-    matches = sum(a == b for a, b in zip(counts, printed, strict=True))
-    return Claim(claim, _listed(printed), ours, judged(matches, len(printed)))
+    return Claim(claim, _listed(printed), ours, _agreement(counts, printed))
+
+
+def hm_articles_sold(catalog: Catalog | None) -> Claim:
+    """Judge the count of articles that sold, which only the whole sales file can give."""
+    claim = "H&M sold this many articles"
+    printed = PRINTED[HM.name][0]
+    paper = f"{printed:,} products"
+    if catalog is None:
+        return Claim(claim, paper, "no data", "not run")
+    sold = f"{len(catalog):,} articles sold"
+    if catalog.source.extent:
+        return Claim(
+            claim, paper, f"this needs the whole sales file; {sold} in this one", "not run"
+        )
+    return Claim(claim, paper, sold, judged(len(catalog) == printed, 1))
+
+
+def _hm_levels(folder: Path | None, fit: PriceFit | None) -> Claim:
+    claim = "H&M's attributes have these levels"
+    printed = PRINTED[HM.name][1:]
+    if folder is None or fit is None:
+        return Claim(claim, _levels(printed), "no data", "not run")
+    n_articles, *n_levels = _table_counts(HM, folder)
+    ours = (
+        f"the table of {n_articles:,} articles, sold or not, has {_levels(n_levels)}. "
+        f"Those sold here have {_levels(fit.catalog.attributes.nunique())}"
+    )
+    return Claim(claim, _levels(printed), ours, _agreement(n_levels, printed))
 
 
 def _dunnhumby(fit: PriceFit) -> list[Claim]:
@@ -137,14 +172,15 @@ def section(folders: dict[str, Path | None]) -> Section:
     dunnhumby = validate(load(DUNNHUMBY.name, **where))
     hm = validate(load(HM.name, data_dir=clothes)) if clothes else None
     fits = [fit for fit in (dunnhumby, hm) if fit]
-    claims = [_counts(DUNNHUMBY, groceries, dunnhumby), *_dunnhumby(dunnhumby)]
-    claims += [_counts(HM, clothes, hm), *_hm(hm)]
+    claims = [_dunnhumby_counts(groceries, dunnhumby), *_dunnhumby(dunnhumby)]
+    claims += [hm_articles_sold(hm.catalog if hm else None), _hm_levels(clothes, hm), *_hm(hm)]
     method = [
         "The paper fits each price as a sum of attribute prices. R² is the share of the variation "
         "in prices that this explains; held out, it is measured on products that the fit did not "
         "see. A good R² does not show that prices are additive, so we also ask how much better a "
         "model does that lets attributes interact. The paper does not say that its Dunnhumby "
-        "counts are the GROCERY department's; we use that one. We take “many” to mean "
+        "counts are the GROCERY department's; we use that one. We read its H&M products as the "
+        "articles that sold, since only those have a price. We take “many” to mean "
         f"{_MANY:.0%} or more.",
         *(f"{fit.catalog.source}. {fit.catalog.source.credit}" for fit in fits),
     ]

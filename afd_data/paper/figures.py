@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from afd_data.catalog import Source
-from afd_data.report.chart import COLOURS, GREY, Chart
+from afd_data.report.chart import Chart
 from afd_data.report.simulation.style import (
     THOUSANDS,
     LineStyle,
@@ -61,22 +61,26 @@ def rates(
 
 
 def _draw_slopes(axes: Axes, slopes: pd.DataFrame, printed_slope: float) -> None:
-    axes.plot(slopes.market, slopes.tail_slope, "o", color=COLOURS[1], label="ours")
+    for form, rows in slopes.groupby("form"):
+        axes.plot(rows.market, rows.tail_slope, "o", color=colour(str(form)), label=form)
     axes.axhline(printed_slope, color="black", linestyle="--", linewidth=1, label="the paper's")
-    axes.set(xlabel="market draw", ylabel="tail slope", xticks=slopes.market)
+    axes.set(xlabel="market draw", ylabel="tail slope", xticks=slopes.market.unique())
     axes.set_title("ADEPT's tail slope", loc="left", size=11)
-    axes.legend(loc="lower right", fontsize=9)
+    axes.legend(fontsize=9)
 
 
 def _draw_growth(axes: Axes, table: pd.DataFrame, along: str, meaning: str, power: float) -> None:
     """Draw regret against the column `along`, beside the `power` that the theorem allows."""
-    for _, rows in table.groupby("market"):
-        axes.plot(rows[along], rows.rounds_lost, color=GREY, alpha=0.35, linewidth=0.8)
-    mean = np.exp(np.log(table.rounds_lost).groupby(table[along]).mean())
-    sizes = mean.index
-    bound = mean.iloc[0] * (sizes / sizes[0]) ** power
-    axes.plot(sizes, mean, "o-", color=COLOURS[1], label="geometric mean of markets")
-    axes.plot(sizes, bound, "--", color="black", linewidth=1, label=f"power {power:g}")
+    sizes = np.sort(table[along].unique())
+    for form, of_form in table.groupby("form"):
+        form_colour = colour(str(form))
+        for _, rows in of_form.groupby("market"):
+            axes.plot(rows[along], rows.rounds_lost, color=form_colour, alpha=0.2, linewidth=0.8)
+        mean = np.exp(np.log(of_form.rounds_lost).groupby(of_form[along]).mean())
+        bound = mean.iloc[0] * (sizes / sizes[0]) ** power
+        axes.plot(sizes, mean, "o-", color=form_colour, label=f"{form}, geometric mean")
+        (bound_line,) = axes.plot(sizes, bound, "--", color="black", linewidth=1)
+    bound_line.set_label(f"power {power:g}")
 
     axes.set(xscale="log", yscale="log", xlabel=f"{meaning}, {along}", xticks=sizes)
     axes.set_ylabel("regret, in rounds of the best revenue")

@@ -7,7 +7,13 @@ import pandas as pd
 
 from afd_data.report.chart import Chart
 
-Status = Literal["holds", "partly", "does not hold", "not run"]
+Status = Literal["holds", "partly", "does not hold", "undecided", "not run"]
+
+ONE_POINT = "adept"
+"""The form of ADEPT in Algorithm 1, which the paper's text names for its experiments."""
+TWO_POINT = "adept-2pt"
+"""The form for which the supplement states the theorem and sketches its proof."""
+FORMS = (ONE_POINT, TWO_POINT)
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,10 @@ class Claim:
     paper: str
     ours: str
     status: Status
+    form: str | None = None
+    """The form of ADEPT that was judged; None if the claim is not about ADEPT."""
+    paper_form: str | None = None
+    """The form of which the paper makes the claim; None if it makes it of neither."""
 
 
 @dataclass(frozen=True, eq=False)

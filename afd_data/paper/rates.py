@@ -1,6 +1,6 @@
 """How ADEPT's regret grows: within a run, with the horizon T, and with the number of attributes d.
 
-The paper's theorem bounds it by a constant times √d T^¾.
+The paper's theorem bounds it by a constant times √d T^¾. Its supplement states it for two points.
 """
 
 from collections.abc import Sequence
@@ -11,12 +11,22 @@ import pandas as pd
 
 from afd_data.market.synthetic import synthetic_market
 from afd_data.paper import figures
-from afd_data.paper.findings import Claim, Effort, Section, Status, judged
-from afd_data.simulation.plan import make_plan
+from afd_data.paper.findings import (
+    FORMS,
+    ONE_POINT,
+    TWO_POINT,
+    Claim,
+    Effort,
+    Section,
+    Status,
+    judged,
+)
+from afd_data.simulation.plan import Parameters, make_plan
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import run_plans
 from afd_data.simulation.uncertainty import margin
 from afd_data.simulation.workers import Workers
+from afd_data.wording import counted
 
 PRINTED_SLOPE = 0.742
 _POWER_OF_T = 0.75
@@ -41,8 +51,8 @@ class _Size:
         return _PRODUCTS_AN_ATTRIBUTE * self.d
 
 
-def section(effort: Effort, parameters: dict[str, float], workers: Workers) -> Section:
-    """Measure the three rates, with ADEPT's `parameters` as tuned on the first market."""
+def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section:
+    """Measure the three rates, with each form's `parameters` as tuned on the first market."""
     papers_size = [_Size(_PAPERS_D, effort.horizon)]
     growing_T = [_Size(_PAPERS_D, T) for T in effort.horizons]
     growing_d = [_Size(d, effort.horizon) for d in effort.dimensions]
@@ -53,15 +63,11 @@ def section(effort: Effort, parameters: dict[str, float], workers: Workers) -> S
     by_T = _table(growing_T, runs)
     by_d = _table(growing_d, runs)
 
-    claims = [
-        _tail_slope_claim(slopes.tail_slope),
-        _growth_claim(
-            "ADEPT's regret grows no faster than the horizon to the power ¾", by_T, "T", _POWER_OF_T
-        ),
-        _growth_claim(
-            "ADEPT's regret grows no faster than the square root of d", by_d, "d", _POWER_OF_D
-        ),
-    ]
+    in_T = "ADEPT's regret grows no faster than the horizon to the power ¾"
+    in_d = "ADEPT's regret grows no faster than the square root of d"
+    claims = [_tail_slope_claim(form, slopes) for form in FORMS]
+    claims += [_growth_claim(in_T, form, by_T, "T", _POWER_OF_T) for form in FORMS]
+    claims += [_growth_claim(in_d, form, by_d, "d", _POWER_OF_D) for form in FORMS]
     method = [
         "The tail slope is that of log regret on log rounds over a run's second half: 0 means "
         "that losses have stopped, and 1 that they go on at a steady rate. Step sizes are fixed "
@@ -69,13 +75,15 @@ def section(effort: Effort, parameters: dict[str, float], workers: Workers) -> S
         "theorem. What tests it is the final regret of separate runs with longer horizons T, or "
         "more attributes d.",
         f"Each figure comes from {effort.markets} draws of the steady market, with ten products an "
-        "attribute, and ADEPT's parameters as tuned on the first draw. Regret is counted in rounds "
-        "of the best revenue, since the theorem's constant grows with the market's size. The "
-        "theorem bounds regret for large T, so these verdicts speak of the sizes that were run.",
+        "attribute, and each form's parameters as tuned on the first draw. Regret is counted in "
+        "rounds of the best revenue, since the theorem's constant grows with the market's size. "
+        "The theorem bounds regret for large T, so these verdicts speak of the sizes that were "
+        "run. It counts regret at the centre of each pair; we count both of the posted prices.",
     ]
-    tables = {
-        "tail_slopes": ("Tail slope by market", slopes[["market", "tail_slope", "regret_vs_hold"]])
-    }
+    tables = {}
+    for name, form in [("tail_slopes", ONE_POINT), ("tail_slopes_2pt", TWO_POINT)]:
+        table = slopes.loc[slopes.form == form, ["market", "tail_slope", "regret_vs_hold"]]
+        tables[name] = (f"Tail slope by market: {form}", table)
     chart = figures.rates(
         slopes,
         by_T,
@@ -88,16 +96,15 @@ def section(effort: Effort, parameters: dict[str, float], workers: Workers) -> S
 
 
 def _run_adept(
-    sizes: Sequence[_Size], effort: Effort, parameters: dict[str, float], workers: Workers
+    sizes: Sequence[_Size], effort: Effort, parameters: Parameters, workers: Workers
 ) -> dict[_Size, list[SimulationResult]]:
-    """Run ADEPT in S1, and return each size's results, one a market draw."""
+    """Run both forms of ADEPT in S1, and return each size's results, one a market draw."""
+    tuned = {form: parameters[form] for form in FORMS}
     plans = []
     for size in sizes:
         for draw in range(effort.markets):
             market = synthetic_market(products=size.products, levels=size.d, seed=draw)
-            plan = make_plan(
-                market, "S1", "adept", {"adept": parameters}, horizon=size.T, seeds=effort.seeds
-            )
+            plan = make_plan(market, "S1", FORMS, tuned, horizon=size.T, seeds=effort.seeds)
             plans.append(plan)
 
     runs: dict[_Size, list[SimulationResult]] = {size: [] for size in sizes}
@@ -107,48 +114,55 @@ def _run_adept(
 
 
 def _table(sizes: Sequence[_Size], runs: dict[_Size, list[SimulationResult]]) -> pd.DataFrame:
-    """Return one row for each of these sizes and each market draw."""
+    """Return one row for each of these sizes, each market draw and each form."""
     rows = []
     for size in sizes:
         for draw, result in enumerate(runs[size]):
-            (adept,) = result.summary.itertuples()
             best_revenue = result.benchmarks.best_revenue.mean()
-            rows.append(
-                {
-                    "products": size.products,
-                    "d": size.d,
-                    "T": size.T,
-                    "market": draw,
-                    "regret": adept.dynamic_regret,
-                    # Larger markets earn more, so count regret in rounds of the best revenue.
-                    "rounds_lost": adept.dynamic_regret * size.T / best_revenue,
-                    "regret_vs_hold": adept.regret_vs_hold,
-                    "tail_slope": adept.tail_slope,
-                }
-            )
+            for adept in result.summary.itertuples():
+                rows.append(
+                    {
+                        "products": size.products,
+                        "d": size.d,
+                        "T": size.T,
+                        "market": draw,
+                        "regret": adept.dynamic_regret,
+                        # Larger markets earn more, so count regret in rounds of the best revenue.
+                        "rounds_lost": adept.dynamic_regret * size.T / best_revenue,
+                        "regret_vs_hold": adept.regret_vs_hold,
+                        "tail_slope": adept.tail_slope,
+                        "form": adept.policy,
+                    }
+                )
     return pd.DataFrame(rows)
 
 
-def _tail_slope_claim(slopes: pd.Series) -> Claim:
+def _tail_slope_claim(form: str, both_forms: pd.DataFrame) -> Claim:
+    slopes = both_forms.tail_slope[both_forms.form == form]
     n_close = int((abs(slopes - PRINTED_SLOPE) <= _CLOSE).sum())
     return Claim(
         claim="Late in a run, ADEPT's regret grows as rounds to the power ¾",
         paper=f"tail slope {PRINTED_SLOPE}",
         ours=f"{slopes.mean():.2f}, from {slopes.min():.2f} to {slopes.max():.2f} over "
-        f"{len(slopes)} markets; {n_close} within {_CLOSE} of the paper's",
+        f"{counted(len(slopes), 'market')}; {n_close} within {_CLOSE} of the paper's",
         status=judged(n_close, len(slopes)),
+        form=form,
+        paper_form=ONE_POINT,
     )
 
 
-def _growth_claim(claim: str, table: pd.DataFrame, along: str, bound: float) -> Claim:
+def _growth_claim(
+    claim: str, form: str, both_forms: pd.DataFrame, along: str, bound: float
+) -> Claim:
     """Fit one exponent a market draw; the claim fails if their mean is clearly above the bound."""
+    table = both_forms[both_forms.form == form]
     exponents = np.array([_exponent(rows, along) for _, rows in table.groupby("market")])
     mean = exponents.mean()
     half_width = float(margin(exponents))
     ratios = table.groupby(along).regret_vs_hold.mean()
     ours = (
-        f"exponent {mean:.2f} ± {half_width:.2f}. Regret is {ratios.iloc[0]:.2f} times holding's "
-        f"at {along} = {ratios.index[0]:,}, and {ratios.iloc[-1]:.2f} at {ratios.index[-1]:,}"
+        f"exponent {mean:.2f} ± {half_width:.2f}. Regret is {ratios.iloc[0]:.3f} times holding's "
+        f"at {along} = {ratios.index[0]:,}, and {ratios.iloc[-1]:.3f} at {ratios.index[-1]:,}"
     )
 
     clearly_within = mean + half_width <= bound
@@ -162,7 +176,7 @@ def _growth_claim(claim: str, table: pd.DataFrame, along: str, bound: float) -> 
         status = "partly"
     else:
         status = "does not hold"
-    return Claim(claim, f"exponent at most {bound:g}", ours, status)
+    return Claim(claim, f"exponent at most {bound:g}", ours, status, form, TWO_POINT)
 
 
 def _exponent(rows: pd.DataFrame, along: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from afd_data.market.model import Market
 from afd_data.market.synthetic import synthetic_market
 from afd_data.paper.ball import BallExploreExploit, BallGdg, BallOpok, around_ball, best_in_ball
-from afd_data.paper.findings import Effort
+from afd_data.paper.findings import FORMS, Effort
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import BUILT_IN
 from afd_data.simulation.comparator import fixed_revenues, mean_demand
@@ -43,19 +43,19 @@ class Curve:
 
 
 def tune_in_box(effort: Effort, workers: Workers) -> dict[str, dict[str, float]]:
-    """Return the best parameters of ADEPT and of each rival, by name."""
-    policies = [BUILT_IN[name] for name in ("adept", *RIVALS)]
+    """Return the best parameters of each form of ADEPT and of each rival, by name."""
+    policies = [BUILT_IN[name] for name in (*FORMS, *RIVALS)]
     return _tune(synthetic_market(), policies, effort.horizon, workers)
 
 
 def run_in_box(
     market: Market, effort: Effort, parameters: Parameters, workers: Workers
 ) -> list[Curve]:
-    """Run hold, ADEPT and the rivals, all in the market's own box."""
+    """Run hold, both forms of ADEPT and the rivals, all in the market's own box."""
     result = simulate(
         market,
         REGIMES,
-        ["hold", "adept", *RIVALS],
+        ["hold", *FORMS, *RIVALS],
         horizon=effort.horizon,
         seeds=effort.seeds,
         parameters=parameters,

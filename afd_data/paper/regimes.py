@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from afd_data.market.synthetic import synthetic_market
 from afd_data.paper import figures
 from afd_data.paper.ball import RADIUS
-from afd_data.paper.findings import Claim, Effort, Section, judged
+from afd_data.paper.findings import FORMS, ONE_POINT, Claim, Effort, Section, judged
 from afd_data.paper.regime_runs import (
     BALL_RIVALS,
     REGIMES,
@@ -22,6 +23,7 @@ from afd_data.simulation.plan import Parameters
 from afd_data.simulation.tuning import TRIALS
 from afd_data.simulation.uncertainty import clearly_below, spread
 from afd_data.simulation.workers import Workers
+from afd_data.wording import counted
 
 
 def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section:
@@ -31,34 +33,25 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     paper_set_up = [curve for curve in shared_box if curve.policy not in RIVALS]
     paper_set_up += run_in_ball(market, effort, workers)
 
-    claims = [
-        _adept_is_lowest(
-            "ADEPT has the lowest regret, in the paper's set-up (its box against their ball)",
-            paper_set_up,
-            rivals=[policy.name for policy in BALL_RIVALS],
-        ),
-        _adept_is_lowest(
-            "ADEPT has the lowest regret, when all share one box", shared_box, rivals=RIVALS
-        ),
-        _adept_is_lowest(
-            "ADEPT learns: it beats leaving prices alone",
-            shared_box,
-            rivals=["hold"],
-            paper="not tested",
-        ),
-    ]
+    ball_rivals = [policy.name for policy in BALL_RIVALS]
+    in_ball = "ADEPT has the lowest regret, in the paper's set-up (its box against their ball)"
+    in_box = "ADEPT has the lowest regret, when all share one box"
+    claims = [_is_lowest(in_ball, form, paper_set_up, ball_rivals) for form in FORMS]
+    claims += [_is_lowest(in_box, form, shared_box, RIVALS) for form in FORMS]
+    claims += [_beats_hold(form, shared_box) for form in FORMS]
     method = [
         "Regret is the revenue that a rule missed; here, against the best fixed prices in "
         f"hindsight. The market is made up, to the paper's design: {market.n_products} products "
-        f"and {market.n_levels} attributes, for {effort.horizon:,} rounds and {effort.seeds} "
-        "seeds. The paper gives no demand, base prices or step sizes. So the market's numbers are "
-        f"our assumptions, and each rule got {TRIALS} tuning trials on {' and '.join(TUNED_ON)}, "
-        "with separate seeds.",
+        f"and {market.n_levels} attributes, for {counted(effort.horizon, 'round')} and "
+        f"{counted(effort.seeds, 'seed')}. The paper gives no demand, base prices or step sizes. "
+        f"So the market's numbers are our assumptions, and each rule got {TRIALS} tuning trials on "
+        f"{' and '.join(TUNED_ON)}, with separate seeds.",
         f"The paper lets ADEPT move each attribute price by {RADIUS:g}, but holds its rivals to a "
         f"ball of radius {RADIUS:g} over all product prices, which is far smaller. Each is then "
         "scored against the best in its own region. These are different problems: in the ball "
         "there is little to gain, and so little to regret. We show that set-up, then one box for "
-        "all. A rule wins a regime only if its lead is beyond the 95% interval over seeds.",
+        "all. A rule wins a regime only if its lead is beyond the 95% interval over seeds. Each "
+        "form of ADEPT is compared with the paper's rivals, and not with the other form.",
     ]
     tables = {}
     charts = {}
@@ -73,23 +66,32 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     return Section("Regret in four regimes", method, claims, tables, charts)
 
 
-def _adept_is_lowest(
-    claim: str, curves: Sequence[Curve], rivals: Sequence[str], paper: str = "in all four regimes"
-) -> Claim:
-    """ADEPT wins a regime if its paired lead over every rival is beyond the 95% interval."""
+def _is_lowest(claim: str, form: str, curves: Sequence[Curve], rivals: Sequence[str]) -> Claim:
+    """The form wins a regime if its paired lead over every rival is beyond the 95% interval."""
     n_won = 0
     lowest_in = defaultdict(list)
     for regime in REGIMES:
         final = {
             curve.policy: curve.final_regret for curve in curves if curve.case.regime == regime
         }
-        if all(clearly_below(final["adept"], final[rival]) for rival in rivals):
+        if all(clearly_below(final[form], final[rival]) for rival in rivals):
             n_won += 1
-        lowest = min(["adept", *rivals], key=lambda policy: final[policy].mean())
+        lowest = min([form, *rivals], key=lambda policy: final[policy].mean())
         lowest_in[lowest].append(regime)
     winners = "; ".join(f"{policy} in {', '.join(where)}" for policy, where in lowest_in.items())
-    ours = f"ADEPT clearly wins {n_won} of {len(REGIMES)} regimes. Lowest mean: {winners}"
-    return Claim(claim, paper, ours, judged(n_won, len(REGIMES)))
+    return Claim(
+        claim=claim,
+        paper="in all four regimes",
+        ours=f"clearly wins {n_won} of {len(REGIMES)} regimes. Lowest mean: {winners}",
+        status=judged(n_won, len(REGIMES)),
+        form=form,
+        paper_form=ONE_POINT,
+    )
+
+
+def _beats_hold(form: str, curves: Sequence[Curve]) -> Claim:
+    claim = _is_lowest("ADEPT learns: it beats leaving prices alone", form, curves, ["hold"])
+    return replace(claim, paper="not tested", paper_form=None)
 
 
 def _mean_curves(curves: Sequence[Curve]) -> pd.DataFrame:

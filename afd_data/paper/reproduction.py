@@ -7,7 +7,7 @@ from typing import Any
 
 from afd_data.catalog import Source
 from afd_data.paper import data, rates, regimes, tables, timing
-from afd_data.paper.findings import FULL, Effort, Section
+from afd_data.paper.findings import FORMS, FULL, Effort, Section
 from afd_data.paper.regime_runs import tune_in_box
 from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_summary
@@ -39,7 +39,7 @@ def reproduce(
     parameters = tune_in_box(effort, workers)
     regret = regimes.section(effort, parameters, workers)
     announce("Measuring how regret grows, and the time a round…")
-    growth = rates.section(effort, parameters["adept"], workers)
+    growth = rates.section(effort, parameters, workers)
     sections = [printed_tables, real_data, regret, growth, timing.section()]
 
     settings = asdict(effort) | {"quick": effort != FULL, "data": folders, "parameters": parameters}
@@ -71,6 +71,7 @@ def _write_report(sections: Sequence[Section], effort: Effort, folder: Path) -> 
         source=_SOURCE,
         sections=sections,
         claims=claims,
+        forms=FORMS,
         effort=effort,
         full_effort=FULL,
     )

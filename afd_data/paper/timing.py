@@ -8,7 +8,9 @@ from threadpoolctl import threadpool_limits
 from afd_data.market.demand import DemandBatch
 from afd_data.market.model import Market, demand_of
 from afd_data.market.synthetic import synthetic_market
-from afd_data.paper.findings import Claim, Section, judged
+from afd_data.paper.findings import FORMS, FULL, ONE_POINT, Claim, Section, Status, judged
+from afd_data.paper.full_quadratic import FullExploreExploit
+from afd_data.paper.regime_runs import RIVALS
 from afd_data.simulation.loop import start_policy
 from afd_data.simulation.shop import Shop
 
@@ -18,8 +20,12 @@ PRINTED = {
     (1000, 100): {"adept": 59, "opok": 75, "gdg": 65, "explore-exploit": 559},
 }
 """(products, attributes) → each policy's microseconds a round."""
+HORIZON = FULL.horizon
+"""The rules plan for the paper's horizon even in a quick run, since it sets the size of a fit."""
 _ROUNDS = 2_000
-_REPEATS = 3
+_REPEATS = 5
+_CLEAR_FACTOR = 3
+"""A lead must be this many times. On a busy machine, noise alone moves a time by half."""
 _PAPER = "paper, µs"
 _OURS = "ours, µs"
 
@@ -28,48 +34,69 @@ def section() -> Section:
     """Time one seed of each policy, the market's answer included."""
     table = _timings()
     method = [
-        f"The best of {_REPEATS} runs of {_ROUNDS:,} rounds, with one seed, on the machine that "
-        "made this page; N is products and d attributes. The paper's machine and code were "
-        "different. At these sizes nearly all the time is Python's overhead, so small differences "
-        "mean little."
+        "These verdicts rest on timings, so another machine or other code may give others. Each "
+        f"figure is processor time, the best of {_REPEATS} runs with one seed on one core of the "
+        "machine that made this page; N is products and d attributes. Most of the time is "
+        f"Python's overhead, so a rule counts as faster only by a factor of {_CLEAR_FACTOR} or "
+        "more. Anything closer is undecided.",
+        "Explore–exploit fits the full quadratic here, as in the paper. It is timed over one whole "
+        f"phase of a run of {HORIZON:,} rounds, fit included, with our default phases. The other "
+        f"rules work alike throughout, and are timed over {_ROUNDS:,} rounds. A round is one "
+        "posting of prices, so a step of adept-2pt takes two.",
     ]
-    tables = {"time_a_round": ("Microseconds", table)}
-    return Section("Time a round", method, [_adept_is_fastest(table)], tables)
+    claims = [is_fastest(form, table) for form in FORMS]
+    return Section("Time a round", method, claims, {"time_a_round": ("Microseconds", table)})
 
 
 def _timings() -> pd.DataFrame:
+    policies = (*FORMS, *RIVALS)
     rows = []
     for (products, levels), printed in PRINTED.items():
         market = synthetic_market(products=products, levels=levels)
-        for policy in printed:
-            with threadpool_limits(1):
-                measured = min(_microseconds(market, policy) for _ in range(_REPEATS))
+        times: dict[str, list[float]] = {policy: [] for policy in policies}
+        # The rules take turns, so that a busy spell does not fall on one of them alone.
+        with threadpool_limits(1):
+            for _ in range(_REPEATS):
+                for policy in policies:
+                    times[policy].append(_microseconds(market, policy))
+        for policy in policies:
             labels = {"N": products, "d": levels, "policy": policy}
-            rows.append(labels | {_PAPER: printed[policy], _OURS: measured})
+            rows.append(labels | {_PAPER: printed.get(policy), _OURS: min(times[policy])})
     return pd.DataFrame(rows)
 
 
-def _microseconds(market: Market, policy: str) -> float:
-    shop = Shop(market, start_policy(policy, market, horizon=_ROUNDS))
+def _microseconds(market: Market, name: str) -> float:
+    wanted = FullExploreExploit if name == "explore-exploit" else name
+    policy = start_policy(wanted, market, horizon=HORIZON)
+    n_rounds = min(_ROUNDS, HORIZON)
+    if isinstance(policy, FullExploreExploit):
+        n_rounds = policy.phase_length
+    shop = Shop(market, policy)
     batch = DemandBatch([demand_of(market)])
-    start = time.perf_counter()
-    for round_index in range(_ROUNDS):
+    start = time.process_time()
+    for round_index in range(n_rounds):
         shop.trade(batch, round_index)
-    return 1e6 * (time.perf_counter() - start) / _ROUNDS
+    return 1e6 * (time.process_time() - start) / n_rounds
 
 
-def _adept_is_fastest(table: pd.DataFrame) -> Claim:
-    fastest = table.loc[table.groupby("N")[_OURS].idxmin()]
-    n_sizes = len(fastest)
-    wins = fastest.policy.value_counts()
-    winners = ", ".join(f"{name} at {count} of {n_sizes} sizes" for name, count in wins.items())
-    adept = table[table.policy == "adept"]
-    return Claim(
-        claim="ADEPT is the fastest rule",
-        paper=_span(adept[_PAPER]),
-        ours=f"{_span(adept[_OURS])}. Fastest: {winners}",
-        status=judged(int(wins.get("adept", 0)), n_sizes),
+def is_fastest(form: str, table: pd.DataFrame) -> Claim:
+    """Compare the form with its fastest rival at each size. Close sizes decide nothing."""
+    times = table.pivot_table(index="d", columns="policy", values=_OURS)
+    ratios = times[form] / times[list(RIVALS)].min(axis=1)
+    n_faster = int((ratios <= 1 / _CLEAR_FACTOR).sum())
+    n_slower = int((ratios >= _CLEAR_FACTOR).sum())
+    status: Status = "undecided"
+    if n_faster or n_slower:
+        status = judged(n_faster, len(ratios))
+
+    largest = times.iloc[-1]
+    ours = (
+        f"timed on this machine: {_span(times[form])}, or {ratios.min():.1f} to "
+        f"{ratios.max():.1f} times the fastest rival. At d = {largest.name}, explore–exploit "
+        f"takes {largest['explore-exploit'] / largest[form]:.1f} times as long"
     )
+    paper = _span(table.loc[table.policy == ONE_POINT, _PAPER])
+    return Claim("ADEPT is the fastest rule", paper, ours, status, form, ONE_POINT)
 
 
 def _span(microseconds: pd.Series) -> str:

@@ -1,12 +1,17 @@
 """`afd reproduce`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.terminal import note, progress_bar, say, show_table
+
+_FORMS = (
+    "adept is ADEPT with one point, and adept-2pt with two; regret counts both of its rounds. "
+    "* marks the form of which the paper makes the claim."
+)
 
 
 def reproduce(
@@ -37,8 +42,17 @@ def reproduce(
         print(to_json(summary))
     else:
         say(f"Data: {'; '.join(summary['data'])}; and made-up markets.")
-        rows = [(claim["claim"], claim["ours"], claim["status"]) for claim in summary["claims"]]
+        rows = [(_subject(claim), claim["ours"], claim["status"]) for claim in summary["claims"]]
         show_table(["the paper's claim", "ours", "verdict"], rows)
+        say(_FORMS)
         if quick:
             say(f"A quick run, of {effort.horizon:,} rounds: its verdicts on regret are a preview.")
     point_to_report(folder, as_json)
+
+
+def _subject(claim: dict[str, Any]) -> str:
+    """Return the claim, with the form of ADEPT that was judged."""
+    if claim["form"] is None:
+        return claim["claim"]
+    mark = "*" if claim["form"] == claim["paper_form"] else ""
+    return f"{claim['claim']} [{claim['form']}{mark}]"
