@@ -41,7 +41,8 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     claims += [_beats_hold(form, shared_box) for form in FORMS]
     method = [
         "Regret is the revenue that a rule missed; here, against the best fixed prices in "
-        f"hindsight. The market is made up, to the paper's design: {market.n_products} products "
+        "hindsight, so a rule that follows a moving market can go below zero. "
+        f"The market is made up, to the paper's design: {market.n_products} products "
         f"and {market.n_levels} attributes, for {counted(effort.horizon, 'round')} and "
         f"{counted(effort.seeds, 'seed')}. The paper gives no demand, base prices or step sizes. "
         f"So the market's numbers are our assumptions, and each rule got {TRIALS} tuning trials on "

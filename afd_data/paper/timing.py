@@ -25,9 +25,10 @@ HORIZON = FULL.horizon
 _ROUNDS = 2_000
 _REPEATS = 5
 _CLEAR_FACTOR = 3
-"""A lead must be this many times. On a busy machine, noise alone moves a time by half."""
+"""A lead must be this many times. On a busy machine, noise alone can double a time."""
 _PAPER = "paper, µs"
 _OURS = "ours, µs"
+_WORST = "our worst run, µs"
 
 
 def section() -> Section:
@@ -37,8 +38,8 @@ def section() -> Section:
         "These verdicts rest on timings, so another machine or other code may give others. Each "
         f"figure is processor time, the best of {_REPEATS} runs with one seed on one core of the "
         "machine that made this page; N is products and d attributes. Most of the time is "
-        f"Python's overhead, so a rule counts as faster only by a factor of {_CLEAR_FACTOR} or "
-        "more. Anything closer is undecided.",
+        f"Python's overhead, so a rule counts as faster only if its worst run is "
+        f"{_CLEAR_FACTOR} times as fast as the other's best. Anything closer is undecided.",
         "Explore–exploit fits the full quadratic here, as in the paper. It is timed over one whole "
         f"phase of a run of {HORIZON:,} rounds, fit included, with our default phases. The other "
         f"rules work alike throughout, and are timed over {_ROUNDS:,} rounds. A round is one "
@@ -61,7 +62,8 @@ def _timings() -> pd.DataFrame:
                     times[policy].append(_microseconds(market, policy))
         for policy in policies:
             labels = {"N": products, "d": levels, "policy": policy}
-            rows.append(labels | {_PAPER: printed.get(policy), _OURS: min(times[policy])})
+            measured = {_OURS: min(times[policy]), _WORST: max(times[policy])}
+            rows.append({**labels, _PAPER: printed.get(policy), **measured})
     return pd.DataFrame(rows)
 
 
@@ -81,17 +83,20 @@ def _microseconds(market: Market, name: str) -> float:
 
 def is_fastest(form: str, table: pd.DataFrame) -> Claim:
     """Compare the form with its fastest rival at each size. Close sizes decide nothing."""
-    times = table.pivot_table(index="d", columns="policy", values=_OURS)
-    ratios = times[form] / times[list(RIVALS)].min(axis=1)
-    n_faster = int((ratios <= 1 / _CLEAR_FACTOR).sum())
-    n_slower = int((ratios >= _CLEAR_FACTOR).sum())
+    best = table.pivot_table(index="d", columns="policy", values=_OURS)
+    worst = table.pivot_table(index="d", columns="policy", values=_WORST)
+    rivals_best = best[list(RIVALS)].min(axis=1)
+    rivals_worst = worst[list(RIVALS)].min(axis=1)
+    n_faster = int((_CLEAR_FACTOR * worst[form] <= rivals_best).sum())
+    n_slower = int((_CLEAR_FACTOR * rivals_worst <= best[form]).sum())
     status: Status = "undecided"
     if n_faster or n_slower:
-        status = judged(n_faster, len(ratios))
+        status = judged(n_faster, len(best))
 
-    largest = times.iloc[-1]
+    ratios = best[form] / rivals_best
+    largest = best.iloc[-1]
     ours = (
-        f"timed on this machine: {_span(times[form])}, or {ratios.min():.1f} to "
+        f"timed on this machine: {_span(best[form])}, or {ratios.min():.1f} to "
         f"{ratios.max():.1f} times the fastest rival. At d = {largest.name}, explore–exploit "
         f"takes {largest['explore-exploit'] / largest[form]:.1f} times as long"
     )

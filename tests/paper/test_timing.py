@@ -25,20 +25,21 @@ def test_the_timed_rival_fits_cross_terms_where_the_built_in_one_does_not():
 
 
 @pytest.mark.parametrize(
-    ("adepts_times", "status"),
+    ("adepts_times", "noise", "status"),
     [
-        ((10, 10), "holds"),
-        ((10, 40), "partly"),
-        ((20, 20), "undecided"),
-        ((80, 80), "undecided"),
-        ((40, 160), "does not hold"),
+        ((10, 10), 1, "holds"),
+        ((10, 10), 2, "undecided"),
+        ((10, 40), 1, "partly"),
+        ((20, 80), 1, "undecided"),
+        ((40, 160), 1, "does not hold"),
+        ((40, 160), 2, "undecided"),
     ],
 )
-def test_only_a_wide_lead_decides_who_is_fastest(adepts_times, status):
+def test_only_a_wide_lead_in_every_run_decides_who_is_fastest(adepts_times, noise, status):
     rows = []
     for d, adepts_time in zip((6, 100), adepts_times, strict=True):
         times = {"adept": adepts_time, "gdg": 40, "opok": 50, "explore-exploit": 500}
-        rows += [(d, policy, 1, time) for policy, time in times.items()]
-    table = pd.DataFrame(rows, columns=["d", "policy", "paper, µs", "ours, µs"])
-    claim = timing.is_fastest("adept", table)
+        rows += [(d, policy, 1, time, noise * time) for policy, time in times.items()]
+    columns = ["d", "policy", "paper, µs", "ours, µs", "our worst run, µs"]
+    claim = timing.is_fastest("adept", pd.DataFrame(rows, columns=columns))
     assert claim.status == status and "timed on this machine" in claim.ours
