@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from afd_data.catalog import Source
+from afd_data.paper.findings import ONE_POINT, TWO_POINT
 from afd_data.report.chart import Chart
 from afd_data.report.simulation.style import (
     THOUSANDS,
@@ -13,10 +14,12 @@ from afd_data.report.simulation.style import (
     chart_by_regime,
     colour,
     draw_bands,
+    legend_beside,
 )
 
 _MADE_UP = "synthetic (made up: the paper's block design). Simulated under assumptions."
 _IN_BALL = " in the ball"
+_MARKERS = {ONE_POINT: "o", TWO_POINT: "s"}
 
 
 def static_regret(curves: pd.DataFrame, source: Source, title: str) -> Chart:
@@ -52,40 +55,40 @@ def rates(
 ) -> Chart:
     """Plot the tail slopes, and regret against the horizon and the number of attributes."""
     experiments = pd.concat({"tail": slopes, "T": by_T, "d": by_d}, names=["experiment"])
-    chart = Chart(experiments.reset_index(level="experiment"), _MADE_UP, (11, 3.9))
+    chart = Chart(experiments.reset_index(level="experiment"), _MADE_UP, (12, 3.9))
     left, middle, right = chart.panels(1, 3)
     _draw_slopes(left, slopes, printed_slope)
     _draw_growth(middle, by_T, "T", "rounds", power_of_T)
     _draw_growth(right, by_d, "d", "attributes", power_of_d)
+    lines = list(left.lines)
+    legend_beside(chart, lines, [str(line.get_label()) for line in lines])
     return chart
 
 
 def _draw_slopes(axes: Axes, slopes: pd.DataFrame, printed_slope: float) -> None:
-    for form, rows in slopes.groupby("form"):
-        axes.plot(rows.market, rows.tail_slope, "o", color=colour(str(form)), label=form)
+    for form, marker in _MARKERS.items():
+        rows = slopes[slopes.form == form]
+        axes.plot(rows.market, rows.tail_slope, marker, color=colour(form), label=form)
     axes.axhline(printed_slope, color="black", linestyle="--", linewidth=1, label="the paper's")
     axes.set(xlabel="market draw", ylabel="tail slope", xticks=slopes.market.unique())
     axes.set_title("ADEPT's tail slope", loc="left", size=11)
-    axes.legend(fontsize=9)
 
 
 def _draw_growth(axes: Axes, table: pd.DataFrame, along: str, meaning: str, power: float) -> None:
     """Draw regret against the column `along`, beside the `power` that the theorem allows."""
     sizes = np.sort(table[along].unique())
-    for form, of_form in table.groupby("form"):
-        form_colour = colour(str(form))
+    for form, marker in _MARKERS.items():
+        of_form = table[table.form == form]
         for _, rows in of_form.groupby("market"):
-            axes.plot(rows[along], rows.rounds_lost, color=form_colour, alpha=0.2, linewidth=0.8)
+            axes.plot(rows[along], rows.rounds_lost, color=colour(form), alpha=0.2, linewidth=0.8)
         mean = np.exp(np.log(of_form.rounds_lost).groupby(of_form[along]).mean())
         bound = mean.iloc[0] * (sizes / sizes[0]) ** power
-        axes.plot(sizes, mean, "o-", color=form_colour, label=f"{form}, geometric mean")
-        (bound_line,) = axes.plot(sizes, bound, "--", color="black", linewidth=1)
-    bound_line.set_label(f"power {power:g}")
+        axes.plot(sizes, mean, marker=marker, color=colour(form))
+        axes.plot(sizes, bound, "--", color="black", linewidth=1)
 
     axes.set(xscale="log", yscale="log", xlabel=f"{meaning}, {along}", xticks=sizes)
     axes.set_ylabel("regret, in rounds of the best revenue")
-    axes.set_title(f"Final regret as {along} grows", loc="left", size=11)
+    axes.set_title(f"Final regret against {along} to the power {power:g}", loc="left", size=11)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set(major_formatter=THOUSANDS, minor_formatter=NullFormatter())
-    axes.legend(frameon=False, fontsize=9)

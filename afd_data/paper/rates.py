@@ -62,12 +62,16 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     slopes = _table(papers_size, runs)
     by_T = _table(growing_T, runs)
     by_d = _table(growing_d, runs)
+    default_runs = _run_adept(growing_d, effort, {form: {} for form in FORMS}, workers)
+    by_d_untuned = _table(growing_d, default_runs)
 
     in_T = "ADEPT's regret grows no faster than the horizon to the power ¾"
     in_d = "ADEPT's regret grows no faster than the square root of d"
+    in_d_untuned = f"{in_d}, with afd's default parameters in place of tuned ones"
     claims = [_tail_slope_claim(form, slopes) for form in FORMS]
     claims += [_growth_claim(in_T, form, by_T, "T", _POWER_OF_T) for form in FORMS]
     claims += [_growth_claim(in_d, form, by_d, "d", _POWER_OF_D) for form in FORMS]
+    claims += [_growth_claim(in_d_untuned, form, by_d_untuned, "d", _POWER_OF_D) for form in FORMS]
     method = [
         "The tail slope is that of log regret on log rounds over a run's second half: 0 means "
         "that losses have stopped, and 1 that they go on at a steady rate. Step sizes are fixed "
@@ -78,7 +82,12 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
         "attribute, and each form's parameters as tuned on the first draw. Regret is counted in "
         "rounds of the best revenue, since the theorem's constant grows with the market's size. "
         "The theorem bounds regret for large T, so these verdicts speak of the sizes that were "
-        "run. It counts regret at the centre of each pair; we count both of the posted prices.",
+        "run. It counts regret at the centre of each pair; we count both of the posted prices. "
+        "In the figure, faint lines are market draws and bold ones their geometric mean.",
+        f"The paper gives no step sizes, and those tuned at d = {_PAPERS_D} favour small markets. "
+        "So growth in d is also measured with afd's defaults, which were chosen across markets of "
+        "very different sizes. The theorem is an upper bound with an unknown constant: a steeper "
+        "exponent over these sizes does not refute it.",
     ]
     tables = {}
     for name, form in [("tail_slopes", ONE_POINT), ("tail_slopes_2pt", TWO_POINT)]:
@@ -99,12 +108,12 @@ def _run_adept(
     sizes: Sequence[_Size], effort: Effort, parameters: Parameters, workers: Workers
 ) -> dict[_Size, list[SimulationResult]]:
     """Run both forms of ADEPT in S1, and return each size's results, one a market draw."""
-    tuned = {form: parameters[form] for form in FORMS}
+    of_adept = {form: parameters[form] for form in FORMS}
     plans = []
     for size in sizes:
         for draw in range(effort.markets):
             market = synthetic_market(products=size.products, levels=size.d, seed=draw)
-            plan = make_plan(market, "S1", FORMS, tuned, horizon=size.T, seeds=effort.seeds)
+            plan = make_plan(market, "S1", FORMS, of_adept, horizon=size.T, seeds=effort.seeds)
             plans.append(plan)
 
     runs: dict[_Size, list[SimulationResult]] = {size: [] for size in sizes}

@@ -65,10 +65,10 @@ def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatc
     assert [claim["status"] for claim in claims[:4]] == [*["does not hold"] * 2, "holds", "partly"]
     assert len({claim["section"] for claim in claims}) == 5
     about_adept = [claim for claim in claims if "ADEPT" in claim["claim"]]
-    assert [claim["form"] for claim in about_adept] == ["adept", "adept-2pt"] * 7
+    assert [claim["form"] for claim in about_adept] == ["adept", "adept-2pt"] * 8
     assert {claim["form"] for claim in claims if claim not in about_adept} == {None}
     of_theorem = [claim for claim in claims if claim["paper_form"] == "adept-2pt"]
-    assert ["no faster than" in claim["claim"] for claim in of_theorem] == [True] * 4
+    assert ["no faster than" in claim["claim"] for claim in of_theorem] == [True] * 6
     for table in ("regret_paper_set_up", "regret_shared_box", "time_a_round"):
         assert {"adept", "adept-2pt"} <= set(pd.read_csv(f"reproduce/{table}.csv").policy)
     assert {path.stem for path in Path("reproduce/figures").iterdir()} == {
