@@ -15,8 +15,8 @@ from statistics import median
 
 from measure import Cost, run_python
 
-LEAST_SPEED_UP = 8
-MOST_MEGABYTES = 1_000
+LEAST_SPEED_UP = 10
+MOST_MEGABYTES = 600
 
 
 def notebook(folder: Path) -> None:
