@@ -35,19 +35,15 @@ class Bootstrap:
         """How many things are drawn in each resample."""
         return self.times_drawn.shape[1]
 
-    def r_squared(self, y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        """Return R² in each resample, or NaN where its prices are all equal."""
+    def variation(self, y: np.ndarray) -> np.ndarray:
+        """Return the sum of squares about the mean in each resample, or NaN where it has none."""
         # Centring first keeps the difference of sums below from cancelling.
-        mean = y.mean()
-        centred = y - mean
-        errors = centred - (predicted - mean)
-        n_products = self._sums(np.ones(len(y)))
-        squares = self._sums(centred**2)
-        variation = squares - self._sums(centred) ** 2 / n_products
-        variation = np.where(variation > 1e-12 * squares, variation, np.nan)
-        return 1 - self._sums(errors**2) / variation
+        centred = y - y.mean()
+        squares = self.sums(centred**2)
+        variation = squares - self.sums(centred) ** 2 / self.sums(np.ones(len(y)))
+        return np.where(variation > 1e-12 * squares, variation, np.nan)
 
-    def _sums(self, values: np.ndarray) -> np.ndarray:
+    def sums(self, values: np.ndarray) -> np.ndarray:
         """Sum one value a product over each resample."""
         return self.times_drawn @ np.bincount(self.block, weights=weighted(values, self.weights))
 

@@ -7,6 +7,7 @@ base is the mean of y. Every product has the same weight, unless weights are giv
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +43,12 @@ class Effects:
     def unit_noise(self) -> sparse.csr_array:
         """Return the variance that Xᵀy would have if every price had a noise of variance one."""
         return self.scaled.gram(self.design.cell_sums(self.weight**2))
+
+    @cached_property
+    def unit_variances(self) -> np.ndarray:
+        """(levels,) the variance of each least-squares effect, at that noise."""
+        assert self.exact is not None
+        return (self.exact.variances(self.unit_noise()) / self.scaled.length**2)[LEVELS]
 
     def contributions(self) -> np.ndarray:
         """Return what each attribute adds to each product: (products, attributes)."""

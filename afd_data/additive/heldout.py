@@ -1,6 +1,7 @@
 """Predictions of products that the model did not see, and the R² that one set gains on another."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,11 @@ class HeldOut:
 
     def resampled_r2(self, predicted: np.ndarray) -> np.ndarray:
         """Return the R² of any predictions of `y`, in each bootstrap resample."""
-        return self.folds.bootstrap.r_squared(self.y, predicted)
+        return 1 - self.folds.bootstrap.sums((self.y - predicted) ** 2) / self._resampled_variation
+
+    @cached_property
+    def _resampled_variation(self) -> np.ndarray:
+        return self.folds.bootstrap.variation(self.y)
 
     def gain(self, predicted: np.ndarray, *, over: np.ndarray) -> Gain:
         """Return how much R² one set of predictions gains over another."""

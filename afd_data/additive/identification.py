@@ -46,7 +46,7 @@ def identify(effects: Effects) -> Identification:
         identified[column] = False
 
     # At unit noise, the plain mean of n products has a variance of 1 / n.
-    variance = (effects.exact.variances(effects.unit_noise()) / effects.scaled.length**2)[LEVELS]
+    variance = effects.unit_variances
     categorical = ~levels["numeric"].to_numpy()
     np.divide(1, variance, out=n_effective, where=identified & categorical)
     note[is_fragile(n_products, n_effective) & ~single] = FRAGILE

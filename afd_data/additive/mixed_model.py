@@ -7,7 +7,8 @@ posterior mean solves Henderson's equations, C φ = Xᵀy with C = XᵀX + P, wh
 of prior precisions. The posterior covariance is σ² C⁻¹.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -20,7 +21,7 @@ _GREATEST_RATIO = 1e6
 # Quantities that repeat one another, or never vary, would leave C singular.
 _FLAT_PRIOR = 1e-10
 _MOST_STEPS = 500
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 """REML stops when no φ moves by more than this many σ, which is about its own error."""
 
 
@@ -60,6 +61,11 @@ class MixedEquations:
         reduced = (rows @ self._J).tocsr()
         return rows.power(2) @ self._A + _diagonal(reduced, self._schur_inverse, reduced)
 
+    @cached_property
+    def inverse_diagonal(self) -> np.ndarray:
+        """The diagonal of C⁻¹."""
+        return self._A + _diagonal(self._J, self._schur_inverse, self._J)
+
     def sandwich_diagonal(self, meat: sparse.csr_array) -> np.ndarray:
         """Return the diagonal of C⁻¹ M C⁻¹."""
         J = self._J
@@ -80,9 +86,17 @@ class MixedModel:
     """(columns,) φ / θ."""
     blocks: list[slice]
     """The columns of each attribute that has a prior."""
+    _latest: dict[bytes, MixedEquations] = field(default_factory=dict)
 
     def equations(self, ratios: np.ndarray) -> MixedEquations:
-        """Factorise C, given one ratio γ for each block."""
+        """Factorise C, given one ratio γ for each block. The latest result is kept."""
+        key = ratios.tobytes()
+        if key not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._factorise(ratios)
+        return self._latest[key]
+
+    def _factorise(self, ratios: np.ndarray) -> MixedEquations:
         precision = np.full(len(self.length), _FLAT_PRIOR)
         for block, ratio in zip(self.blocks, ratios, strict=True):
             precision[block] = 1 / (ratio * self.length[block] ** 2)
@@ -150,8 +164,7 @@ def plausible_ratios(model: MixedModel, ratios: np.ndarray) -> np.ndarray:
     effect of the attribute is exactly zero.
     """
     equations = model.equations(ratios)
-    identity = sparse.eye_array(len(model.length), format="csr")
-    share_known = 1 - equations.precision * equations.quadratic_forms(identity)
+    share_known = 1 - equations.precision * equations.inverse_diagonal
     raised = ratios.copy()
     for position, block in enumerate(model.blocks):
         information = np.sum((share_known[block] / ratios[position]) ** 2) / 2

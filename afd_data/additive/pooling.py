@@ -46,7 +46,10 @@ class Posterior:
     def std_errors(self) -> np.ndarray:
         """Return the posterior standard deviation of each centred effect: (levels,)."""
         length = self._scaled.length
-        variance = self._error_equations.sandwich_diagonal(self._meat) / length**2
+        if self.effects.weights is None:
+            variance = self._error_equations.inverse_diagonal / length**2
+        else:
+            variance = self._error_equations.sandwich_diagonal(self._meat) / length**2
         for block in _level_blocks(self.effects.design):
             # Var(θ_j - pᵀθ) = Var θ_j - 2 Cov(θ_j, pᵀθ) + Var pᵀθ, for the levels' shares p.
             shares = np.zeros(len(length))
@@ -109,8 +112,9 @@ def pool(least_squares: Effects, group: np.ndarray | None) -> Posterior:
     variances = estimate_variances(model, right_side, centred @ centred, len(y))
 
     weight = least_squares.weight
-    scaled = scale(design, weight)
-    model = MixedModel(scaled.gram(scaled.count), scaled.length, blocks)
+    if least_squares.weights is not None:
+        scaled = scale(design, weight)
+        model = MixedModel(scaled.gram(scaled.count), scaled.length, blocks)
     right_side = scaled.X.T @ design.cell_sums(weight * (y - least_squares.base))
     theta = model.equations(variances.ratios).solve(right_side) / scaled.length
     for block in blocks:

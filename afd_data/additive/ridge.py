@@ -154,9 +154,17 @@ class Ridge:
         if (left_out, ridge) not in self._solutions:
             tolerance = _OUTER_TOLERANCE if len(left_out) == 1 else _INNER_TOLERANCE
             every_column = np.ones(len(self._penalty))
-            phi = self._solve(self._equations[left_out], ridge, tolerance, every_column)
+            start = self._nearest_solution(ridge, left_out)
+            phi = self._solve(self._equations[left_out], ridge, tolerance, every_column, start)
             self._solutions[left_out, ridge] = phi
         return self._solutions[left_out, ridge]
+
+    def _nearest_solution(self, ridge: float, left_out: frozenset[int]) -> np.ndarray | None:
+        """Return a known φ to start from, which has seen none of the folds `left_out`."""
+        known = [key for key in self._solutions if key[0] >= left_out]
+        if not known:
+            return None
+        return self._solutions[min(known, key=lambda key: abs(np.log(key[1] / ridge)))]
 
     def _normal_equations(self, is_training: np.ndarray) -> _NormalEquations:
         weight = weighted(is_training, self._folds.weights)

@@ -13,6 +13,7 @@ from afd_data.catalog import MISSING, Catalog
 from afd_data.design import Design, encode, is_quantity
 
 REFITTED_COLUMNS = 3
+_LEAST_SHARE_OF_BEST = 0.1
 _ADDED = "(added column)"
 _COLUMNS = [
     *("column", "numeric", "n_values", "r2_heldout", "r2_gain", "ci_low", "ci_high"),
@@ -90,6 +91,7 @@ def _most_promising(candidates: dict[str, pd.Series], heldout: HeldOut) -> list[
     for name, column in candidates.items():
         trial = try_grouping(heldout.fits, grouping_of(column))
         error_saved[name] = sum(trial.error_saved)
-    helpful = [name for name, saved in error_saved.items() if saved > 0]
+    least = max(error_saved.values(), default=0) * _LEAST_SHARE_OF_BEST
+    helpful = [name for name, saved in error_saved.items() if saved > least]
     helpful.sort(key=lambda name: error_saved[name], reverse=True)
     return helpful[:REFITTED_COLUMNS]

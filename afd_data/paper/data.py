@@ -169,8 +169,8 @@ def section(folders: dict[str, Path | None]) -> Section:
     groceries = folders[DUNNHUMBY.name]
     clothes = folders[HM.name]
     where: dict = {"data_dir": groceries} if groceries else {"edition": "bundled"}
-    dunnhumby = validate(load(DUNNHUMBY.name, **where))
-    hm = validate(load(HM.name, data_dir=clothes)) if clothes else None
+    dunnhumby = validate(load(DUNNHUMBY.name, **where), effects="exact")
+    hm = validate(load(HM.name, data_dir=clothes), effects="exact") if clothes else None
     fits = [fit for fit in (dunnhumby, hm) if fit]
     claims = [_dunnhumby_counts(groceries, dunnhumby), *_dunnhumby(dunnhumby)]
     claims += [hm_articles_sold(hm.catalog if hm else None), _hm_levels(clothes, hm), *_hm(hm)]

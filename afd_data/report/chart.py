@@ -60,7 +60,7 @@ class Chart(Figure):
         with warnings.catch_warnings():
             # A script that the font lacks shows as boxes; the tables hold the full text.
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            self.savefig(buffer, format="png", dpi=dpi)
+            self.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
