@@ -66,7 +66,15 @@ def predict(
     with few_threads(catalog):
         fit = fit_prices(source, catalog, log=log, effects=effects, weights=weights)
         prices = new_prices(fit, products.attributes, coverage)
-        predictions = Predictions(fit, products, prices, coverage)
+        predictions = Predictions(
+            fit,
+            products.attributes,
+            products.price,
+            prices,
+            coverage,
+            notes=products.notes,
+            warnings=(*products.warnings, *prices.warnings),
+        )
         summary = write_predictions(predictions, folder)
     for message in [*fit.warnings, *predictions.warnings]:
         warn(message)

@@ -14,8 +14,6 @@ from afd_data.report.page import write_page
 from afd_data.report.validation.amounts import Money, score
 from afd_data.report.validation.answers import Table
 from afd_data.report.validation.summary import header, records
-from afd_data.sources.levels import level_text
-from afd_data.sources.new_products import NewProducts
 from afd_data.store.atomic import whole_folder
 from afd_data.wording import DASH, label, percent
 
@@ -25,18 +23,17 @@ class Predictions:
     """New products, and the prices that a fit gives them."""
 
     fit: PriceFit
-    products: NewProducts
+    attributes: pd.DataFrame
+    own_prices: pd.Series | None
+    """The prices that the user gave the new products, if any."""
     prices: NewPrices
     coverage: float
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings about the new products, and their prices."""
-        return [*self.products.warnings, *self.prices.warnings]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def rows(self) -> pd.DataFrame:
         """Return `product, predicted, low, high, unseen, price, caution`."""
-        price = math.nan if self.products.price is None else self.products.price
+        price = math.nan if self.own_prices is None else self.own_prices
         table = self.prices.table.assign(price=price, caution=self.prices.cautions)
         return table.reset_index(names="product")
 
@@ -53,7 +50,7 @@ def prediction_summary(predictions: Predictions) -> dict[str, Any]:
         "base_price": predictions.prices.base,
         "r2_heldout": fit.r2_heldout,
         "products": products,
-        "notes": [*fit.catalog.notes, *fit.notes, *predictions.products.notes],
+        "notes": [*fit.catalog.notes, *fit.notes, *predictions.notes],
         "warnings": [*fit.catalog.warnings, *fit.warnings, *predictions.warnings],
     }
 
@@ -62,7 +59,7 @@ def prediction_table(predictions: Predictions, most: int) -> Table:
     """Return the first `most` products as text."""
     fit = predictions.fit
     money = Money.of(fit.catalog)
-    has_prices = predictions.products.price is not None
+    has_prices = predictions.own_prices is not None
     rows = []
     for row in predictions.rows().head(most).itertuples():
         interval = f"{money(row.low)} to {money(row.high)}"
@@ -84,7 +81,7 @@ def prediction_table(predictions: Predictions, most: int) -> Table:
         f"fit has an R² of {score(fit.r2_heldout)}, and misses half of the prices by more than "
         f"{percent(fit.diagnostics.median_error_heldout)}."
     )
-    n_products = len(predictions.products.ids)
+    n_products = len(predictions.attributes)
     if n_products > most:
         remark += f" These are the first {most:,}, and predictions.csv has all {n_products:,}."
     numbers = set(range(1, len(headers)))
@@ -113,10 +110,11 @@ def write_predictions(predictions: Predictions, folder: Path) -> dict[str, Any]:
 def _reasons(predictions: Predictions, product: str, money: Money) -> str:
     """List what each attribute adds, the largest amount first."""
     amounts = predictions.prices.reasons.loc[product].sort_values(key=abs, ascending=False)
-    levels = predictions.products.attributes.loc[product]
+    levels = predictions.attributes.loc[product]
     parts = []
     for attribute, amount in amounts.items():
-        unit = predictions.fit.catalog.measures.get(attribute, "")
-        level = f"{label(level_text(levels[attribute]))} {unit}".strip()
-        parts.append(f"{attribute} {level}: {money(amount, signed=True)}")
+        level = levels[attribute]
+        if not isinstance(level, str):
+            level = f"{level:g} {predictions.fit.catalog.measures.get(attribute, '')}".strip()
+        parts.append(f"{attribute} {label(level)}: {money(amount, signed=True)}")
     return "; ".join(parts)
