@@ -9,7 +9,7 @@ import pytest
 
 
 @pytest.fixture
-def shop():
+def shop(cli):
     rng = np.random.default_rng(0)
     brand = rng.choice(["Own", "<b>Acme</b>"], 120)
     ounces = rng.choice([8, 12, 16, 24, 32], 120)

@@ -32,7 +32,7 @@ def test_it_prints_the_verdict_and_writes_a_new_run_folder(cli, shop, tmp_path):
     names = (
         "report.html figures summary.json coefficients.csv products.csv shap.csv catalog.parquet"
     )
-    assert {path.name for path in folder.glob("[!.]*")} == set(names.split())
+    assert {path.name for path in folder.glob("[!.]*")} == {*names.split(), "outliers.csv"}
 
 
 def test_json_is_the_summary_alone_and_a_folder_repeats_its_own_fit(cli, shop, tmp_path):

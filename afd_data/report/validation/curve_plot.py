@@ -6,7 +6,6 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from afd_data.additive import PriceFit
 from afd_data.additive.log_prices import as_price, as_y
-from afd_data.errors import InputError
 from afd_data.report.chart import GREY, Chart, plot_text
 from afd_data.report.validation.answers import unit_name
 from afd_data.report.validation.style import BLUE, set_title, tick, unit_of
@@ -31,7 +30,9 @@ def curves(fit: PriceFit) -> Chart:
     """
     table = fit.curves
     if table.empty:
-        raise InputError("This fit has no curves.", "Load the data with curve=[COLUMN].")
+        chart = Chart(table, fit.catalog.source, (9, 1))
+        chart.text(0.5, 0.6, "This fit has no curves. --curve COLUMN adds one.", ha="center")
+        return chart
     by_attribute = table.groupby("attribute", sort=False)
     chart = Chart(table, fit.catalog.source, (9, 0.3 + 3.2 * len(by_attribute)))
     grid = chart.panels(len(by_attribute), 2)
