@@ -33,8 +33,9 @@ def maximise(
     box: tuple[Vector, Vector],
     start: Vector,
     tolerance: float,
+    constant: float = 0.0,
 ) -> Optimum:
-    """Maximise f(x) = bᵀx − ½ xᵀHx on a finite box, for a symmetric H ⪰ 0.
+    """Maximise f(x) = constant + bᵀx − ½ xᵀHx on a finite box, for a symmetric H ⪰ 0.
 
     All vectors are (size,), and `diagonal` need only be close to H's. The certificate is
     gap = max ∇f(x)ᵀ(x′ − x) over the box, which bounds the loss because f is concave. The search
@@ -44,11 +45,12 @@ def maximise(
     x = np.clip(start, lower, upper)
     for _ in range(_RESTARTS):
         gradient = b - times_H(x)
-        value = float(x @ (b + gradient)) / 2
+        value = constant + float(x @ (b + gradient)) / 2
         min_step = lower - x
         max_step = upper - x
         gap = _gap(gradient, min_step, max_step)
-        target_gap = tolerance * abs(value)
+        # A value that the constant all but cancels is known only to the rounding of that constant.
+        target_gap = tolerance * max(abs(value), 1e-3 * abs(constant))
         if gap <= target_gap:
             return Optimum(x, value, gap)
         step = _best_step(gradient, times_H, diagonal, min_step, max_step, target_gap / 2)

@@ -29,6 +29,7 @@ _PATH_OPTIONS = ("data_dir", "transactions")
 class Experiment(RunSize):
     """Everything that decides a simulation's result."""
 
+    format_version: int = VERSIONS["config"]
     from_: str | None = Field(None, alias="from")
     regime: str | list[str] = "S1"
     policies: str | list[str] | None = None
@@ -114,8 +115,8 @@ def _read_toml(path: Path, note: Callable[[str], None] | None) -> dict[str, Any]
 
 
 def _check_keys(values: dict[str, Any], path: Path) -> None:
-    """Check and remove the format's version, and refuse a key that stands outside its table."""
-    version = values.pop("format_version", 1)
+    """Check the format's version, and refuse a key that stands outside its table."""
+    version = values.get("format_version", VERSIONS["config"])
     if not isinstance(version, int):
         raise InputError(
             f"In {path}, format_version is not a whole number.",

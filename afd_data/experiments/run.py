@@ -9,6 +9,7 @@ from afd_data.errors import InputError
 from afd_data.experiments.config import NAMED_SOURCES, Experiment
 from afd_data.experiments.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.market.file import load_market
+from afd_data.policies.contract import with_first_rule
 from afd_data.policies.registry import find_policy
 from afd_data.simulation.plan import listed_policies, policy_classes, regime_names
 from afd_data.simulation.result import SimulationResult
@@ -54,12 +55,22 @@ def _is_saved_market(source: str) -> bool:
     return path.suffix == ".npz" or (path / "market.npz").is_file()
 
 
+def _parameters_of_format_1(experiment: Experiment) -> dict[str, dict[str, Any]]:
+    """Return the parameters with which each policy follows the rule that it had then."""
+    parameters = dict(experiment.parameters)
+    for name, policy in policy_classes(experiment.policies, parameters).items():
+        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
+    return parameters
+
+
 def run_experiment(
     experiment: Experiment, basis: Basis, workers: Workers
 ) -> SimulationResult | SweepResult:
     """Run one simulation, or a sweep if the experiment has one."""
     # The other settings have the same names in a config, in `simulate` and in `sweep`.
-    settings = experiment.model_dump(exclude={"from_", "source", "market", "sweep"})
+    settings = experiment.model_dump(exclude={"format_version", "from_", "source", "market", "sweep"})
+    if experiment.format_version == 1:
+        settings["parameters"] = _parameters_of_format_1(experiment)
     if experiment.sweep:
         return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **settings)
     market = build_market(basis, experiment.market)

@@ -139,7 +139,7 @@ def sweep(
         The values to try for each assumption, as in `{"elasticity": [1, 2]}`. They may make up to
         500 combinations.
     regime : str or sequence of str, default "S1"
-        How the markets move: "S1" to "S5", a list of those, or "all".
+        How the markets move: "S1" to "S6", a list of those, or "all".
     policies : str, subclass of Policy, or a sequence of them, optional
         As in `simulate`.
     market : mapping, optional

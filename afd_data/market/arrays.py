@@ -9,6 +9,7 @@ from scipy import sparse
 from afd_data.errors import InputError
 
 BY_CELL = ("count", "alpha_own", "w", "noise_variance")
+OPTIONAL_BY_CELL = ("costs",)
 BY_LEVEL = ("z", "theta_base", "theta_min", "theta_max")
 ROUNDING = 1e-10
 """The share of V's largest entry that is put down to rounding."""
@@ -21,6 +22,9 @@ def checked_arrays(given: Mapping[str, Any]) -> dict[str, Any]:
     arrays = {}
     for name in BY_CELL:
         arrays[name] = _broadcast(name, given[name], (n_cells,))
+    for name in OPTIONAL_BY_CELL:
+        if given[name] is not None:
+            arrays[name] = _broadcast(name, given[name], (n_cells,))
     for name in BY_LEVEL:
         arrays[name] = _broadcast(name, given[name], (n_levels,))
     v_shape = (n_levels, n_levels) if np.ndim(given["v"]) == 2 else (n_levels,)

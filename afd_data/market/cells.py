@@ -21,6 +21,8 @@ class Cells:
     """(cells,) the weights in substitution, α_ij = κ w_i w_j."""
     noise_variance: np.ndarray
     """(cells,) of the units sold in a round."""
+    costs: np.ndarray | float = 0.0
+    """(cells,) of one unit, as the objective counts them: zero for revenue."""
 
     @cached_property
     def Ut(self) -> sparse.csr_array:
@@ -40,6 +42,7 @@ class Cells:
             w=np.array(self.w, dtype=float),
             n_products=np.array(self.count, dtype=float),
             noise_variance=np.array(self.noise_variance, dtype=float),
+            costs=np.full(len(self.count), self.costs, dtype=float),
         )
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afd_data.market.cells import Cells
-from afd_data.market.kernel import N_TOTALS, REVENUE, PackedDemands, demand_kernel
+from afd_data.market.kernel import COST, N_TOTALS, REVENUE, PackedDemands, demand_kernel
 from afd_data.market.lanes import interleaved, separated
 from afd_data.numerics import Optimum, maximise
 
@@ -17,12 +17,13 @@ CERTIFIED = 1e-6
 
 
 class Quadratic(NamedTuple):
-    """Revenue as R(θ) = bᵀθ − ½ θᵀHθ."""
+    """The objective as R(θ) = constant + bᵀθ − ½ θᵀHθ."""
 
     b: np.ndarray
     """(levels,)"""
     times_H: Callable[[np.ndarray], np.ndarray]
     """Multiplies a vector (levels,) by H, which is never formed."""
+    constant: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +74,16 @@ class Demand:
         """Return the mean revenue R(θ) = pᵀq."""
         return float(self._posted(theta).totals[REVENUE, 0])
 
+    def cost(self, theta: np.ndarray) -> float:
+        """Return cᵀq, which the objective takes off revenue."""
+        return float(self._posted(theta).totals[COST, 0])
+
     def anchored(self, theta: np.ndarray, units: np.ndarray) -> "Demand":
         """Return this demand, shifted so that it sells `units` at `theta`."""
         return replace(self, baseline=self.baseline + units - self.units(theta))
 
     def quadratic(self) -> Quadratic:
-        """Return revenue's terms: b = Uᵀ baseline, and H = Uᵀ(M + Mᵀ)U."""
+        """Return the terms of (p − c)ᵀq: b = Uᵀ(baseline + Mᵀc), and H = Uᵀ(M + Mᵀ)U."""
         # M + Mᵀ has the form of M, so the kernel can multiply by it: this sells −(M + Mᵀ)p.
         symmetrised = Demand(
             cells=self.cells,
@@ -92,13 +97,23 @@ class Demand:
         def times_H(theta: np.ndarray) -> np.ndarray:
             return -(self.cells.Ut @ symmetrised.units(theta))
 
-        return Quadratic(b=self.cells.Ut @ self.baseline, times_H=times_H)
+        costs = self.cells.packed.costs
+        b = self.cells.Ut @ (self.baseline + self._times_Mt(costs))
+        return Quadratic(b, times_H, constant=-float(costs @ self.baseline))
+
+    def _times_Mt(self, by_cell: np.ndarray) -> np.ndarray:
+        """Return Mᵀ times a vector that need not be Uθ, which the kernel cannot take."""
+        cells = self.cells
+        by_level = cells.Ut @ (cells.w * by_cell)
+        weighted = self.kappa_V * by_level if self.kappa_V.ndim == 1 else self.kappa_V @ by_level
+        substitution = cells.w * (cells.U @ weighted)
+        return self.slope * by_cell - substitution + self.B @ (self.A.T @ by_cell)
 
     def optimum(self, box: tuple[np.ndarray, np.ndarray], start: np.ndarray) -> Optimum:
-        """Maximise revenue on the box, with a certificate."""
-        revenue = self.quadratic()
+        """Maximise the objective on the box, with a certificate."""
+        b, times_H, constant = self.quadratic()
         rough_diagonal = 2 * (self.slope @ self.cells.U_squared)
-        return maximise(revenue.b, revenue.times_H, rough_diagonal, box, start, CERTIFIED)
+        return maximise(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
 
     @cached_property
     def _batch(self) -> "DemandBatch":
@@ -110,7 +125,7 @@ class Demand:
 
 
 class DemandBatch:
-    """One `Demand` a seed, evaluated together. Each `post` overwrites `totals`, (3, seeds)."""
+    """One `Demand` a seed, evaluated together. Each `post` overwrites `totals`, (4, seeds)."""
 
     def __init__(self, demands: Sequence[Demand]) -> None:
         cells = demands[0].cells
@@ -127,10 +142,12 @@ class DemandBatch:
         self._n_seeds = len(demands)
         self._units = np.empty_like(packed.baseline)
         self._last_posted = b""
+        self.theta = np.empty(0)
         self.totals = np.empty((N_TOTALS, self._n_seeds))
 
     def post(self, theta: np.ndarray) -> None:
         """Sell at `theta`, a C-ordered float array of the shape (seeds, levels)."""
+        self.theta = theta
         posted = theta.tobytes()
         # Some policies post the same prices for thousands of rounds.
         if posted == self._last_posted:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from afd_data.market.caveats import provenance_of, warnings_about
 from afd_data.market.demand import Demand
-from afd_data.market.model import Market, demand_of, steady_optimum
+from afd_data.market.model import Market, demand_of, objective_of, steady_optimum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,10 +110,11 @@ def _simulated_figures(
     """Return the figures that every market has. Its ratios to the data are left empty."""
     count = market.count
     sells = units > 0
-    best_revenue = steady_optimum(market).value
+    best_value = steady_optimum(market).value
+    margins = prices - objective_of(market).costs
     hold_loss = None
-    if best_revenue > 0:
-        hold_loss = float(1 - prices @ units / best_revenue)
+    if best_value > 0:
+        hold_loss = float(1 - margins @ units / best_value)
     return {
         "kind": market.kind,
         "n_products": market.n_products,

@@ -1,4 +1,7 @@
-"""`market.npz`: all that it takes to run any regime on a market."""
+"""`market.npz`: all that it takes to run any regime on a market.
+
+Format 2 added optional arrays, and settings whose defaults give the market of format 1.
+"""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.catalog import Source
-from afd_data.market.arrays import BY_CELL, BY_LEVEL
+from afd_data.market.arrays import BY_CELL, BY_LEVEL, OPTIONAL_BY_CELL
 from afd_data.market.model import Market
 from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS
@@ -23,6 +26,9 @@ _OBSERVED_ARRAYS = ("price", "units", "revenue")
 def save_market(market: Market, path: Path) -> None:
     """Write the market to one file."""
     arrays: dict[str, Any] = {name: getattr(market, name) for name in _NUMBERS}
+    for name in OPTIONAL_BY_CELL:
+        if getattr(market, name) is not None:
+            arrays[name] = getattr(market, name)
     arrays |= pack_U(market.U)
     observed = None
     if market.observed is not None:
@@ -65,6 +71,7 @@ def load_market(path: str | Path) -> Market:
         n_levels = len(arrays["z"])
         observed = _read_observed(header, arrays)
         numbers: dict[str, Any] = {name: arrays[name] for name in _NUMBERS}
+        numbers |= {name: arrays.get(name) for name in OPTIONAL_BY_CELL}
         return Market(
             U=unpack_U(arrays, (n_cells, n_levels)),
             **numbers,

@@ -17,7 +17,8 @@ from afd_data.market.lanes import WIDTH, each, get, if_negative, put
 REVENUE = 0
 VARIANCE = 1
 NEGATIVE = 2
-N_TOTALS = 3
+COST = 3
+N_TOTALS = 4
 
 
 class PackedCells(NamedTuple):
@@ -32,6 +33,8 @@ class PackedCells(NamedTuple):
     n_products: np.ndarray
     """(cells,)"""
     noise_variance: np.ndarray
+    """(cells,)"""
+    costs: np.ndarray
     """(cells,)"""
 
 
@@ -61,8 +64,8 @@ def demand_kernel(
 ) -> None:
     """Sell at `thetas`, (seeds, levels). `values` holds U's entries, or is None if all are 1.
 
-    `units` (groups, cells, WIDTH) gets q. `totals` (3, seeds) gets the revenue, its variance, and
-    the number of products whose q is negative.
+    `units` (groups, cells, WIDTH) gets q. `totals` (4, seeds) gets the revenue, the variance of the
+    objective, the number of products whose q is negative, and the cost of what was sold.
     """
     # They come as plain tuples: numba takes 2 µs longer to dispatch on named ones, in every round.
     cells = PackedCells(*cell_fields)
@@ -157,7 +160,7 @@ def _sell(
     slope = demands.slope[group]
     A = demands.A[group]
     rank = len(Bt_p)
-    revenue = variance = negative = each(0.0)
+    revenue = variance = negative = cost = each(0.0)
     for cell in range(len(prices)):
         price = get(prices, cell)
         substitution = each(0.0)
@@ -171,11 +174,15 @@ def _sell(
         put(units, cell, q)
 
         revenue += price * q
-        variance += price * price * each(cells.noise_variance[cell])
+        unit_cost = each(cells.costs[cell])
+        cost += unit_cost * q
+        margin = price - unit_cost
+        variance += margin * margin * each(cells.noise_variance[cell])
         negative += if_negative(q, each(cells.n_products[cell]))
     put(sums, REVENUE, revenue)
     put(sums, VARIANCE, variance)
     put(sums, NEGATIVE, negative)
+    put(sums, COST, cost)
 
 
 @njit(inline="always")

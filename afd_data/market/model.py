@@ -14,6 +14,7 @@ from afd_data.market.arrays import checked_arrays
 from afd_data.market.cells import Cells
 from afd_data.market.conditions import convexity_conditions
 from afd_data.market.demand import Demand
+from afd_data.market.objective import Objective, chosen_objective
 from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS, RegimeSettings
 from afd_data.numerics import Optimum
@@ -62,6 +63,8 @@ class Market:
         The assumptions behind the market, and how the regimes move it.
     observed : Observed, optional
         What the data said, in a market seeded from a catalogue.
+    costs : array, shape (cells,), optional
+        The cost of one unit. It counts where `settings.objective` is "profit".
     """
 
     U: sparse.csr_array
@@ -80,6 +83,7 @@ class Market:
     source: Source = field(default=Source("custom", "built from arrays"))
     settings: RegimeSettings = field(default_factory=RegimeSettings)
     observed: Observed | None = None
+    costs: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name, value in checked_arrays(vars(self)).items():
@@ -127,7 +131,7 @@ class Market:
 
     @cached_property
     def _cells(self) -> Cells:
-        return Cells(self.U, self.count, self.w, self.noise_variance)
+        return Cells(self.U, self.count, self.w, self.noise_variance, objective_of(self).costs)
 
     def demand(self, theta: np.ndarray) -> np.ndarray:
         """Compute the mean demand of one round.
@@ -160,7 +164,7 @@ class Market:
         return demand_of(self).revenue(self._checked(theta))
 
     def optimum(self) -> np.ndarray:
-        """Find attribute prices that earn the most in the box.
+        """Find attribute prices that earn the most in the box, by the market's objective.
 
         Returns
         -------
@@ -184,6 +188,11 @@ class Market:
         )
 
 
+def objective_of(market: Market) -> Objective:
+    """Return what policies seek in this market."""
+    return chosen_objective(market.settings, market.costs, market.U @ market.theta_base)
+
+
 def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None = None) -> Demand:
     """Return the market's demand, with another z or V if given."""
     if z is None:
@@ -194,7 +203,7 @@ def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None 
 
 
 def steady_optimum(market: Market) -> Optimum:
-    """Return the best prices in the box and their revenue, before any regime moves the market."""
+    """Return the best prices in the box and what they earn, before any regime moves the market."""
     box = (market.theta_min, market.theta_max)
     return demand_of(market).optimum(box, start=market.theta_base)
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class RegimeSettings(BaseModel):
-    """How the regimes move a market. These can change without building it again."""
+    """How a market moves, and what is sought in it. These change without rebuilding it."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -31,6 +31,21 @@ class RegimeSettings(BaseModel):
     )
     asymmetry: float = Field(
         default=0.5, ge=0, le=100, description="S5: how one-sided substitution is"
+    )
+    traffic: float = Field(
+        default=0.0, ge=0, le=2, description="The log spread of busy and quiet days, in any regime"
+    )
+    shop_traffic: float = Field(
+        default=0.22, ge=0, le=2, description="S6: that spread, where traffic is 0"
+    )
+    overdispersion: float = Field(
+        default=0.22, ge=0, le=100, description="S6: b in the variance μ + bμ² of a product's units"
+    )
+    objective: Literal["revenue", "profit"] = Field(
+        default="revenue", description="What policies seek, and what regret counts"
+    )
+    margin: float | None = Field(
+        default=None, gt=0, le=1, description="Profit: the share of each base price that is not cost"
     )
 
 

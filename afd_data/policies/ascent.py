@@ -5,9 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from afd_data.policies.boxed import TINY, Box, clip, signs
-from afd_data.policies.contract import Policy
-from afd_data.policies.exploration import dither, kalman_gain, pace
+from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
+from afd_data.policies.exploration import dither, kalman_gain, pace, wary
 from afd_data.policies.priors import Sensitivity, row_sum
 from afd_data.policies.state import Stateful, snapshot
 from afd_data.streams import Stream
@@ -58,7 +57,7 @@ class CentredAscent(Stateful):
     }
 
     def __init__(
-        self, policy: Policy, box: Box, parameters: dict[str, float], by_level: bool
+        self, policy: BoxedPolicy, box: Box, parameters: dict[str, float], by_level: bool
     ) -> None:
         problem = policy.problem
         n_seeds = len(policy.seeds)
@@ -67,6 +66,7 @@ class CentredAscent(Stateful):
         n_coordinates = self._n_free_levels + 1
         self._box = box
         self._parameters = parameters
+        self._expects_traffic = policy._expects_traffic
         self._horizon = problem.horizon
         self._block = _block_length(problem.horizon)
         self._signs = Stream(policy.seeds, f"policy {policy.name} signs", n_coordinates, signs)
@@ -102,6 +102,11 @@ class CentredAscent(Stateful):
         self.curvature[which] = self._prior_curvature(units)[which]
         self.posterior_variance[which] = self._parameters["distance"] ** 2
 
+    def start_at(self, which: np.ndarray, x: np.ndarray) -> None:
+        """Put the centres of seeds that have just restarted at x, (seeds, levels)."""
+        self.centre[which] = self._box.clip(x)[which]
+        self.z[which, :-1] = self.centre[which]
+
     def propose(self, round: int) -> np.ndarray:
         """Return this round's point in box coordinates."""
         if round % _REST == 0:
@@ -123,6 +128,10 @@ class CentredAscent(Stateful):
 
         share = gain * curvature
         tau_squared = self._measure_tau_squared(share)
+        if self._expects_traffic:
+            # The first few rounds can be quiet by chance.
+            cautious_noise = self.noise_variance * (1 + _MEMORY / self.n_rounds)
+            tau_squared = wary(tau_squared, cautious_noise)
         drift = self._parameters["drift"] * tau_squared * self._block / self._horizon
         variance = (1 - share) * self.posterior_variance + drift
         self.posterior_variance = np.minimum(variance, tau_squared)

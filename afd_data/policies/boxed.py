@@ -91,6 +91,11 @@ class BoxedPolicy(Policy):
     def learn(self, outcome: np.ndarray) -> None:
         """Update the state; `round` is still the round that gave this outcome."""
 
+    @property
+    def _expects_traffic(self) -> bool:
+        """Tell whether this is rule 2. Rule 1 is kept for the policies and configs that had it."""
+        return self.parameters.get("rule", 1) > 1
+
     def stream(self, size: int, draw: Draw) -> Stream:
         """Return this policy's own random rows."""
         return Stream(self.seeds, f"policy {self.name}", size, draw)

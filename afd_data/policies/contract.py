@@ -1,7 +1,7 @@
 """What a policy knows, and how it talks to whoever runs it: ask for prices, tell the outcome."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -35,6 +35,8 @@ class Problem:
         The box, which every posted price must stay in.
     horizon : int
         The number of rounds to plan for.
+    costs : array, shape (cells,), optional
+        The cost of one unit. With costs the aim is profit, and "revenue" feedback gives profit.
     """
 
     U: sparse.csr_array
@@ -43,16 +45,23 @@ class Problem:
     theta_min: np.ndarray
     theta_max: np.ndarray
     horizon: int
+    costs: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         # Read-only copies: a policy can neither reach nor change the market's own arrays.
         object.__setattr__(self, "U", sparse.csr_array(self.U, dtype=float, copy=True))
-        for name in _VECTORS:
+        for name in _given_vectors(self):
             values = np.array(getattr(self, name), dtype=float)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
         if self.horizon < 1:
             raise InputError(f"The horizon is {self.horizon}.", "It must be at least 1 round.")
+
+
+def _given_vectors(problem: Problem) -> tuple[str, ...]:
+    if problem.costs is None:
+        return _VECTORS
+    return (*_VECTORS, "costs")
 
 
 class Policy(Stateful):
@@ -176,7 +185,7 @@ class Policy(Stateful):
             "horizon": problem.horizon,
             "drawn": list(self._drawn.items()),
         }
-        arrays = {name: getattr(problem, name) for name in _VECTORS}
+        arrays = {name: getattr(problem, name) for name in _given_vectors(problem)}
         arrays |= pack_U(problem.U)
         arrays |= snapshot(self, "state")
         write_archive(Path(path), "policy state", header, arrays)
@@ -203,11 +212,19 @@ class Policy(Stateful):
                 )
             U = unpack_U(arrays, (len(arrays["count"]), len(arrays["theta_base"])))
             vectors = {name: arrays[name] for name in _VECTORS}
-            problem = Problem(U=U, horizon=header["horizon"], **vectors)
-            policy = cls(problem, header["seeds"], **header["parameters"])
+            problem = Problem(U=U, horizon=header["horizon"], costs=arrays.get("costs"), **vectors)
+            parameters = with_first_rule(cls, header["parameters"])
+            policy = cls(problem, header["seeds"], **parameters)
             policy._drawn = dict(header["drawn"])
             restore(policy, "state", arrays)
             return policy
+
+
+def with_first_rule(policy: type[Policy], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return stored parameters. Those that name no `rule` date from when there was only one."""
+    if "rule" in policy.defaults:
+        return {"rule": 1, **stored}
+    return dict(stored)
 
 
 def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str, float]:
@@ -219,6 +236,8 @@ def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str,
                 f"The policy {policy.name!r} has no parameter {name!r}.",
                 f"{did_you_mean(name, policy.defaults)}Its parameters are: {known}.",
             )
+        if name == "rule" and "_listing" in dir(policy) and value not in (1, 2):
+            raise InputError(f"The rule of {policy.name!r} cannot be {value!r}.", "Give 1 or 2.")
         is_finite = isinstance(value, Real) and math.isfinite(value)
         must_be_positive = name in policy.search
         if not is_finite or (must_be_positive and value <= 0):

@@ -4,6 +4,9 @@ import numpy as np
 
 from afd_data.policies.boxed import TINY
 
+_MUCH_NOISE = 0.08
+"""A round's relative noise at which a policy plans with half its τ²."""
+
 
 def pace(round: int, horizon: int) -> float:
     """Return the share of the planned exploration to spend now: early lessons pay for longest."""
@@ -34,6 +37,15 @@ def dither(
     allocation = np.maximum(curvature - break_even_curvature, 0) / (curvature**2 + TINY)
     sigma = np.sqrt(effort * budget * allocation)
     return np.minimum(sigma, 0.5)
+
+
+def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray) -> np.ndarray:
+    """Return the τ² to plan with, where revenue has this relative noise.
+
+    In little noise, a τ that is too hopeful is soon found out. In much, the exploration is spent
+    before the evidence is in, so it has to pay even if the best prices are near.
+    """
+    return tau_squared / (1 + (noise_variance / _MUCH_NOISE**2) ** 2)
 
 
 def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -10,6 +10,6 @@ class Flat(AdeptCentred):
     """Learn one multiplier for all prices."""
 
     name = "flat"
-    defaults: ClassVar = {"explore": 1.5, "distance": 0.21, "drift": 0.11}
+    defaults: ClassVar = {"explore": 1.5, "distance": 0.21, "drift": 0.11, "rule": 2}
     by_level: ClassVar = False
     _listing = Listing("afd", order=70)

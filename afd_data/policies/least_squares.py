@@ -5,9 +5,11 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
-from afd_data.policies.exploration import dither, pace
+from afd_data.policies.costs import level_costs
+from afd_data.policies.exploration import dither, pace, wary
 from afd_data.policies.listing import Listing
 from afd_data.policies.priors import Sensitivity, by_level, typical_units
+from afd_data.policies.weekdays import Weekdays
 
 _MEMORY = 4
 """The blocks that the running means of units and noise cover."""
@@ -24,7 +26,7 @@ class LeastSquares(BoxedPolicy):
 
     name = "least-squares"
     feedback = "demand"
-    defaults: ClassVar = {"explore": 0.45, "distance": 1.4, "memory": 1.4}
+    defaults: ClassVar = {"explore": 0.45, "distance": 1.4, "memory": 1.4, "rule": 2}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "memory": (0.05, 5)}
     max_levels = 600
     _listing = Listing("afd", order=100, in_default_run=False)
@@ -39,6 +41,7 @@ class LeastSquares(BoxedPolicy):
         "last_step": "last_step",
         "speed": "speed",
         "noise": "noise",
+        "weekdays": "weekdays",
     }
 
     def start(self) -> None:
@@ -47,6 +50,7 @@ class LeastSquares(BoxedPolicy):
         n_cells = len(self.problem.count)
         self._Ut = self.problem.U.T.tocsr()
         self._sensitivity = Sensitivity(self._box)
+        self._level_costs = level_costs(self.problem)
         self._signs = self.stream(n_levels, signs)
         self._block = min(max(self.problem.horizon // 64, 8), 256)
 
@@ -60,6 +64,8 @@ class LeastSquares(BoxedPolicy):
         self.last_step = np.zeros_like(self.x)
         self.speed = np.full_like(self.x, 0.1)  # the share of a Newton step to take
         self.noise = np.zeros((n_seeds, 1))  # the variance of a round's revenue
+        if self._expects_traffic:
+            self.weekdays = Weekdays(n_seeds)
 
     def propose(self) -> np.ndarray:
         x = self._box.clip(self.x + self.sigma * self._signs[self.round])
@@ -67,6 +73,8 @@ class LeastSquares(BoxedPolicy):
         return x
 
     def learn(self, outcome: np.ndarray) -> None:
+        if self._expects_traffic:
+            outcome = outcome / self.weekdays.factor(self.round, outcome.sum(axis=1))[:, None]
         self.sold[:, self.round % self._block] = by_level(self._Ut, outcome)
         self.block_units += outcome
         if (self.round + 1) % self._block == 0:
@@ -81,7 +89,7 @@ class LeastSquares(BoxedPolicy):
         units = typical_units(self.units, self.problem.count, self._block * n_blocks)
         curvature = self._sensitivity.curvature(units)
 
-        theta = self._box.theta(self.x)
+        theta = self._box.theta(self.x) - self._level_costs
         mean_sold = self.sold.mean(axis=1)
         centred_sold = self.sold - mean_sold[:, None]
         centred_revenues = (centred_sold * theta[:, None]).sum(axis=2)
@@ -94,7 +102,10 @@ class LeastSquares(BoxedPolicy):
         gradient = self._posterior_gradient(theta, mean_sold, curvature, tau_squared)
         self._advance(gradient / (curvature + TINY))
         effort = self.parameters["explore"] * pace(self.round, horizon)
-        self.sigma = dither(curvature, self.noise, tau_squared, effort, horizon)
+        planned: np.ndarray | float = tau_squared
+        if self._expects_traffic:
+            planned = wary(tau_squared, self.noise / self._sensitivity.revenue(units) ** 2)
+        self.sigma = dither(curvature, self.noise, planned, effort, horizon)
 
     def _add_block(self, centred_sold: np.ndarray) -> None:
         """Add the block to the normal equations, in which older blocks fade."""

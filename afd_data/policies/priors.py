@@ -11,14 +11,17 @@ class Sensitivity:
 
     It presumes a unit elasticity, at which today's prices are right on average. That sets only how
     far to step and where to look; where a policy settles is decided by what it observes.
+    With costs, read margin for price and profit for revenue.
     """
 
     def __init__(self, box: Box) -> None:
         problem = box.problem
-        base_prices = np.abs(problem.U @ problem.theta_base)
+        base_prices = problem.U @ problem.theta_base
+        if problem.costs is not None:
+            base_prices = base_prices - problem.costs
         largest_moves = problem.U @ box.half_width
         # A price near zero would look infinitely sensitive.
-        self.prices = np.maximum(base_prices, largest_moves) + TINY
+        self.prices = np.maximum(np.abs(base_prices), largest_moves) + TINY
         self._Ut_squared = problem.U.power(2).T.tocsr()
         self._half_width_squared = box.half_width**2
 

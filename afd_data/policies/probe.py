@@ -6,15 +6,23 @@ import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
 from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
+from afd_data.policies.costs import level_costs
 from afd_data.policies.exploration import kalman_gain, pace
 from afd_data.policies.listing import Listing
+from afd_data.policies.price_level import PriceLevel
 from afd_data.policies.priors import Sensitivity, by_level, row_sum, typical_units
-from afd_data.policies.symmetry import SymmetryTest
+from afd_data.policies.symmetry import HarmTest, SymmetryTest
+from afd_data.policies.weekdays import Weekdays
 
 _UNDO = 0.4
 """A test of symmetry takes back this share of the move so far, for one round."""
+_NOISE_FOR_WHOLE_UNDO = (0.015, 0.07)
+"""In this relative noise, early tests take all back. In less there is no need; in more, no use."""
+_EARLY_PAIRS = 96
 _LARGEST_SHARE = 0.04
 """The largest share of a Newton step. Levels overlap, so whole steps would overshoot."""
+_LEVEL_DISTANCE = 0.15
+"""How far the best common price level may be, in half-widths."""
 _UNITS_MEMORY = 32
 """The samples that the running mean of each cell's units covers."""
 
@@ -27,12 +35,16 @@ class Probe(BoxedPolicy):
     steps as far as its own sales make that slope trustworthy. If M proves not to be symmetric, the
     probe starts again as `adept-centred`, which needs no symmetry, knowing what each level sells.
 
+    Traffic scales all of a round's sales alike, so it leaves their shares alone. Rule 2 takes from
+    each pair only how the shares moved, and leaves the total to `PriceLevel`. With costs, margins
+    take the place of prices throughout.
+
     The parameters mean what they do in `adept-centred`.
     """
 
     name = "probe"
     feedback = "demand"
-    defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.7}
+    defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.7, "rule": 2}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 30)}
     _listing = Listing("afd", order=90)
     _stored_names: ClassVar = {
@@ -52,6 +64,10 @@ class Probe(BoxedPolicy):
         "n_asymmetric": "fallen",
         "lower": "lower",
         "upper": "upper",
+        "weekdays": "weekdays",
+        "price_level": "price_level",
+        "harm": "harm",
+        "undo": "undo",
     }
 
     def start(self) -> None:
@@ -61,8 +77,10 @@ class Probe(BoxedPolicy):
         self._sensitivity = Sensitivity(self._box)
         # A random order keeps a trend in demand from passing for a response to price.
         self._first_sides = self.stream(1, signs)
-        self._x_at_zero_prices = self._box.x(np.zeros(n_levels))
-        self._sizes = _candidate_sizes(self._box)
+        self._level_costs = level_costs(self.problem)
+        self._x_at_zero_margins = self._box.x(self._level_costs)
+        self._reach = _relative_width(self._box, self._level_costs)
+        self._sizes = self._reach * np.geomspace(0.003, 0.4, 24)
 
         self.s = np.full((n_seeds, 1), self._sizes[len(self._sizes) // 2])
         self.best_s = self.s.copy()
@@ -79,6 +97,14 @@ class Probe(BoxedPolicy):
         self.fallback = CentredAscent(self, self._box, self.parameters, by_level=True)
         self.n_asymmetric = 0
         self._make_room()
+        if self._expects_traffic:
+            self.weekdays = Weekdays(n_seeds)
+            prior_variance = (2 * self._reach * _LEVEL_DISTANCE) ** 2
+            # Levels drift independently, so their average drifts far less.
+            drift_variance = self.parameters["drift"] * prior_variance / (2 * self.problem.horizon)
+            self.price_level = PriceLevel(n_seeds, prior_variance, drift_variance)
+            self.harm = HarmTest(n_seeds)
+            self.undo = np.full((n_seeds, 1), _UNDO)
 
     def propose(self) -> np.ndarray:
         pair, is_second = divmod(self.round, 2)
@@ -86,9 +112,9 @@ class Probe(BoxedPolicy):
         if is_second:
             side = -side
         if _tests_symmetry(pair):
-            x = self.x * (1 - _UNDO * (side < 0))
+            x = self.x * (1 - self._undo() * (side < 0))
         else:
-            x = self.x + side * self.s * (self.x - self._x_at_zero_prices)
+            x = self.x + side * self.s * (self.x - self._x_at_zero_margins)
         if self.n_asymmetric:
             x = np.where(self.asymmetric, self.fallback.propose(self.round), x)
             self.posted = x
@@ -97,8 +123,11 @@ class Probe(BoxedPolicy):
     def learn(self, outcome: np.ndarray) -> None:
         pair, is_second = divmod(self.round, 2)
         level_units = by_level(self._Ut, outcome)
+        if self._expects_traffic:
+            total = (level_units * self.problem.theta_base).sum(axis=1)
+            level_units /= self.weekdays.factor(self.round, total)[:, None]
         if self.n_asymmetric:
-            revenue = (level_units * self._box.theta(self.posted)).sum(axis=1)
+            revenue = (level_units * self._margins(self.posted)).sum(axis=1)
             self.fallback.learn(self.round, revenue)
         if not is_second:
             self.first = level_units
@@ -107,24 +136,49 @@ class Probe(BoxedPolicy):
         if self.n_asymmetric:
             self.x = np.where(self.asymmetric, self.fallback.centre, self.x)
 
+    def _margins(self, x: np.ndarray) -> np.ndarray:
+        return self._box.theta(x) - self._level_costs
+
+    def _undo(self) -> np.ndarray | float:
+        return self.undo if self._expects_traffic else _UNDO
+
     def _finish_pair(self, pair: int, level_units: np.ndarray, cell_units: np.ndarray) -> None:
         """Learn from both rounds of a pair, given what the second one sold."""
         high_less_low = self._first_sides[pair] * (self.first - level_units)
         is_test = _tests_symmetry(pair)
         if is_test:
-            self._test_symmetry(pair, high_less_low / _UNDO)
+            self._test_symmetry(pair, high_less_low / self._undo())
         else:
             mean = (self.first + level_units) / 2
             slope = high_less_low / (2 * self.s)
-            self._step(pair, mean, slope)
+            if self._expects_traffic:
+                self._step_in_traffic(pair, mean, slope)
+            else:
+                self._step(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
         self.x = clip(self.x, self.lower, self.upper)
 
+    def _step_in_traffic(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
+        """Step, with the slope's part along `mean`, where traffic falls, replaced by its average."""
+        margins = self._margins(self.x)
+        total = row_sum(margins * mean)
+        # Nothing is known of the shares of a pair that sold nothing, or sold at a loss.
+        per_total = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
+        reading = (total + row_sum(margins * slope)) * per_total
+        correction = self.price_level.filtered(reading, self.s) - reading
+        # The noise is measured from one pair to the next, and must not count traffic either.
+        last_total = row_sum(margins * self.last_mean)
+        self.last_mean *= np.divide(total, last_total, out=np.ones_like(total), where=last_total > 0)
+
+        self._step(pair, mean, slope + correction * mean)
+        step = self._margins(clip(self.x, self.lower, self.upper)) - margins
+        self.price_level.moved(row_sum(step * mean) * per_total)
+
     def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step along the gradient `mean + slope`, which is Uᵀq − UᵀMp."""
         half_width = self._box.half_width
-        self.symmetry.add_probe(self._box.theta(self.x), slope)
+        self.symmetry.add_probe(self._margins(self.x), slope)
         if pair > 0:
             squared_change = row_sum((half_width * (mean - self.last_mean)) ** 2)
             self.demand_variance += (squared_change - self.demand_variance) / min(pair, 200)
@@ -158,9 +212,24 @@ class Probe(BoxedPolicy):
         if data_has_doubled:
             self.best_s = self._cheapest_size(units, noise_variance)
         effort = self.parameters["explore"] * pace(self.round, self.problem.horizon)
-        self.s = np.minimum(self.best_s * np.sqrt(effort), self._sizes[-1])
+        promise = self._promise() if self._expects_traffic else 1
+        self.s = np.minimum(self.best_s * np.sqrt(effort * promise), self._sizes[-1])
         self.precision = 2 * self.s**2 / noise_variance
         self._make_room()
+
+    def _promise(self) -> np.ndarray:
+        """Return the share of the planned exploration that the moves so far justify, (seeds, 1).
+
+        If the best prices are τ away and a share ℓ is learned, the mean of x² is ℓ²τ² plus noise.
+        Exploration shrinks once that τ is under a third of `distance`.
+        """
+        prior_variance = self.parameters["distance"] ** 2
+        learned = 1 - self.posterior_variance / prior_variance
+        sampling_variance = learned * self.posterior_variance
+        signal = row_sum(self.curvature * (self.x**2 - sampling_variance)) / prior_variance
+        evidence = row_sum(self.curvature * learned**2)
+        prior_weight = 0.005 * row_sum(self.curvature) + TINY
+        return clip(9 * (signal + prior_weight) / (evidence + prior_weight), 0.04, 1)
 
     def _cheapest_size(self, units: np.ndarray, noise_variance: np.ndarray) -> np.ndarray:
         """Return the s that loses least over the horizon, (seeds, 1).
@@ -177,41 +246,64 @@ class Probe(BoxedPolicy):
         for s in self._sizes:
             information = information_rate * s**2
             level_losses = loss_without_learning * np.log1p(information) / information
-            losses.append(s**2 * revenue + level_losses.sum(axis=1))
+            loss = s**2 * revenue + level_losses.sum(axis=1)
+            if self._expects_traffic:
+                loss += revenue * self.price_level.expected_loss(s, self.problem.horizon)[:, 0]
+            losses.append(loss)
         cheapest = np.argmin(losses, axis=0)
         return self._sizes[cheapest][:, None]
 
     def _make_room(self) -> None:
         """Narrow the box to where both probes stay inside it, so that neither is clipped."""
-        theta_min = self.problem.theta_min
-        theta_max = self.problem.theta_max
-        lowest = np.maximum(theta_min / (1 - self.s), theta_min / (1 + self.s))
-        highest = np.minimum(theta_max / (1 - self.s), theta_max / (1 + self.s))
+        costs = self._level_costs
+        least = self.problem.theta_min - costs
+        most = self.problem.theta_max - costs
+        lowest = costs + np.maximum(least / (1 - self.s), least / (1 + self.s))
+        highest = costs + np.minimum(most / (1 - self.s), most / (1 + self.s))
         self.lower = self._box.clip(self._box.x(lowest))
         self.upper = self._box.clip(self._box.x(highest))
 
     def _test_symmetry(self, pair: int, response: np.ndarray) -> None:
         """Take demand's response to the move so far, and hand failing seeds to the fallback."""
+        if self._expects_traffic:
+            self._test_for_harm(pair)
         self.symmetry.add_check(self._box.half_width * self.x, response)
-        newly_failed = self.symmetry.failed() & ~self.asymmetric[:, 0]
+        failed = self.symmetry.failed()
+        if self._expects_traffic:
+            failed = (failed & self.harm.has_power()) | self.harm.failed()
+        newly_failed = failed & ~self.asymmetric[:, 0]
         if newly_failed.any() and self.fallback.ends_block(self.round):
             units = typical_units(self.units, self.problem.count, min(pair, _UNITS_MEMORY))
             self.fallback.restart(newly_failed, units)
+            if self._expects_traffic:
+                self.fallback.start_at(newly_failed, self.harm.best_share()[:, None] * self.x)
             self.asymmetric[newly_failed] = True
             self.n_asymmetric += int(newly_failed.sum())
+
+    def _test_for_harm(self, pair: int) -> None:
+        """Score the last check, describe this one, and choose how much the next takes back."""
+        self.harm.score(self.symmetry.last_error())
+        gain = row_sum(self.curvature * self.x**2) / 2
+        total_variance = self.price_level.noise_variance * self._sensitivity.revenue(self.units) ** 2
+        slope_variance = row_sum(self.x**2 / (self.precision + TINY))
+        self.harm.gain = gain[:, 0]
+        self.harm.variance = (2 * total_variance / self.undo**2 + slope_variance + TINY)[:, 0]
+        noise = np.sqrt(self.price_level.noise_variance)
+        low, high = _NOISE_FOR_WHOLE_UNDO
+        takes_all_back = (low < noise) & (noise < high) & (pair < _EARLY_PAIRS)
+        self.undo = np.where(takes_all_back, 1, _UNDO)
 
 
 def _tests_symmetry(pair: int) -> bool:
     """Test often while the first big move is made, then seldom."""
-    interval = 4 if pair < 96 else 16
+    interval = 4 if pair < _EARLY_PAIRS else 16
     return pair > 8 and (pair + 1) % interval == 0
 
 
-def _candidate_sizes(box: Box) -> np.ndarray:
-    """Return the values of s to choose from: shares of how far the median price may move."""
-    shares = np.geomspace(0.003, 0.4, 24)
+def _relative_width(box: Box, level_costs: np.ndarray) -> float:
+    """Return how far the median level may move, as a share of its margin; at most 1."""
     can_move = box.half_width > 0
     if not can_move.any():
-        return shares
-    relative_width = box.half_width / (np.abs(box.problem.theta_base) + TINY)
-    return min(np.median(relative_width[can_move]), 1) * shares
+        return 1.0
+    relative_width = box.half_width / (np.abs(box.problem.theta_base - level_costs) + TINY)
+    return min(np.median(relative_width[can_move]), 1)

@@ -1,4 +1,4 @@
-"""What regret is measured against, where R_t(θ) is the mean revenue of round t:
+"""What regret is measured against, where R_t(θ) is the mean revenue or profit of round t:
 
     best = Σ_t max_θ R_t(θ),    fixed = max_θ Σ_t R_t(θ),    hold = Σ_t R_t(θ_base).
 
@@ -28,6 +28,7 @@ def solve_benchmarks(case: Case, seed: int) -> Benchmarks:
     box = (market.theta_min, market.theta_max)
     tracker = PriceTracker(case, n_seeds=1)
     best_revenue = np.zeros(len(case.logged_rounds))
+    best_cost = np.zeros_like(best_revenue)
     theta = market.theta_base
     certificate = 0.0
     for stretch in stretches(case, [seed]):
@@ -37,19 +38,24 @@ def solve_benchmarks(case: Case, seed: int) -> Benchmarks:
             optimum = demand.optimum(box, theta)
             theta = optimum.x
             certificate = max(certificate, _relative_gap(optimum))
-        best_revenue[stretch.log_index] += len(stretch.rounds) * optimum.value
+        cost = demand.cost(theta)
+        best_cost[stretch.log_index] += len(stretch.rounds) * cost
+        best_revenue[stretch.log_index] += len(stretch.rounds) * (optimum.value + cost)
         tracker.record(stretch.log_index, theta[np.newaxis])
 
     best_fixed = mean_demand(case, seed).optimum(box, theta)
     certificate = max(certificate, _relative_gap(best_fixed))
-    fixed_revenue, hold_revenue = fixed_revenues(case, seed, [best_fixed.x, market.theta_base])
+    revenues, costs = _fixed_totals(case, seed, [best_fixed.x, market.theta_base])
     return Benchmarks(
         theta=np.array([theta]),
         level_prices=tracker.level_prices,
         mean_prices=tracker.mean_prices,
         best_revenue=np.array([best_revenue]),
-        fixed_revenue=np.array([fixed_revenue]),
-        hold_revenue=np.array([hold_revenue]),
+        fixed_revenue=revenues[[0]],
+        hold_revenue=revenues[[1]],
+        best_cost=np.array([best_cost]),
+        fixed_cost=costs[[0]],
+        hold_cost=costs[[1]],
         certificate=np.array([certificate]),
     )
 
@@ -68,12 +74,22 @@ def mean_demand(case: Case, seed: int) -> Demand:
 
 def fixed_revenues(case: Case, seed: int, thetas: Sequence[np.ndarray]) -> np.ndarray:
     """Return what each of `thetas` earns if it is never changed, (thetas, logged rounds)."""
+    revenues, _ = _fixed_totals(case, seed, thetas)
+    return revenues
+
+
+def _fixed_totals(
+    case: Case, seed: int, thetas: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return those revenues, and the costs that go with them."""
     revenues = np.zeros((len(thetas), len(case.logged_rounds)))
+    costs = np.zeros_like(revenues)
     for stretch in stretches(case, [seed]):
         (demand,) = stretch.demands
         for row, theta in enumerate(thetas):
             revenues[row, stretch.log_index] += len(stretch.rounds) * demand.revenue(theta)
-    return revenues
+            costs[row, stretch.log_index] += len(stretch.rounds) * demand.cost(theta)
+    return revenues, costs
 
 
 def _relative_gap(optimum: Optimum) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One policy's run beside its benchmarks. The three curves are (seeds, logged rounds)."""
+    """One policy's run beside its benchmarks. The curves are (seeds, logged rounds)."""
 
     policy: type[Policy]
     record: PolicyRecord
@@ -27,15 +28,20 @@ class Entry:
 
     @cached_property
     def static_regret(self) -> np.ndarray:
-        return regret.static_regret(self.record.revenue, self.benchmarks.fixed_revenue)
+        return regret.static_regret(self.record.value, self.benchmarks.fixed_value)
 
     @cached_property
     def dynamic_regret(self) -> np.ndarray:
-        return regret.dynamic_regret(self.record.revenue, self.benchmarks.best_revenue)
+        return regret.dynamic_regret(self.record.value, self.benchmarks.best_value)
 
     @cached_property
     def revenue_vs_hold(self) -> np.ndarray:
-        return regret.revenue_vs_hold(self.record.revenue, self.benchmarks.hold_revenue)
+        return regret.gain_vs_hold(self.record.revenue, self.benchmarks.hold_revenue)
+
+    @cached_property
+    def value_vs_hold(self) -> np.ndarray:
+        """The same for the objective, be it revenue or profit."""
+        return regret.gain_vs_hold(self.record.value, self.benchmarks.hold_value)
 
     @property
     def final_regret(self) -> np.ndarray:
@@ -70,6 +76,32 @@ class Standing:
     negative_demand_share: float
     tail_slope: float
     tail_slope_sd: float
+    gain: "Gain"
+    """In the objective. The summary spreads it over columns, under the objective's name."""
+
+    def row(self, objective: str) -> dict[str, Any]:
+        """Return the summary's columns."""
+        columns = dict(vars(self))
+        gain = columns.pop("gain")
+        return columns | {
+            f"{objective}_vs_hold": gain.final,
+            f"{objective}_vs_hold_margin": gain.final_margin,
+            f"{objective}_vs_hold_365": gain.first_year,
+            f"{objective}_vs_hold_365_margin": gain.first_year_margin,
+            f"{objective}_vs_hold_365_worst": gain.first_year_worst,
+        }
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The objective's value over that of holding prices, less 1."""
+
+    final: float
+    final_margin: float
+    first_year: float
+    first_year_margin: float
+    first_year_worst: float
+    """Of the seed that did worst."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +119,10 @@ class League:
         """One a policy, from the least mean regret to the most."""
         ranked = sorted(self.entries, key=lambda entry: entry.final_regret.mean())
         return [self._standing(entry, rank, ranked[0]) for rank, entry in enumerate(ranked, 1)]
+
+    @property
+    def objective(self) -> str:
+        return self.case.market.settings.objective
 
     @property
     def winner(self) -> Standing:
@@ -122,9 +158,9 @@ class League:
         }
 
     def _standing(self, entry: Entry, rank: int, winner: Entry) -> Standing:
-        hold_regret = regret.final_regret(self.benchmarks.hold_revenue, self.benchmarks)
+        hold_regret = regret.final_regret(self.benchmarks.hold_value, self.benchmarks)
         mean_hold_regret = regret.positive_or_nan(hold_regret.mean())
-        ratio = regret.regret_vs_hold(entry.record.revenue, self.benchmarks)
+        ratio = regret.regret_vs_hold(entry.record.value, self.benchmarks)
         # The delta method: a ratio of means over paired seeds varies as the mean of these does.
         ratio_residuals = (entry.final_regret - ratio * hold_regret) / mean_hold_regret
         behind_best = (entry.final_regret - winner.final_regret) / mean_hold_regret
@@ -154,4 +190,11 @@ class League:
             negative_demand_share=float(entry.record.negative_demand_share.mean()),
             tail_slope=float(slopes.mean()),
             tail_slope_sd=float(spread(slopes)),
+            gain=Gain(
+                final=float(entry.value_vs_hold[:, -1].mean()),
+                final_margin=float(margin(entry.value_vs_hold[:, -1])),
+                first_year=float(entry.value_vs_hold[:, end_of_year].mean()),
+                first_year_margin=float(margin(entry.value_vs_hold[:, end_of_year])),
+                first_year_worst=float(entry.value_vs_hold[:, end_of_year].min()),
+            ),
         )

@@ -1,7 +1,7 @@
 """The loop: one policy against one regime, round by round, with its seeds side by side.
 
 In round t the policy posts attribute prices θ_t, (seeds, levels). Products cost p_t = Uθ_t and sell
-q_t + ε_t. The policy sees that noisy outcome; it is judged by the mean revenue p_tᵀq_t.
+q_t + ε_t. The policy sees that noisy outcome; it is judged by the mean of (p_t − c)ᵀq_t.
 """
 
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from afd_data.market.demand import DemandBatch
-from afd_data.market.kernel import NEGATIVE, REVENUE
-from afd_data.market.model import Market
+from afd_data.market.kernel import COST, N_TOTALS, NEGATIVE, REVENUE
+from afd_data.market.model import Market, objective_of
+from afd_data.market.regimes import REGIMES
 from afd_data.policies.contract import Policy, Problem
 from afd_data.policies.registry import find_policy
 from afd_data.simulation.records import PolicyRecord
@@ -26,12 +27,12 @@ def play(
     """Run the policy through the whole horizon."""
     market = case.market
     tracker = PriceTracker(case, len(seeds))
-    # All three rows of `batch.totals` are summed, since that takes a single addition a round.
-    totals = np.zeros((len(case.logged_rounds), 3, len(seeds)))
+    # All rows of `batch.totals` are summed, since that takes a single addition a round.
+    totals = np.zeros((len(case.logged_rounds), N_TOTALS, len(seeds)))
 
     with explaining_crashes(policy_class):
         policy = start_policy(policy_class, market, horizon=case.horizon, seeds=seeds, **parameters)
-        shop = Shop(market, policy)
+        shop = Shop(market, policy, REGIMES[case.regime].noise)
         for stretch in stretches(case, seeds):
             if stretch.starts_epoch:
                 batch = DemandBatch(stretch.demands)
@@ -49,6 +50,7 @@ def play(
         level_prices=tracker.level_prices,
         mean_prices=tracker.mean_prices,
         revenue=totals[:, REVENUE].T,
+        cost=totals[:, COST].T,
         negative_demand_share=totals[:, NEGATIVE].sum(axis=0) / product_rounds,
     )
 
@@ -68,7 +70,7 @@ def start_policy(
     policy : str or subclass of Policy
         A built-in policy's name, "module:Class", or the class itself.
     market : Market
-        Gives the products, the base prices and the box. The policy learns nothing of its demand.
+        Gives the products, the base prices, the box and any costs, but not its demand.
     horizon : int
         The number of rounds to plan for.
     seeds : sequence of int, default (0,)
@@ -81,6 +83,7 @@ def start_policy(
     Policy
         Ready for its first `ask`.
     """
+    objective = objective_of(market)
     problem = Problem(
         U=market.U,
         count=market.count,
@@ -88,6 +91,7 @@ def start_policy(
         theta_min=market.theta_min,
         theta_max=market.theta_max,
         horizon=horizon,
+        costs=objective.costs if objective.name == "profit" else None,
     )
     policy_class = find_policy(policy)
     return policy_class(problem, seeds, **parameters)

@@ -19,12 +19,20 @@ from afd_data.store.archive import read_archive, write_archive
 
 _FORMAT = "sweep part"
 _STORED_NAMES: dict[type[Record], dict[str, str]] = {
-    PolicyRecord: {"theta": "theta", "revenue": "earned", "negative_demand_share": "negative"},
+    PolicyRecord: {
+        "theta": "theta",
+        "revenue": "earned",
+        "cost": "earned_cost",
+        "negative_demand_share": "negative",
+    },
     Benchmarks: {
         "theta": "theta",
         "best_revenue": "best",
         "fixed_revenue": "fixed",
         "hold_revenue": "hold",
+        "best_cost": "best_cost",
+        "fixed_cost": "fixed_cost",
+        "hold_cost": "hold_cost",
         "certificate": "gap",
     },
 }
@@ -67,8 +75,15 @@ def read_part(path: Path, part: Part) -> Record | None:
     kind = Benchmarks if part.policy is None else PolicyRecord
     try:
         with read_archive(path, _FORMAT) as (_, arrays):
+            arrays = _with_costs(arrays)
             values = {name: arrays[stored] for name, stored in _STORED_NAMES[kind].items()}
             level_prices, mean_prices = np.moveaxis(arrays["tracked"], 2, 0)
     except InputError:
         return None
     return kind(level_prices=level_prices, mean_prices=mean_prices, **values)
+
+
+def _with_costs(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Format 1 knew only revenue, so its costs are zero."""
+    revenues = arrays.keys() & {"earned", "best", "fixed", "hold"}
+    return {f"{name}_cost": np.zeros_like(arrays[name]) for name in revenues} | arrays

@@ -1,6 +1,7 @@
 """What a run records. Every array has one row a seed, and none grows with the horizon.
 
-A revenue is the mean one, without noise, summed up to each logged round from the one before.
+A revenue or a cost is the mean one, without noise, summed up to each logged round from the one
+before. A value is what the objective counts: revenue less cost, which is zero unless it is profit.
 """
 
 from collections.abc import Sequence
@@ -36,8 +37,14 @@ class PolicyRecord(Record):
 
     revenue: np.ndarray
     """(seeds, logged rounds) at the posted prices, exploration included."""
+    cost: np.ndarray
+    """(seeds, logged rounds) of what was sold."""
     negative_demand_share: np.ndarray
     """(seeds,) the share of products and rounds in which mean demand was negative."""
+
+    @property
+    def value(self) -> np.ndarray:
+        return self.revenue - self.cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,5 +57,20 @@ class Benchmarks(Record):
     """(seeds, logged rounds) at the best prices that stay fixed over the horizon."""
     hold_revenue: np.ndarray
     """(seeds, logged rounds) at the base prices."""
+    best_cost: np.ndarray
+    fixed_cost: np.ndarray
+    hold_cost: np.ndarray
     certificate: np.ndarray
-    """(seeds,) the most that any of these optima can fall short, as a share of its revenue."""
+    """(seeds,) the most that any of these optima can fall short, as a share of its value."""
+
+    @property
+    def best_value(self) -> np.ndarray:
+        return self.best_revenue - self.best_cost
+
+    @property
+    def fixed_value(self) -> np.ndarray:
+        return self.fixed_revenue - self.fixed_cost
+
+    @property
+    def hold_value(self) -> np.ndarray:
+        return self.hold_revenue - self.hold_cost

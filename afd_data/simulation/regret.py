@@ -1,8 +1,8 @@
-"""From revenue to regret. With R_t the mean revenue of round t, and θ_t the posted prices:
+"""From earnings to regret. With R_t the mean revenue or profit of round t, and θ_t the posted prices:
 
     static regret = Σ_t R_t(θ_fixed) − R_t(θ_t),    dynamic regret = Σ_t max_θ R_t(θ) − R_t(θ_t),
 
-where θ_fixed holds the best fixed prices. Revenues and regrets are (seeds, logged rounds).
+where θ_fixed holds the best fixed prices. Values and regrets are (seeds, logged rounds).
 """
 
 import numpy as np
@@ -12,36 +12,36 @@ from afd_data.market.demand import CERTIFIED
 from afd_data.simulation.records import Benchmarks
 
 
-def static_regret(revenue: np.ndarray, fixed_revenue: np.ndarray) -> np.ndarray:
+def static_regret(value: np.ndarray, fixed_value: np.ndarray) -> np.ndarray:
     """Return the loss so far against fixed prices. It can be negative when the market moves."""
-    return (fixed_revenue - revenue).cumsum(axis=1)
+    return (fixed_value - value).cumsum(axis=1)
 
 
-def dynamic_regret(revenue: np.ndarray, best_revenue: np.ndarray) -> np.ndarray:
+def dynamic_regret(value: np.ndarray, best_value: np.ndarray) -> np.ndarray:
     """Return the loss so far against each epoch's own best prices."""
-    lost = best_revenue - revenue
-    tolerance = 10 * CERTIFIED * np.abs(best_revenue).max(axis=1, keepdims=True)
+    lost = best_value - value
+    tolerance = 10 * CERTIFIED * np.abs(best_value).max(axis=1, keepdims=True)
     if (lost < -tolerance).any():
         raise AfdError("A policy earned more than the certified optimum.", "This is a bug in afd.")
     # Within its certificate the optimum may be beaten by a hair; that is no gain.
     return np.maximum(lost, 0).cumsum(axis=1)
 
 
-def final_regret(revenue: np.ndarray, benchmarks: Benchmarks) -> np.ndarray:
+def final_regret(value: np.ndarray, benchmarks: Benchmarks) -> np.ndarray:
     """Return the dynamic regret of the whole horizon, (seeds,)."""
-    return dynamic_regret(revenue, benchmarks.best_revenue)[:, -1]
+    return dynamic_regret(value, benchmarks.best_value)[:, -1]
 
 
-def regret_vs_hold(revenue: np.ndarray, benchmarks: Benchmarks) -> float:
+def regret_vs_hold(value: np.ndarray, benchmarks: Benchmarks) -> float:
     """Return the mean final regret over that of holding prices; NaN if holding loses nothing."""
-    regret = final_regret(revenue, benchmarks).mean()
-    hold_regret = final_regret(benchmarks.hold_revenue, benchmarks).mean()
+    regret = final_regret(value, benchmarks).mean()
+    hold_regret = final_regret(benchmarks.hold_value, benchmarks).mean()
     return float(regret / positive_or_nan(hold_regret))
 
 
-def revenue_vs_hold(revenue: np.ndarray, hold_revenue: np.ndarray) -> np.ndarray:
-    """Return revenue so far over that of holding, less 1; NaN where holding earns nothing."""
-    return revenue.cumsum(axis=1) / positive_or_nan(hold_revenue.cumsum(axis=1)) - 1
+def gain_vs_hold(value: np.ndarray, hold_value: np.ndarray) -> np.ndarray:
+    """Return the value so far over that of holding, less 1; NaN where holding earns nothing."""
+    return value.cumsum(axis=1) / positive_or_nan(hold_value.cumsum(axis=1)) - 1
 
 
 def tail_slopes(regret: np.ndarray, rounds: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from afd_data.simulation.league import League
 from afd_data.simulation.plan import Plan
 from afd_data.wording import counted
 
-_SHOWN = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "revenue_vs_hold"]
+_SHOWN = ["regime", "policy", "feedback", "origin", "regret_vs_hold"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +81,7 @@ class SimulationResult:
         """Each policy's regret and revenue. A `_margin` is half of a 95% interval."""
         standings = []
         for league in self._leagues:
-            standings += league.standings
+            standings += [standing.row(league.objective) for standing in league.standings]
         return pd.DataFrame(standings)
 
     @cached_property
@@ -106,7 +106,7 @@ class SimulationResult:
 
     @cached_property
     def benchmarks(self) -> pd.DataFrame:
-        """Total revenue at the best, best fixed and base prices; and the worst certificate."""
+        """Total revenue and any profit at the best, best fixed and base prices; and the certificate."""
         tables = [tidy.benchmarks(league) for league in self._leagues]
         return pd.concat(tables, ignore_index=True)
 
@@ -116,12 +116,15 @@ class SimulationResult:
             f"{counted(self.horizon, 'round')}, {counted(len(self.seeds), 'seed')}"
         )
 
+    def _shown(self) -> pd.DataFrame:
+        return self.summary[[*_SHOWN, f"{self.market.settings.objective}_vs_hold"]].round(4)
+
     def __repr__(self) -> str:
-        table = self.summary[_SHOWN].round(4).to_string(index=False)
+        table = self._shown().to_string(index=False)
         return f"{self._title()}\n{table}"
 
     def _repr_html_(self) -> str:
-        table = self.summary[_SHOWN].round(4).to_html(index=False)
+        table = self._shown().to_html(index=False)
         return f"<p>{escape(self._title())}</p>{table}"
 
 

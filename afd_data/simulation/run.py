@@ -34,14 +34,14 @@ def simulate(
     tune: bool = False,
     workers: Workers | None = None,
 ) -> SimulationResult:
-    """Run pricing policies on a market, and measure the revenue that each one misses.
+    """Run pricing policies on a market, and measure the revenue or profit that each one misses.
 
     Parameters
     ----------
     market : Market
         From `calibrate`, `synthetic_market` or `load_market`, or built from arrays.
     regime : str or sequence of str, default "S1"
-        How the market moves: "S1" to "S5", a list of those, or "all".
+        How the market moves: "S1" to "S6", a list of those, or "all".
     policies : str, subclass of Policy, or a sequence of them, optional
         Built-in names, "module:Class", or classes. By default, the built-in policies but for
         "least-squares".

@@ -6,10 +6,9 @@ import numpy as np
 
 from afd_data.errors import InputError
 from afd_data.market.demand import DemandBatch
-from afd_data.market.kernel import REVENUE, VARIANCE
 from afd_data.market.model import Market
+from afd_data.market.noise import GaussianNoise, Noise
 from afd_data.policies.contract import Policy
-from afd_data.streams import Stream, normals
 
 _ROUNDING = 1e-12
 """A price may leave the box by this share of its bounds."""
@@ -18,10 +17,10 @@ _ROUNDING = 1e-12
 class Shop:
     """Holds one policy to its contract, and shows it only what its feedback allows."""
 
-    def __init__(self, market: Market, policy: Policy) -> None:
+    def __init__(self, market: Market, policy: Policy, noise: type[Noise] = GaussianNoise) -> None:
         self._market = market
         self._policy = policy
-        self._noise = _noise(market, policy)
+        self._noise = noise(market, policy.seeds)
 
         n_seeds = len(policy.seeds)
         self._shape = (n_seeds, market.n_levels)
@@ -45,15 +44,11 @@ class Shop:
         return self._checked(theta, round_index, "recommended")
 
     def _outcome(self, batch: DemandBatch, round_index: int) -> np.ndarray | None:
-        """Return revenue (seeds,), units (seeds, cells) or nothing, as the policy's feedback is."""
+        """Return earnings (seeds,), units (seeds, cells) or nothing, by the policy's feedback."""
         if self._policy.feedback == "revenue":
-            # The sum of p_i ε_i over cells is itself one normal.
-            standard_normal = self._noise[round_index][:, 0]
-            return batch.totals[REVENUE] + np.sqrt(batch.totals[VARIANCE]) * standard_normal
+            return self._noise.value(batch, round_index)
         if self._policy.feedback == "demand":
-            units = batch.units()
-            units += self._noise[round_index]
-            return units
+            return self._noise.units(batch, round_index)
         return None
 
     def _checked(self, prices: Any, round_index: int, verb: str) -> np.ndarray:
@@ -86,12 +81,3 @@ class Shop:
             f"{self._market.theta_min[column]:.6g} to {self._market.theta_max[column]:.6g}.",
             "Clip every price, exploration included, to problem.theta_min and problem.theta_max.",
         )
-
-
-def _noise(market: Market, policy: Policy) -> Stream:
-    """Return each cell's ε for a policy that sees demand, and else one standard normal a round."""
-    purpose = f"{policy.feedback} noise"
-    if policy.feedback != "demand":
-        return Stream(policy.seeds, purpose, 1, normals)
-    scale = np.sqrt(market.noise_variance)
-    return Stream(policy.seeds, purpose, len(scale), lambda rng, shape: normals(rng, shape) * scale)

@@ -42,6 +42,8 @@ def curves(league: League, entry: Entry) -> Columns:
         "dynamic_regret_sd": spread(entry.dynamic_regret),
         "revenue_vs_hold": entry.revenue_vs_hold.mean(axis=0),
         "revenue_vs_hold_margin": margin(entry.revenue_vs_hold),
+        f"{league.objective}_vs_hold": entry.value_vs_hold.mean(axis=0),
+        f"{league.objective}_vs_hold_margin": margin(entry.value_vs_hold),
     }
 
 
@@ -88,6 +90,9 @@ def benchmarks(league: League) -> pd.DataFrame:
             "fixed_revenue": league.benchmarks.fixed_revenue.sum(axis=1),
             "hold_revenue": league.benchmarks.hold_revenue.sum(axis=1),
             "certificate": league.benchmarks.certificate,
+            f"best_{league.objective}": league.benchmarks.best_value.sum(axis=1),
+            f"fixed_{league.objective}": league.benchmarks.fixed_value.sum(axis=1),
+            f"hold_{league.objective}": league.benchmarks.hold_value.sum(axis=1),
         }
     )
 

@@ -134,7 +134,7 @@ def _run(
     trials = []
     for candidate in candidates:
         ratios = [
-            regret_vs_hold(records[part].revenue, benchmarks[part.case])
+            regret_vs_hold(records[part].value, benchmarks[part.case])
             for part in parts[candidate]
         ]
         score = float(np.nan_to_num(np.mean(ratios), nan=np.inf))

@@ -15,10 +15,10 @@ from afd_data.errors import InputError
 VERSIONS = {
     "summary": 1,
     "catalog": 2,
-    "market": 1,
-    "policy state": 1,
-    "config": 1,
-    "sweep part": 1,
+    "market": 2,
+    "policy state": 2,
+    "config": 2,
+    "sweep part": 2,
 }
 """Raising one of these needs a tested migration from every earlier version."""
 

@@ -150,7 +150,7 @@ def test_the_centred_estimator_has_the_right_mean(market, name):
 
 def test_two_probes_give_the_exact_gradient(market, monkeypatch):
     b, H = quadratic(demand_of(market))
-    policy, found = afd.start_policy("probe", market, horizon=100), []
+    policy, found = afd.start_policy("probe", market, horizon=100, rule=1), []
     step = policy._step
 
     def spy(pair, mean, slope):

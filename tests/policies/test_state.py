@@ -9,6 +9,7 @@ import pytest
 import afd_data as afd
 from afd_data.policies.adept import Adept
 from afd_data.policies.adept_centred import AdeptCentred
+from afd_data.policies.contract import with_first_rule
 from afd_data.policies.registry import BUILT_IN
 from afd_data.policies.state import Stateful, stored_names
 from tests.conftest import ROOT
@@ -48,7 +49,8 @@ def unlisted(holder):
 
 @pytest.mark.parametrize("name", PRICES)
 def test_a_policy_writes_the_keys_of_format_1(tmp_path, market, name):
-    policy = afd.start_policy(name, market, horizon=100)
+    first_rule = with_first_rule(BUILT_IN[name], {})
+    policy = afd.start_policy(name, market, horizon=100, **first_rule)
     go_on(policy, market, 70)
     assert keys_written(policy, tmp_path) == keys(STORED / f"{name}.npz")
 

@@ -25,13 +25,16 @@ def league_of(hold=(10, 10, 10), **regrets):
         best_revenue=best,
         fixed_revenue=best,
         hold_revenue=revenue(hold),
+        best_cost=0 * best,
+        fixed_cost=0 * best,
+        hold_cost=0 * best,
         certificate=np.zeros(3),
         **NO_PRICES,
     )
     entries = []
     for name, regret in regrets.items():
         record = PolicyRecord(
-            revenue=revenue(regret), negative_demand_share=np.zeros(3), **NO_PRICES
+            revenue=revenue(regret), cost=0 * best, negative_demand_share=np.zeros(3), **NO_PRICES
         )
         entries.append(Entry(BUILT_IN[name], record, benchmarks))
     return League(Case(afd.synthetic_market(), "S1", 1), range(3), benchmarks, entries)

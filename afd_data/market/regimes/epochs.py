@@ -7,6 +7,7 @@ import numpy as np
 
 from afd_data.market.demand import Demand
 from afd_data.market.model import Market, demand_of
+from afd_data.market.noise import GaussianNoise, Noise
 
 Epochs = Iterator[tuple[int, Demand]]
 """Each epoch's last round and its demand. Every seed of a regime has the same last rounds."""
@@ -21,6 +22,7 @@ class Regime:
     """One sentence for the report."""
     epochs: Callable[[Market, int, np.random.Generator], Epochs]
     """Draws one path, from the market, the horizon and the seed's generator."""
+    noise: type[Noise] = GaussianNoise
 
 
 def epoch_ends(horizon: int, n_epochs: int) -> list[int]:

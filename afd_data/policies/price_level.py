@@ -1,0 +1,85 @@
+"""The one thing that traffic hides from a probe: whether all prices should rise or fall."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import expit
+
+from afd_data.policies.state import Stateful
+
+_NOISE_MEMORY = 200
+"""The pairs of rounds that the estimate of the noise covers."""
+_FAR = 6
+"""Some shops are this many times further from their best level than the prior says."""
+_ODDS_OF_FAR = 0.02
+
+
+class PriceLevel(Stateful):
+    """Follow g, the relative gain from raising all margins in proportion. It is 0 at their best.
+
+    A pair of probes of the size s reads g with the variance N² / 2s², where N is the noise in a
+    round's total. Traffic makes N large, and g is then an average over many pairs, shrunk toward
+    0. Without traffic it follows the latest ones. Every array is (seeds, 1).
+    """
+
+    _stored_names: ClassVar = {
+        "noise_variance": "noise_variance",
+        "mean": "mean",
+        "weight": "weight",
+        "shift": "shift",
+        "last_reading": "last_reading",
+        "last_weight": "last_weight",
+        "n_readings": "n_readings",
+    }
+
+    def __init__(self, n_seeds: int, prior_variance: float, drift_variance: float) -> None:
+        self._prior_variance = prior_variance
+        self._drift_variance = drift_variance
+        self.noise_variance = np.zeros((n_seeds, 1))  # N²
+        self.mean = np.zeros((n_seeds, 1))  # of the readings, less `shift`
+        self.weight = np.zeros((n_seeds, 1))  # N² over the variance of `mean`
+        self.shift = np.zeros((n_seeds, 1))  # what the moves so far should have done to g
+        self.last_reading = np.zeros((n_seeds, 1))
+        self.last_weight = np.ones((n_seeds, 1))
+        self.n_readings = 0
+
+    def filtered(self, reading: np.ndarray, s: np.ndarray) -> np.ndarray:
+        """Take one pair's reading of g, and return the best estimate."""
+        reading = reading - self.shift
+        weight = 2 * s**2
+        if self.n_readings:
+            sample = (reading - self.last_reading) ** 2 / (1 / weight + 1 / self.last_weight)
+            n_samples = min(self.n_readings, _NOISE_MEMORY)
+            self.noise_variance += (sample + 1e-12 - self.noise_variance) / n_samples
+        self.last_reading = reading
+        self.last_weight = weight
+        self.n_readings += 1
+
+        self.weight += weight
+        self.mean += (reading - self.mean) * weight / self.weight
+        if self.n_readings == 1:
+            return self.shift
+        # A few readings can agree by chance.
+        cautious_noise = self.noise_variance * (1 + 4 / self.n_readings)
+        return self.shift + self._trust(cautious_noise / self.weight) * self.mean
+
+    def _trust(self, error_variance: np.ndarray) -> np.ndarray:
+        """Return the share of `mean` to believe. Most shops are near their best level; some far."""
+        near = self._prior_variance + error_variance
+        far = _FAR**2 * self._prior_variance + error_variance
+        log_odds = np.log(_ODDS_OF_FAR * np.sqrt(near / far)) + self.mean**2 * (1 / near - 1 / far) / 2
+        chance_of_far = expit(log_odds)
+        return 1 - error_variance * (chance_of_far / far + (1 - chance_of_far) / near)
+
+    def moved(self, rise: np.ndarray) -> None:
+        """Note that margins rose by this share, on average. Older readings then count for less."""
+        change = -2 * rise
+        self.shift = self.shift + change
+        if self.n_readings > 1:
+            new_variance = self._drift_variance + change**2
+            self.weight /= 1 + self.weight * new_variance / self.noise_variance
+
+    def expected_loss(self, s: float, horizon: int) -> np.ndarray:
+        """Return the share of earnings that not knowing g costs over the horizon, at this s."""
+        information = self._prior_variance * horizon * s**2 / (self.noise_variance + 1e-12)
+        return self._prior_variance / 4 * np.log1p(information) / information
