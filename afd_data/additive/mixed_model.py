@@ -43,7 +43,7 @@ class MixedEquations:
         identity = sparse.eye_array(len(precision), format="csr")
         self._J = (identity[:, rest] - sparse.diags_array(self._A) @ C[:, rest]).tocsr()
         schur = (C[rest] @ self._J).toarray()
-        self._schur_inverse = _invert(schur)
+        self._schur_inverse = invert(schur)
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """Return C⁻¹ times a vector."""
@@ -59,12 +59,12 @@ class MixedEquations:
     def quadratic_forms(self, rows: sparse.csr_array) -> np.ndarray:
         """Return x C⁻¹ xᵀ for each row x."""
         reduced = (rows @ self._J).tocsr()
-        return rows.power(2) @ self._A + _diagonal(reduced, self._schur_inverse, reduced)
+        return rows.power(2) @ self._A + row_products(reduced, self._schur_inverse, reduced)
 
     @cached_property
     def inverse_diagonal(self) -> np.ndarray:
         """The diagonal of C⁻¹."""
-        return self._A + _diagonal(self._J, self._schur_inverse, self._J)
+        return self._A + row_products(self._J, self._schur_inverse, self._J)
 
     def sandwich_diagonal(self, meat: sparse.csr_array) -> np.ndarray:
         """Return the diagonal of C⁻¹ M C⁻¹."""
@@ -72,8 +72,8 @@ class MixedEquations:
         inverse = self._schur_inverse
         MJ = (meat @ J).tocsr()
         absorbed = self._A**2 * meat.diagonal()
-        crossed = 2 * self._A * _diagonal(MJ, inverse, J)
-        return absorbed + crossed + _diagonal(J, inverse @ ((J.T @ MJ) @ inverse), J)
+        crossed = 2 * self._A * row_products(MJ, inverse, J)
+        return absorbed + crossed + row_products(J, inverse @ ((J.T @ MJ) @ inverse), J)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +173,7 @@ def plausible_ratios(model: MixedModel, ratios: np.ndarray) -> np.ndarray:
     return raised
 
 
-def _invert(matrix: np.ndarray) -> np.ndarray:
+def invert(matrix: np.ndarray) -> np.ndarray:
     """Invert a positive definite matrix, which is overwritten."""
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     triangle, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
@@ -182,10 +182,10 @@ def _invert(matrix: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(inverse)
 
 
-def _diagonal(left: sparse.csr_array, middle: np.ndarray, right: sparse.csr_array) -> np.ndarray:
+def row_products(left: sparse.csr_array, middle: np.ndarray, right: sparse.csr_array) -> np.ndarray:
     """Return the diagonal of left × middle × rightᵀ, a few rows at a time."""
     parts = [
         right[rows].multiply(left[rows] @ middle).sum(axis=1)
         for rows in chunks(left.shape[0], len(middle))
     ]
-    return np.concatenate(parts)
+    return np.concatenate([np.empty(0), *parts])

@@ -1,0 +1,1 @@
+"""How shoppers respond to price, measured from a history."""

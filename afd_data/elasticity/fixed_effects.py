@@ -1,0 +1,74 @@
+"""Two sets of fixed effects, one for series and one for periods, taken out by weighted means.
+
+The series effects are absorbed exactly. What is left for the period effects is a small system, whose
+matrix is the Gram matrix of the period dummies within series.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+# A constant can move between the two sets, so the periods' matrix is singular without this.
+_RIDGE = 1e-10
+
+
+class FixedEffects:
+    """The effects of rows whose series and periods are numbered from zero, at given weights."""
+
+    def __init__(self, series: np.ndarray, period: np.ndarray, weight: np.ndarray) -> None:
+        self._series = series
+        self._period = period
+        self._by_series = summing_matrix(series, weight)
+        self._by_period = summing_matrix(period, weight)
+        self._weight = weight
+        self._series_weight = np.bincount(series, weights=weight)
+
+    def within_series(self, columns: np.ndarray) -> np.ndarray:
+        """Subtract each series' weighted mean from (rows, columns)."""
+        means = (self._by_series @ columns) / self._series_weight[:, None]
+        return columns - means[self._series]
+
+    def period_sums(self, columns: np.ndarray) -> np.ndarray:
+        """Return the weighted sums of (rows, columns) in each period."""
+        return self._by_period @ columns
+
+    @cached_property
+    def period_gram(self) -> sparse.csc_array:
+        """(periods, periods)"""
+        shares = self._weight / np.sqrt(self._series_weight)[self._series]
+        table = sparse.csr_array((shares, (self._series, self._period)))
+        period_weight = np.bincount(self._period, weights=self._weight)
+        return (sparse.diags_array(period_weight * (1 + _RIDGE)) - table.T @ table).tocsc()
+
+    def residuals(self, columns: np.ndarray) -> np.ndarray:
+        """Return what both sets of effects leave of (rows, columns)."""
+        within = self.within_series(columns)
+        period_effects = self._factor.solve(self.period_sums(within))
+        return within - self.within_series(period_effects[self._period])
+
+    @cached_property
+    def _factor(self) -> SuperLU:
+        return splu(self.period_gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+
+
+def summing_matrix(
+    group: np.ndarray, weight: np.ndarray, n_groups: int | None = None
+) -> sparse.csc_array:
+    """Return the (groups, rows) matrix that takes a weighted sum within each group."""
+    n_rows = len(group)
+    shape = (n_groups or int(group.max()) + 1, n_rows)
+    return sparse.csc_array((weight, group, np.arange(n_rows + 1)), shape=shape)
+
+
+def renumbered(labels: np.ndarray) -> np.ndarray:
+    """Number the different labels from zero, in their order."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def has_sales(units: np.ndarray, series: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """Mark the rows whose series and period both sold. The others' effects are minus infinity."""
+    series_sold = np.bincount(series, weights=units) > 0
+    period_sold = np.bincount(period, weights=units) > 0
+    return series_sold[series] & period_sold[period]
