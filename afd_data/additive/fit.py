@@ -5,7 +5,6 @@
 `PriceFit` holds the solution, and hands each question about it to the module that answers it.
 """
 
-import html
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,6 +34,7 @@ from afd_data.additive.scale_comparison import ScaleComparison, compare_scales
 from afd_data.additive.unused_columns import try_unused_columns
 from afd_data.additive.verdict import Verdict, judge
 from afd_data.catalog import Catalog
+from afd_data.notebook import facts_html
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -349,10 +349,4 @@ class PriceFit:
         return f"PriceFit({facts})"
 
     def _repr_html_(self) -> str:
-        rows = [_html_row(name, text) for name, text in self._facts().items()]
-        rows += [_html_row("warning", text) for text in self.warnings]
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
-
-
-def _html_row(name: str, text: str) -> str:
-    return f'<tr><th>{name}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
+        return facts_html(self._facts(), self.warnings)

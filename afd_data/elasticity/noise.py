@@ -50,7 +50,11 @@ def dependence(rows: Rows) -> np.ndarray:
 
 
 def excess_variance(
-    rows: Rows, price: np.ndarray, weight: np.ndarray, residuals: np.ndarray, own_variance: np.ndarray
+    rows: Rows,
+    price: np.ndarray,
+    weight: np.ndarray,
+    residuals: np.ndarray,
+    own_variance: np.ndarray,
 ) -> float:
     """Compare the slopes' scores, summed by product and block, with what the weights expect.
 

@@ -1,6 +1,6 @@
 """Poisson regression with series and period effects, by iteratively reweighted least squares.
 
-    log E[units] = series effect + period effect + offset + X β
+log E[units] = series effect + period effect + offset + X β
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ class PoissonFit:
     """(columns,) zero for a column that the effects absorb."""
     is_estimated: np.ndarray
     """(columns,)"""
+    spread: np.ndarray
+    """(columns,) the standard deviation that the effects leave of each."""
     mean: np.ndarray
     """(rows,) the fitted units."""
     deviance: float
@@ -75,7 +77,8 @@ def fit_poisson(
 
     mean = np.exp(log_mean)
     influence = (regressors * (units - mean)[:, None]) @ bread
-    return PoissonFit(coefficients, is_estimated, mean, deviance, converged, influence)
+    spread = np.sqrt(mean @ regressors**2 / mean.sum())
+    return PoissonFit(coefficients, is_estimated, spread, mean, deviance, converged, influence)
 
 
 def starting_log_mean(units: np.ndarray, series: np.ndarray) -> np.ndarray:

@@ -9,7 +9,9 @@ SHORTEST_REGULAR_CUT = {"day": 49, "week": 7, "month": 2}
 _SERIES_AT_ONCE = 5_000
 
 
-def regular_prices(price: np.ndarray, series: np.ndarray, period: np.ndarray, step: str) -> np.ndarray:
+def regular_prices(
+    price: np.ndarray, series: np.ndarray, period: np.ndarray, step: str
+) -> np.ndarray:
     """Fill each series' short dips by a grey closing. Rows are sorted by series, then period."""
     regular = np.empty(len(price))
     firsts = np.arange(0, series[-1] + _SERIES_AT_ONCE + 1, _SERIES_AT_ONCE)

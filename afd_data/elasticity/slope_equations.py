@@ -78,7 +78,9 @@ class SlopeEquations:
         self.slopes, self.x = self.solve(moments.slope_side, moments.other_side)
         self.others = self.x[self.n_effects :]
 
-    def solve(self, slope_side: np.ndarray, other_side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def solve(
+        self, slope_side: np.ndarray, other_side: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return e and x, for a right side on the slopes and on the others."""
         right_side = self.J.T @ slope_side
         right_side[self.n_effects :] += other_side

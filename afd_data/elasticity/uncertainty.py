@@ -8,7 +8,7 @@ Every reported figure is linear in a vector v = (x, a shift of all slopes), apar
 own effects, which are independent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -32,6 +32,9 @@ class Estimate:
     @classmethod
     def around(cls, value: float, margin: float) -> "Estimate":
         return cls(float(value), float(value - margin), float(value + margin))
+
+    def __str__(self) -> str:
+        return f"{self.value:.3g} ({self.ci_low:.3g} to {self.ci_high:.3g})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,22 @@ class Uncertainty:
     def regular_substitution(self) -> Figures:
         """Return ρ δ."""
         return self._times_rho(self.substitution, self.substitution.value)
+
+    def attribute_effects(self, attribute: int) -> Figures:
+        """Return what one attribute, given by its position, adds to each product's ρ e."""
+        design = self._fit.design
+        rho = self.rho.value[0]
+        columns = np.flatnonzero(design.attribute_of == attribute)
+        picked = sparse.eye_array(len(self._covariance), format="csr")[columns]
+        levels = Figures(
+            self._fit.step.equations.x[columns],
+            picked,
+            sparse.csr_array((len(columns), len(self._own_variance))),
+        )
+        effects = levels.combined(rho * design.V[:, columns])
+        # A level that was not seen has no estimate.
+        value = np.where(design.V[:, columns].sum(axis=1) > 0, effects.value, np.nan)
+        return replace(effects, value=value)
 
     def margins(self, figures: Figures) -> np.ndarray:
         """Return half the width of each figure's interval."""
