@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from afd_data.errors import InputError as InputError
     from afd_data.experiments.sweeps import SweepResult as SweepResult
     from afd_data.experiments.sweeps import sweep as sweep
+    from afd_data.history import History as History
     from afd_data.market.calibration import calibrate as calibrate
     from afd_data.market.diagnostics import describe_market as describe_market
     from afd_data.market.file import load_market as load_market
@@ -34,12 +35,15 @@ if TYPE_CHECKING:
     from afd_data.simulation.run import simulate as simulate
     from afd_data.simulation.workers import Workers as Workers
     from afd_data.sources import load as load
+    from afd_data.sources.history.loading import load_history as load_history
 
 _HOMES = {
     "AfdError": "errors",
     "InputError": "errors",
     "Catalog": "catalog",
     "load": "sources",
+    "History": "history",
+    "load_history": "sources.history.loading",
     "validate": "additive",
     "PriceFit": "additive",
     "AdditivePriceModel": "additive.estimator",

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from afd_data.catalog import Source
+from afd_data.wording import counted
 
 ONE_STORE = "all"
 """The store of a history that names none."""
@@ -48,3 +49,13 @@ class History:
     """The options that it was loaded with, fit for JSON."""
     measures: Mapping[str, str] = field(default_factory=dict)
     """Quantity → the unit that its numbers are in, such as `oz`, where the data names one."""
+    gaps: Mapping[str, int] = field(default_factory=dict)
+    """How many rows are missing inside series, for `store_closed` and for `stock_out`."""
+    left_out: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Reason → the `lines`, `units` and `sales` that could be read, but are in no row."""
+
+    def __repr__(self) -> str:
+        n_stores = len(self.table["store"].cat.categories)
+        parts = [(len(self.attributes), "product"), (n_stores, "store")]
+        parts.append((len(self.periods), self.period))
+        return f"History({self.source}: {', '.join(counted(*part) for part in parts)})"

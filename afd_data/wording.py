@@ -50,8 +50,8 @@ def counted(n: int, noun: str) -> str:
 
 def flag(option: str) -> str:
     """Return the command's flag for an option of `load`."""
-    if option == "attributes":
-        return "--attribute"
+    if option in ("attributes", "promotions"):
+        return "--" + option.removesuffix("s")
     return "--" + option.replace("_", "-")
 
 

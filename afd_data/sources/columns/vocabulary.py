@@ -27,6 +27,7 @@ UNITS_SOLD = _keys(
 )
 UNITS = UNITS_SOLD | _keys(
     "quantity qty quantityordered orderquantity orderqty qtyordered transactionqty pieces pcs "
+    "quantities "
     "menge anzahl cantidad unidades quantité quantità quantidade aantal antal количество 数量"
 )
 OUTCOMES = _keys(

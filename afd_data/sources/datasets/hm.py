@@ -17,6 +17,7 @@ from afd_data.sources.kaggle.failures import no_credentials
 from afd_data.sources.kaggle.folders import find_folder
 from afd_data.sources.levels import as_published
 from afd_data.sources.options import LoadOptions
+from afd_data.sources.sales.listener import Listener
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
 
@@ -28,7 +29,7 @@ _CREDIT = (
 )
 
 
-def load_hm(options: LoadOptions) -> Catalog:
+def load_hm(options: LoadOptions, listener: Listener | None = None) -> Catalog:
     """Read the articles that sold. Each line of the sales file is one unit."""
     options.allow_only(reading.OPTIONS, "H&M")
     if options.edition == "bundled":
@@ -40,7 +41,7 @@ def load_hm(options: LoadOptions) -> Catalog:
     folder = find_folder(DATASET, options, ledger)
     if folder is None:
         raise no_credentials(DATASET)
-    read = reading.read_folder(folder, DATASET, [_MODEL], options, ledger)
+    read = reading.read_folder(folder, DATASET, [_MODEL], options, ledger, listener)
     products = products_where(read.products, read.conditions, options, ledger)
     products = without_rare(products.only_sold(ledger), options, ledger)
     columns = products.columns

@@ -1,15 +1,23 @@
 """What afd needs to know of a named data set."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions, cache_folder
+from afd_data.sources.sales.listener import Listener
 
 _SUFFIXES = (".csv", ".csv.gz", ".csv.zip", ".zip", ".csv.bz2", ".csv.xz", ".csv.zst", ".parquet")
+
+
+class Loader(Protocol):
+    """Reads a data set."""
+
+    def __call__(self, options: LoadOptions, listener: Listener | None = None) -> Catalog:
+        """Return the catalogue, and show the sales lines to the `listener`."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Dataset:
     """The default ones."""
     lines: int
     """In the whole sales file."""
-    load: Callable[[LoadOptions], Catalog]
+    load: Loader
     without_account: str = "Use the source `dunnhumby`, which needs no account."
     """The way on for a user who cannot download it."""
     discounts: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.options import PRODUCT_OPTIONS, SALES_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.sources.sales.joining import join_sales
+from afd_data.sources.sales.listener import Listener
 from afd_data.sources.sales.summing import Sales, sum_sales
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
@@ -55,7 +56,12 @@ def open_part(
 
 
 def read_folder(
-    folder: Path, dataset: Dataset, spellings: list[str], options: LoadOptions, ledger: Ledger
+    folder: Path,
+    dataset: Dataset,
+    spellings: list[str],
+    options: LoadOptions,
+    ledger: Ledger,
+    listener: Listener | None = None,
 ) -> Reading:
     """Read the two files. The default attributes and the `spellings` get exactly those names."""
     purpose = f"part of {dataset.title}'s layout"
@@ -68,7 +74,7 @@ def read_folder(
             if any(look_up(name, [id_column]) for name in options.named_attributes):
                 raise id_as_attribute(str(dataset.roles.id), "each product has its own")
             names = dataset.roles.filled()
-            if "date" in names and not look_up(names["date"], lines.columns):
+            if "date" in names and not listener and not look_up(names["date"], lines.columns):
                 date = names.pop("date")
                 ledger.warn(f"{lines.name} has no column {date!r}, so its days are unknown.")
             has_discounts = all(look_up(name, lines.columns) for name in dataset.discounts)
@@ -78,7 +84,9 @@ def read_folder(
                 ledger.note(f"{BASIS_NOTE}what was paid, net of discounts.")
             roles = Roles(**{role: lines.find(name, purpose) for role, name in names.items()})
             conditions = by_table(options.where, table.columns, lines.columns, dataset.title)
-            sales = sum_sales(lines, roles, options, ledger, conditions=conditions.lines)
+            sales = sum_sales(
+                lines, roles, options, ledger, conditions=conditions.lines, listener=listener
+            )
             products = join_sales(table, id_column, sales, ledger)
     except InputError as error:
         if folder != dataset.cache_folder or isinstance(error, NeedsOption):

@@ -1,6 +1,9 @@
 """The days that the sales cover, and whether their dates put the day or the month first."""
 
+import datetime as dt
+import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +12,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from afd_data.errors import NeedsOption
+from afd_data.sources.columns.vocabulary import stem
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.values.dates import (
     FIRST_DATE,
@@ -20,6 +24,35 @@ from afd_data.tables.values.dates import (
 )
 from afd_data.tables.values.text import cell_text, tidy
 from afd_data.wording import counted, quoted
+
+_STEP_NAMES = {
+    "day": "day|date|tag|jour|dia",
+    "week": "week|wk|woche|kw|semaine|semana",
+    "month": "month|monat|mois|mes",
+}
+
+
+def counted_step(column: str) -> str | None:
+    """Return `day`, `week` or `month` if a column's name says that it counts those."""
+    for step, names in _STEP_NAMES.items():
+        if re.fullmatch(f"(sales?|fiscal)?({names})(id|no|nr|num|number|index)?", stem(column)):
+            return step
+    return None
+
+
+def own_step(days: Sequence[int], column: str) -> str:
+    """Return the time that each of these sorted, distinct dates stands for."""
+    named = counted_step(column)
+    # Two dates may lie a week apart by chance.
+    if len(days) < 3 and named not in ("week", "month"):
+        return "day"
+    dates = [dt.date.fromordinal(day) for day in days]
+    are_month_ends = all((date + dt.timedelta(1)).day == 1 for date in dates)
+    are_months = are_month_ends or len({date.day for date in dates}) == 1
+    are_weeks = len({day % 7 for day in days}) == 1
+    if are_months and not (are_weeks and named == "week"):
+        return "month"
+    return "week" if are_weeks else "day"
 
 
 class Span(NamedTuple):
@@ -34,6 +67,7 @@ class Calendar:
     """Collects the days in a column, batch by batch."""
 
     def __init__(self, file: str, column: str) -> None:
+        self._column = column
         self._where = f"{quoted(column)} in {file}"
         self._counts: Counter[Readings] = Counter()
         self._examples: dict[Readings, str] = {}
@@ -57,7 +91,7 @@ class Calendar:
                 line = cells.index[lengths[:first_run].sum()]
                 self._examples[readings] = f"{quoted(tidy(text))} on line {line}"
 
-    def settle(self, order: str | None, ledger: Ledger) -> Span:
+    def settle(self, order: str | None, ledger: Ledger, keeps_undated: bool = True) -> Span:
         """Return the span under the user's `order`, or under the one that the dates call for."""
         days_by_order = {}
         for name in Readings._fields:
@@ -70,9 +104,10 @@ class Calendar:
         unreadable = [one for one in self._counts if getattr(one, order) not in known]
         if unreadable:
             n_lines = sum(self._counts[readings] for readings in unreadable)
+            fate = "still count" if keeps_undated else "were left out"
             ledger.warn(
                 f"{self._where} has no readable date on {counted(n_lines, 'line')}, such as "
-                f"{self._examples[unreadable[0]]}. Their sales still count."
+                f"{self._examples[unreadable[0]]}. Their sales {fate}."
             )
         if not days:
             return Span()
@@ -87,7 +122,20 @@ class Calendar:
                 f"{self._where} runs from {text}, with {gap - 1:,} days in a row without sales. "
                 "If a date is wrong, units a day come out too low."
             )
-        return Span(length, text)
+        return Span(self._days_covered(days), text)
+
+    def _days_covered(self, days: list[int]) -> int:
+        """Count the last week or month in full, where each date stands for one."""
+        length = days[-1] - days[0] + 1
+        if days[0] < FIRST_DATE:
+            step = counted_step(self._column) or "day"
+            return round(length * {"day": 1, "week": 7, "month": 365.25 / 12}[step])
+        step = own_step(days, self._column)
+        if step == "month":
+            first = pd.Period(day_name(days[0]), "M")
+            last = pd.Period(day_name(days[-1]), "M")
+            return (last.end_time - first.start_time).days + 1
+        return length + 6 if step == "week" else length
 
     def _order(self, days_by_order: dict[str, list[int]]) -> str:
         """Return the order that reads most dates. Ask if another gives another span as well."""

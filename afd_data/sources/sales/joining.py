@@ -31,6 +31,8 @@ def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Pr
         rows = rows[~is_blank & ~is_repeat]
         ids = rows[id_column]
 
+    if sales.listener:
+        sales.listener.place(ids)
     position = _positions(sales, ids, table.name, ledger)
     known = sales.sums[position >= 0]
     position = position[position >= 0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import pyarrow as pa
@@ -17,6 +17,7 @@ from afd_data.sources.sales.ahead import read_ahead
 from afd_data.sources.sales.descriptions import commonest_values
 from afd_data.sources.sales.grouping import Groups, group_lines
 from afd_data.sources.sales.lines import LineChecker
+from afd_data.sources.sales.listener import Listener, WithCopies, overheard
 from afd_data.sources.totals import is_total_label
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
@@ -33,7 +34,7 @@ _READING_OPTIONS = {
 
 @dataclass(frozen=True)
 class Sales:
-    """All but `sums` fits in JSON, for the cache."""
+    """All but `sums` and `listener` fits in JSON, for the cache."""
 
     sums: pd.DataFrame
     """One row a product: `id, sales, units, lines`, and the `line` of its first sale.
@@ -47,6 +48,7 @@ class Sales:
     period: str
     """The first and last date, in words."""
     currency: str
+    listener: Listener | None = None
 
     @property
     def descriptions(self) -> pd.DataFrame:
@@ -63,17 +65,24 @@ def sum_sales(
     describing: Sequence[str] = (),
     needed: Collection[str] = (),
     conditions: Sequence[Condition] = (),
+    listener: Listener | None = None,
 ) -> Sales:
     """Sum `table` by product, or fetch those sums from the cache.
 
     Of the `describing` columns, keep those that are constant within a product. It is an error if
     a `needed` one is not. Only the lines that meet the `conditions`, --since and --until count.
+    A `listener` is shown those lines, so for it the file is always read.
     """
     how = options.model_dump(mode="json", include=_READING_OPTIONS)
     request = [table.separator, roles.filled(), describing, sorted(needed), how, conditions]
-    stored = cache.fetch_sums(table.file, request)
     account = Ledger()
-    if stored:
+    stored = None if listener else cache.fetch_sums(table.file, request)
+    if listener:
+        sales = _read_sales(
+            table, roles, options, account, describing, needed, conditions, listener
+        )
+        sales = replace(sales, listener=listener)
+    elif stored:
         account.absorb(Ledger(**stored.about["ledger"]))
         sales = Sales(stored.sums, **stored.about["sales"])
     else:
@@ -98,6 +107,7 @@ def _read_sales(
     describing: Sequence[str],
     needed: Collection[str],
     conditions: Sequence[Condition],
+    listener: Listener | None = None,
 ) -> Sales:
     id_column = str(roles.id)
     rules = line_rules(table, conditions, roles.date, options)
@@ -105,22 +115,27 @@ def _read_sales(
     styles = None
     # Only if the first batch wrote its numbers unlike the whole is the file read again.
     for _ in range(2):
-        checker = LineChecker(table, roles, options, styles, rules)
+        copies = listener.start(table, roles) if listener else []
+        checker = LineChecker(WithCopies(table) if copies else table, roles, options, styles, rules)
         with (
-            closing(checker.usable_lines(describing)) as lines,
+            closing(checker.usable_lines([*describing, *copies])) as lines,
             closing(read_ahead(lines)) as ready,
         ):
-            groups = group_lines(ready, id_column, describing, needed, table.name)
+            groups = group_lines(
+                overheard(ready, listener), id_column, describing, needed, table.name
+            )
         findings = Ledger()
         styles = checker.amount_reader.settle(findings)
-        if styles == checker.styles:
+        is_settled = listener is None or listener.settle()
+        if is_settled and styles == checker.styles:
             break
     ledger.absorb(checker.ledger)
     ledger.absorb(findings)
 
     # The chosen dates alone may not show which order the file writes them in.
     orders = [rule.date_order for rule in rules if rule.column == roles.date and rule.date_order]
-    span = checker.calendar.settle(next(iter(orders), options.date_order), ledger)
+    order = next(iter(orders), options.date_order)
+    span = checker.calendar.settle(order, ledger, keeps_undated=listener is None)
     groups = _by_tidy_id(groups, id_column, table.name)
     sums = groups.sums
     for reason, test in (("id is blank", blanks), ("row is a total", is_total_label)):
@@ -128,6 +143,9 @@ def _read_sales(
         dropped = sums[is_no_product].set_index("line")
         ledger.reject(table.name, reason, dropped["id"], dropped["lines"].sum())
         sums = sums[~is_no_product].reset_index(drop=True)
+    if listener:
+        listener.finish(order)
+        listener.place(sums["id"])
     for name, counts in groups.values.items():
         values = commonest_values(counts, sums, name, name in needed, table.name, ledger)
         if values is not None:

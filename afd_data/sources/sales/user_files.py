@@ -17,6 +17,7 @@ from afd_data.sources.options import LoadOptions
 from afd_data.sources.price_list import read_prices
 from afd_data.sources.products import Products, unit_price
 from afd_data.sources.sales.joining import join_sales
+from afd_data.sources.sales.listener import Listener
 from afd_data.sources.sales.summing import Sales, sum_sales
 from afd_data.sources.totals import is_total_label
 from afd_data.tables.files import open_file
@@ -50,7 +51,12 @@ def holds_sales(table: Table, roles: Roles) -> bool:
 
 
 def read_one_file(
-    table: Table, named: Roles, attributes: list[str], options: LoadOptions, ledger: Ledger
+    table: Table,
+    named: Roles,
+    attributes: list[str],
+    options: LoadOptions,
+    ledger: Ledger,
+    listener: Listener | None = None,
 ) -> Products:
     """Return the products of sales lines that describe them too."""
     roles = pick_roles(table, named, options, ledger, is_sales=True)
@@ -59,9 +65,11 @@ def read_one_file(
         has_role = name in roles.filled().values()
         if not has_role and (name in attributes or not is_row_counter(table.sample[name])):
             describing.append(name)
+    if listener:
+        describing = [name for name in describing if name not in listener.columns]
     account = Ledger()
     conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
-    sales = sum_sales(table, roles, options, account, describing, attributes, conditions)
+    sales = sum_sales(table, roles, options, account, describing, attributes, conditions, listener)
     _report(sales, account, ledger)
     varying = [name for name in describing if name not in sales.descriptions]
     if varying:
@@ -77,7 +85,9 @@ def read_one_file(
     )
 
 
-def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledger) -> Products:
+def read_two_files(
+    table: Table, path: Path, options: LoadOptions, ledger: Ledger, listener: Listener | None = None
+) -> Products:
     """Return the products of `table`, with the sales in the file `path`."""
     sales_options = options.model_copy(
         update={"id": options.transactions_id or options.id, "header_row": None}
@@ -97,7 +107,9 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
         account = Ledger()
         files = f"{table.name} with {lines.name}"
         conditions = by_table(options.where, table.columns, lines.columns, files)
-        sales = sum_sales(lines, roles, sales_options, account, conditions=conditions.lines)
+        sales = sum_sales(
+            lines, roles, sales_options, account, conditions=conditions.lines, listener=listener
+        )
     for condition in conditions.products:
         if condition.column != id_column and look_up(condition.column, lines.columns):
             ledger.warn(

@@ -94,6 +94,11 @@ def is_date(cell: str) -> bool:
     return read_date(cell) != NO_DATE
 
 
+def is_calendar_date(cell: str) -> bool:
+    """Tell whether a cell spells out a date, which a bare number does not."""
+    return is_date(cell) and not _NUMBER.fullmatch(cell)
+
+
 def day_name(day: int) -> str:
     """Spell a day for a message."""
     if day < FIRST_DATE:

@@ -77,4 +77,4 @@ def _loose_key(text: str) -> str:
 
 
 def _positions(wanted: pd.Series, known: pd.Series) -> np.ndarray:
-    return np.array(pc.index_in(pa.array(wanted), pa.array(known)).fill_null(-1))
+    return pc.index_in(pa.array(wanted), pa.array(known)).fill_null(-1).to_numpy().copy()

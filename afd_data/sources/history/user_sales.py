@@ -1,0 +1,159 @@
+"""The history in a user's own sales: in one table, or beside a table of products."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import pandas as pd
+
+from afd_data.catalog import MISSING, Source
+from afd_data.errors import InputError
+from afd_data.history import History
+from afd_data.sources.assemble import assemble
+from afd_data.sources.choosing.tables import with_choices, without_rare
+from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.attributes import Attributes, named_attributes, pick_attributes
+from afd_data.sources.columns.identifiers import id_as_attribute
+from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
+from afd_data.sources.history.building import Described, build_history
+from afd_data.sources.history.columns import SaleColumns, product_column, sale_columns, time_column
+from afd_data.sources.history.options import HistoryOptions
+from afd_data.sources.history.recording import Recording
+from afd_data.sources.options import LoadOptions
+from afd_data.sources.products import Products
+from afd_data.sources.sales.user_files import read_one_file, read_two_files
+from afd_data.sources.user_data import EDITION
+from afd_data.tables.files import File, open_file
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.names import look_up
+from afd_data.tables.opening import read_table
+from afd_data.tables.table import MemoryTable, Table
+from afd_data.tables.values.text import as_text
+from afd_data.wording import flag, quoted
+
+_OPTIONS = HistoryOptions.model_fields.keys() - {"data_dir", "edition", "department"}
+_FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
+
+
+def history_of_file(file: File, options: HistoryOptions) -> History:
+    """Read a user's file."""
+    _check_options(options)
+    roles = ROLE_OPTIONS if options.transactions is None else ("id",)
+    names = [getattr(options.of_catalog(), role) for role in roles]
+    ledger = Ledger()
+    with read_table(file, options.request(list(filter(None, names))), ledger) as table:
+        return _history(table, options, ledger)
+
+
+def history_of_frame(frame: pd.DataFrame, options: HistoryOptions) -> History:
+    """Read a DataFrame. An index that has a name counts as a column."""
+    _check_options(options)
+    if options.transactions is None:
+        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a DataFrame")
+    if frame.empty:
+        raise InputError("The DataFrame is empty.", "It needs products, dates and prices.")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    ledger = Ledger()
+    table = MemoryTable("DataFrame", frame, range(1, len(frame) + 1), ledger)
+    return _history(table, options, ledger)
+
+
+def _check_options(options: HistoryOptions) -> None:
+    options.allow_only(_OPTIONS, "your own data")
+    if options.price is not None and options.sales is not None:
+        raise InputError(
+            "--price and --sales cannot go together.",
+            "Use --price for the price of one unit, or --sales for the total of a row.",
+        )
+    for name in ("transactions_id", "transactions_sheet"):
+        if getattr(options, name) is not None and options.transactions is None:
+            raise InputError(f"{flag(name)} needs --transactions.", "Add that, or leave it out.")
+
+
+def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
+    attributes = named_attributes(options, table.columns, table.name)
+    if options.transactions is None:
+        options = options.model_copy(update={"id": product_column(table, options, ledger)})
+        columns, reading = _plan(table, options, ledger)
+    else:
+        request = options.model_copy(update={"header_row": None}).request([], "transactions_sheet")
+        with (
+            open_file(options.transactions, request.sheet, request.sheet_option) as file,
+            read_table(file, request, Ledger()) as lines,
+        ):
+            columns, reading = _plan(lines, options, ledger)
+
+    with closing(Recording(columns, reading)) as recording:
+        if options.transactions is None:
+            roles = named_roles(table, reading, ROLE_OPTIONS)
+            _check_attributes(attributes, [*roles.filled().values(), *columns.names])
+            products = read_one_file(table, roles, attributes.names, reading, ledger, recording)
+        else:
+            products = read_two_files(table, options.transactions, reading, ledger, recording)
+        products = without_rare(products, reading, ledger)
+        described = _describe(products, attributes, reading, ledger)
+        return build_history(recording, described, options, ledger)
+
+
+def _plan(lines: Table, options: HistoryOptions, ledger: Ledger) -> tuple[SaleColumns, LoadOptions]:
+    """Return the history's own columns, and the options for the catalogue's reader."""
+    options = options.model_copy(update={"date": time_column(lines, options, ledger)})
+    columns = sale_columns(lines, options, ledger)
+    for role in ROLE_OPTIONS:
+        named = getattr(options, role)
+        if (
+            role != "regular_price"
+            and named
+            and set(look_up(named, lines.columns))
+            & {
+                columns.store,
+                columns.cost,
+            }
+        ):
+            cause = f"{quoted(named)} is both {flag(role)} and the store or the cost."
+            raise InputError(cause, "Each needs its own column.")
+    options = options.model_copy(update={"regular_price": columns.regular_price})
+    return columns, options.of_catalog()
+
+
+def _check_attributes(attributes: Attributes, taken: list[str]) -> None:
+    for name in attributes.names:
+        if name in taken:
+            raise InputError(
+                f"{quoted(name)} is an attribute, but has another use as well.",
+                "An attribute describes the product. It cannot be its id, or describe the sale.",
+            )
+
+
+def _describe(
+    products: Products, attributes: Attributes, options: LoadOptions, ledger: Ledger
+) -> Described:
+    """Choose the attributes as a catalogue does, except that there may be none."""
+    for name in attributes.names:
+        if name not in products.columns:
+            raise id_as_attribute(name, "it numbers the rows or joins the files")
+    if not options.attributes:
+        try:
+            attributes = pick_attributes(products.columns, attributes, products.file, ledger)
+        except InputError:
+            ledger.note("No column is clearly an attribute of the products (--attribute).")
+    names = [name for name in products.columns if name in attributes.names or _is_name(name)]
+    if options.transactions is None:
+        # Any other column of sales lines may be about the customer.
+        products = replace(products, columns=products.columns[names])
+    source = Source(products.file, EDITION, products.currency)
+    if attributes.names:
+        # Unlike a catalogue, a history is of use even if all products cost the same.
+        prices = pd.Series(range(len(products.facts)), products.facts.index) + 1.0
+        products = replace(products, facts=products.facts.assign(price=prices))
+        return Described.of(assemble(products, attributes, source, options, ledger))
+
+    ids = pd.Index(products.facts["id"], dtype="str", name="product")
+    extras = {name: as_text(cells).replace("", MISSING) for name, cells in products.columns.items()}
+    frame = pd.DataFrame(extras).set_axis(ids) if extras else None
+    return Described(pd.DataFrame(index=ids), frame, {}, with_choices(source, options))
+
+
+def _is_name(column: str) -> bool:
+    stem = vocabulary.stem(column).removeprefix("line")
+    return stem in vocabulary.NAME - {"name"} or stem.endswith("description")
