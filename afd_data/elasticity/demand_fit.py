@@ -14,7 +14,7 @@ from afd_data.elasticity.competition import choose_within
 from afd_data.elasticity.demand_model import DemandModel, demand_model
 from afd_data.elasticity.measurement import Measurement, measure
 from afd_data.elasticity.panel import STEADY_SHARE, make_panel
-from afd_data.elasticity.uncertainty import Estimate, Figures
+from afd_data.elasticity.uncertainty import Estimate, Figures, Uncertainty
 from afd_data.errors import InputError
 from afd_data.history import History
 from afd_data.notebook import facts_html
@@ -57,16 +57,8 @@ class DemandFit:
     @cached_property
     def elasticity(self) -> Elasticity:
         """The `regular`, `deal`, `between_stores` and `range` elasticities, with intervals."""
-        measurement = self._measurement
-        regular = self._regular
-        shows_range = regular is not None and measurement.panel.shows_range
-        range_figures = measurement.uncertainty.regular_slopes()
-        return Elasticity(
-            regular=regular,
-            deal=self._deal,
-            between_stores=between_stores(measurement.held.rows),
-            range=self._mean(range_figures) if shows_range else None,
-        )
+        stores = between_stores(self._measurement.held.rows)
+        return Elasticity(self._regular, self._deal, stores, self._range)
 
     @cached_property
     def elasticities(self) -> pd.DataFrame:
@@ -124,7 +116,7 @@ class DemandFit:
 
     @cached_property
     def _model(self) -> DemandModel:
-        return demand_model(self._measurement, self.verdict)
+        return demand_model(self._measurement, self.verdict, self._range is not None)
 
     @cached_property
     def _regular(self) -> Estimate | None:
@@ -138,9 +130,17 @@ class DemandFit:
             return None
         return self._mean(self._measurement.deal_elasticities())
 
-    def _mean(self, figures: Figures) -> Estimate | None:
-        measurement = self._measurement
-        (estimate,) = measurement.uncertainty.estimates(measurement.revenue_weighted(figures))
+    @cached_property
+    def _range(self) -> Estimate | None:
+        if self._regular is None or not self._measurement.panel.shows_range:
+            return None
+        # A δ that is held at zero would lend the range a precision that the data do not have.
+        errors = self._measurement.free_uncertainty
+        return self._mean(errors.regular_slopes(), errors)
+
+    def _mean(self, figures: Figures, errors: Uncertainty | None = None) -> Estimate | None:
+        errors = errors or self._measurement.uncertainty
+        (estimate,) = errors.estimates(self._measurement.revenue_weighted(figures))
         if estimate.ci_high - estimate.value > tables.UNINFORMED_MARGIN:
             return None
         return estimate

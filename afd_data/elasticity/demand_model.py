@@ -102,7 +102,7 @@ class DemandModel:
         )
 
 
-def demand_model(measurement: Measurement, verdict: str) -> DemandModel:
+def demand_model(measurement: Measurement, verdict: str, shows_range: bool) -> DemandModel:
     """Take today's prices and units, the regular response, and draws of it."""
     panel = measurement.panel
     history = panel.history
@@ -123,7 +123,7 @@ def demand_model(measurement: Measurement, verdict: str) -> DemandModel:
         stores=history.table["store"].cat.categories,
         today=today_table(panel, measurement.response(), measurement.revenue),
         group=panel.group,
-        shows_range=panel.shows_range,
+        shows_range=shows_range,
         terms=tuple(panel.terms),
         sets=sets.reshape(len(panel.terms), panel.n_products),
         slopes=measurement.held_above_zero(slopes.value, delta),

@@ -35,6 +35,11 @@ class Measurement:
         return Uncertainty(self.held)
 
     @cached_property
+    def free_uncertainty(self) -> Uncertainty:
+        """The errors of the fit with any δ."""
+        return self.uncertainty if self.free is self.held else Uncertainty(self.free)
+
+    @cached_property
     def series_product(self) -> np.ndarray:
         """(series,) its product."""
         return self.panel.product[self.panel.first_rows]

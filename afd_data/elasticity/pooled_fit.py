@@ -239,7 +239,7 @@ def _next_state(rows: Rows, state: State, step: Step) -> State:
     # The excess was measured against the old weights, which the new a and b partly mend.
     reweighted = replace(state.noise, design_effect=1).weights(np.exp(log_mean), np.zeros(1))
     mended = reweighted.sum() / Noise(a, b).weights(np.exp(log_mean), np.zeros(1)).sum()
-    noise = Noise(a, b, max(1.0, state.noise.design_effect * excess / mended))
+    noise = Noise(a, b, max(1.0, float(state.noise.design_effect * excess / mended)))
     typical_slope = float(mean_weights(information) @ response.slopes)
     return State(response, typical_slope, log_mean, noise, equations.better_spreads())
 

@@ -53,7 +53,7 @@ def level_table(measurement: Measurement) -> pd.DataFrame:
 
 def substitution_table(measurement: Measurement) -> pd.DataFrame:
     """Return each δ as the data would have it, and in `used` as the model holds it."""
-    errors = Uncertainty(measurement.free)
+    errors = measurement.free_uncertainty
     table = _intervals(errors, errors.substitution, "value")
     table.insert(0, "attribute", list(measurement.panel.terms))
     table["used"] = measurement.held.state.response.substitution
