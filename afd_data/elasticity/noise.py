@@ -1,6 +1,6 @@
 """How noisy units are, and how far rows fall short of being independent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,15 +16,15 @@ class Noise:
     design_effect: float = 1.0
     """How many times the variance of a product's slope exceeds what independent rows would give."""
 
-    def weights(self, mean: np.ndarray, dependence: np.ndarray) -> np.ndarray:
+    def weights(self, mean: np.ndarray, dependence: np.ndarray | float = 0.0) -> np.ndarray:
         """Return the precision of each row's log units. `dependence` has a mean near one."""
         return mean / (self.a + self.b * mean) / (1 + (self.design_effect - 1) * dependence)
 
 
-def variance_function(
+def refit_variance(
     units: np.ndarray, mean: np.ndarray, n_parameters: int, previous: Noise
-) -> tuple[float, float]:
-    """Return a and b, by regressing squared residuals on μ and μ², with neither below zero."""
+) -> Noise:
+    """Improve a and b, by regressing squared residuals on μ and μ², with neither below zero."""
     share_left = max(0.1, 1 - n_parameters / len(units))
     variance = previous.a * mean + previous.b * mean**2
     squares = (units - mean) ** 2 / share_left / variance
@@ -36,8 +36,13 @@ def variance_function(
     elif a < 0:
         a = 0.0
         b = squares.sum() / X[:, 1].sum()
-    # A perfect fit must leave the weights finite, and so must a row whose mean is near zero.
-    return float(max(a, 0.01 * b * np.quantile(mean, 0.1), 1e-8 * mean.mean())), float(b)
+    # The old a and b set the regression's weights, and a full step can swing between two answers.
+    # So the step goes halfway to the new shape, and all the way to the new size.
+    size = squares.mean()
+    a = (a + size * previous.a) / 2
+    b = (b + size * previous.b) / 2
+    # A perfect fit must leave the weights finite.
+    return replace(previous, a=float(max(a, 1e-8 * mean.mean())), b=float(b))
 
 
 def dependence(rows: Rows) -> np.ndarray:

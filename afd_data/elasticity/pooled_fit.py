@@ -8,6 +8,7 @@ variances of the slopes' effects. The common columns are the δ's, the promotion
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,8 @@ from afd_data.elasticity.slope_prior import SlopeDesign
 RHO_SPREAD = 1.0
 """ρ has a prior of 1 ± this. If regular prices never moved, their elasticity's interval holds 0."""
 MOST_STEPS = 60
+_NOISE_STEPS = 8
+"""a and b are fixed after this many steps. Heavy tails would keep them moving for ever."""
 _TOLERANCE = 2e-3
 _LARGEST_RHO_STEP = 0.5
 _HELD_AT_ZERO = 1e12
@@ -102,14 +105,23 @@ def fit_pooled(
     """Fit the model, with the δ's that `is_free` marks."""
     state = start or _first_state(rows, design)
     dependence = noise_model.dependence(rows)
+    n_noise_steps = _NOISE_STEPS if start is None else 0
     converged = False
-    for _ in range(MOST_STEPS):
+    share = 1.0
+    previous_change = np.zeros(len(rows.units))
+    for n_steps in range(MOST_STEPS):
         step = _solve_step(rows, design, is_free, state, dependence)
-        previous = state
-        state = _next_state(rows, state, step)
-        converged = _distance(previous, state) < _TOLERANCE
+        proposal = _next_state(rows, state, step, learns_noise=n_steps < n_noise_steps)
+        converged = _distance(state, proposal) < _TOLERANCE
         if converged:
+            state = proposal
             break
+        # A few huge sales make full steps swing back and forth, so those are shortened.
+        change = proposal.log_mean - state.log_mean
+        swings_back = change @ previous_change < -0.5 * (previous_change @ previous_change)
+        share = share / 2 if swings_back else min(1.0, 1.2 * share)
+        previous_change = change
+        state = _part_way(state, proposal, share)
     return PooledFit(rows, design, state, step, is_free, converged)
 
 
@@ -215,7 +227,7 @@ def _moments(
     )
 
 
-def _next_state(rows: Rows, state: State, step: Step) -> State:
+def _next_state(rows: Rows, state: State, step: Step, learns_noise: bool) -> State:
     equations = step.equations
     n_terms = rows.deal_gaps.shape[1]
     common = equations.others[-step.common.shape[1] :]
@@ -229,25 +241,45 @@ def _next_state(rows: Rows, state: State, step: Step) -> State:
     change = rows.units / np.exp(state.log_mean) - 1 - step.residuals
     log_mean = state.log_mean + np.clip(change, -LARGEST_STEP, LARGEST_STEP)
 
-    information = step.moments.information
-    n_parameters = rows.series_year.max() + rows.period.max() + information @ equations.own_variance
-    a, b = noise_model.variance_function(rows.units, np.exp(log_mean), n_parameters, state.noise)
-    price = step.effects.residuals(step.price[:, None])[:, 0]
-    excess = noise_model.excess_variance(
-        rows, price, step.weight, step.residuals, equations.own_variance
-    )
-    # The excess was measured against the old weights, which the new a and b partly mend.
-    reweighted = replace(state.noise, design_effect=1).weights(np.exp(log_mean), np.zeros(1))
-    mended = reweighted.sum() / Noise(a, b).weights(np.exp(log_mean), np.zeros(1)).sum()
-    noise = Noise(a, b, max(1.0, float(state.noise.design_effect * excess / mended)))
-    typical_slope = float(mean_weights(information) @ response.slopes)
+    noise = _next_noise(rows, state.noise, step, np.exp(log_mean), learns_noise)
+    typical_slope = float(mean_weights(step.moments.information) @ response.slopes)
     return State(response, typical_slope, log_mean, noise, equations.better_spreads())
+
+
+def _next_noise(rows: Rows, old: Noise, step: Step, mean: np.ndarray, learns_noise: bool) -> Noise:
+    own_variance = step.equations.own_variance
+    new = old
+    if learns_noise:
+        n_slopes = step.moments.information @ own_variance
+        n_parameters = rows.series_year.max() + rows.period.max() + n_slopes
+        new = noise_model.refit_variance(rows.units, mean, n_parameters, old)
+
+    price = step.effects.residuals(step.price[:, None])[:, 0]
+    excess = noise_model.excess_variance(rows, price, step.weight, step.residuals, own_variance)
+    # The excess was measured against the old weights, which the new a and b partly mend.
+    mended = old.weights(mean).sum() / new.weights(mean).sum()
+    return replace(new, design_effect=max(1.0, float(old.design_effect * excess / mended)))
 
 
 def mean_weights(information: np.ndarray) -> np.ndarray:
     """Return each product's share of the information about slopes."""
     padded = information + 1e-300
     return padded / padded.sum()
+
+
+def _part_way(old: State, new: State, share: float) -> State:
+    """Move the estimates a share of the way. The noise and the variances move all the way."""
+
+    def between(start: Any, end: Any) -> Any:
+        return start + share * (end - start)
+
+    response = Response(
+        slopes=between(old.response.slopes, new.response.slopes),
+        substitution=between(old.response.substitution, new.response.substitution),
+        lifts=between(old.response.lifts, new.response.lifts),
+        rho=between(old.response.rho, new.response.rho),
+    )
+    return replace(new, response=response, log_mean=between(old.log_mean, new.log_mean))
 
 
 def _distance(old: State, new: State) -> float:
