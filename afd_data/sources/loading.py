@@ -9,13 +9,16 @@ import pandas as pd
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError, NeedsOption, did_you_mean
+from afd_data.history import History
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import DATASETS, named
+from afd_data.sources.history.saved import load_catalog_of
 from afd_data.sources.kaggle import download
 from afd_data.sources.options import LoadOptions, at_home, command
 from afd_data.sources.saved import reuse
 from afd_data.sources.user_data import load_file, load_frame
 from afd_data.store.catalog_file import is_catalog_file, read_catalog
+from afd_data.store.history_file import is_history_file, read_history
 from afd_data.tables.files import open_file
 
 _NAMES = ", ".join(f"`{name}`" for name in DATASETS)
@@ -33,7 +36,8 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
     ----------
     source
         "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a folder that
-        `afd validate --out` wrote, a DataFrame, or a Catalog.
+        `afd validate --out` wrote, a DataFrame, or a Catalog. A folder that `afd history`
+        wrote will do too, if its products have attributes.
     data_dir
         A folder that holds a named data set's Kaggle files.
     edition
@@ -112,7 +116,7 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
     try:
         return _load(source, chosen)
     except NeedsOption as error:
-        path = None if isinstance(source, pd.DataFrame | Catalog) else str(source)
+        path = None if isinstance(source, pd.DataFrame | Catalog | History) else str(source)
         example = command(path, chosen.given() | error.suggestion)
         raise InputError(error.cause, f"{error.remedy} For example:\n  {example}") from None
 
@@ -122,36 +126,47 @@ def _load(source: object, options: LoadOptions) -> Catalog:
         return reuse(source, options)
     if isinstance(source, pd.DataFrame):
         return load_frame(source, options)
-    if not isinstance(source, str | os.PathLike) or not str(source):
-        what = "an empty name" if isinstance(source, str) else f"a {type(source).__name__}"
-        raise InputError(f"Cannot load {what}.", f"{_SOURCES} A pandas DataFrame will do too.")
+    if isinstance(source, History):
+        return load_catalog_of(source, options, None)
     dataset = named(source) if isinstance(source, str) else None
     if dataset:
         return dataset.load(options)
 
+    path = existing_path(source, _SOURCES)
+    if path.is_dir():
+        return _load_folder(path, options)
+    with open_file(path, options.sheet) as file:
+        if is_catalog_file(file.handle):
+            return reuse(read_catalog(path), options)
+        if is_history_file(file.handle):
+            return load_catalog_of(read_history(path), options, str(path))
+        return load_file(file, options)
+
+
+def existing_path(source: object, advice: str) -> Path:
+    """Return the file or folder that `source` names. `advice` says what a source may be."""
+    if not isinstance(source, str | os.PathLike) or not str(source):
+        what = "an empty name" if isinstance(source, str) else f"a {type(source).__name__}"
+        raise InputError(f"Cannot load {what}.", f"{advice} A pandas DataFrame will do too.")
     path = at_home(source)
     try:
-        is_folder = path.is_dir()
         exists = path.exists()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", _SOURCES) from error
-    if is_folder:
-        return _load_folder(path, options)
+        raise InputError(f"Cannot read {path}: {error.strerror}.", advice) from error
     if not exists:
         neighbours = []
         with suppress(OSError, ValueError):
             neighbours = [str(other) for other in path.parent.iterdir()]
         hint = did_you_mean(str(path), [*DATASETS, *neighbours[:2000]])
-        raise InputError(f"There is no file or data set named {str(path)!r}.", hint + _SOURCES)
-    with open_file(path, options.sheet) as file:
-        if is_catalog_file(file.handle):
-            return reuse(read_catalog(path), options)
-        return load_file(file, options)
+        raise InputError(f"There is no file or data set named {str(path)!r}.", hint + advice)
+    return path
 
 
 def _load_folder(folder: Path, options: LoadOptions) -> Catalog:
     if os.path.lexists(folder / "catalog.parquet"):
         return reuse(read_catalog(folder / "catalog.parquet"), options)
+    if os.path.lexists(folder / "history.parquet"):
+        return load_catalog_of(read_history(folder / "history.parquet"), options, str(folder))
     for name, dataset in DATASETS.items():
         if dataset.files_in(folder):
             raise InputError(

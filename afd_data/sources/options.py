@@ -158,12 +158,13 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("afd", appauthor=False)
 
 
-def command(source: str | None, options: dict[str, Any]) -> str:
+def command(source: str | None, options: dict[str, Any], verb: str = "validate") -> str:
     """Return the command for `source`, or the Python call if there is no file."""
     if source is None:
         keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
-        return f"afd.load(table, {keywords})"
-    words = ["afd", "validate", source]
+        function = "load_history" if verb == "history" else "load"
+        return f"afd.{function}(table, {keywords})"
+    words = ["afd", verb, source]
     for name, value in options.items():
         values = value if isinstance(value, list) else [value]
         for one in values:

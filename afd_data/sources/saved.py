@@ -30,7 +30,7 @@ def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
     if not options.given():
         return catalog
 
-    products = _as_products(catalog)
+    products = as_products(catalog)
     attributes = _attributes(catalog, products, options)
     ledger = Ledger(dropped=dict(catalog.dropped), warnings=list(catalog.warnings))
     ledger.notes = [note for note in catalog.notes if note.startswith(BASIS_NOTE)]
@@ -93,7 +93,8 @@ def _groups(catalog: Catalog, products: Products, options: LoadOptions) -> pd.Se
     return read_groups(products, group_column(options.group, list(products.columns), products.file))
 
 
-def _as_products(catalog: Catalog) -> Products:
+def as_products(catalog: Catalog) -> Products:
+    """Return a catalogue as it was before its attributes were chosen."""
     lines = pd.RangeIndex(1, len(catalog) + 1)
     facts = pd.DataFrame({"id": catalog.price.index, "price": catalog.price.to_numpy()}, lines)
     if catalog.units is not None:

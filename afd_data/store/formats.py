@@ -15,6 +15,7 @@ from afd_data.errors import InputError
 VERSIONS = {
     "summary": 1,
     "catalog": 2,
+    "history": 1,
     "market": 1,
     "policy state": 1,
     "config": 1,

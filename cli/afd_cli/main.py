@@ -14,6 +14,7 @@ import typer
 
 from afd_cli.explain import explain
 from afd_cli.fetch import fetch
+from afd_cli.history import history
 from afd_cli.predict import predict
 from afd_cli.products import products
 from afd_cli.reproduce import reproduce
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, explain, predict, products, simulate, fetch, reproduce):
+for command in (validate, explain, predict, products, history, simulate, fetch, reproduce):
     app.command()(command)
 
 

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,17 +15,21 @@ if TYPE_CHECKING:
     from afd_data.catalog import Catalog
 
 
-def _flag(kind: Any, name: str, metavar: str, text: str, panel: str = "Your own file") -> Any:
+def optional_flag(
+    kind: Any, name: str, metavar: str, text: str, panel: str = "Your own file"
+) -> Any:
+    """Return the annotation of a flag that may be left out."""
     return Annotated[
         kind | None, typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
     ]
 
 
+_flag = optional_flag
 _NAMED = "Dunnhumby and H&M"
 _CHOICE = "Choosing rows and prices"
 _SALES = "Your own sales lines"
 _UNCLEAR = "Where a file is ambiguous"
-_FLAGS = {
+SOURCE_FLAGS = {
     "data_dir": _flag(
         Path, "--data-dir", "DIR", "A folder that holds the Kaggle files (or AFD_DATA_DIR).", _NAMED
     ),
@@ -71,16 +75,21 @@ _FLAGS = {
 
 def with_source_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's `source_options` parameter by the flags; it gets those given."""
+    return with_flags(command, SOURCE_FLAGS)
+
+
+def with_flags(command: Callable[..., None], declared: Mapping[str, Any]) -> Callable[..., None]:
+    """Replace a command's `source_options` parameter by the `declared` flags."""
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in _FLAGS}
+        flags = {name: arguments.pop(name) for name in declared}
         given = {name: value for name, value in flags.items() if value is not None}
         command(**arguments, source_options=given)
 
     parameters = dict(inspect.signature(command).parameters)
     del parameters["source_options"]
-    for name, annotation in _FLAGS.items():
+    for name, annotation in declared.items():
         parameters[name] = inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
         )
@@ -94,14 +103,19 @@ def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
     from afd_data.sources import load
 
     catalog = load(source, **options)
+    tell_of_reading(source, catalog.notes, catalog.warnings)
+    return catalog
+
+
+def tell_of_reading(source: str, notes: Sequence[str], warnings: Sequence[str]) -> None:
+    """Print the notes and the warnings about SOURCE."""
     # The run that wrote a folder has already said how its data was read.
     said = stored_summary(source).get("notes", [])
-    for text in catalog.notes:
+    for text in notes:
         if text not in said:
             note(text)
-    for text in catalog.warnings:
+    for text in warnings:
         warn(text)
-    return catalog
 
 
 def stored_summary(source: str) -> dict[str, Any]:
@@ -112,7 +126,7 @@ def stored_summary(source: str) -> dict[str, Any]:
     if named(source):
         return {}
     folder = at_home(source)
-    if folder.name == "catalog.parquet":
+    if folder.name in ("catalog.parquet", "history.parquet"):
         folder = folder.parent
     try:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))

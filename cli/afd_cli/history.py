@@ -1,0 +1,45 @@
+"""`afd history`."""
+
+import shlex
+from typing import Any
+
+from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.history_flags import HistorySource, read_history, with_history_flags
+from afd_cli.terminal import say
+
+
+@with_history_flags
+def history(
+    source: HistorySource,
+    *,
+    out: Out = None,
+    as_json: Json = False,
+    source_options: dict[str, Any],
+) -> None:
+    """Sum sales by product, store and period, and show how prices moved."""
+    folder = results_folder(out, "history")
+    sales = read_history(source, source_options)
+
+    from afd_data.report.history.folder import write_history_folder
+    from afd_data.report.history.summary import details, headline
+    from afd_data.store.formats import to_json
+
+    summary = write_history_folder(sales, folder)
+    if as_json:
+        print(to_json(summary))
+        point_to_report(folder, as_json)
+        return
+    say(str(sales.source))
+    say()
+    for line in headline(summary):
+        say(line, "bold")
+    for line in details(summary):
+        say(f"- {line}")
+    if sales.dropped:
+        reasons = [f"{reason} ({count:,})" for reason, count in sales.dropped.items()]
+        say(f"- Dropped: {'; '.join(reasons)}.")
+    say()
+    point_to_report(folder, as_json)
+    if summary["price_movement"]["change_rate"]:
+        say("To measure how shoppers respond to price, run:")
+        say(f"  {shlex.join(['afd', 'demand', str(folder)])}")
