@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from afd_data.additive import validate as validate
     from afd_data.additive.estimator import AdditivePriceModel as AdditivePriceModel
     from afd_data.catalog import Catalog as Catalog
+    from afd_data.elasticity import DemandFit as DemandFit
+    from afd_data.elasticity import estimate_demand as estimate_demand
     from afd_data.errors import AfdError as AfdError
     from afd_data.errors import InputError as InputError
     from afd_data.experiments.sweeps import SweepResult as SweepResult
@@ -47,6 +49,8 @@ _HOMES = {
     "validate": "additive",
     "PriceFit": "additive",
     "AdditivePriceModel": "additive.estimator",
+    "estimate_demand": "elasticity",
+    "DemandFit": "elasticity",
     "Market": "market.model",
     "calibrate": "market.calibration",
     "synthetic_market": "market.synthetic",

@@ -24,6 +24,14 @@ def demand_warnings(fit: "DemandFit") -> tuple[str, ...]:
             f"Only {fit.revenue_share_used:.0%} of sales come from products that sold steadily "
             "enough to measure. The others take the elasticity of their attributes."
         )
+    regular = fit.elasticity.regular
+    between = fit.elasticity.between_stores
+    if regular is not None and between is not None and between.ci_high < regular.value / 2:
+        messages.append(
+            f"Between stores in the same {fit.history.period}, the elasticity is only "
+            f"{between.value:.2f}. Something that comes with price changes, such as adverts, may "
+            "inflate the main figure."
+        )
     if fit.backtest is None:
         messages.append("Too little sold to hold out the last periods, so there is no backtest.")
     elif fit.backtest.calibration is not None and fit.verdict != "no-evidence":

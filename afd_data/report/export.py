@@ -38,6 +38,20 @@ def write_summary(summary: dict[str, Any], folder: Path) -> None:
     (folder / "summary.json").write_text(to_json(summary) + "\n", "utf-8")
 
 
+def free_names(attributes: list[str], ours: set[str]) -> dict[str, str]:
+    """Rename the attributes that share a name with one of our columns, alike in every file."""
+    taken = {*ours, *attributes}
+    names = {}
+    for attribute in attributes:
+        if attribute in ours:
+            name = attribute
+            while name in taken:
+                name = f"attribute_{name}"
+            names[attribute] = name
+            taken.add(name)
+    return names
+
+
 def _header_line(names: pd.Index) -> str:
     """Write the names with quotes only where they are needed; pyarrow would quote them all."""
     line = io.StringIO()

@@ -16,6 +16,7 @@ VERSIONS = {
     "summary": 1,
     "catalog": 2,
     "history": 1,
+    "demand": 1,
     "market": 1,
     "policy state": 1,
     "config": 1,

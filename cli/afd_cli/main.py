@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from afd_cli.demand import demand
 from afd_cli.explain import explain
 from afd_cli.fetch import fetch
 from afd_cli.history import history
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, explain, predict, products, history, simulate, fetch, reproduce):
+for command in (validate, explain, predict, products, history, demand, simulate, fetch, reproduce):
     app.command()(command)
 
 

@@ -1,7 +1,9 @@
 """Printing. Results go to stdout, the rest to stderr, and users' text is never read as markup."""
 
+import shlex
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -9,6 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from afd_data.wording import printable
+
+if TYPE_CHECKING:
+    from afd_data.report.text_table import Table
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -71,3 +76,21 @@ def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], 
                 note(f"{title}: {done} of {total} parts")
 
         yield update
+
+
+def show_section(table: "Table") -> None:
+    """Print a table between its title and its remark, if it has rows."""
+    if not table.rows:
+        return
+    say()
+    say(table.title, "bold")
+    show_table(table.headers, table.rows, table.numbers)
+    if table.remark:
+        say(table.remark)
+
+
+def suggest(purpose: str, words: Sequence[object], as_json: bool) -> None:
+    """Print the likely next command, alone on its line."""
+    show = note if as_json else say
+    show(f"{purpose}, run:")
+    show(f"  {shlex.join(['afd', *map(str, words)])}")

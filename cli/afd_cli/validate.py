@@ -15,7 +15,7 @@ from afd_cli.fitting import (
 )
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar, say, show_table, warn
+from afd_cli.terminal import note, progress_bar, say, show_section, warn
 
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
@@ -39,11 +39,7 @@ def _show(fit: "PriceFit") -> None:
     r2_name = "R² of log price" if fit.log else "R²"
     say(f"{r2_name}: {fit.r2:.6f} in sample, {score(fit.r2_heldout)} held out")
     for table in answer_tables(fit):
-        say()
-        say(table.title, "bold")
-        show_table(table.headers, table.rows, table.numbers)
-        if table.remark:
-            say(table.remark)
+        show_section(table)
     say()
     for line in [*text.advice(fit), *text.nesting(fit)]:
         say(f"- {line}")

@@ -4,13 +4,13 @@ The terminal and the page show the same cells.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import curve_of, supported_levels
+from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money, effect_amount, effect_size, score
 from afd_data.report.validation.style import ranked_importance
 from afd_data.wording import DASH, counted, label, number
@@ -18,20 +18,6 @@ from afd_data.wording import DASH, counted, label, number
 MISPRICED_SHOWN = 10
 _PREMIUMS_SHOWN = 12
 _CURVE_POINTS = 5
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells of text under a title."""
-
-    key: str
-    """The table's id on the page."""
-    title: str
-    headers: list[str]
-    rows: list[list[str]]
-    numbers: set[int]
-    """The positions of the columns to align right."""
-    remark: str = ""
 
 
 def answer_tables(fit: PriceFit) -> list[Table]:

@@ -11,8 +11,8 @@ from afd_data.additive import PriceFit
 from afd_data.additive.new_prices import NewPrices
 from afd_data.report.export import write_csv, write_summary
 from afd_data.report.page import write_page
+from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money, score
-from afd_data.report.validation.answers import Table
 from afd_data.report.validation.summary import header, records
 from afd_data.store.atomic import whole_folder
 from afd_data.wording import DASH, label, percent

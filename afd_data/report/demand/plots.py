@@ -1,0 +1,130 @@
+"""The figures of a demand fit. Each returns a `Chart`, whose `table` holds what it shows."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from afd_data.elasticity import DemandFit
+from afd_data.elasticity.findings import best_seller_points, names_of
+from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.demand.text import MODEL_NAMES, decimal
+from afd_data.report.validation.style import BLUE, RED, label_rows, set_title, tick, unit_of
+
+_LEVELS_SHOWN = 10
+_ATTRIBUTES_SHOWN = 6
+_CURVES_SHOWN = 6
+
+
+def demand_levels(fit: DemandFit) -> Chart:
+    """Draw the regular elasticity of each attribute's best-selling levels, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : DemandFit
+        From `estimate_demand`.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` has the rows of `fit.levels` that are drawn.
+    """
+    names = fit.levels["attribute"].unique()[:_ATTRIBUTES_SHOWN]
+    table = fit.levels[fit.levels["attribute"].isin(names)].groupby("attribute").head(_LEVELS_SHOWN)
+    heights = [int((table["attribute"] == name).sum()) for name in names]
+    chart = Chart(table, fit.history.source, (9, 1 + 0.24 * sum(heights) + 0.55 * len(heights)))
+    regular = fit.elasticity.regular
+    if table.empty or regular is None:
+        chart.text(0.5, 0.6, "There are no elasticities by attribute.", ha="center")
+        return chart
+    grid = chart.panels(len(names), height_ratios=heights, sharex=True)
+    for axes, name in zip(grid, names, strict=True):
+        levels = table[table["attribute"] == name].sort_values("elasticity", ascending=False)
+        rows = label_rows(axes, [plot_text(level, 34) for level in levels["level"]])
+        axes.hlines(rows, levels["ci_low"], levels["ci_high"], color=BLUE)
+        axes.plot(levels["elasticity"], rows, "o", color=BLUE)
+        axes.axvline(regular.value, color=GREY, linestyle=":")
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        set_title(axes, plot_text(name, 60))
+    grid[-1].set_xlabel("Units lost (%) when the regular price rises 1%. The mean is dotted.")
+    return chart
+
+
+def demand_curves(fit: DemandFit) -> Chart:
+    """Draw the best sellers' demand curves over their sales in each period.
+
+    Parameters
+    ----------
+    fit : DemandFit
+        From `estimate_demand`.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` has `product, price, usual_price, units, on_deal`.
+    """
+    table = best_seller_points(fit, _CURVES_SHOWN)
+    products = pd.Index(table["product"].unique())
+    n_columns = min(3, len(products))
+    n_rows = -(-len(products) // n_columns)
+    chart = Chart(table, fit.history.source, (9, 0.6 + 2.6 * n_rows))
+    grid = chart.panels(n_rows, n_columns)
+    for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=False):
+        _draw_curve(axes, table[table["product"] == product], fit.elasticities.loc[product])
+        axes.set_title(f"{plot_text(product, 30)}\n{plot_text(name, 34)}", loc="left", size=9)
+        axes.set_xlabel(f"Price{unit_of(fit.history.source.currency)}", size=9)
+    for axes in grid[len(products) :]:
+        axes.set_axis_off()
+    for axes in grid[::n_columns]:
+        axes.set_ylabel("Units (1 = usual)", size=9)
+    grid[0].legend(fontsize=8, frameon=False)
+    return chart
+
+
+def backtest(fit: DemandFit) -> Chart:
+    """Draw each model's score on the held-out periods.
+
+    Parameters
+    ----------
+    fit : DemandFit
+        From `estimate_demand`.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` has `model, explained`.
+    """
+    explained = {} if fit.backtest is None else fit.backtest.explained
+    table = pd.DataFrame({"model": list(explained), "explained": list(explained.values())})
+    chart = Chart(table, fit.history.source, (9, 2.3))
+    if table.empty:
+        chart.text(0.5, 0.6, "There is no backtest.", ha="center")
+        return chart
+    (axes,) = chart.panels()
+    rows = label_rows(axes, [MODEL_NAMES[model] for model in table["model"]])
+    colours = np.where(table["model"] == "afd", BLUE, GREY)
+    bars = axes.barh(rows, table["explained"].clip(lower=0), height=0.6, color=colours)
+    axes.bar_label(bars, [decimal(score, 3) for score in table["explained"]], padding=3, size=9)
+    axes.margins(x=0.1)
+    axes.set_xlabel("Share of deviance explained in the held-out periods")
+    return chart
+
+
+def _draw_curve(axes: Axes, points: pd.DataFrame, product: pd.Series) -> None:
+    usual_price = points["usual_price"].iloc[0]
+    kinds = (
+        ("Regular", ~points["on_deal"], product["elasticity"], BLUE),
+        ("Deal", points["on_deal"], product["deal_elasticity"], RED),
+    )
+    for name, is_kind, elasticity, colour in kinds:
+        shown = points[is_kind]
+        axes.scatter(
+            shown["price"], shown["units"], s=10, color=colour, alpha=0.5, linewidths=0, label=name
+        )
+        if len(shown):
+            ends = [*shown["price"], usual_price]
+            price = np.linspace(min(ends), max(ends), 30)
+            axes.plot(price, (price / usual_price) ** -elasticity, color=colour)
+    axes.set_ylim(bottom=0)
+    axes.locator_params(nbins=5)
+    axes.xaxis.set_major_formatter(FuncFormatter(tick))
