@@ -83,3 +83,13 @@ def open_page():
 
         yield visit
         browser.close()
+
+
+@pytest.fixture
+def one_thread():
+    """Small dense algebra is far slower when BLAS threads compete with other test workers."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield

@@ -1,7 +1,7 @@
 """Two sets of fixed effects, one for series and one for periods, taken out by weighted means.
 
-The series effects are absorbed exactly. What is left for the period effects is a small system, whose
-matrix is the Gram matrix of the period dummies within series.
+The series effects are absorbed exactly. What is left for the period effects is a small system,
+whose matrix is the Gram matrix of the period dummies within series.
 """
 
 from functools import cached_property

@@ -153,7 +153,7 @@ def _solve_step(
     mean = np.exp(state.log_mean)
     weight = state.noise.weights(mean, dependence)
     effects = FixedEffects(rows.series_year, rows.period, weight)
-    # ρ's column has the typical slope. With each product's own, ρ would grow to shrink their spread.
+    # ρ's column has the typical slope. With the products' own, ρ would grow to shrink them.
     rho_column = rows.regular_gaps @ response.substitution - state.typical_slope * rows.regular
     columns = [
         state.log_mean + rows.units / mean - 1,
@@ -205,7 +205,7 @@ def _moments(
     within: np.ndarray,
     precision: np.ndarray,
 ) -> Moments:
-    """Take the cross-products of `within`: the working response, the price, then the common ones."""
+    """Take the cross-products of `within`: the working response, the price, and the rest."""
     weighted_price = weight * within[:, 1]
     by_product = summing_matrix(rows.product, weighted_price, n_products) @ within
     by_period = effects.period_sums(within)

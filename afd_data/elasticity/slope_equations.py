@@ -21,7 +21,7 @@ from afd_data.elasticity.slope_prior import SlopeDesign
 MEAN_SPREAD = 10.0
 """The prior standard deviation of the mean slope, about zero. It only keeps the algebra finite."""
 _TYPICAL_SPREAD = 0.25
-"""Each variance has one made-up observation of this size, so that a few levels cannot put it at 0."""
+"""Each variance has one made-up observation of this size, which keeps it away from zero."""
 
 
 @dataclass(frozen=True, eq=False)

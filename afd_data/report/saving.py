@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from afd_data.additive import PriceFit
+from afd_data.elasticity import DemandFit
 from afd_data.errors import InputError
 from afd_data.experiments.sweeps import SweepResult
 from afd_data.history import History
 from afd_data.market.file import save_market
 from afd_data.market.model import Market
+from afd_data.report.demand.folder import write_demand
 from afd_data.report.history.folder import write_history_folder
 from afd_data.report.simulation.folder import write_simulation
 from afd_data.report.validation.folder import write_validation
@@ -15,13 +17,14 @@ from afd_data.simulation.result import SimulationResult
 
 
 def save(
-    result: History | PriceFit | Market | SimulationResult | SweepResult, path: str | Path
+    result: History | DemandFit | PriceFit | Market | SimulationResult | SweepResult,
+    path: str | Path,
 ) -> None:
     """Write a market as one file, or a result as the folder that its command writes.
 
     Parameters
     ----------
-    result : History, PriceFit, Market, SimulationResult or SweepResult
+    result : History, DemandFit, PriceFit, Market, SimulationResult or SweepResult
         What to save. A policy has its own `save` method.
     path : str or Path
         The `.npz` file for a market, or the folder for anything else.
@@ -30,6 +33,8 @@ def save(
         save_market(result, Path(path))
     elif isinstance(result, History):
         write_history_folder(result, Path(path))
+    elif isinstance(result, DemandFit):
+        write_demand(result, Path(path))
     elif isinstance(result, PriceFit):
         write_validation(result, Path(path))
     elif isinstance(result, SimulationResult | SweepResult):

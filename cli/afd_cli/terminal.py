@@ -13,7 +13,7 @@ from rich.text import Text
 from afd_data.wording import printable
 
 if TYPE_CHECKING:
-    from afd_data.report.text_table import Table
+    from afd_data.report.text_table import Table as TextTable
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -78,7 +78,7 @@ def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], 
         yield update
 
 
-def show_section(table: "Table") -> None:
+def show_section(table: "TextTable") -> None:
     """Print a table between its title and its remark, if it has rows."""
     if not table.rows:
         return
