@@ -28,7 +28,8 @@ class History:
     sorted by product, store and period. `product` and `store` are categorical text, and the
     categories of `product` are the index of `attributes`. `period` is a position in `periods`."""
     promotions: pd.DataFrame
-    """The rows of `table`, with a column of numbers for each kind of promotion. It may have none."""
+    """The rows of `table`, with a column of numbers for each kind of promotion. It may have
+    none."""
     attributes: pd.DataFrame
     """One row a product, as in a `Catalog`. It may have no columns."""
     periods: pd.Index

@@ -39,7 +39,7 @@ def best_sellers(history: History) -> Chart:
     panels = chart.panels(len(paths), 2, sharex=True)
     currency = unit_of(history.source.currency)
     for row, (product, path) in enumerate(paths.items()):
-        title = f"Price{currency} of {plot_text(_name(history, product), 42)}"
+        title = f"{plot_text(_name(history, product), 42)}: price{currency}"
         _draw(panels[2 * row], path["price"], _RED, title, history)
         _draw(panels[2 * row + 1], path["units"], _BLUE, f"Units a {history.period}", history)
     return chart

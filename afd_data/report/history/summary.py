@@ -48,15 +48,13 @@ def headline(summary: dict[str, Any]) -> list[str]:
     """Say what was sold, and whether prices moved."""
     period = summary["period"]
     is_dated = isinstance(summary["first_period"], str)
-    span = f"{summary['first_period']} to {summary['last_period']}"
+    span = f"from {summary['first_period']}"
     if not is_dated:
-        span = f"numbered {span}"
-    elif period != "day":
-        span = f"starting {span}"
+        span = f"numbered {summary['first_period']} to {summary['last_period']}"
     currency = f" ({summary['currency']})" if summary["currency"] else ""
     sold = (
         f"{counted(summary['n_products'], 'product')} in {counted(summary['n_stores'], 'store')} "
-        f"over {counted(summary['n_periods'], period)}, {span}: {summary['units']:,.0f} units, "
+        f"over {counted(summary['n_periods'], period)} {span}: {summary['units']:,.0f} units, "
         f"and sales of {number(summary['sales'])}{currency}."
     )
     movement = summary["price_movement"]

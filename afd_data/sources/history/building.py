@@ -56,13 +56,21 @@ def build_history(
     def is_daily_table(days: np.ndarray) -> bool:
         if products.is_published or recording.roles.units is None:
             return False
-        return _has_a_line_a_row(recording, Codes(product_codes, store_codes, days))
+        # A table by day may list the days without a sale too.
+        n_zeros = sum(n for reason, n in ledger.dropped.items() if "is zero" in reason)
+        return _has_a_line_a_row(recording, Codes(product_codes, store_codes, days), n_zeros)
 
     timing = find_timing(recording, options, is_daily_table, ledger)
     periods = timing.periods
     codes = Codes(product_codes, store_codes, periods.position, timing.key)
     grid = Grid(recording, codes)
-    check_size(max(grid.n_rows, len(stores) * len(periods.labels) // 8), recording.file)
+    check_size(grid.n_rows, recording.file)
+    if len(stores) * len(periods.labels) > limits.HISTORY_ROWS:
+        raise InputError(
+            f"{recording.file} has {len(stores):,} stores and {len(periods.labels):,} periods. "
+            f"Their product may be at most {limits.HISTORY_ROWS:,}.",
+            "Check that --store names the store, or pass --store none or a longer --period.",
+        )
     is_open, left_out = _account(recording, codes, (len(stores), len(periods.labels)), timing)
     _report_left_out(left_out, recording, ledger)
     if not grid.n_rows:
@@ -70,6 +78,7 @@ def build_history(
             f"No chosen product of {recording.file} sold in a whole {periods.period}.",
             "Widen the choice of rows, or pass a shorter --period.",
         )
+    _warn_of_stride(is_open, periods.period, ledger)
     rows = fill_rows(grid, recording.measures, is_open, options.period_price, ledger)
     _report_gaps(rows.gaps, periods.period, ledger)
 
@@ -133,10 +142,10 @@ def _store_codes(recording: Recording, ledger: Ledger) -> tuple[np.ndarray, pd.I
     return codes.astype(np.int64), stores
 
 
-def _has_a_line_a_row(recording: Recording, codes: Codes) -> bool:
+def _has_a_line_a_row(recording: Recording, codes: Codes, n_zeros: int) -> bool:
     """Tell whether most of a series' periods have a line, and hardly any has two."""
     grid = Grid(recording, codes)
-    if grid.n_rows > min(2 * recording.n_lines, 4 * limits.HISTORY_ROWS):
+    if grid.n_rows > min(2 * (recording.n_lines + n_zeros), 4 * limits.HISTORY_ROWS):
         return False
     has_line = np.zeros(grid.n_rows, dtype=bool)
     n_lines = 0
@@ -156,11 +165,11 @@ def _account(
         product = codes.product[batch["product"]]
         period = codes.period[batch[codes.period_key]]
         is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        is_chosen = product >= 0
         reasons = {
             "sales line of a product that was left out": product == _NOT_CHOSEN,
-            "sales line has no readable date": (product >= 0) & (period == NO_DATE),
-            f"sales line in a partial {timing.periods.period}": (product >= 0)
-            & (period == PARTIAL),
+            "sales line has no readable date": is_chosen & (period == NO_DATE),
+            f"sales line in a partial {timing.periods.period}": is_chosen & (period == PARTIAL),
         }
         for reason, lost in reasons.items():
             if lost.any():
@@ -179,12 +188,24 @@ def _report_left_out(
         n_lines = int(sums["lines"])
         ledger.count(reason, n_lines)
         if "partial" in reason:
-            ledger.note(f"Left out {counted(n_lines, 'sales line')} of a partial outer period.")
+            ledger.note(
+                f"The first or last period is partial. Left out: {counted(n_lines, 'line')}."
+            )
         if "date" in reason and not are_strays(n_lines, recording.n_lines):
             ledger.warn(
                 f"{n_lines / recording.n_lines:.0%} of the sales have no readable date, and were "
                 "left out. Check --date and --date-order."
             )
+
+
+def _warn_of_stride(is_open: np.ndarray, period: str, ledger: Ledger) -> None:
+    steps = np.diff(np.flatnonzero(is_open.any(axis=0)))
+    stride = np.gcd.reduce(steps)
+    if stride > 1 and len(steps) > 1:
+        ledger.warn(
+            f"There are sales only every {stride} {period}s. If a row covers that whole time, its "
+            f"units are {stride} times those of one {period}."
+        )
 
 
 def _report_gaps(gaps: dict[str, int], period: str, ledger: Ledger) -> None:

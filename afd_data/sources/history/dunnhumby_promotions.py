@@ -9,15 +9,15 @@ import pandas as pd
 from afd_data.errors import InputError
 from afd_data.history import History
 from afd_data.sources.datasets.dunnhumby import DATASET
-from afd_data.sources.history.recording import Coder, Recording
+from afd_data.sources.history.recording import Recording
 from afd_data.sources.options import LoadOptions
-from afd_data.sources.sales.ahead import gathered
+from afd_data.sources.sales.ahead import gathered, read_ahead
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
 from afd_data.tables.opening import read_table
 from afd_data.tables.table import Table
-from afd_data.tables.values.ids import match_ids, read_ids
+from afd_data.tables.values.ids import read_ids
 from afd_data.tables.values.text import as_text
 
 _FILES = {"kaggle": "causal_data.csv", "bundled": "promotions.csv"}
@@ -88,10 +88,17 @@ def _sales_by_store(recording: Recording) -> pd.Series:
     return pd.Series(sales).groupby(stores).sum()
 
 
-def _positions(cells: pd.Series, known: pd.Index) -> np.ndarray:
-    coder = Coder()
-    codes = coder.encode(cells)
-    return match_ids(as_text(coder.values), known.to_series()).position[codes]
+def _by_number(ids: pd.Index) -> pd.Series:
+    """Return each id's position by its number. Numbers are quicker to look up than text."""
+    positions = pd.Series(range(len(ids)), pd.to_numeric(ids, errors="coerce").astype(float))
+    return positions[positions.index.notna() & ~positions.index.duplicated()]
+
+
+def _positions(cells: pd.Series, known: pd.Series) -> np.ndarray:
+    """Return the position of each cell's id, or -1."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    numbers = pd.to_numeric(distinct, errors="coerce").astype(float)
+    return known.reindex(numbers, fill_value=-1).to_numpy()[codes]
 
 
 def _shares(
@@ -102,16 +109,17 @@ def _shares(
     for key, spellings in _SPELLINGS.items():
         present = [name for name in spellings if look_up(name, table.columns)]
         columns[key] = table.find((present or spellings)[0], "part of Dunnhumby's layout")
-    products = history.attributes.index
-    weeks = history.periods.astype("str")
-    totals = {kind: np.zeros((len(products), len(weeks))) for kind in _CODES_FOR_NONE}
+    products = _by_number(history.attributes.index)
+    stores = _by_number(store_sales.index)
+    weeks = _by_number(history.periods)
+    totals = {kind: np.zeros((len(history.attributes), len(weeks))) for kind in _CODES_FOR_NONE}
     is_covered = np.zeros(len(weeks), dtype=bool)
     is_listed = np.zeros(len(store_sales), dtype=bool)
     weights = store_sales.to_numpy()
 
-    for batch in gathered(table.batches(list(columns.values()), ledger)):
+    for batch in read_ahead(gathered(table.batches(list(columns.values()), ledger))):
         week = _positions(batch[columns["week"]], weeks)
-        store = _positions(batch[columns["store"]], store_sales.index)
+        store = _positions(batch[columns["store"]], stores)
         product = _positions(batch[columns["product"]], products)
         is_covered[week[week >= 0]] = True
         is_listed[store[store >= 0]] = True

@@ -5,7 +5,7 @@ temporary file, at about 30 bytes each, and memory follows the size of the histo
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -60,11 +60,18 @@ class Coder:
 
 
 class Recording:
-    """A `Listener` that can play the lines back."""
+    """A `Listener` that can play the lines back. It calls `check` each time they have doubled."""
 
     def __init__(
-        self, sale_columns: SaleColumns, options: LoadOptions, adds_up_stores: bool = False
+        self,
+        sale_columns: SaleColumns,
+        options: LoadOptions,
+        *,
+        adds_up_stores: bool = False,
+        check: Callable[["Recording"], None] | None = None,
     ) -> None:
+        self._check = check
+        self._n_checked = 0
         self.adds_up_stores = adds_up_stores
         self.n_lines = 0
         self.sale_columns = sale_columns
@@ -138,6 +145,9 @@ class Recording:
             ) from error
         self._batch_names.append(list(batch))
         self.n_lines += len(cells)
+        if self._check and self.n_lines >= 2 * self._n_checked:
+            self._n_checked = self.n_lines
+            self._check(self)
 
     def settle(self) -> bool:
         """End a pass, and tell whether its numbers were read rightly."""

@@ -25,7 +25,7 @@ def fill_rows(
     grid: Grid, measures: list[str], is_open: np.ndarray, period_price: str | None, ledger: Ledger
 ) -> Rows:
     """Add up the lines. `is_open` is (stores, periods), and marks where anything was sold."""
-    columns = {"units": np.zeros(grid.n_rows), "sales": np.zeros(grid.n_rows)}
+    columns: dict[str, np.ndarray] = {name: np.zeros(grid.n_rows) for name in ("units", "sales")}
     n_lines = np.zeros(grid.n_rows, dtype=np.int32)
     for row, batch in grid.lines():
         np.add.at(columns["units"], row, batch["units"])

@@ -1,5 +1,6 @@
 """Which period each recorded line falls in."""
 
+import datetime as dt
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +14,13 @@ from afd_data.sources.history.periods import NO_DATE, PARTIAL, Periods
 from afd_data.sources.history.recording import Recording
 from afd_data.sources.sales.calendar import counted_step, own_step
 from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.dates import FIRST_DATE, Readings, read_date
+from afd_data.tables.values.dates import (
+    FIRST_DATE,
+    Readings,
+    is_calendar_date,
+    read_date,
+    spelled_step,
+)
 from afd_data.wording import listed, quoted
 
 
@@ -40,7 +47,7 @@ def find_timing(
 
     known = np.unique(days[days >= 0])
     if known[0] >= FIRST_DATE:
-        step = own_step(known.tolist(), str(recording.roles.date))
+        step = _step_of_dates(recording, known.tolist(), options)
     else:
         step = _what_numbers_count(str(recording.roles.date), where, options)
         if step != "day" and options.period in (None, step):
@@ -49,6 +56,7 @@ def find_timing(
             cause = f"{where} numbers the days, so their months are unknown."
             raise NeedsOption(cause, "Pass --period week or day.", period="week")
 
+    _check_week_start(options.week_start, int(known[0]), step, where)
     period: str | None = options.period
     if step != "day" and period not in (None, step):
         cause = f"{where} goes by {step}s, which cannot be cut into {period}s."
@@ -97,6 +105,23 @@ def _only_order(cells: list[str], readings: list[Readings], where: str) -> str:
             date_order=fitting[0],
         )
     return fitting[0]
+
+
+def _check_week_start(start: dt.date | int | None, first_day: int, step: str, where: str) -> None:
+    if start is None or step != "day" or isinstance(start, int) == (first_day < FIRST_DATE):
+        return
+    kind = "a day's number" if first_day < FIRST_DATE else "a date like 2024-03-04"
+    raise InputError(f"--week-start {start} does not fit {where}.", f"Give {kind}.")
+
+
+def _step_of_dates(recording: Recording, days: list[int], options: HistoryOptions) -> str:
+    cells = filter(is_calendar_date, recording.coders["date"].values)
+    spelled = set(map(spelled_step, cells))
+    if spelled in ({"week"}, {"month"}):
+        return spelled.pop()
+    # Two dates a week apart are weeks if the user asks for weeks.
+    hint = options.period if len(days) == 2 else None
+    return own_step(days, hint or str(recording.roles.date))
 
 
 def _what_numbers_count(column: str, where: str, options: HistoryOptions) -> str:

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from afd_data.sources.history.building import Described, build_history
 from afd_data.sources.history.columns import SaleColumns, product_column, sale_columns, time_column
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.recording import Recording
+from afd_data.sources.history.size import check_size_so_far
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
 from afd_data.sources.sales.user_files import read_one_file, read_two_files
@@ -83,7 +85,8 @@ def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
         ):
             columns, reading = _plan(lines, options, ledger)
 
-    with closing(Recording(columns, reading)) as recording:
+    check = partial(check_size_so_far, options=options)
+    with closing(Recording(columns, reading, check=check)) as recording:
         if options.transactions is None:
             roles = named_roles(table, reading, ROLE_OPTIONS)
             _check_attributes(attributes, [*roles.filled().values(), *columns.names])
@@ -99,19 +102,11 @@ def _plan(lines: Table, options: HistoryOptions, ledger: Ledger) -> tuple[SaleCo
     """Return the history's own columns, and the options for the catalogue's reader."""
     options = options.model_copy(update={"date": time_column(lines, options, ledger)})
     columns = sale_columns(lines, options, ledger)
-    for role in ROLE_OPTIONS:
-        named = getattr(options, role)
-        if (
-            role != "regular_price"
-            and named
-            and set(look_up(named, lines.columns))
-            & {
-                columns.store,
-                columns.cost,
-            }
-        ):
-            cause = f"{quoted(named)} is both {flag(role)} and the store or the cost."
-            raise InputError(cause, "Each needs its own column.")
+    for role in ("id", "price", "sales", "units", "date"):
+        for name in look_up(getattr(options, role) or "", lines.columns):
+            if name in columns.names:
+                cause = f"{quoted(name)} is {flag(role)}, but has another use as well."
+                raise InputError(cause, "Each flag needs its own column.")
     options = options.model_copy(update={"regular_price": columns.regular_price})
     return columns, options.of_catalog()
 

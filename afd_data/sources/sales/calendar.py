@@ -30,12 +30,13 @@ _STEP_NAMES = {
     "week": "week|wk|woche|kw|semaine|semana",
     "month": "month|monat|mois|mes",
 }
+_STEP_ENDING = "(id|no|nr|num|number|index|of|start|starting|beginning|commencing|end|ending)?"
 
 
 def counted_step(column: str) -> str | None:
     """Return `day`, `week` or `month` if a column's name says that it counts those."""
     for step, names in _STEP_NAMES.items():
-        if re.fullmatch(f"(sales?|fiscal)?({names})(id|no|nr|num|number|index)?", stem(column)):
+        if re.fullmatch(f"(sales?|fiscal)?({names}){_STEP_ENDING}", stem(column)):
             return step
     return None
 
@@ -113,9 +114,9 @@ class Calendar:
             return Span()
 
         length = days[-1] - days[0] + 1
-        text = day_name(days[0])
+        text = self._name(days[0])
         if length > 1:
-            text += f" to {day_name(days[-1])}"
+            text += f" to {self._name(days[-1])}"
         gap = max((later - earlier for earlier, later in pairwise(days)), default=0)
         if gap > max(90, length / 2):
             ledger.warn(
@@ -123,6 +124,11 @@ class Calendar:
                 "If a date is wrong, units a day come out too low."
             )
         return Span(self._days_covered(days), text)
+
+    def _name(self, day: int) -> str:
+        if day >= FIRST_DATE:
+            return day_name(day)
+        return f"{counted_step(self._column) or 'day'} {day}"
 
     def _days_covered(self, days: list[int]) -> int:
         """Count the last week or month in full, where each date stands for one."""

@@ -24,6 +24,9 @@ _MONTHS = [
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
 ]  # fmt: skip
 _NUMBER = re.compile(r"\d{1,20}([.,]\d+)?|\d\.\d+e\+?\d\d?")
+_ISO_WEEK = re.compile(r"(?P<year>\d{4})[-/ ]?w(?P<week>\d\d?)")
+_YEAR_AND_MONTH = re.compile(r"(?P<year>(19|20)\d\d)[-/m](?P<month>\d\d)")
+_MONTH_AND_YEAR = re.compile(r"(?P<month>\d\d|[a-z]{3,9}\.?)[-/ ](?P<year>(19|20)\d\d)")
 _UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 
@@ -59,6 +62,9 @@ def read_date(cell: str) -> Readings:
     for word in re.findall("[a-z]{3,}", text):
         named = (n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split())))
         month = next(named, month)
+    if spelled_step(text) != "day":
+        day = _first_day(text, month)
+        return Readings(day, day, day)
     if len(fields) != (2 if month else 3):
         return NO_DATE
     if month:
@@ -91,12 +97,22 @@ def without_times(cells: pd.Series) -> pa.Array:
 
 def is_date(cell: str) -> bool:
     """Tell whether a cell can be read as a date or a day's number."""
-    return read_date(cell) != NO_DATE
+    return read_date(cell) != NO_DATE and spelled_step(cell) == "day"
+
+
+def spelled_step(cell: str) -> str:
+    """Return `week` for a cell like 2024-W13, `month` for one like 2024-03, and else `day`."""
+    text = folded(tidy(cell[:80]))
+    if _ISO_WEEK.fullmatch(text):
+        return "week"
+    if _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text):
+        return "month"
+    return "day"
 
 
 def is_calendar_date(cell: str) -> bool:
-    """Tell whether a cell spells out a date, which a bare number does not."""
-    return is_date(cell) and not _NUMBER.fullmatch(cell)
+    """Tell whether a cell spells out a day, a week or a month, which a bare number does not."""
+    return read_date(cell) != NO_DATE and not _NUMBER.fullmatch(cell)
 
 
 def day_name(day: int) -> str:
@@ -111,6 +127,20 @@ def _day(text: str, spelling: str) -> int | None:
     if pd.isna(date) or not 1800 <= date.year <= 2200:
         return None
     return date.toordinal()
+
+
+def _first_day(text: str, named_month: int | None) -> int | None:
+    """Return the day on which a week such as 2024-W13, or a month such as Mar 2024, starts."""
+    week = _ISO_WEEK.fullmatch(text)
+    if week:
+        try:
+            return _day(f"{week['year']} {week['week']} 1", "%G %V %u")
+        except ValueError:
+            return None
+    month = _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text)
+    if month is None:
+        return None
+    return _day(f"{month['year']} {named_month or month['month']}", "%Y %m")
 
 
 def _numbered_day(number: int) -> int | None:
