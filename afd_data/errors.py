@@ -1,6 +1,6 @@
 """Errors that carry a remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 
@@ -27,6 +27,17 @@ class NeedsOption(InputError):
     def __init__(self, cause: str, remedy: str, **suggestion: object) -> None:
         super().__init__(cause, remedy)
         self.suggestion = suggestion
+        self.readings = [suggestion]
+
+
+class SeveralReadings(NeedsOption):
+    """The input can be read in several ways. Each of `readings` holds the options for one."""
+
+    def __init__(
+        self, cause: str, remedy: str, readings: Sequence[Mapping[str, object]] = ({},)
+    ) -> None:
+        super().__init__(cause, remedy, **readings[0])
+        self.readings = [dict(reading) for reading in readings]
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

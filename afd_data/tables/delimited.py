@@ -213,10 +213,10 @@ class DelimitedTable(Table):
             line = first_line + record.start
             cells = record.cells
             if len(cells) > width and "".join(cells[width:]).strip():
-                too_long[line] = lines[record.start]
+                too_long[line] = "" if self.has_customers else lines[record.start]
                 continue
             if len(cells) < width and not self._pads_short_rows:
-                too_short[line] = lines[record.start]
+                too_short[line] = "" if self.has_customers else lines[record.start]
                 continue
             if len(cells) < width:
                 ledger.note(f"Took the cells missing from short rows of {self.name} as blank.")

@@ -18,7 +18,7 @@ from typing import IO, Any, Literal
 
 import pyarrow as pa
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.errors import InputError, SeveralReadings
 from afd_data.tables import limits
 from afd_data.wording import flag, listed, quoted
 
@@ -228,9 +228,9 @@ def _choose_member(members: list[str], archive: str, wanted: str | None, option:
                 f"{archive} holds no file {quoted(wanted)}.", f"It holds: {listed(visible)}."
             )
     if len(tables) > 1:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"{archive} holds several tables: {listed(tables)}.",
             f"Name one with {flag(option)}.",
-            **{option: tables[0]},
+            [{option: table} for table in tables],
         )
     return tables[0]

@@ -163,9 +163,10 @@ def locate_header(
     after_gap = {row for row in range(2, len(lines)) if lines[row] > lines[row - 1] + 1}
     header = find_header(grid, request, position, after_gap)
     if header.is_data:
-        first_row = ", ".join(map(tidy, grid[0]))
+        numbers = ", ".join(filter(is_number, header.cells))
         raise InputError(
-            f"{file} seems to have no header: line {lines[0]} holds {quoted(first_row)}.",
+            f"{file} seems to have no header: line {lines[header.position]} holds numbers, "
+            f"{quoted(numbers)}.",
             "Add a row of column names. If it has one, pass its line as --header-row.",
         )
     if header.position > 0 and position is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from afd_data.tables import limits
-from afd_data.tables.values.text import as_text
+from afd_data.tables.values.text import EMAIL, as_text
 from afd_data.wording import quoted
 
 
@@ -71,7 +71,8 @@ class Ledger:
         room = limits.LISTED_ROWS - len(rows)
         if room <= 0:
             return
-        listed = as_text(values.iloc[:room])
+        # In a row whose cells have slipped, any column may hold a customer's address.
+        listed = as_text(values.iloc[:room]).str.replace(EMAIL, "(e-mail address)", regex=True)
         for line, value in zip(listed.index.tolist(), listed.tolist(), strict=True):
             rows.append(RejectedRow(file, int(line), value[:200]))
 

@@ -1,16 +1,18 @@
 """From an open file to the right kind of table."""
 
 import codecs
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from afd_data.errors import InputError
 from afd_data.tables import parquet
 from afd_data.tables.decoding import Decoder
 from afd_data.tables.delimited import DelimitedTable, guessed_encoding
-from afd_data.tables.files import File
+from afd_data.tables.files import File, open_file
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.request import Request
 from afd_data.tables.table import Table
@@ -38,14 +40,39 @@ def read_table(file: File, request: Request, ledger: Ledger) -> Iterator[Table]:
     """Yield the table in `file`. An error within the block mentions any guess at its encoding."""
     remedy = "Name its encoding with --encoding, or save it again as UTF-8."
     decoder = Decoder(file.name, request.encoding, remedy)
+    caveats: Sequence[str] = ()
     try:
-        yield _table(file, decoder, request, ledger)
+        table = _table(file, decoder, request, ledger)
+        caveats = table.caveats
+        yield table
     except InputError as error:
+        if caveats:
+            raise InputError(error.cause, " ".join(caveats)) from error
         # Under a wrong guess, the names of columns are garbled and cannot be found.
         if decoder.guess and error.remedy != remedy:
             error.cause += "\n" + guessed_encoding(file.name, decoder.guess)
             error.args = (error.cause, error.remedy)
         raise
+
+
+@contextmanager
+def open_table(path: Path, request: Request, ledger: Ledger) -> Iterator[Table]:
+    """Yield the table in a file, or in a folder of Parquet files."""
+    if is_parquet_folder(path):
+        from afd_data.tables.parquet_folder import ParquetFolder
+
+        yield ParquetFolder(path, ledger)
+        return
+    with (
+        open_file(path, request.sheet, request.sheet_option) as file,
+        read_table(file, request, ledger) as table,
+    ):
+        yield table
+
+
+def is_parquet_folder(path: Path) -> bool:
+    """Tell whether `path` is a folder with the parts of a table."""
+    return os.path.isdir(path) and bool(parquet.parts_in(path))  # noqa: PTH112
 
 
 def _table(file: File, decoder: Decoder, request: Request, ledger: Ledger) -> Table:

@@ -1,10 +1,12 @@
 """Parquet files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from afd_data.errors import InputError
@@ -15,7 +17,9 @@ from afd_data.tables.table import Table, empty_rows
 from afd_data.tables.values.text import from_cells, standard_column
 
 MAGIC = b"PAR1"
-_BATCH_ROWS = 1 << 17
+BATCH_ROWS = 1 << 17
+_LONGEST_BINARY_ID = 16
+_BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
 
 
 class ParquetTable(Table):
@@ -45,21 +49,54 @@ class ParquetTable(Table):
         by_name = None
         if len(set(self._stored_names)) == len(self._stored_names):
             by_name = [self._stored_names[position] for position in positions]
-        first_line = 1
         with self._explained():
-            for stored in self._parquet.iter_batches(_BATCH_ROWS, columns=by_name):
-                arrays = stored.select(by_name or positions).columns
-                batch = pd.DataFrame(dict(zip(columns, map(_column, arrays), strict=True)))
-                batch.index += first_line
-                first_line += len(batch)
-                if len(columns) == len(self.columns):
-                    batch = batch[~empty_rows(batch)]
-                yield batch
+            stored = self._parquet.iter_batches(BATCH_ROWS, columns=by_name)
+            arrays = (batch.select(by_name or positions).columns for batch in stored)
+            yield from numbered_batches(arrays, columns, len(columns) == len(self.columns))
+
+
+def parts_in(folder: Path) -> list[Path]:
+    """Return the Parquet files in `folder` and in its subfolders named like `brand=Acme`."""
+    parts = [path for path in folder.glob("*.parquet") if not path.name.startswith((".", "_"))]
+    for subfolder in folder.glob("*=*"):
+        parts += parts_in(subfolder)
+    return sorted(parts)
+
+
+def numbered_batches(
+    stored: Iterable[list[pa.Array]], columns: Sequence[str], are_all_columns: bool
+) -> Iterator[pd.DataFrame]:
+    """Turn each list of arrays into a batch, indexed by line."""
+    first_line = 1
+    for arrays in stored:
+        batch = pd.DataFrame(dict(zip(columns, map(_column, arrays), strict=True)))
+        batch.index += first_line
+        first_line += len(batch)
+        if are_all_columns:
+            batch = batch[~empty_rows(batch)]
+        yield batch
+
+
+def _as_text(array: pa.Array) -> pd.Series:
+    """Return bytes that are text as text, short ones such as UUIDs as hex, and others as blank."""
+    try:
+        return array.cast(pa.large_binary()).cast(pa.large_string()).to_pandas().fillna("")
+    except pa.ArrowInvalid:
+        is_id = pc.max(pc.binary_length(array)).as_py() <= _LONGEST_BINARY_ID
+        cells = [cell.hex() if cell and is_id else "" for cell in array.to_pylist()]
+        return pd.Series(cells, dtype="str")
 
 
 def _column(array: pa.Array) -> pd.Series:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
+    if isinstance(array, pa.ExtensionArray):
+        array = array.storage
+    if any(is_binary(array.type) for is_binary in _BINARY):
+        return standard_column(_as_text(array))
+    if pa.types.is_decimal(array.type) and array.type.scale == 0:
+        # These may be ids, with more digits than a float has.
+        return standard_column(array.cast(pa.string()).to_pandas().astype("str"))
     if pa.types.is_decimal(array.type) or pa.types.is_float32(array.type):
         # Through text, a single-precision 19.99 stays 19.99.
         array = array.cast(pa.string()).cast(pa.float64())

@@ -68,6 +68,9 @@ def split_records(
                     widths = {line.count(separator) + 1 for line in lines[start:stop]}
                     if widths == {width}:
                         break
+                # Some programs write a quote within a cell as \", which ends the cell early.
+                if width not in (None, len(cells)) and stop == start + 1 and '\\"' in lines[start]:
+                    break
                 yield Record(start, stop, cells)
                 start = stop
         except csv.Error as error:

@@ -9,7 +9,7 @@ from afd_data.errors import InputError
 # In order of preference. Commas turn up in names and numbers; the others seldom line up by chance.
 _SEPARATORS = "\t;|,"
 _ANY_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
-_QUOTED_CELL = re.compile(rf'(?<![^\n {_SEPARATORS}])"(?:[^"]|"")*+"(?![^\r\n {_SEPARATORS}])')
+_QUOTED_CELL = re.compile(r'(?<![\w".)])"(?:[^"]|"")*+"(?![\w"])')
 _SAMPLE_LINES = 40
 
 

@@ -1,7 +1,7 @@
 """What every kind of table offers: names, and numbered rows in batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,12 @@ class Table(ABC):
     separator = ""
     file: File | None = None
     """The file, if the rows are streamed from it."""
+    caveats: Sequence[str] = ()
+    """What is amiss with the file, and may be the true cause of an error."""
+    has_customers = False
+    """If so, a row that cannot be split into its cells is never quoted."""
+    unpicked: Collection[str] = ()
+    """Columns that get a role, or become attributes, only if the user names them."""
 
     @abstractmethod
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
@@ -34,14 +40,19 @@ class Table(ABC):
         return self.batches(self.columns, ledger)
 
     @cached_property
-    def sample(self) -> pd.DataFrame:
-        """Some early rows as text, to pick columns by."""
+    def head(self) -> pd.DataFrame:
+        """The first batch that has rows, to see how the columns go together."""
         ledger = Ledger()
         for batch in self.first_batches(ledger):
             if len(batch):
-                step = max(1, len(batch) // _SAMPLE_ROWS)
-                return batch.iloc[::step].apply(as_text)
+                return batch
         raise self.no_rows(ledger)
+
+    @cached_property
+    def sample(self) -> pd.DataFrame:
+        """Some early rows as text, to see what each column holds."""
+        step = max(1, len(self.head) // _SAMPLE_ROWS)
+        return self.head.iloc[::step].apply(as_text)
 
     def find(self, wanted: str, purpose: str) -> str:
         """Return the column that `wanted` names."""
@@ -51,7 +62,7 @@ class Table(ABC):
         """Return the error for a table that gave no rows."""
         if ledger.dropped:
             return InputError(
-                f"No row of {self.name} fits its header ({ledger.summary()}).",
+                f"No row of {self.name} fits its header ({Ledger(ledger.dropped).summary()}).",
                 "Put quotes around cells that hold the separator, or pass --separator.",
             )
         return InputError(f"{self.name} has a header but no rows.", "Add rows below the header.")

@@ -1,16 +1,14 @@
 """Excel and OpenDocument workbooks."""
 
-import re
 import zipfile
 import zlib
 from itertools import islice
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from afd_data.errors import InputError, NeedsOption, did_you_mean
-from afd_data.tables import limits
+from afd_data.errors import InputError, SeveralReadings, did_you_mean
 from afd_data.tables.files import File
 from afd_data.tables.header import SAMPLE_ROWS, empty_file, find_header, locate_header
 from afd_data.tables.ledger import Ledger
@@ -18,10 +16,8 @@ from afd_data.tables.names import check_width, look_up
 from afd_data.tables.request import Request
 from afd_data.tables.table import MemoryTable
 from afd_data.tables.values.text import cell_text, from_cells
+from afd_data.tables.workbook_xml import inspect_sheets
 from afd_data.wording import flag, listed, quoted
-
-_SHEET_XML = re.compile(r"xl/worksheets/[^/]+\.xml")
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
 
 class _Sheet(NamedTuple):
@@ -41,9 +37,11 @@ class _Merit(NamedTuple):
 def read_workbook(file: File, request: Request, ledger: Ledger) -> MemoryTable:
     """Read the sheet that the request names, or the only one that can be meant."""
     stream = file.seekable()
+    caveats = []
     try:
         if file.head().startswith(b"PK"):
-            _check_extent(stream, file)
+            with zipfile.ZipFile(stream) as archive:
+                caveats = inspect_sheets(archive, file, ledger)
         stream.seek(0)
         book = CalamineWorkbook.from_filelike(stream)
         sheet = _choose_sheet(book, file.name, request)
@@ -68,32 +66,9 @@ def read_workbook(file: File, request: Request, ledger: Ledger) -> MemoryTable:
     body = rows[header.first_data :]
     columns = [from_cells([row[j] for row in body]) for j in range(len(header.cells))]
     frame = pd.concat(columns, axis=1).set_axis(header.cells, axis=1)
-    return MemoryTable(file.name, frame, lines[header.first_data :], ledger)
-
-
-def _check_extent(stream: IO[bytes], file: File) -> None:
-    """The reader lays each sheet out in full, so one far-off cell could use up all memory."""
-    with zipfile.ZipFile(stream) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        file.check_size(unpacked, limits.HELD_BYTES)
-        for member in filter(_SHEET_XML.fullmatch, archive.namelist()):
-            columns = {b"A"}
-            height = 0
-            with archive.open(member) as xml:
-                while chunk := xml.read(8 * limits.MB):
-                    cells = _FILLED_CELL.findall(chunk)
-                    columns.update(column for column, _ in cells)
-                    height = max([height, *(int(row) for _, row in cells[-1:])])
-            letters = max(columns, key=lambda column: (len(column), column)).decode()
-            width = 0
-            for letter in letters:
-                width = 26 * width + ord(letter) - ord("A") + 1
-            if width * height > limits.SHEET_CELLS:
-                raise InputError(
-                    f"A sheet of {file.name} reaches cell {letters}{height}; the limit is "
-                    f"{limits.SHEET_CELLS:,} cells.",
-                    "Delete stray cells far from the table, or save the table as CSV.",
-                )
+    table = MemoryTable(file.name, frame, lines[header.first_data :], ledger)
+    table.caveats = caveats
+    return table
 
 
 def _read_sheet(book: CalamineWorkbook, title: str) -> _Sheet:
@@ -150,9 +125,9 @@ def _choose_sheet(book: CalamineWorkbook, file: str, request: Request) -> _Sheet
     highest = max(merits.values())
     best = [title for title in sheets if merits[title] == highest]
     if len(best) > 1 and highest.is_table:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"{file} has several sheets that may hold the data: {listed(best)}.",
             f"Name one with {flag(request.sheet_option)}.",
-            **{request.sheet_option: best[0]},
+            [{request.sheet_option: title} for title in best],
         )
     return sheets[best[0]]

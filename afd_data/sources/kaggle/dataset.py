@@ -1,8 +1,10 @@
 """What afd needs to know of a named data set."""
 
+import fnmatch
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError
@@ -77,4 +79,18 @@ class Dataset:
             for spelling in (*spellings, f"{self.archive_name}.zip"):
                 if spelling in present:
                     found.setdefault(name, present[spelling])
+        # A browser saves every data set from Kaggle as archive.zip, or archive (1).zip.
+        for spelling in sorted(fnmatch.filter(present, "archive*.zip")):
+            for name in self.files.keys() & _members(present[spelling]):
+                found.setdefault(name, present[spelling])
         return found
+
+
+def _members(archive: Path) -> set[str]:
+    """Return the names of the files in a zip archive, without their folders."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            return {PurePosixPath(member).name.lower() for member in opened.namelist()}
+    except (OSError, zipfile.BadZipFile):
+        # It may be any other download.
+        return set()

@@ -13,21 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.tables.values.currencies import currency_code
-from afd_data.tables.values.numbers import BLANK, Form, Kind, read_number
+from afd_data.tables.values.measures import conversion, read_quantity
+from afd_data.tables.values.numbers import BLANK, SCALES, Form, Kind, read_number
 from afd_data.tables.values.text import as_text, is_mixed, is_numeric, is_text, matches, to_arrow
 
 # Most cells match this, and are read without a Python loop.
 _SIMPLE = r"^(\d{1,18}([.,](\d{1,2}|\d{4,24}))?|(0|\d{4,18})[.,]\d{3})$"
 _LARGEST = 1e30
-_MEASURES: list[dict[str, float]] = [
-    {"kb": 1, "mb": 2**10, "gb": 2**20, "tb": 2**30},
-    {"mg": 1e-3, "g": 1, "gm": 1, "gram": 1, "kg": 1e3, "oz": 28.349523125, "lb": 453.59237},
-    {"ml": 1, "cl": 10, "dl": 100, "l": 1e3, "ltr": 1e3, "litre": 1e3, "liter": 1e3},
-    {"mm": 1, "cm": 10, "m": 1e3, "km": 1e6, "ft": 304.8, "mi": 1609344, "mile": 1609344}
-    | dict.fromkeys(["in", "inch", "inche", '"'], 25.4),
-    {"mhz": 1, "ghz": 1e3},
-    {"w": 1, "kw": 1e3},
-]
 
 
 @dataclass(frozen=True)
@@ -76,7 +68,7 @@ def parse(cells: pd.Series, is_money: bool, range_end: str | None = None) -> Par
     form_of = np.select([has_dot, has_comma], [1, 2], default=0)
 
     for i, cell in zip(np.flatnonzero(~is_simple), hard_cells, strict=True):
-        number = read_number(cell, is_money, range_end)
+        number = read_number(cell, True, range_end) if is_money else read_quantity(cell, range_end)
         dot[i] = number.dot
         comma[i] = number.comma
         form_of[i] = positions.setdefault(number.form, len(positions))
@@ -122,15 +114,14 @@ class Style:
     takes_ranges: bool = False
     proven_mark: str | None = field(default=None, compare=False)
     """The mark, if any cell bears it out."""
+    has_credits: bool = False
+    """Whether `CR` marks a credit, as in accounts, and not ten million."""
 
     def factor(self, unit: str) -> float | None:
         """Return what puts a cell of this unit into the column's, or None if nothing does."""
         if unit in (self.unit, ""):
             return 1.0
-        for sizes in _MEASURES:
-            if unit in sizes and self.unit in sizes and not self.is_money:
-                return sizes[unit] / sizes[self.unit]
-        return None
+        return None if self.is_money else conversion(unit, self.unit)
 
     def fault(self, form: Form) -> str:
         """Return why cells of this form cannot be used, or ""."""
@@ -154,6 +145,8 @@ class Style:
         form_faults = np.array([self.fault(form) for form in parsed.forms], dtype=object)
         factors = np.array([self.factor(form.unit) for form in parsed.forms], dtype=float)
         factors[form_faults != ""] = np.nan
+        if self.has_credits:
+            factors[[form.scale == "cr" for form in parsed.forms]] /= -SCALES["cr"]
         numbers = parsed.dot if self.mark == "." else parsed.comma
         numbers = numbers * factors[parsed.form_of]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afd_data.errors import NeedsOption
+from afd_data.errors import NeedsOption, SeveralReadings
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.values.currencies import currency_code, currency_in_header
 from afd_data.tables.values.number_column import Parsed, Style
@@ -44,6 +44,7 @@ class Survey:
         self._where = f"{quoted(column)} in {file}"
         self._counts: Counter[Form] = Counter()
         self._examples: dict[Form, _Example] = {}
+        self._magnitudes: dict[Form, float] = {}
         self._has_text = False
 
     @property
@@ -65,6 +66,8 @@ class Survey:
                 row = np.argmax((parsed.form_of == position)[parsed.codes])
                 cell = as_text(parsed.cells.iloc[[row]])
                 self._examples[form] = _Example(int(cell.index[0]), cell.iloc[0])
+                sizes = np.abs(np.fmin(parsed.dot, parsed.comma)[parsed.form_of == position])
+                self._magnitudes[form] = float(np.log10(1 + np.median(sizes)))
 
     def settle(self, choices: NumberChoices, ledger: Ledger, hint: str | None = None) -> Style:
         """Return the style. `hint` is the decimal mark of the same file's money, if known."""
@@ -73,7 +76,10 @@ class Survey:
         else:
             mark = self._decimal_mark(choices.decimal or hint, ledger)
         scales = sorted({form.scale for form in self._counts} - {""})
-        if scales:
+        has_credits = scales == ["cr"] and self._are_credits()
+        if has_credits:
+            ledger.note(f"Read 'CR' in {self._where} as a credit, which is a negative amount.")
+        elif scales:
             meanings = ", ".join(f"{scale!r} as {SCALES[scale]:,.0f}" for scale in scales)
             ledger.note(f"Read {meanings} in {self._where}.")
         currency = self._currency(choices.currency, ledger) if self.is_money else ""
@@ -87,7 +93,17 @@ class Survey:
             unit=unit,
             takes_ranges=choices.ranges in ("low", "mid", "high"),
             proven_mark=mark if self._forms(mark=mark, ambiguous=False) else None,
+            has_credits=has_credits,
         )
+
+    def _are_credits(self) -> bool:
+        """Tell whether amounts with `CR` are more like the others without the factor of a crore."""
+        plain = self._forms(scale="")
+        if not plain:
+            return False
+        usual = self._magnitudes[max(plain, key=self._counts.__getitem__)]
+        as_crores = self._magnitudes[max(self._forms(scale="cr"), key=self._counts.__getitem__)]
+        return bool(as_crores - usual > np.log10(SCALES["cr"]) / 2)
 
     def _forms(self, **fields: object) -> list[Form]:
         """Return the forms seen that have these fields."""
@@ -148,11 +164,11 @@ class Survey:
         if commas_are_clear and not ambiguous["."] and are_strays(n_certain[","], n_cells):
             return "."
         unclear = "." if ambiguous["."] else ","
-        raise NeedsOption(
+        raise SeveralReadings(
             f"{self._where} is ambiguous: in {self._example(ambiguous[unclear])}, the "
             f"{'dot' if unclear == '.' else 'comma'} may group thousands or mark decimals.",
             _NAME_THE_MARK,
-            decimal=_OTHER_MARK[unclear],
+            [{"decimal": _OTHER_MARK[unclear]}, {"decimal": unclear}],
         )
 
     def _currency(self, wanted: str | None, ledger: Ledger) -> str:
@@ -175,7 +191,8 @@ class Survey:
             cause = f"{self._where} mixes currencies: {found}."
             if not are_strays(counts.total() - counts[main], counts.total()):
                 remedy = "Convert them to one, or keep the rows in one of them with --currency."
-                raise NeedsOption(cause, remedy, currency=main)
+                readings = [{"currency": code} for code, _ in counts.most_common(5)]
+                raise SeveralReadings(cause, remedy, readings)
             ledger.warn(f"{cause} Kept {main}; see --currency.")
         spellings = [form.currency for form in forms_by_code[main]]
         return max(spellings, key=lambda spelling: self._count(self._forms(currency=spelling)))

@@ -20,6 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+EMAIL = r"[^\s@,;<]+@[^\s@,;]+\.[A-Za-z]{2,}"
 _INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060\ufeff"))
 _UNTIDY = r'[^ -~]|  |^ | $|^="'
 _LARGEST_EXACT_INTEGER = 2**53
