@@ -13,10 +13,12 @@ from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.kaggle import download
 from afd_data.sources.options import LoadOptions, at_home, command
+from afd_data.sources.questions import with_commands
 from afd_data.sources.saved import reuse
-from afd_data.sources.user_data import load_file, load_frame
+from afd_data.sources.user_data import load_file, load_frame, load_parts
 from afd_data.store.catalog_file import is_catalog_file, read_catalog
 from afd_data.tables.files import open_file
+from afd_data.tables.opening import is_parquet_folder
 
 _NAMES = ", ".join(f"`{name}`" for name in DATASETS)
 _SOURCES = f"A source is {_NAMES}, a file, or a folder that `afd validate --out` wrote."
@@ -52,9 +54,10 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         The column that names a model whose sizes or colours are separate products, or "none".
         A model's products are held out together when the fit is tested.
     id
-        The column of product ids. If they repeat, the rows are sales.
+        The column of product ids. If they repeat, the rows are sales. "Item+Size" joins two
+        columns, and "none" makes each row a product.
     units
-        The column of units sold.
+        The column of units sold, or "none" if each line is one unit.
     sales
         The column with each row's total, in place of `price`.
     date
@@ -97,6 +100,9 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         The column with the price of one unit before any discount.
     discount
         The column with what was taken off `price` or `sales`: money, or a percentage like 20%.
+    layout
+        The export that the file is: "shopify-products", "shopify-orders", "woocommerce-products",
+        "square-items", "amazon-orders", "pyblp" or "none". By default its columns tell.
 
     Returns
     -------
@@ -113,8 +119,13 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         return _load(source, chosen)
     except NeedsOption as error:
         path = None if isinstance(source, pd.DataFrame | Catalog) else str(source)
-        example = command(path, chosen.given() | error.suggestion)
-        raise InputError(error.cause, f"{error.remedy} For example:\n  {example}") from None
+        raise with_commands(
+            error,
+            source,
+            chosen.given(),
+            read=lambda answer: _load(source, parse_settings(LoadOptions, answer)),
+            spell=lambda answer: command(path, answer),
+        ) from None
 
 
 def _load(source: object, options: LoadOptions) -> Catalog:
@@ -158,6 +169,8 @@ def _load_folder(folder: Path, options: LoadOptions) -> Catalog:
                 f"{folder} holds {dataset.title}'s files, so it is a data folder.",
                 f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder})}",
             )
+    if is_parquet_folder(folder):
+        return load_parts(folder, options)
     raise InputError(f"{folder} is a folder without a catalog.parquet.", _SOURCES)
 
 

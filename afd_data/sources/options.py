@@ -65,6 +65,7 @@ class LoadOptions(BaseModel):
     price_basis: Literal["paid", "shelf"] = "paid"
     regular_price: str | None = None
     discount: str | None = None
+    layout: str | None = None
 
     @field_validator("since", "until", mode="before")
     @classmethod

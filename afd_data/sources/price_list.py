@@ -44,8 +44,11 @@ def read_price_list(
 
     ids = roles.id
     if ids is None:
-        _warn_if_sales(products, ledger)
-        ids = id_column(products.columns.drop(columns=attributes, errors="ignore"))
+        if options.id is None:
+            _warn_if_sales(products, ledger)
+        ids = id_column(
+            products.columns.drop(columns=[*attributes, *table.unpicked], errors="ignore")
+        )
         fallback = "their row's number" if labels is None else "the DataFrame's index"
         ledger.note(f"Products go by {quoted(ids) if ids else fallback} (--id changes that).")
     if ids is not None:
@@ -53,7 +56,7 @@ def read_price_list(
     elif labels is not None:
         products = replace(products, facts=products.facts.assign(id=labels))
 
-    if roles.units is None:
+    if roles.units is None and options.units is None:
         products = _with_units_sold(products, attributes, ledger)
     checks.warn_of_losses(n_rows, n_rows - len(products.facts), table.name, ledger)
     return products

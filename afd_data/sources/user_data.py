@@ -1,5 +1,7 @@
 """A user's own table: a price list, sales lines, or a table of products with a file of sales."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from afd_data.catalog import Catalog, Source
@@ -10,13 +12,15 @@ from afd_data.sources.choosing.tables import without_rare
 from afd_data.sources.columns.attributes import named_attributes, pick_attributes
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
+from afd_data.sources.columns.row_kind import product_column
 from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
+from afd_data.sources.shops.preparing import prepare
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
-from afd_data.tables.opening import read_table
+from afd_data.tables.opening import open_table, read_table
 from afd_data.tables.table import MemoryTable, Table
 from afd_data.tables.values.text import cell_text
 from afd_data.wording import flag, quoted
@@ -34,6 +38,16 @@ def load_file(file: File, options: LoadOptions) -> Catalog:
     wanted = [*filter(None, names), *options.named_attributes]
     ledger = Ledger()
     with read_table(file, options.request(wanted), ledger) as table:
+        return _load_table(table, None, options, ledger)
+
+
+def load_parts(folder: Path, options: LoadOptions) -> Catalog:
+    """Read a folder of Parquet files."""
+    _check_options(options)
+    if options.transactions is None:
+        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a folder of Parquet files")
+    ledger = Ledger()
+    with open_table(folder, options.request([]), ledger) as table:
         return _load_table(table, None, options, ledger)
 
 
@@ -57,8 +71,9 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
 
 
 def _load_table(
-    table: Table, labels: pd.Series | None, options: LoadOptions, ledger: Ledger
+    table: Table, labels: pd.Series | None, given: LoadOptions, ledger: Ledger
 ) -> Catalog:
+    table, options, is_sales = prepare(table, given, ledger)
     attributes = named_attributes(options, table.columns, table.name)
     group = group_column(options.group, table.columns, table.name)
     roles = named_roles(table, options, _roles_in_source(options))
@@ -74,9 +89,15 @@ def _load_table(
     if group is not None:
         describing.append(group)
 
+    if options.transactions is None and options.id is None:
+        roles.id = product_column(table, roles, attributes.names, ledger)
+        is_sales = roles.id is not None
+    if is_sales is None and options.transactions is None:
+        is_sales = holds_sales(table, roles)
+
     if options.transactions is not None:
         products = read_two_files(table, options.transactions, options, ledger)
-    elif holds_sales(table, roles):
+    elif is_sales:
         products = read_one_file(table, roles, describing, options, ledger)
     elif roles.date is not None:
         raise InputError("--date is for sales lines.", "Name their product column with --id.")
@@ -92,19 +113,23 @@ def _load_table(
     for name in attributes.names:
         if name not in products.columns:
             raise id_as_attribute(name, "it numbers the rows or joins the files")
+    if group not in products.columns and given.group is None:
+        group = None
     if group is not None and group not in products.columns:
         cause = f"{quoted(group)} (--group) numbers the rows or joins the files."
         raise InputError(cause, _NAME_THE_MODEL)
     if not options.attributes:
-        candidates = [
-            name for name in products.columns if name != group or name in attributes.names
-        ]
-        attributes = pick_attributes(products.columns[candidates], attributes, table.name, ledger)
+        barred = {group, *table.unpicked} - set(attributes.names)
+        candidates = products.columns[[name for name in products.columns if name not in barred]]
+        price = products.facts["price"].to_numpy()
+        attributes = pick_attributes(candidates, attributes, table.name, ledger, price)
     checks.warn_of_extreme_prices(products.facts, ledger)
     checks.suggest_quantities(products.columns[attributes.categorical], ledger)
     source = Source(table.name, EDITION, products.currency)
     groups = read_groups(products, group)
-    return assemble(products, attributes, source, options, ledger, groups=groups)
+    if given.group is None and groups is not None and groups.nunique() in (1, len(groups)):
+        groups = None
+    return assemble(products, attributes, source, given, ledger, groups=groups)
 
 
 def _roles_in_source(options: LoadOptions) -> tuple[str, ...]:

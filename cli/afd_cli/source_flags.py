@@ -58,6 +58,7 @@ _FLAGS = {
     "transactions": _flag(Path, "--transactions", "FILE", "A second file with the sales.", _SALES),
     "transactions_id": _flag(str, "--transactions-id", "COL", "Its ids, if not --id.", _SALES),
     "transactions_sheet": _flag(str, "--transactions-sheet", "NAME", "Its sheet.", _SALES),
+    "layout": _flag(str, "--layout", "NAME|none", "Such as shopify-orders.", _UNCLEAR),
     "decimal": _flag(str, "--decimal", ".|,", "The decimal mark.", _UNCLEAR),
     "currency": _flag(str, "--currency", "CODE", "Keep prices in this currency.", _UNCLEAR),
     "ranges": _flag(str, "--ranges", "low|mid|high|drop", "What 10-20 stands for.", _UNCLEAR),

@@ -4,18 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from afd_data.errors import InputError, NeedsOption
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.aliases import unaliased
-from afd_data.sources.columns.evidence import share
+from afd_data.sources.columns.evidence import has_currency, share
+from afd_data.sources.columns.ranking import best_columns
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import find_column
 from afd_data.tables.values.dates import is_date
-from afd_data.tables.values.numbers import Kind, read_number
+from afd_data.tables.values.numbers import Kind, is_number, read_number
 from afd_data.tables.values.text import as_text
 from afd_data.wording import listed
 
@@ -64,33 +66,47 @@ def named_attributes(
 
 
 def pick_attributes(
-    frame: pd.DataFrame, named: Attributes, file: str, ledger: Ledger
+    frame: pd.DataFrame,
+    named: Attributes,
+    file: str,
+    ledger: Ledger,
+    price: np.ndarray | None = None,
 ) -> Attributes:
     """Add to the `named` quantities the columns whose values many products share.
 
-    Say why the others are out.
+    Of too many, keep those that explain most of the `price`. Say why the others are out.
     """
     n_products = len(frame)
     most_levels = max(n_products // 5, min(_FEW_LEVELS, math.ceil(2 * n_products / 3)))
-    picked: list[str] = []
     left_out: dict[str, list[str]] = {}
-    partitions = set()
+    texts = {}
     for name, column in frame.drop(columns=named.numeric).items():
         text = as_text(column)
         if text.nunique() <= 2 * most_levels:
             text = merge_spellings(text).text
-        codes, levels = pd.factorize(text)
-        objection = _objection(column, text, len(levels), most_levels)
-        if not objection and codes.tobytes() in partitions:
-            objection = "the same groups as another column"
+        objection = _objection(column, text, text.nunique(), most_levels)
         if objection:
             left_out.setdefault(objection, []).append(name)
         else:
-            picked.append(name)
-            partitions.add(codes.tobytes())
+            texts[name] = text
+
+    codes = {}
+    partitions = set()
+    for name in sorted(texts, key=lambda name: _plainness(texts[name])):
+        levels = pd.factorize(texts[name])[0]
+        if levels.tobytes() in partitions:
+            left_out.setdefault("the same groups as another column", []).append(name)
+        else:
+            partitions.add(levels.tobytes())
+            codes[name] = levels
+    picked = [name for name in texts if name in codes]
     if len(picked) > _MOST_ATTRIBUTES:
-        left_out[f"past the first {_MOST_ATTRIBUTES}"] = picked[_MOST_ATTRIBUTES:]
-        picked = picked[:_MOST_ATTRIBUTES]
+        best = picked[:_MOST_ATTRIBUTES]
+        if price is not None:
+            best = best_columns(codes, price, _MOST_ATTRIBUTES)
+        why = f"{_MOST_ATTRIBUTES} others explain more of the price"
+        left_out[why] = [name for name in picked if name not in best]
+        picked = [name for name in picked if name in best]
 
     reasons = "; ".join(f"{listed(names)} ({why})" for why, names in left_out.items())
     if not picked and not named.numeric:
@@ -102,15 +118,24 @@ def pick_attributes(
     return named._replace(categorical=picked)
 
 
+def _plainness(text: pd.Series) -> tuple[bool, int, list[str]]:
+    """Order columns by their cells alone: words before numbers, and short before long."""
+    levels = sorted(text.unique())
+    return all(map(is_number, filter(None, levels))), sum(map(len, levels)), levels
+
+
 def _objection(column: pd.Series, text: pd.Series, n_levels: int, most_levels: int) -> str:
     """Return why a column is no attribute, or ""."""
     name = str(column.name)
     if n_levels == 1:
         return _ONE_VALUE
-    is_outcome = not vocabulary.OUTCOMES.isdisjoint(vocabulary.words(name))
+    are_numbers = share(text, lambda cell: read_number(cell, False).form.kind != Kind.TEXT) > 0.9
+    words = set(vocabulary.words(name))
+    is_amount = vocabulary.stem(name) in vocabulary.SALES or words & vocabulary.OUTCOMES_IF_NUMBERS
+    is_outcome = words & vocabulary.OUTCOMES or (are_numbers and is_amount)
+    is_outcome = is_outcome or ("total" in words and has_currency(text))
     if is_outcome or vocabulary.is_price(name) or vocabulary.stem(name) in vocabulary.UNITS_SOLD:
         return "about prices or sales"
-    are_numbers = share(text, lambda cell: read_number(cell, False).form.kind != Kind.TEXT) > 0.9
     if column.dtype.kind == "M" or (not are_numbers and share(text, is_date) > 0.9):
         return "dates"
     if are_numbers and not vocabulary.is_id(name) and n_levels > min(most_levels, _FEW_LEVELS):

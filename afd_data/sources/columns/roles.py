@@ -6,21 +6,41 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from afd_data.errors import InputError, NeedsOption
+import numpy as np
+import pandas as pd
+
+from afd_data.errors import InputError, SeveralReadings
 from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.evidence import holds_numbers, share
+from afd_data.sources.columns.behaviour import Rows
+from afd_data.sources.columns.evidence import (
+    has_currency,
+    holds_currencies,
+    holds_dates,
+    holds_numbers,
+    share,
+)
+from afd_data.sources.columns.money import (
+    Money,
+    agree,
+    counts,
+    money_readings,
+    named_units,
+    proven_units,
+    shown_role,
+)
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import is_unnamed, look_up, name_key
 from afd_data.tables.table import Table
 from afd_data.tables.values.currencies import CURRENCY
-from afd_data.tables.values.dates import is_date
-from afd_data.tables.values.numbers import read_number
+from afd_data.tables.values.dates import is_date, read_date
 from afd_data.wording import flag, listed, quoted
 
 ROLE_OPTIONS = ("id", "price", "sales", "units", "date", "regular_price", "discount")
 """The roles that an option of the same name sets."""
+NO_COLUMN = "none"
+"""As --id, it makes each row a product. As --units, it makes each line one unit."""
 
 _MEANINGS = {
     "units": "units sold",
@@ -68,7 +88,8 @@ def named_roles(table: Table, options: LoadOptions, roles: Collection[str]) -> R
     columns = {}
     for role in roles:
         name = getattr(options, role)
-        if name is not None:
+        is_declined = role in ("id", "units") and name == NO_COLUMN
+        if name is not None and not (is_declined and name not in table.columns):
             columns[role] = table.find(name, flag(role))
     for column, count in Counter(columns.values()).items():
         if count > 1:
@@ -93,32 +114,26 @@ def pick_roles(
         described.update(look_up(name, table.columns))
 
     def free() -> list[str]:
-        taken = described | set(roles.filled().values())
+        taken = {*described, *roles.filled().values(), *table.unpicked}
         return [name for name in table.columns if name not in taken]
 
-    if roles.units is None and (is_sales or roles.sales):
-        roles.units = _units_column(table, free(), ledger)
-    if roles.money is None and money != "elsewhere":
-        totals = _numbers_named(table, free(), vocabulary.SALES) if is_sales else []
-        others = [name for name in free() if name not in totals]
-        prices = _price_columns(table, others, has_totals=bool(totals))
-        if len(prices) == 1:
-            roles.price = prices[0]
-        elif len(totals) == 1 and not prices:
-            roles.sales = totals[0]
-        elif prices or totals or money == "needed":
-            raise _unclear_price(table, free(), prices)
-    if is_sales and roles.units and roles.price and stem(roles.price) in vocabulary.SALES:
-        ledger.warn(
-            f"{quoted(roles.price)} was read as the price of one unit. If it is the total of "
-            "its line, pass it as --sales instead."
-        )
+    rows = Rows(table)
     if is_sales and roles.date is None:
         roles.date = date_column(table, free())
-    for name in free():
-        is_named = name_key(name) in vocabulary.CURRENCY_COLUMN
-        if is_named and share(table.sample[name], lambda c: CURRENCY.match(c) or c.isalpha()):
-            roles.currency = roles.currency or name
+    if not is_sales and roles.money is None:
+        roles.price, roles.sales = _listed_money(table, rows, free())
+    if roles.units is None and (is_sales or roles.sales):
+        if options.units != NO_COLUMN:
+            roles.units = _units_column(table, rows, free(), roles)
+        if roles.units is None:
+            ledger.note(f"Each line of {table.name} counts as one unit (--units changes that).")
+    if roles.money is None and money != "elsewhere":
+        found = _money_of_lines(table, rows, free(), roles, is_needed=money == "needed")
+        if found:
+            setattr(roles, found.role, found.column)
+    if is_sales:
+        _warn_of_wrong_role(rows, named, roles, ledger)
+    roles.currency = _currency_column(table, free())
 
     picks = []
     for role, meaning in _MEANINGS.items():
@@ -133,37 +148,135 @@ def _numbers_named(table: Table, columns: Sequence[str], stems: Collection[str])
     return [name for name in columns if stem(name) in stems and holds_numbers(table.sample[name])]
 
 
-def _units_column(table: Table, free: Sequence[str], ledger: Ledger) -> str | None:
-    found = _numbers_named(table, free, vocabulary.UNITS_SOLD)
-    found = found or _numbers_named(table, free, vocabulary.UNITS)
-    if len(found) > 1:
-        cause = f"{table.name} has several columns that may be the units: {listed(found)}."
-        raise NeedsOption(cause, "Name one with --units.", units=found[0])
+def _units_column(table: Table, rows: Rows, free: Sequence[str], roles: Roles) -> str | None:
+    named = named_units(rows, free)
+    if len(named) == 1:
+        return named[0]
+    candidates = named or counts(rows, free, roles.id)
+    proven = proven_units(rows, candidates, [*free, *filter(None, [roles.money])], roles.id)
+    if len(proven) == 1:
+        return proven[0]
+    found = proven or named or [name for name in candidates if rows.is_whole(name)]
     if not found:
-        ledger.note(f"Each line of {table.name} counts as one unit (--units changes that).")
         return None
-    return found[0]
+    answers = found if proven or named else [*found, NO_COLUMN]
+    raise SeveralReadings(
+        f"It is not clear which column of {table.name} holds the units: {listed(found)}.",
+        "Name it with --units. With --units none, each line is one unit.",
+        [{"units": name} for name in answers],
+    )
 
 
-def _price_columns(table: Table, free: Sequence[str], has_totals: bool) -> list[str]:
+def _money_of_lines(
+    table: Table, rows: Rows, free: Sequence[str], roles: Roles, is_needed: bool
+) -> Money | None:
+    readings = money_readings(rows, free, roles.units, roles.id)
+    likely = [one for one in readings if _looks_like_money(rows, one, roles)]
+    if len(readings) == 1 and likely:
+        return likely[0]
+    if not likely and not is_needed:
+        return None
+    if not readings:
+        without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
+        if without_numbers:
+            return Money("price", without_numbers[0])
+        raise _unclear_price(table, free, [])
+    readings.sort(key=lambda one: one not in likely)
+    names = dict.fromkeys(one.column for one in readings)
+    raise SeveralReadings(
+        f"It is not clear what was paid in {table.name}. It may be in {listed(names)}.",
+        "Name the price of one unit with --price, or each line's total with --sales.",
+        [{one.role: one.column} for one in readings],
+    )
+
+
+def _looks_like_money(rows: Rows, money: Money, roles: Roles) -> bool:
+    """A size is as steady within a product as a price is, so steadiness is not enough."""
+    name = money.column
+    if vocabulary.is_price(name) or vocabulary.is_total(name) or has_currency(rows.sample[name]):
+        return True
+    if (
+        stem(name) in vocabulary.PRICE_LIKE
+        or shown_role(rows, name, roles.units, roles.id) == "sales"
+    ):
+        return True
+    totals = [other for other in rows.sample if other != name and rows.holds_amounts(other)]
+    price = rows.logs(name)
+    return roles.units is not None and any(
+        agree(price, rows.logs(total) - rows.logs(roles.units)) for total in totals
+    )
+
+
+def _warn_of_wrong_role(rows: Rows, named: Roles, roles: Roles, ledger: Ledger) -> None:
+    if named.money is None or roles.units is None:
+        return
+    shown = shown_role(rows, named.money, roles.units, roles.id)
+    is_named_total = shown is None and stem(named.money) in vocabulary.SALES
+    if named.price and (shown == "sales" or is_named_total):
+        ledger.warn(
+            f"{quoted(named.price)} was read as the price of one unit. If it is the total of "
+            "its line, pass it as --sales instead."
+        )
+    if named.sales and shown == "price":
+        ledger.warn(
+            f"{quoted(named.sales)} was read as each line's total, yet it does not grow with the "
+            "units. If it is the price of one unit, pass it as --price instead."
+        )
+
+
+def _currency_column(table: Table, free: Sequence[str]) -> str | None:
+    """Of several, one that is plainly named counts, or else the one with most currencies."""
+    named = []
+    others = []
+    for name in free:
+        cells = table.sample[name]
+        has_words = share(cells, lambda cell: CURRENCY.match(cell) or cell.isalpha()) > 0
+        if name_key(name) in vocabulary.CURRENCY_COLUMN and has_words:
+            named.append(name)
+        elif (
+            "currency" in vocabulary.words(name) and share(cells, CURRENCY.fullmatch) > 0.5
+        ) or holds_currencies(cells):
+            others.append(name)
+    return max(named or others, key=lambda name: table.sample[name].nunique(), default=None)
+
+
+def _listed_money(table: Table, rows: Rows, free: Sequence[str]) -> tuple[str | None, str | None]:
+    """Return the prices of a price list, or else the totals of each product's sales."""
+    prices = _price_columns(table, free)
+    prices = [name for name in prices if rows.filled(name) >= 0.5] or prices
+    totals = [name for name in _numbers_named(table, free, vocabulary.SALES) if name not in prices]
+    has_named_price = any(map(vocabulary.is_price, prices))
+    if len(totals) == 1 and named_units(rows, free) and not has_named_price:
+        return None, totals[0]
+    if len(prices) != 1:
+        raise _unclear_price(table, free, prices)
+    if vocabulary.is_total(prices[0]) and named_units(rows, free):
+        raise SeveralReadings(
+            f"{quoted(prices[0])} in {table.name} may be the total of its row, or a unit's price.",
+            "Name it with --sales or with --price.",
+            [{"sales": prices[0]}, {"price": prices[0]}],
+        )
+    return prices[0], None
+
+
+def _price_columns(table: Table, free: Sequence[str]) -> list[str]:
     """Return the columns with the best sign of a price. `price` beats `old price`."""
     numbers = [name for name in free if holds_numbers(table.sample[name])]
     named = [name for name in numbers if vocabulary.is_price(name) and not vocabulary.is_id(name)]
-    if named or has_totals:
+    if named:
         return [name for name in named if stem(name) in vocabulary.PLAIN_PRICE] or named
 
     without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
-    with_currency = []
-    for name in numbers:
-        if share(table.sample[name], lambda cell: read_number(cell).form.currency) > 0.5:
-            with_currency.append(name)
+    with_currency = [name for name in numbers if has_currency(table.sample[name])]
     return without_numbers or with_currency or _numbers_named(table, free, vocabulary.PRICE_LIKE)
 
 
 def _unclear_price(table: Table, free: Sequence[str], prices: Sequence[str]) -> InputError:
     if prices:
         cause = f"{table.name} has several columns that may be the price: {listed(prices)}."
-        return NeedsOption(cause, "Name one with --price.", price=prices[0])
+        fullest = sorted(prices, key=lambda name: (table.sample[name] == "").sum())
+        readings = [{"price": name} for name in fullest]
+        return SeveralReadings(cause, "Name one with --price.", readings)
     numbers = [name for name in free if holds_numbers(table.sample[name]) and not is_unnamed(name)]
     numbers = [name for name in numbers if not vocabulary.is_id(name)] or numbers
     if not numbers:
@@ -171,12 +284,13 @@ def _unclear_price(table: Table, free: Sequence[str], prices: Sequence[str]) -> 
             f"{table.name} has no column of prices. Its columns are: {listed(table.columns, 40)}.",
             "If the prices are in a file of sales lines, pass that as --transactions.",
         )
-    most_decimals = max(numbers, key=lambda name: table.sample[name].str.contains("[.,]").mean())
-    return NeedsOption(
+    likely = [name for name in numbers if not vocabulary.is_side_amount(name)] or numbers
+    likely.sort(key=lambda name: -table.sample[name].str.contains("[.,]").mean())
+    return SeveralReadings(
         f"It is not clear which column of {table.name} is the price. "
         f"These hold numbers: {listed(numbers, 40)}.",
         "Name it with --price, or name a column of each row's total with --sales.",
-        price=most_decimals,
+        [{"price": name} for name in likely],
     )
 
 
@@ -190,5 +304,14 @@ def date_column(table: Table, free: Sequence[str]) -> str | None:
         counts_days = stem(name) in ("day", "date") and not has_month
         if share(cells, is_date) > 0.5 and (counts_days or cells.str.len().max() > 4):
             found.append(name)
+    found = found or [name for name in free if holds_dates(table.sample[name])]
     of_sale = [name for name in found if _DATE_OF_SALE.search(name_key(name))]
-    return next(iter(of_sale or found), None)
+    if len(of_sale or found) < 2:
+        return next(iter(of_sale or found), None)
+    return max(of_sale or found, key=lambda name: _merit_as_date(table.sample[name]))
+
+
+def _merit_as_date(cells: pd.Series) -> tuple[float, bool, float]:
+    """Every sale has its date. It varies, and comes before the shipping."""
+    days = [max(filter(None, read_date(cell)), default=0) for cell in cells if cell]
+    return round(len(days) / len(cells), 1), len(set(days)) > 1, -float(np.mean(days))

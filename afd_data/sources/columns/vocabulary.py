@@ -19,7 +19,8 @@ PLAIN_PRICE = PRICE - _keys("msrp mrp rrp") | _keys("unitprice priceperunit pric
 PRICE_LIKE = _keys("cost fare rent fee rate amount tariff valor value charge")
 SALES = _keys(
     "sales salesvalue salesamount saleamount revenue turnover amount total linetotal totalamount "
-    "totalprice totalsales totalrevenue netsales lineamount extendedprice umsatz importe montant"
+    "totalprice totalsales totalrevenue netsales lineamount extendedprice umsatz importe montant "
+    "itemtotal"
 )
 UNITS_SOLD = _keys(
     "units unitssold unitsold sold salesvolume quantitysold qtysold soldquantity soldunits "
@@ -27,10 +28,24 @@ UNITS_SOLD = _keys(
 )
 UNITS = UNITS_SOLD | _keys(
     "quantity qty quantityordered orderquantity orderqty qtyordered transactionqty pieces pcs "
+    "quantities stück stückzahl ilość adet qté qtd qtde "
     "menge anzahl cantidad unidades quantité quantità quantidade aantal antal количество 数量"
 )
-OUTCOMES = _keys(
-    "cost discount discounted sales revenue profit margin tax vat total stock sold qty"
+OUTCOMES = _keys("cost discount discounted revenue profit margin")
+OUTCOMES_IF_NUMBERS = _keys("sales tax vat stock sold qty")
+_TOTALS = _keys("total subtotal sales revenue turnover amount umsatz gesamtpreis importe montant")
+_SIDE_AMOUNTS = _keys(
+    "tax taxes vat shipping freight postage fee fees tip tips discount discounts profit margin "
+    "cost costs wholesale refund refunded commission wrap"
+)
+_NOT_SOLD = _keys(
+    "stock inventory hand available returned refunded cancelled pack per case min max minimum "
+    "maximum reorder"
+)
+_OTHER_NUMBERS = _keys(
+    "store shop outlet branch till register channel region year quarter month week weekday day "
+    "hour period age rating score rank size weight line row index position customers promo "
+    "promotion deal display feature feat percent pct"
 )
 ID = _keys(
     "id sku upc ean gtin asin isbn barcode code ref reference no nr number key artikelnummer"
@@ -38,9 +53,13 @@ ID = _keys(
 PRODUCT_ID = _keys(
     "sku skuid upc ean gtin asin isbn barcode productid productcode productno productnumber "
     "productkey itemid itemcode itemno itemnumber articleid articleno articlenumber stockcode "
-    "artikelnummer artikelnr artnr partnumber partno"
+    "artikelnummer artikelnr artnr partnumber partno prodid productids"
 )
-NAME = _keys("name product productname item itemname model title article artikel producto produit")
+NAME = _keys(
+    "name product productname item itemname model title article artikel producto produit produto "
+    "prodotto produkt artigo articulo producttitle lineitemname"
+)
+_DESCRIBING = _keys("brand vendor supplier maker manufacturer category type colour color size")
 DATE = _keys("date dat datum fecha data datetime timestamp day time дата 日期 日付")
 CURRENCY_COLUMN = _keys(
     "currency currencycode pricecurrency ccy währung devise moneda moeda valuta"
@@ -77,6 +96,46 @@ def is_id(name: str) -> bool:
     """Tell whether a name speaks of an identifier."""
     parts = words(name) or [""]
     return stem(name) in PRODUCT_ID or parts[-1] in ID or parts[0] in ("id", "code", "ref")
+
+
+def is_product_id(name: str) -> bool:
+    """Tell whether a name speaks of a product's id; `Lineitem sku` does, and `Parent SKU` not."""
+    parts = words(name)
+    return stem(name) in PRODUCT_ID or (parts[-1:] == ["sku"] and "parent" not in parts)
+
+
+def is_product_name(name: str) -> bool:
+    """Tell whether a name speaks of what a product is called."""
+    return stem(name) in NAME
+
+
+def describes_products(name: str) -> bool:
+    """Tell whether a name speaks of products, and so of no person."""
+    return stem(name) in NAME - {"name"} or not _DESCRIBING.isdisjoint(words(name))
+
+
+def is_total(name: str) -> bool:
+    """Tell whether a name speaks of the money of a whole line."""
+    parts = set(words(name))
+    return stem(name) in SALES or bool(parts & _TOTALS and not parts & UNITS)
+
+
+def is_side_amount(name: str) -> bool:
+    """Tell whether a name speaks of money other than what the goods sold for."""
+    return not _SIDE_AMOUNTS.isdisjoint(words(name))
+
+
+def is_units(name: str) -> bool:
+    """Tell whether a name speaks of units that were sold; `Net quantity` does."""
+    parts = set(words(name))
+    return bool(parts & UNITS) and not parts & (_NOT_SOLD | _SIDE_AMOUNTS | PRICE)
+
+
+def says_nothing(name: str) -> bool:
+    """Tell whether a name gives no hint of what its numbers are."""
+    known = _TOTALS | _SIDE_AMOUNTS | _NOT_SOLD | _OTHER_NUMBERS | UNITS | NAME
+    is_known = is_price(name) or is_id(name) or is_date(name) or is_familiar(name)
+    return not is_known and known.isdisjoint(words(name))
 
 
 def is_date(name: str) -> bool:

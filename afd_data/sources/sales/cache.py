@@ -17,7 +17,7 @@ from afd_data.store.atomic import whole_file
 from afd_data.tables import limits
 from afd_data.tables.files import File, stamp_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SMALLEST = limits.MB // 2
 """A smaller file is read again as quickly as its sums would be."""
 _KEY = b"afd_sums"

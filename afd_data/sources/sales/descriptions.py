@@ -31,6 +31,9 @@ def commonest_values(
     `counts` has `id, value, lines`. It is an error if a column that `is_needed` varies too much.
     """
     counts = counts.assign(text=as_text(counts["value"]))
+    n_sold_again = int((sums["lines"] > 1).sum())
+    if not is_needed and _is_flag_on_sales(counts, n_sold_again):
+        return None
     counts = counts[counts["text"] != ""]
     counts["level"] = merge_spellings(counts["text"]).text
     counts["votes"] = counts.groupby(["id", "level"])["lines"].transform("sum")
@@ -40,7 +43,6 @@ def commonest_values(
     levels = counts.drop_duplicates(["id", "level"])
 
     with_several = levels["id"][levels["id"].duplicated()].unique()
-    n_sold_again = int((sums["lines"] > 1).sum())
     if not is_needed and not are_strays(len(with_several), n_sold_again):
         return None
     if len(with_several) > max(5, n_sold_again / 2):
@@ -54,3 +56,15 @@ def commonest_values(
     commonest = levels.drop_duplicates("id").set_index("id")["value"]
     commonest = commonest.reindex(sums["id"]).set_axis(sums.index)
     return commonest if is_numeric(commonest) else commonest.fillna("")
+
+
+def _is_flag_on_sales(counts: pd.DataFrame, n_sold_again: int) -> bool:
+    """Tell a column in which a blank means "no" from an attribute that some lines leave out."""
+    is_blank = counts["text"] == ""
+    with_value = counts["id"][~is_blank].drop_duplicates()
+    n_with_both = with_value.isin(counts["id"][is_blank]).sum()
+    if are_strays(n_with_both, n_sold_again):
+        return False
+    n_products = counts["id"].nunique()
+    describes_all = are_strays(n_products - len(with_value), n_products)
+    return not describes_all or counts["text"][~is_blank].nunique() < 2

@@ -18,11 +18,11 @@ from afd_data.sources.price_list import read_prices
 from afd_data.sources.products import Products, unit_price
 from afd_data.sources.sales.joining import join_sales
 from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.totals import is_total_label
-from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
+from afd_data.tables.opening import open_table
 from afd_data.tables.table import Table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import counted, listed, quoted
@@ -80,14 +80,12 @@ def read_one_file(
 def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledger) -> Products:
     """Return the products of `table`, with the sales in the file `path`."""
     sales_options = options.model_copy(
-        update={"id": options.transactions_id or options.id, "header_row": None}
+        update={"id": options.transactions_id or options.id, "header_row": None, "layout": None}
     )
     wanted = [getattr(sales_options, role) for role in ROLE_OPTIONS]
     request = sales_options.request(list(filter(None, wanted)), "transactions_sheet")
-    with (
-        open_file(path, request.sheet, request.sheet_option) as file,
-        read_table(file, request, ledger) as lines,
-    ):
+    with open_table(path, request, ledger) as export:
+        lines, sales_options, _ = prepare(export, sales_options, ledger)
         if options.id is None:
             id_column = shared_id(table, lines)
             ledger.note(f"Joined the two files on {quoted(id_column)} (--id changes that).")

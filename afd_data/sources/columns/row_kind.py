@@ -1,0 +1,175 @@
+"""Whether a table's rows are products or sales, where no option says so."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from afd_data.errors import SeveralReadings
+from afd_data.sources.columns import money, vocabulary
+from afd_data.sources.columns.behaviour import Rows, explained
+from afd_data.sources.columns.evidence import is_row_counter
+from afd_data.sources.columns.roles import NO_COLUMN, Roles, date_column
+from afd_data.sources.columns.vocabulary import stem
+from afd_data.tables.ledger import Ledger
+from afd_data.tables.table import Table
+from afd_data.wording import listed, quoted
+
+_STEADY = 0.8
+"""A column that explains this much of the price may name the product."""
+_TIE = 0.02
+_MOST_AMOUNTS = 6
+
+
+def product_column(
+    table: Table, named: Roles, attributes: Sequence[str], ledger: Ledger
+) -> str | None:
+    """Return the column of products if the rows are sales, or None if they are products."""
+    rows = Rows(table)
+    taken = {*named.filled().values(), *attributes, *table.unpicked}
+    free = [name for name in table.columns if name not in taken]
+    free = [name for name in free if not is_row_counter(table.sample[name])]
+    date = named.date or date_column(table, free)
+    units = named.units or next(iter(money.named_units(rows, free)), None)
+    free = [name for name in free if name not in (date, units) and rows.filled(name) >= 0.5]
+
+    ids = [name for name in free if vocabulary.is_product_id(name)]
+    names = [name for name in free if vocabulary.is_product_name(name)]
+    is_dated_sale = date is not None and units is not None
+    if any(rows.repeats(name) <= (0 if is_dated_sale else 0.05) for name in ids):
+        return None
+    if not ids and any(rows.repeats(name) == 0 for name in names):
+        return None
+    keys = ids or [name for name in free if _may_be_key(rows, name)]
+    prices = _unit_prices(rows, free, named, units)
+    if not keys or not (prices or ids):
+        return None
+
+    fits = {key: _fit(rows, [key], prices) for key in keys}
+    close = [key for key in keys if fits[key] >= max(fits.values()) - _TIE]
+    key = max(close, key=lambda name: _preference(rows, name))
+    labels = [name for name in (*free, *attributes) if name != key and _is_label(rows, name)]
+    verdict = _verdict(rows, key, fits[key], labels, date, units)
+    if verdict == "products":
+        return None
+    pair = None if ids else _better_pair(rows, key, [key, *labels], prices)
+    if verdict == "sales" and pair is None:
+        ledger.note(
+            f"Read the rows of {table.name} as sales of the products in {quoted(key)} "
+            "(--id changes that)."
+        )
+        return key
+    raise _unclear_rows(table.name, key, pair, may_be_products=verdict != "sales")
+
+
+def _is_label(rows: Rows, name: str) -> bool:
+    return rows.n_levels(name) > 1 and not rows.holds_amounts(name) and not rows.holds_dates(name)
+
+
+def _may_be_key(rows: Rows, name: str) -> bool:
+    if rows.n_levels(name) < 2 or rows.repeats(name) < 0.2 or rows.holds_dates(name):
+        return False
+    if not rows.holds_amounts(name):
+        return True
+    may_be_id = vocabulary.says_nothing(name) or vocabulary.is_id(name)
+    return rows.is_whole(name) and (may_be_id or vocabulary.is_product_name(name))
+
+
+def _unit_prices(
+    rows: Rows, free: Sequence[str], named: Roles, units: str | None
+) -> list[np.ndarray]:
+    """Return the logarithms of whatever may be the price of one unit."""
+    columns = [named.money] if named.money else money.amounts(rows, free)
+    # Among columns whose names say nothing, prices have the most different values.
+    columns = sorted(columns, key=rows.n_levels, reverse=True)[:_MOST_AMOUNTS]
+    divisors = [units] if units else money.counts(rows, free, None)[:2]
+    prices = [rows.logs(name) for name in columns if name not in divisors[:1] or len(columns) == 1]
+    for name in columns:
+        prices += [rows.logs(name) - rows.logs(divisor) for divisor in divisors if divisor != name]
+    return prices
+
+
+def _fit(rows: Rows, key: Sequence[str], prices: Sequence[np.ndarray]) -> float:
+    """Return how well a key explains a price on held-out rows, unless it is that price itself."""
+    groups = rows.joint(key)
+    fits = [0.0]
+    for price in prices:
+        if not (rows.holds_amounts(key[0]) and _is_multiple(price, rows.logs(key[0]))):
+            fits.append(explained(price, groups))
+    return max(fits)
+
+
+def _is_multiple(first: np.ndarray, second: np.ndarray) -> bool:
+    """Tell whether two columns of logarithms differ by little more than a constant."""
+    return bool(pd.Series(first - second).var() <= 0.1 * pd.Series(first).var())
+
+
+def _preference(rows: Rows, name: str) -> tuple[float, ...]:
+    """Of equally good keys, prefer the finest, then a telling name, and then short codes."""
+    is_named = vocabulary.is_product_id(name) or vocabulary.is_product_name(name)
+    return (
+        is_named or not rows.holds_amounts(name),
+        rows.n_levels(name),
+        is_named,
+        stem(name).endswith("sku"),
+        -rows.sample[name].str.len().mean(),
+    )
+
+
+def _verdict(
+    rows: Rows, key: str, fit: float, labels: Sequence[str], date: str | None, units: str | None
+) -> str:
+    """Return "sales", "products" or "unclear"."""
+    is_id = vocabulary.is_product_id(key)
+    is_named = is_id or vocabulary.is_product_name(key)
+    is_dated = date is not None and not rows.is_constant_within(date, key)
+    described = [name for name in labels if rows.is_constant_within(name, key)]
+    # Variants differ in some column, such as the size. Sales of one product need not.
+    rows_repeat = rows.joint([key, *labels]).max() + 1 <= 0.75 * len(rows)
+
+    if units and (is_dated or (date and is_id)):
+        return "sales" if is_named or fit >= _STEADY else "unclear"
+    if is_dated and (is_id or (is_named and fit >= _STEADY and rows_repeat)):
+        return "sales"
+    if is_dated and fit >= 0.95:
+        return "unclear"
+    if units and rows_repeat and (is_named or (fit >= _STEADY and described)):
+        return "sales" if is_id or (is_named and fit >= _STEADY) else "unclear"
+    if units and is_id:
+        return "unclear"
+    if any(map(vocabulary.is_familiar, rows.sample)):
+        return "products"
+    # No name helps, so any sign of sales is worth a question.
+    describes_all = len(described) == len(labels) > 0
+    return "unclear" if is_dated or (describes_all and fit > 0.3) else "products"
+
+
+def _better_pair(
+    rows: Rows, key: str, labels: Sequence[str], prices: Sequence[np.ndarray]
+) -> tuple[str, str] | None:
+    """Return two columns, such as item and size, that fix the price far better than the key."""
+    unexplained = 1 - _fit(rows, [key], prices)
+    repeating = [name for name in labels if rows.repeats(name) >= 0.2]
+    finest = sorted(repeating, key=rows.n_levels, reverse=True)[:_MOST_AMOUNTS]
+    fits = {pair: _fit(rows, pair, prices) for pair in combinations(finest, 2)}
+    if not fits or unexplained < 1e-4:
+        return None
+    best = max(fits, key=fits.__getitem__)
+    return best if 1 - fits[best] < unexplained / 4 else None
+
+
+def _unclear_rows(
+    file: str, key: str, pair: tuple[str, str] | None, may_be_products: bool
+) -> SeveralReadings:
+    meanings = {}
+    if pair:
+        meanings["+".join(pair)] = f"a sale of the product that {listed(pair)} name together"
+    meanings[key] = f"a sale of the product that {quoted(key)} names"
+    if may_be_products:
+        meanings[NO_COLUMN] = "a product of its own"
+    return SeveralReadings(
+        f"It is not clear what a row of {file} is: {', or '.join(meanings.values())}.",
+        "Say which with --id.",
+        [{"id": name} for name in meanings],
+    )

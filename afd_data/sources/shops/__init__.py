@@ -1,0 +1,1 @@
+"""A shop's export, made into a plain table without its customers."""

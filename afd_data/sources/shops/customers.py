@@ -1,0 +1,105 @@
+"""The columns that tell who bought: names, addresses, phones and the numbers of their orders."""
+
+import re
+
+import pandas as pd
+
+from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.evidence import share
+from afd_data.tables.names import name_key
+from afd_data.tables.values.text import EMAIL, folded
+
+_PERSON = (
+    "(?:customer|cust|client|cliente|buyer|purchaser|shopper|recipient|guest|member|user|"
+    "household|contact|cardholder|kunden?|kaufer|acheteur|comprador|klant|"
+    "billing|billto|bill|shipping|shipto|ship|delivery|soldto)"
+)
+_DETAIL = (
+    "(?:(?:full|first|last|user)?name|nome|nombre|nom|naam|id|key|no|nr|number|nummer|code|"
+    "reference(?:id)?|company|city|town|street|zip|postalcode|postcode|notes?)"
+)
+_ORDER = (
+    "(?:order|invoice|receipt|transaction|basket|ticket|tracking|payment|bestell|auftrags|"
+    "rechnungs|commande|facture|pedido|factura|venda|venta|ordine)"
+)
+_NUMBER = "(?:id|no|nr|num|number|nummer|numero|ref|reference|code|codigo|key)"
+_PRIVATE_NAME = re.compile(
+    "|".join(
+        [
+            f"{_PERSON}{_DETAIL}",
+            f"{_DETAIL}(?:de|do|del|du|of)?{_PERSON}",
+            "customer|client|cliente|buyer|purchaser|recipient|kunde|kaufer|klant|shipto|billto",
+            f".*{_ORDER}{_NUMBER}|{_NUMBER}(?:de|do|da|del)?{_ORDER}",
+            "(?:first|last|full|given|family|sur|vor|nach)name|prenom|apellidos?|sobrenome",
+            ".*(?:address|adresse|anschrift|direccion|endereco|indirizzo)(?:line)?|street|strasse",
+            ".*(?:postcode|postalcode|zipcode)|plz|iban|cpf",
+        ]
+    )
+)
+# These are also words for products and their features, so the cells must bear them out.
+_PRIVATE_IF_DIGITS = re.compile(
+    f".*(?:phone|telefon[eo]?|mobile|fax){_NUMBER}?|tel|zip|order|invoice|receipt|transaction"
+)
+_DIGITS = re.compile(r"[^\d\s]{0,6} ?\d[\d ()./+-]{2,}")
+_STREET = "street|st|road|rd|avenue|ave|lane|ln|boulevard|blvd"
+_PRIVATE_CELL = re.compile(
+    "|".join(
+        [
+            r"'?\+\d[\d ().-]{7,}",
+            r"\(\d{2,4}\) ?\d{3,5}[ -]?\d{3,4}|\d{3}[.-]\d{3}[.-]\d{4}",
+            r"#[A-Z]{0,3}\d{3,5}|\d{3}-\d{7}-\d{7}",
+            rf"\d+[a-z]? (?:[\w.']+ ){{1,3}}(?:{_STREET})\b.*",
+            r"\D+(?:stra(?:ss|ß)e|str\.|weg|gasse) \d+.*",
+            r"(?:\d+,? )?(?:rue|rua|calle|avenida) .*",
+        ]
+    ),
+    re.IGNORECASE,
+)
+_EMAIL = re.compile(rf"(?<![^\s<,;:]){EMAIL}(?<!\.jpg)(?<!\.png)(?<!\.jpeg)(?<!\.webp)\b")
+
+
+def customer_columns(sample: pd.DataFrame) -> list[str]:
+    """Return the columns that are private by their cells or by their name. `sample` is text."""
+    emails = [name for name in sample if share(sample[name], _has_email) > 0.2]
+    found = []
+    for name, cells in sample.items():
+        if (
+            name in emails
+            or _is_private(name, cells)
+            or any(_names_the_owners(cells, sample[email]) for email in emails)
+        ):
+            found.append(name)
+    return found
+
+
+def _has_email(cell: str) -> bool:
+    return "@" in cell and "://" not in cell and bool(_EMAIL.search(cell[:300]))
+
+
+def _is_private(name: str, cells: pd.Series) -> bool:
+    if vocabulary.is_product_id(name):
+        return False
+    key = name_key(name).rstrip("0123456789")
+    if _PRIVATE_NAME.fullmatch(key):
+        return True
+    if _PRIVATE_IF_DIGITS.fullmatch(key) and share(cells, _DIGITS.fullmatch) > 0.5:
+        return True
+    return share(cells, lambda cell: _PRIVATE_CELL.fullmatch(cell[:200])) > 0.8
+
+
+def _names_the_owners(cells: pd.Series, emails: pd.Series) -> bool:
+    """Tell whether cells are people's names, by the e-mail addresses beside them."""
+    pairs = pd.DataFrame({"cell": cells, "email": emails})
+    pairs = pairs[(cells != "") & (emails != "")]
+    if pairs.empty or vocabulary.describes_products(str(cells.name)):
+        return False
+    distinct = pairs.drop_duplicates()
+    if not distinct["email"].is_unique:
+        return False
+    n_in_address = 0
+    for cell, email in distinct.itertuples(index=False):
+        mailbox = folded(email.partition("@")[0])
+        n_in_address += any(len(word) > 2 and word in mailbox for word in vocabulary.words(cell))
+    are_full_names = distinct["cell"].str.fullmatch(r"\D+ \D+").all() and share(cells, str.istitle)
+    is_one_each = distinct["cell"].is_unique and len(distinct) < len(pairs)
+    return n_in_address > len(distinct) / 2 or bool(are_full_names and is_one_each)

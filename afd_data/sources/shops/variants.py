@@ -1,0 +1,95 @@
+"""Rows that leave to another row what they share with it: variants, and lines of one order."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from afd_data.sources.columns.evidence import holds_numbers
+from afd_data.tables.values.text import as_text, blanks
+
+_MOST_ROWS = 5000
+_FEWEST_FAMILIES = 3
+
+
+class Family(NamedTuple):
+    """Rows with one value of `parent` share the `inherited` columns, which one of them fills."""
+
+    parent: str
+    inherited: list[str]
+
+
+def find_family(head: pd.DataFrame) -> Family | None:
+    """Find columns of text that are filled exactly once for each value of another column."""
+    head = head.iloc[:_MOST_ROWS]
+    is_filled = pd.DataFrame({name: ~blanks(head[name]) for name in head}, head.index)
+    filled_share = is_filled.mean()
+    sparse = [name for name in head if 0 < filled_share[name] < 0.9]
+    sparse = [name for name in sparse if not holds_numbers(as_text(head[name]))]
+    if not sparse:
+        return None
+    families = []
+    for parent in filled_share.index[filled_share == 1]:
+        groups = is_filled[sparse].groupby(head[parent], sort=False)
+        if (groups.size() > 1).sum() < _FEWEST_FAMILIES:
+            continue
+        times_filled = groups.sum()
+        inherited = [name for name in sparse if times_filled[name].max() == 1]
+        # The same word once in each group, such as "yes", picks out a row and describes no group.
+        complete = [name for name in inherited if times_filled[name].mean() >= 0.9]
+        if any(head[name][is_filled[name]].nunique() > 1 for name in complete):
+            common = [name for name in inherited if times_filled[name].mean() >= 0.5]
+            families.append(Family(parent, common))
+    return max(families, key=lambda family: len(family.inherited), default=None)
+
+
+def carried_down(batches: Iterable[pd.DataFrame], family: Family) -> Iterator[pd.DataFrame]:
+    """Fill each blank from a row with the same parent, in its batch or in the batch before."""
+    earlier: dict[str, pd.Series] = {}
+    for batch in batches:
+        parents = as_text(batch[family.parent])
+        filled = {}
+        for name in batch.columns.intersection(family.inherited):
+            cells = as_text(batch[name])
+            known = cells.set_axis(parents)
+            known = known[(known != "") & (known.index != "")]
+            if name in earlier:
+                known = pd.concat([known, earlier[name]])
+            known = known[~known.index.duplicated()]
+            filled[name] = cells.mask(cells == "", parents.map(known)).fillna("").astype("str")
+            earlier[name] = known[known.index.isin(parents)]
+        yield batch.assign(**filled)
+
+
+def parents_lines(rows: pd.DataFrame, parent: str, id_columns: Sequence[str]) -> pd.Series:
+    """Return the line of each row's parent, for the rows that point to one by id or as `id:12`."""
+    pointers = as_text(rows[parent])
+    lines = pd.Series(float("nan"), rows.index)
+    for name in id_columns:
+        ids = as_text(rows[name])
+        ids = ids[ids != ""].drop_duplicates()
+        line_of_id = pd.Series(ids.index, ids)
+        for spelling in (pointers, pointers.str.removeprefix("id:")):
+            lines = lines.fillna(spelling.map(line_of_id))
+    return lines.dropna().astype("int64")
+
+
+def inherit(cells: pd.Series, parents: pd.Series) -> pd.Series:
+    """Fill each blank from the line of its row's parent."""
+    cells = as_text(cells)
+    from_parent = cells.loc[parents].set_axis(parents.index).reindex(cells.index, fill_value="")
+    return cells.mask(cells == "", from_parent)
+
+
+def option_columns(rows: pd.DataFrame, pairs: dict[str, str]) -> dict[str, pd.Series]:
+    """Give each option a column. Size may be one product's first option and another's second."""
+    columns: dict[str, pd.Series] = {}
+    spellings: dict[str, str] = {}
+    for name_column, value_column in pairs.items():
+        names = as_text(rows[name_column])
+        # Shopify gives a product without options the option Title, with the value Default Title.
+        values = as_text(rows[value_column]).replace("Default Title", "")
+        for name in names[(names != "") & (values != "")].unique():
+            option = spellings.setdefault(name.casefold(), name)
+            columns[option] = values.where(names == name, columns.get(option, ""))
+    return columns
