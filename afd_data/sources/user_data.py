@@ -89,7 +89,7 @@ def _load_table(
     if group is not None:
         describing.append(group)
 
-    if options.transactions is None and options.id is None:
+    if options.transactions is None and options.id is None and is_sales is not False:
         roles.id = product_column(table, roles, attributes.names, ledger)
         is_sales = roles.id is not None
     if is_sales is None and options.transactions is None:

@@ -119,7 +119,7 @@ def pick_roles(
 
     rows = Rows(table)
     if is_sales and roles.date is None:
-        roles.date = date_column(table, free())
+        roles.date = _date_of_lines(table, free())
     if not is_sales and roles.money is None:
         roles.price, roles.sales = _listed_money(table, rows, free())
     if roles.units is None and (is_sales or roles.sales):
@@ -294,6 +294,23 @@ def _unclear_price(table: Table, free: Sequence[str], prices: Sequence[str]) -> 
     )
 
 
+def _date_of_lines(table: Table, free: Sequence[str]) -> str | None:
+    found = date_column(table, free)
+    dates = [] if found else dated_columns(table, free)
+    if dates:
+        cause = f"{table.name} has several columns that may date the sale: {listed(dates)}."
+        raise SeveralReadings(cause, "Name one with --date.", [{"date": name} for name in dates])
+    return found
+
+
+def dated_columns(table: Table, free: Sequence[str]) -> list[str]:
+    """Return the columns that hold dates, whatever their names, the likeliest for a sale first."""
+    found = [name for name in free if holds_dates(table.sample[name])]
+    if len(found) > 1:
+        found.sort(key=lambda name: _merit_as_date(table.sample[name]), reverse=True)
+    return found
+
+
 def date_column(table: Table, free: Sequence[str]) -> str | None:
     """Return a column of dates; of several, the one that seems to date the sale."""
     has_month = any(stem(name) == "month" for name in table.columns)
@@ -304,7 +321,9 @@ def date_column(table: Table, free: Sequence[str]) -> str | None:
         counts_days = stem(name) in ("day", "date") and not has_month
         if share(cells, is_date) > 0.5 and (counts_days or cells.str.len().max() > 4):
             found.append(name)
-    found = found or [name for name in free if holds_dates(table.sample[name])]
+    if not found:
+        found = dated_columns(table, free)
+        return found[0] if len(found) == 1 else None
     of_sale = [name for name in found if _DATE_OF_SALE.search(name_key(name))]
     if len(of_sale or found) < 2:
         return next(iter(of_sale or found), None)

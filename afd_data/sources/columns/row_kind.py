@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ from afd_data.errors import SeveralReadings
 from afd_data.sources.columns import money, vocabulary
 from afd_data.sources.columns.behaviour import Rows, explained
 from afd_data.sources.columns.evidence import is_row_counter
-from afd_data.sources.columns.roles import NO_COLUMN, Roles, date_column
+from afd_data.sources.columns.roles import NO_COLUMN, Roles, date_column, dated_columns
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
 from afd_data.wording import listed, quoted
+
+Verdict = Literal["sales", "products", "unclear"]
 
 _STEADY = 0.8
 """A column that explains this much of the price may name the product."""
@@ -22,15 +25,48 @@ _TIE = 0.02
 _MOST_AMOUNTS = 6
 
 
-def product_column(
-    table: Table, named: Roles, attributes: Sequence[str], ledger: Ledger
-) -> str | None:
+class _Key(NamedTuple):
+    """The column that is likeliest to name the products, if the rows are sales."""
+
+    name: str
+    verdict: Verdict
+    is_convincing: bool
+    """Whether its name or its hold on the price leaves no doubt that it is the one."""
+    pair: tuple[str, str] | None
+    """Two columns that together would name the products better."""
+
+
+def product_column(table: Table, named: Roles, taken: Sequence[str], ledger: Ledger) -> str | None:
     """Return the column of products if the rows are sales, or None if they are products."""
+    key = _likeliest_key(table, named, taken)
+    if key is None or key.verdict == "products":
+        return None
+    if key.verdict == "unclear" or key.pair:
+        raise _unclear_rows(table.name, key, may_be_products=key.verdict == "unclear")
+    ledger.note(
+        f"Read the rows of {table.name} as sales of the products in {quoted(key.name)} "
+        "(--id changes that)."
+    )
+    return key.name
+
+
+def sold_product(table: Table, named: Roles, taken: Sequence[str], ledger: Ledger) -> str | None:
+    """Return the column of products in rows that are known to be sales, if its values show it."""
+    key = _likeliest_key(table, named, taken)
+    if key is None:
+        return None
+    if key.pair or not key.is_convincing:
+        raise _unclear_rows(table.name, key, may_be_products=False)
+    ledger.note(f"Picked in {table.name}: {quoted(key.name)} as the product (--id).")
+    return key.name
+
+
+def _likeliest_key(table: Table, named: Roles, taken: Sequence[str]) -> _Key | None:
     rows = Rows(table)
-    taken = {*named.filled().values(), *attributes, *table.unpicked}
-    free = [name for name in table.columns if name not in taken]
+    barred = {*named.filled().values(), *taken, *table.unpicked}
+    free = [name for name in table.columns if name not in barred]
     free = [name for name in free if not is_row_counter(table.sample[name])]
-    date = named.date or date_column(table, free)
+    date = named.date or date_column(table, free) or next(iter(dated_columns(table, free)), None)
     units = named.units or next(iter(money.named_units(rows, free)), None)
     free = [name for name in free if name not in (date, units) and rows.filled(name) >= 0.5]
 
@@ -41,7 +77,9 @@ def product_column(
         return None
     if not ids and any(rows.repeats(name) == 0 for name in names):
         return None
-    keys = ids or [name for name in free if _may_be_key(rows, name)]
+    # A column with fewer values than the products' names groups the products.
+    fewest = min(map(rows.n_levels, names), default=0)
+    keys = ids or [name for name in free if _may_be_key(rows, name, fewest)]
     prices = _unit_prices(rows, free, named, units)
     if not keys or not (prices or ids):
         return None
@@ -49,26 +87,27 @@ def product_column(
     fits = {key: _fit(rows, [key], prices) for key in keys}
     close = [key for key in keys if fits[key] >= max(fits.values()) - _TIE]
     key = max(close, key=lambda name: _preference(rows, name))
-    labels = [name for name in (*free, *attributes) if name != key and _is_label(rows, name)]
+    others = [
+        name for name in (*free, *taken) if name != key and name not in named.filled().values()
+    ]
+    labels = [name for name in others if _is_label(rows, name)]
     verdict = _verdict(rows, key, fits[key], labels, date, units)
-    if verdict == "products":
-        return None
-    pair = None if ids else _better_pair(rows, key, [key, *labels], prices)
-    if verdict == "sales" and pair is None:
-        ledger.note(
-            f"Read the rows of {table.name} as sales of the products in {quoted(key)} "
-            "(--id changes that)."
-        )
-        return key
-    raise _unclear_rows(table.name, key, pair, may_be_products=verdict != "sales")
+    is_named = key in ids or key in names
+    partners = [name for name in labels if not vocabulary.describes_sale(name)]
+    if is_named:
+        partners = [name for name in partners if vocabulary.describes_products(name)]
+    pair = None if ids else _better_pair(rows, key, [key, *partners], prices)
+    return _Key(key, verdict, is_named or fits[key] >= _STEADY, pair)
 
 
 def _is_label(rows: Rows, name: str) -> bool:
     return rows.n_levels(name) > 1 and not rows.holds_amounts(name) and not rows.holds_dates(name)
 
 
-def _may_be_key(rows: Rows, name: str) -> bool:
-    if rows.n_levels(name) < 2 or rows.repeats(name) < 0.2 or rows.holds_dates(name):
+def _may_be_key(rows: Rows, name: str, fewest_levels: int) -> bool:
+    if rows.n_levels(name) < max(2, fewest_levels) or rows.repeats(name) < 0.2:
+        return False
+    if rows.holds_dates(name) or vocabulary.describes_sale(name):
         return False
     if not rows.holds_amounts(name):
         return True
@@ -119,8 +158,7 @@ def _preference(rows: Rows, name: str) -> tuple[float, ...]:
 
 def _verdict(
     rows: Rows, key: str, fit: float, labels: Sequence[str], date: str | None, units: str | None
-) -> str:
-    """Return "sales", "products" or "unclear"."""
+) -> Verdict:
     is_id = vocabulary.is_product_id(key)
     is_named = is_id or vocabulary.is_product_name(key)
     is_dated = date is not None and not rows.is_constant_within(date, key)
@@ -159,17 +197,17 @@ def _better_pair(
     return best if 1 - fits[best] < unexplained / 4 else None
 
 
-def _unclear_rows(
-    file: str, key: str, pair: tuple[str, str] | None, may_be_products: bool
-) -> SeveralReadings:
+def _unclear_rows(file: str, key: _Key, may_be_products: bool) -> SeveralReadings:
     meanings = {}
-    if pair:
-        meanings["+".join(pair)] = f"a sale of the product that {listed(pair)} name together"
-    meanings[key] = f"a sale of the product that {quoted(key)} names"
+    if key.pair:
+        meanings["+".join(key.pair)] = (
+            f"a sale of the product that {listed(key.pair)} name together"
+        )
+    meanings[key.name] = f"a sale of the product that {quoted(key.name)} names"
     if may_be_products:
         meanings[NO_COLUMN] = "a product of its own"
     return SeveralReadings(
-        f"It is not clear what a row of {file} is: {', or '.join(meanings.values())}.",
-        "Say which with --id.",
+        f"It is not clear what a row of {file} is. It may be {', or '.join(meanings.values())}.",
+        "Name the column of products with --id.",
         [{"id": name} for name in meanings],
     )

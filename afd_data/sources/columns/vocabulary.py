@@ -43,9 +43,12 @@ _NOT_SOLD = _keys(
     "maximum reorder"
 )
 _OTHER_NUMBERS = _keys(
-    "store shop outlet branch till register channel region year quarter month week weekday day "
-    "hour period age rating score rank size weight line row index position customers promo "
-    "promotion deal display feature feat percent pct"
+    "year quarter month age rating score rank size weight line row index position customers "
+    "feature percent pct"
+)
+_OF_THE_SALE = _keys(
+    "store shop outlet branch location till register channel region country market week weekday "
+    "day hour period promo promotion deal display mailer feat payment status"
 )
 ID = _keys(
     "id sku upc ean gtin asin isbn barcode code ref reference no nr number key artikelnummer"
@@ -59,7 +62,10 @@ NAME = _keys(
     "name product productname item itemname model title article artikel producto produit produto "
     "prodotto produkt artigo articulo producttitle lineitemname"
 )
-_DESCRIBING = _keys("brand vendor supplier maker manufacturer category type colour color size")
+_DESCRIBING = _keys(
+    "brand vendor supplier maker manufacturer category type colour color size variant variation "
+    "option flavour flavor material marca tamanho talla taille größe farbe"
+)
 DATE = _keys("date dat datum fecha data datetime timestamp day time дата 日期 日付")
 CURRENCY_COLUMN = _keys(
     "currency currencycode pricecurrency ccy währung devise moneda moeda valuta"
@@ -114,6 +120,11 @@ def describes_products(name: str) -> bool:
     return stem(name) in NAME - {"name"} or not _DESCRIBING.isdisjoint(words(name))
 
 
+def describes_sale(name: str) -> bool:
+    """Tell whether a name speaks of where, when or how something was sold."""
+    return not _OF_THE_SALE.isdisjoint(words(name))
+
+
 def is_total(name: str) -> bool:
     """Tell whether a name speaks of the money of a whole line."""
     parts = set(words(name))
@@ -133,7 +144,7 @@ def is_units(name: str) -> bool:
 
 def says_nothing(name: str) -> bool:
     """Tell whether a name gives no hint of what its numbers are."""
-    known = _TOTALS | _SIDE_AMOUNTS | _NOT_SOLD | _OTHER_NUMBERS | UNITS | NAME
+    known = _TOTALS | _SIDE_AMOUNTS | _NOT_SOLD | _OTHER_NUMBERS | _OF_THE_SALE | UNITS | NAME
     is_known = is_price(name) or is_id(name) or is_date(name) or is_familiar(name)
     return not is_known and known.isdisjoint(words(name))
 

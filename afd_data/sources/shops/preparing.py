@@ -1,6 +1,6 @@
 """The first step with any table of a user's: its layout, its variants and its customers."""
 
-from typing import NamedTuple
+from typing import TypeVar
 
 from afd_data.sources.choosing.conditions import parse_conditions
 from afd_data.sources.columns.roles import NO_COLUMN
@@ -23,21 +23,18 @@ _COLUMN_OPTIONS = (
 )  # fmt: skip
 
 
-class Prepared(NamedTuple):
-    """A table that is ready for its columns to be picked."""
-
-    table: Table
-    options: LoadOptions
-    """The user's, and what the layout adds to them."""
-    holds_sales: bool | None
-    """None if no layout says."""
+Options = TypeVar("Options", bound=LoadOptions)
 
 
-def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Prepared:
-    """Apply the table's layout, and hide the customers' columns that no option names."""
+def prepare(table: Table, options: Options, ledger: Ledger) -> tuple[Table, Options, bool | None]:
+    """Apply the table's layout, and hide the customers' columns that no option names.
+
+    Return the table, the options with what the layout adds, and whether it says the rows are sales.
+    """
     layout = find_layout(table, options.layout, ledger)
     filtered = _columns_of(table, [one.column for one in parse_conditions(options.where)])
-    wanted = [getattr(options, option) for option in _COLUMN_OPTIONS]
+    wanted = [getattr(options, option, None) for option in (*_COLUMN_OPTIONS, "store", "cost")]
+    wanted += getattr(options, "promotions", ())
     joined = _named_join(table, options.id)
     named = filtered + _columns_of(table, [*filter(None, wanted), *options.named_attributes])
 
@@ -54,11 +51,12 @@ def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Prepared:
         _note_family(family, hidden, ledger)
         view = View(table, hidden, family, joined)
         view.unpicked = private
-        return Prepared(view, options, None)
+        return view, options, None
 
     defaults = _default_roles(table, layout, options)
-    if options.id is None:
-        joined = _layouts_join(table, layout, defaults.get("id"))
+    own_id = first_present(layout.roles["id"], table.columns)
+    if options.id is None or look_up(options.id, [own_id or _JOINED_NAME]):
+        joined = _layouts_join(table, layout, own_id)
     if joined:
         defaults["id"] = joined.name
     unpicked = private + matching(layout.unpicked, table.columns)
@@ -74,8 +72,8 @@ def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Prepared:
         column = first_present((doubtful.column,), view.columns)
         if column and column not in filtered:
             warn_of_doubtful(view, column, doubtful, ledger)
-    holds_sales = layout.is_sales if "id" in defaults else None
-    return Prepared(view, options.model_copy(update=defaults), holds_sales)
+    holds_sales = layout.is_sales if "id" in defaults or not layout.is_sales else None
+    return view, options.model_copy(update=defaults), holds_sales
 
 
 def _columns_of(table: Table, names: list[str]) -> list[str]:
@@ -96,6 +94,8 @@ def _default_roles(table: Table, layout: Layout, options: LoadOptions) -> dict[s
     taken = [getattr(options, option) for option in _COLUMN_OPTIONS if option != "group"]
     taken = _columns_of(table, [*filter(None, taken), *options.named_attributes])
     has_money = options.price is not None or options.sales is not None
+    # Beside a file of sales, the prices that were paid count, and not those of the list.
+    has_money |= options.transactions is not None and not layout.is_sales
     defaults = {}
     for option, spellings in layout.roles.items():
         column = first_present(spellings, table.columns)
