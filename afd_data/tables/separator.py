@@ -2,14 +2,15 @@
 
 import csv
 import re
+from collections import Counter
 from contextlib import suppress
 
-from afd_data.errors import InputError
+from afd_data.errors import InputError, NeedsOption
 
 # In order of preference. Commas turn up in names and numbers; the others seldom line up by chance.
 _SEPARATORS = "\t;|,"
 _ANY_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
-_QUOTED_CELL = re.compile(rf'(?<![^\n {_SEPARATORS}])"(?:[^"]|"")*+"(?![^\r\n {_SEPARATORS}])')
+_QUOTED_CELL = re.compile(r'(?<![\w".)])"(?:[^"]|"")*+"(?![\w"])')
 _SAMPLE_LINES = 40
 
 
@@ -29,7 +30,10 @@ def sniff_separator(lines: list[str], file: str) -> str:
     for top in range(len(sample)):
         with suppress(csv.Error):
             return sniffer.sniff("\n".join(sample[top:]), candidates).delimiter
-    raise InputError(
-        f"{file} has only one column, or a separator that afd does not know.",
-        "A table needs two columns or more. If it has them, pass --separator.",
-    )
+    cause = f"{file} has only one column, or a separator that afd does not know."
+    remedy = "A table needs two columns or more. If it has them, pass --separator."
+    signs = Counter(re.findall(r"[^\w\s.()/-]", "".join(filled[:1])))
+    for sign, _ in signs.most_common():
+        if all(sign in line for line in filled[:_SAMPLE_LINES]):
+            raise NeedsOption(cause, remedy, separator=sign)
+    raise InputError(cause, remedy)

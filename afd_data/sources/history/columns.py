@@ -9,7 +9,8 @@ import pandas as pd
 from afd_data.errors import InputError, NeedsOption
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import holds_numbers, share
-from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column
+from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column, named_roles
+from afd_data.sources.columns.row_kind import sold_product
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.history.measures import is_flag
 from afd_data.sources.history.options import HistoryOptions, is_none
@@ -116,6 +117,11 @@ def product_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str
     if options.id is not None:
         return table.find(options.id, "--id")
     free = _free(table, options)
+    named = named_roles(table, options.of_catalog(), ROLE_OPTIONS)
+    taken = [name for name in table.columns if name not in free]
+    shown = sold_product(table, named, taken, ledger)
+    if shown is not None:
+        return shown
     named_like = _matching(free, _PRODUCT)
     found = [name for name in free if stem(name) in vocabulary.PRODUCT_ID]
     found = found or [name for name in named_like if vocabulary.is_id(name)] or named_like
