@@ -28,6 +28,8 @@ class Amounts(NamedTuple):
     usable: np.ndarray
     is_discounted: np.ndarray | None = None
     """None if no column tells."""
+    paid: np.ndarray | None = None
+    """The money as it is written, where `money` is on another basis."""
 
 
 class AmountReader:
@@ -123,4 +125,4 @@ class AmountReader:
         for name, reason, has_fault in shelf.faults:
             ledger.reject(self._file, reason, parsed[name].cells[has_fault & usable])
             usable = usable & ~has_fault
-        return Amounts(shelf.money, units, usable, shelf.is_discounted)
+        return Amounts(shelf.money, units, usable, shelf.is_discounted, paid)

@@ -14,12 +14,14 @@ from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.history.named import history_of_dataset
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.saved import reuse_history
-from afd_data.sources.history.user_sales import history_of_file, history_of_frame
+from afd_data.sources.history.user_sales import history_of_file, history_of_frame, history_of_parts
 from afd_data.sources.loading import existing_path
 from afd_data.sources.options import command
+from afd_data.sources.questions import with_commands
 from afd_data.store.catalog_file import is_catalog_file
 from afd_data.store.history_file import FILE_NAME, is_history_file, read_history
 from afd_data.tables.files import open_file
+from afd_data.tables.opening import is_parquet_folder
 
 _SOURCES = (
     "A source is `dunnhumby`, `hm`, a file of sales, or a folder that `afd history --out` wrote."
@@ -82,7 +84,7 @@ def load_history(
         A second file with the sales, as in `load`.
     data_dir, edition, department
         Where a named data set is, and which part of it to read, as in `load`.
-    decimal, currency, ranges, date_order, sheet, header_row, separator, encoding
+    decimal, currency, ranges, date_order, sheet, header_row, separator, encoding, layout
         How the file is written, as in `load`.
 
     Returns
@@ -102,8 +104,13 @@ def load_history(
         return _load(source, chosen)
     except NeedsOption as error:
         path = None if isinstance(source, pd.DataFrame | History) else str(source)
-        example = command(path, chosen.given() | error.suggestion, "history")
-        raise InputError(error.cause, f"{error.remedy} For example:\n  {example}") from None
+        raise with_commands(
+            error,
+            source,
+            chosen.given(),
+            read=lambda answer: _load(source, parse_settings(HistoryOptions, answer)),
+            spell=lambda answer: command(path, answer, "history"),
+        ) from None
 
 
 def _inherited(like: object, source: object, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -160,6 +167,8 @@ def _load_folder(folder: Path, options: HistoryOptions) -> History:
                 f"{folder} holds {dataset.title}'s files, so it is a data folder.",
                 f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder}, 'history')}",
             )
+    if is_parquet_folder(folder):
+        return history_of_parts(folder, options)
     raise InputError(f"{folder} is a folder without a {FILE_NAME}.", _SOURCES)
 
 

@@ -2,6 +2,8 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -18,14 +20,16 @@ from afd_data.sources.history.building import Described, build_history
 from afd_data.sources.history.columns import SaleColumns, product_column, sale_columns, time_column
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.recording import Recording
+from afd_data.sources.history.size import check_size_so_far
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
-from afd_data.sources.sales.user_files import read_one_file, read_two_files
+from afd_data.sources.sales.user_files import prepare_lines, read_one_file, read_two_files
+from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.user_data import EDITION
-from afd_data.tables.files import File, open_file
+from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
+from afd_data.tables.opening import open_table, read_table
 from afd_data.tables.table import MemoryTable, Table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import flag, quoted
@@ -41,6 +45,16 @@ def history_of_file(file: File, options: HistoryOptions) -> History:
     names = [getattr(options.of_catalog(), role) for role in roles]
     ledger = Ledger()
     with read_table(file, options.request(list(filter(None, names))), ledger) as table:
+        return _history(table, options, ledger)
+
+
+def history_of_parts(folder: Path, options: HistoryOptions) -> History:
+    """Read a folder of Parquet files."""
+    _check_options(options)
+    if options.transactions is None:
+        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a folder of Parquet files")
+    ledger = Ledger()
+    with open_table(folder, options.request([]), ledger) as table:
         return _history(table, options, ledger)
 
 
@@ -71,19 +85,20 @@ def _check_options(options: HistoryOptions) -> None:
 
 
 def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
+    table, options, _ = prepare(table, options, ledger)
     attributes = named_attributes(options, table.columns, table.name)
     if options.transactions is None:
         options = options.model_copy(update={"id": product_column(table, options, ledger)})
         columns, reading = _plan(table, options, ledger)
     else:
         request = options.model_copy(update={"header_row": None}).request([], "transactions_sheet")
-        with (
-            open_file(options.transactions, request.sheet, request.sheet_option) as file,
-            read_table(file, request, Ledger()) as lines,
-        ):
-            columns, reading = _plan(lines, options, ledger)
+        with open_table(options.transactions, request, Ledger()) as export:
+            lines, of_lines = prepare_lines(export, options, Ledger())
+            dated = options.model_copy(update={"date": of_lines.date})
+            columns, reading = _plan(lines, dated, ledger)
 
-    with closing(Recording(columns, reading)) as recording:
+    check = partial(check_size_so_far, options=options)
+    with closing(Recording(columns, reading, check=check)) as recording:
         if options.transactions is None:
             roles = named_roles(table, reading, ROLE_OPTIONS)
             _check_attributes(attributes, [*roles.filled().values(), *columns.names])
@@ -91,7 +106,8 @@ def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
         else:
             products = read_two_files(table, options.transactions, reading, ledger, recording)
         products = without_rare(products, reading, ledger)
-        described = _describe(products, attributes, reading, ledger)
+        idle = [name for name in table.unpicked if name not in attributes.names]
+        described = _describe(products, attributes, reading, ledger, idle)
         return build_history(recording, described, options, ledger)
 
 
@@ -99,19 +115,11 @@ def _plan(lines: Table, options: HistoryOptions, ledger: Ledger) -> tuple[SaleCo
     """Return the history's own columns, and the options for the catalogue's reader."""
     options = options.model_copy(update={"date": time_column(lines, options, ledger)})
     columns = sale_columns(lines, options, ledger)
-    for role in ROLE_OPTIONS:
-        named = getattr(options, role)
-        if (
-            role != "regular_price"
-            and named
-            and set(look_up(named, lines.columns))
-            & {
-                columns.store,
-                columns.cost,
-            }
-        ):
-            cause = f"{quoted(named)} is both {flag(role)} and the store or the cost."
-            raise InputError(cause, "Each needs its own column.")
+    for role in ("id", "price", "sales", "units", "date"):
+        for name in look_up(getattr(options, role) or "", lines.columns):
+            if name in columns.names:
+                cause = f"{quoted(name)} is {flag(role)}, but has another use as well."
+                raise InputError(cause, "Each flag needs its own column.")
     options = options.model_copy(update={"regular_price": columns.regular_price})
     return columns, options.of_catalog()
 
@@ -126,7 +134,11 @@ def _check_attributes(attributes: Attributes, taken: list[str]) -> None:
 
 
 def _describe(
-    products: Products, attributes: Attributes, options: LoadOptions, ledger: Ledger
+    products: Products,
+    attributes: Attributes,
+    options: LoadOptions,
+    ledger: Ledger,
+    idle: list[str],
 ) -> Described:
     """Choose the attributes as a catalogue does, except that there may be none."""
     for name in attributes.names:
@@ -134,7 +146,9 @@ def _describe(
             raise id_as_attribute(name, "it numbers the rows or joins the files")
     if not options.attributes:
         try:
-            attributes = pick_attributes(products.columns, attributes, products.file, ledger)
+            candidates = products.columns.drop(columns=idle, errors="ignore")
+            price = products.facts["price"].to_numpy()
+            attributes = pick_attributes(candidates, attributes, products.file, ledger, price)
         except InputError:
             ledger.note("No column is clearly an attribute of the products (--attribute).")
     names = [name for name in products.columns if name in attributes.names or _is_name(name)]

@@ -18,6 +18,7 @@ from afd_data.sources.sales.descriptions import commonest_values
 from afd_data.sources.sales.grouping import Groups, group_lines
 from afd_data.sources.sales.lines import LineChecker
 from afd_data.sources.sales.listener import Listener, WithCopies, overheard
+from afd_data.sources.sales.reversals import cancelled_lines, report_returns
 from afd_data.sources.totals import is_total_label
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
@@ -28,7 +29,7 @@ from afd_data.tables.values.text import blanks
 _DESCRIBES = "column:"
 _READING_OPTIONS = {
     "decimal", "currency", "ranges", "date_order", "sheet", "transactions_sheet", "header_row",
-    "encoding", "since", "until", "price_basis",
+    "encoding", "since", "until", "price_basis", "layout",
 }  # fmt: skip
 
 
@@ -113,10 +114,13 @@ def _read_sales(
     rules = line_rules(table, conditions, roles.date, options)
 
     styles = None
-    # Only if the first batch wrote its numbers unlike the whole is the file read again.
-    for _ in range(2):
+    cancelled = None
+    # The file is read again only if the first batch wrote its numbers unlike the whole, or if it
+    # has returns.
+    for _ in range(3):
         copies = listener.start(table, roles) if listener else []
-        checker = LineChecker(WithCopies(table) if copies else table, roles, options, styles, rules)
+        source = WithCopies(table) if copies else table
+        checker = LineChecker(source, roles, options, styles, rules, cancelled)
         with (
             closing(checker.usable_lines([*describing, *copies])) as lines,
             closing(read_ahead(lines)) as ready,
@@ -127,9 +131,18 @@ def _read_sales(
         findings = Ledger()
         styles = checker.amount_reader.settle(findings)
         is_settled = listener is None or listener.settle()
-        if is_settled and styles == checker.styles:
+        returns = checker.returns(copies[:1])
+        if not is_settled or styles != checker.styles:
+            continue
+        if returns is None or cancelled is not None:
+            break
+        sold = LineChecker(source, roles, options, styles, rules).sales(copies[:1])
+        cancelled = cancelled_lines(returns, sold, options.date_order)
+        if not len(cancelled):
             break
     ledger.absorb(checker.ledger)
+    if returns is not None and cancelled is not None:
+        report_returns(returns, len(cancelled), groups.sums["units"].sum(), table.name, ledger)
     ledger.absorb(findings)
 
     # The chosen dates alone may not show which order the file writes them in.

@@ -19,11 +19,12 @@ from afd_data.sources.products import Products, unit_price
 from afd_data.sources.sales.joining import join_sales
 from afd_data.sources.sales.listener import Listener
 from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.sources.shops.preparing import Options, prepare
+from afd_data.sources.shops.recognising import NO_LAYOUT
 from afd_data.sources.totals import is_total_label
-from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
+from afd_data.tables.opening import open_table
 from afd_data.tables.table import Table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import counted, listed, quoted
@@ -94,10 +95,8 @@ def read_two_files(
     )
     wanted = [getattr(sales_options, role) for role in ROLE_OPTIONS]
     request = sales_options.request(list(filter(None, wanted)), "transactions_sheet")
-    with (
-        open_file(path, request.sheet, request.sheet_option) as file,
-        read_table(file, request, ledger) as lines,
-    ):
+    with open_table(path, request, ledger) as export:
+        lines, sales_options = prepare_lines(export, options, ledger)
         if options.id is None:
             id_column = shared_id(table, lines)
             ledger.note(f"Joined the two files on {quoted(id_column)} (--id changes that).")
@@ -136,6 +135,16 @@ def read_two_files(
         products = replace(priced, facts=facts, days=products.days)
         counters = []
     return replace(products, columns=products.columns.drop(columns=[id_column, *counters]))
+
+
+def prepare_lines(export: Table, options: Options, ledger: Ledger) -> tuple[Table, Options]:
+    """Prepare the file of --transactions. Its layout may have its own name for the ids."""
+    wanted = options.transactions_id or options.id
+    is_there = options.transactions_id or (wanted and look_up(wanted, export.columns))
+    layout = options.layout if options.layout == NO_LAYOUT else None
+    update = {"id": wanted if is_there else None, "header_row": None, "layout": layout}
+    lines, of_lines, _ = prepare(export, options.model_copy(update=update), ledger)
+    return lines, of_lines.model_copy(update={"id": of_lines.id or wanted})
 
 
 def _roles_of_lines(
