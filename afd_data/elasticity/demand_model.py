@@ -61,18 +61,16 @@ class DemandModel:
         store = self.today["store"].to_numpy()
         return [renumbered(sets[product] * len(self.stores) + store) for sets in self.sets]
 
-    def gaps(self, log_change: np.ndarray) -> np.ndarray:
-        """Return x̄_a - x for (series,) changes of log price: (series, terms)."""
-        weight = self.today["weight"].to_numpy()
-        gaps = np.zeros((len(log_change), len(self.terms)))
-        for term, rivals in enumerate(self.rivals):
-            gaps[:, term] = gap_to_rivals(log_change, rivals, weight)
-        return gaps
+
 
     def log_response(self, log_change: np.ndarray) -> np.ndarray:
-        """Return the change in each series' log units, for (series,) changes of log price."""
-        slopes = self.slopes[self.today["product"].to_numpy()]
-        return self.gaps(log_change) @ self.substitution - slopes * log_change
+        """Return the change in each series' log units, for changes of log price (…, series)."""
+        response = -self.slopes[self.today["product"].to_numpy()] * log_change
+        weight = self.today["weight"].to_numpy()
+        for substitution, rivals in zip(self.substitution, self.rivals, strict=True):
+            if substitution:
+                response += substitution * gap_to_rivals(log_change, rivals, weight)
+        return response
 
     def elasticities(self) -> np.ndarray:
         """Return each series' own elasticity, with substitution: (series,)."""

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from afd_data.elasticity.competition import WHOLE_GROUP, group_numbers, rival_sets
-from afd_data.elasticity.fixed_effects import has_sales, renumbered
+from afd_data.elasticity.fixed_effects import has_sales, renumbered, summing_matrix
 from afd_data.elasticity.regular_prices import regular_prices
 from afd_data.history import PERIODS_A_YEAR, History
 
@@ -175,8 +175,9 @@ def take_rows(panel: Panel, position: np.ndarray, revenue: np.ndarray) -> Rows:
 
 def gap_to_rivals(values: np.ndarray, rivals: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return the weighted mean over each value's set of rivals, itself included, less the value."""
-    totals = np.bincount(rivals, weights=weight * values)
-    return totals[rivals] / np.bincount(rivals, weights=weight)[rivals] - values
+    share = weight / np.bincount(rivals, weights=weight)[rivals]
+    means = summing_matrix(rivals, share) @ values.T
+    return means[rivals].T - values
 
 
 def _series_years(panel: Panel, position: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from afd_data.simulation.plan import RunSize
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.store.formats import VERSIONS, check_version
-from afd_data.tables.decoding import Decoder
+from afd_data.tables.toml_file import read_toml
 
 NAMED_SOURCES = (*DATASETS, "synthetic")
 _TABLES = {
@@ -58,7 +58,7 @@ def read_experiment(
     """
     values = {}
     if path:
-        values = _read_toml(path, note)
+        values = read_toml(path, note)
         _check_keys(values, path)
         _anchor_paths(values, path)
     # A flag that fixes an assumption also ends the file's sweep over it.
@@ -87,30 +87,6 @@ def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
         elif value is not None:
             stated[key] = value
     return stated
-
-
-def _read_toml(path: Path, note: Callable[[str], None] | None) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
-    decoder = Decoder(str(path), None, remedy="Save it again as UTF-8.")
-    text = b"".join(decoder.to_utf8([data])).decode()
-    if decoder.guess and note:
-        note(
-            f"{path} is not UTF-8; read it as {decoder.guess}. If names look wrong, save it again "
-            "as UTF-8."
-        )
-    # A page that the config was copied from may have put non-breaking spaces around its signs.
-    text = re.sub(r"(?m)^[^'\"#\n]*", lambda start: start[0].replace("\xa0", " "), text)
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}.",
-            "Text needs straight quotes, decimals a dot, and a Windows path 'single' quotes.",
-        ) from None
 
 
 def _check_keys(values: dict[str, Any], path: Path) -> None:

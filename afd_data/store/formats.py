@@ -17,6 +17,8 @@ VERSIONS = {
     "catalog": 2,
     "history": 1,
     "demand": 1,
+    "rules": 1,
+    "price change": 1,
     "market": 1,
     "policy state": 1,
     "config": 1,

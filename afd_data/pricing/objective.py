@@ -1,0 +1,74 @@
+"""What a price list earns under a demand model: exactly, and one ladder at a time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from afd_data.elasticity.demand_model import DemandModel
+from afd_data.elasticity.fixed_effects import renumbered
+from afd_data.pricing.ladders import Ladders
+from afd_data.pricing.shelf import Shelf
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The shop's profit or revenue in one period."""
+
+    shelf: Shelf
+    model: DemandModel
+
+    def units(self, steps: np.ndarray) -> np.ndarray:
+        """Return each series' units at prices (…, series), given in whole steps."""
+        log_change = np.log(steps / self.shelf.steps)
+        return self.shelf.units * np.exp(self.model.log_response(log_change))
+
+    def by_series(self, steps: np.ndarray) -> np.ndarray:
+        """Return what each series adds to the objective."""
+        return self.shelf.earnings(steps * self.shelf.step) * self.units(steps)
+
+    def gain(self, steps: np.ndarray) -> np.ndarray:
+        """Return the change in the objective, as a share of today's."""
+        return self.by_series(steps).sum(axis=-1) / self.today - 1
+
+    def revenue_share(self, steps: np.ndarray, picked: np.ndarray) -> np.ndarray:
+        """Return the picked series' revenue, as a share of their revenue today."""
+        today = (self.shelf.steps * self.shelf.units) @ picked
+        return (steps * self.units(steps)) @ picked / max(today, 1e-300)
+
+    @cached_property
+    def today(self) -> float:
+        """The objective at today's prices."""
+        return float(self.by_series(self.shelf.steps).sum())
+
+    def gains_by_rung(self, ladders: Ladders, rungs: np.ndarray) -> np.ndarray:
+        """Return the gain from moving one ladder alone from `rungs`: (ladders, rungs)."""
+        earnings = self.shelf.earnings(ladders.steps.T * self.shelf.step).T
+        return self._by_rung(ladders, rungs, earnings) / self.today
+
+    def revenue_by_rung(self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray) -> np.ndarray:
+        """Return the same for `revenue_share`."""
+        today = (self.shelf.steps * self.shelf.units) @ picked
+        return self._by_rung(ladders, rungs, ladders.steps * picked[:, None]) / max(today, 1e-300)
+
+    def _by_rung(self, ladders: Ladders, rungs: np.ndarray, earnings: np.ndarray) -> np.ndarray:
+        """A series' own response is exact. What it does to its rivals is taken to first order."""
+        steps = ladders.at(rungs)
+        units = self.units(steps)
+        now = earnings[np.arange(len(steps)), rungs[ladders.ladder]] * units
+        weight = self.model.today["weight"].to_numpy()
+
+        elasticity = self.model.slopes[self.shelf.product].astype(float)
+        to_rivals = np.zeros(len(steps))
+        for substitution, rivals in zip(self.model.substitution, self.model.rivals, strict=True):
+            # Rivals on the same ladder move too, so they count as the series itself.
+            together = renumbered(rivals * len(rungs) + ladders.ladder)
+            total_weight = np.bincount(rivals, weights=weight)[rivals]
+            own_weight = np.bincount(together, weights=weight)[together]
+            elasticity += substitution * (1 - own_weight / total_weight)
+            others = np.bincount(rivals, weights=now)[rivals] - np.bincount(together, weights=now)[together]
+            to_rivals += substitution * weight / total_weight * others
+
+        log_change = np.log(ladders.steps / steps[:, None])
+        own = earnings * units[:, None] * np.exp(-elasticity[:, None] * log_change) - now[:, None]
+        return ladders.totals(own + to_rivals[:, None] * log_change)
