@@ -65,6 +65,7 @@ class LoadOptions(BaseModel):
     price_basis: Literal["paid", "shelf"] = "paid"
     regular_price: str | None = None
     discount: str | None = None
+    layout: str | None = None
 
     @field_validator("since", "until", mode="before")
     @classmethod
@@ -158,12 +159,13 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("afd", appauthor=False)
 
 
-def command(source: str | None, options: dict[str, Any]) -> str:
+def command(source: str | None, options: dict[str, Any], verb: str = "validate") -> str:
     """Return the command for `source`, or the Python call if there is no file."""
     if source is None:
         keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
-        return f"afd.load(table, {keywords})"
-    words = ["afd", "validate", source]
+        function = "load_history" if verb == "history" else "load"
+        return f"afd.{function}(table, {keywords})"
+    words = ["afd", verb, source]
     for name, value in options.items():
         values = value if isinstance(value, list) else [value]
         for one in values:

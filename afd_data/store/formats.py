@@ -19,6 +19,10 @@ VERSIONS = {
     "policy state": 2,
     "config": 2,
     "sweep part": 2,
+    "history": 1,
+    "demand": 1,
+    "rules": 1,
+    "price change": 1,
 }
 """Raising one of these needs a tested migration from every earlier version."""
 

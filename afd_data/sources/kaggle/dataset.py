@@ -1,15 +1,25 @@
 """What afd needs to know of a named data set."""
 
-from collections.abc import Callable
+import fnmatch
+import zipfile
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import Protocol
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions, cache_folder
+from afd_data.sources.sales.listener import Listener
 
 _SUFFIXES = (".csv", ".csv.gz", ".csv.zip", ".zip", ".csv.bz2", ".csv.xz", ".csv.zst", ".parquet")
+
+
+class Loader(Protocol):
+    """Reads a data set."""
+
+    def __call__(self, options: LoadOptions, listener: Listener | None = None) -> Catalog:
+        """Return the catalogue, and show the sales lines to the `listener`."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Dataset:
     """The default ones."""
     lines: int
     """In the whole sales file."""
-    load: Callable[[LoadOptions], Catalog]
+    load: Loader
     without_account: str = "Use the source `dunnhumby`, which needs no account."
     """The way on for a user who cannot download it."""
     discounts: tuple[str, ...] = ()
@@ -77,4 +87,18 @@ class Dataset:
             for spelling in (*spellings, f"{self.archive_name}.zip"):
                 if spelling in present:
                     found.setdefault(name, present[spelling])
+        # A browser saves every data set from Kaggle as archive.zip, or archive (1).zip.
+        for spelling in sorted(fnmatch.filter(present, "archive*.zip")):
+            for name in self.files.keys() & _members(present[spelling]):
+                found.setdefault(name, present[spelling])
         return found
+
+
+def _members(archive: Path) -> set[str]:
+    """Return the names of the files in a zip archive, without their folders."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            return {PurePosixPath(member).name.lower() for member in opened.namelist()}
+    except (OSError, zipfile.BadZipFile):
+        # It may be any other download.
+        return set()

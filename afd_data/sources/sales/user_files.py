@@ -17,12 +17,14 @@ from afd_data.sources.options import LoadOptions
 from afd_data.sources.price_list import read_prices
 from afd_data.sources.products import Products, unit_price
 from afd_data.sources.sales.joining import join_sales
+from afd_data.sources.sales.listener import Listener
 from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.sources.shops.preparing import Options, prepare
+from afd_data.sources.shops.recognising import NO_LAYOUT
 from afd_data.sources.totals import is_total_label
-from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
+from afd_data.tables.opening import open_table
 from afd_data.tables.table import Table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import counted, listed, quoted
@@ -50,7 +52,12 @@ def holds_sales(table: Table, roles: Roles) -> bool:
 
 
 def read_one_file(
-    table: Table, named: Roles, attributes: list[str], options: LoadOptions, ledger: Ledger
+    table: Table,
+    named: Roles,
+    attributes: list[str],
+    options: LoadOptions,
+    ledger: Ledger,
+    listener: Listener | None = None,
 ) -> Products:
     """Return the products of sales lines that describe them too."""
     roles = pick_roles(table, named, options, ledger, is_sales=True)
@@ -59,9 +66,11 @@ def read_one_file(
         has_role = name in roles.filled().values()
         if not has_role and (name in attributes or not is_row_counter(table.sample[name])):
             describing.append(name)
+    if listener:
+        describing = [name for name in describing if name not in listener.columns]
     account = Ledger()
     conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
-    sales = sum_sales(table, roles, options, account, describing, attributes, conditions)
+    sales = sum_sales(table, roles, options, account, describing, attributes, conditions, listener)
     _report(sales, account, ledger)
     varying = [name for name in describing if name not in sales.descriptions]
     if varying:
@@ -77,17 +86,17 @@ def read_one_file(
     )
 
 
-def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledger) -> Products:
+def read_two_files(
+    table: Table, path: Path, options: LoadOptions, ledger: Ledger, listener: Listener | None = None
+) -> Products:
     """Return the products of `table`, with the sales in the file `path`."""
     sales_options = options.model_copy(
         update={"id": options.transactions_id or options.id, "header_row": None}
     )
     wanted = [getattr(sales_options, role) for role in ROLE_OPTIONS]
     request = sales_options.request(list(filter(None, wanted)), "transactions_sheet")
-    with (
-        open_file(path, request.sheet, request.sheet_option) as file,
-        read_table(file, request, ledger) as lines,
-    ):
+    with open_table(path, request, ledger) as export:
+        lines, sales_options = prepare_lines(export, options, ledger)
         if options.id is None:
             id_column = shared_id(table, lines)
             ledger.note(f"Joined the two files on {quoted(id_column)} (--id changes that).")
@@ -97,7 +106,9 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
         account = Ledger()
         files = f"{table.name} with {lines.name}"
         conditions = by_table(options.where, table.columns, lines.columns, files)
-        sales = sum_sales(lines, roles, sales_options, account, conditions=conditions.lines)
+        sales = sum_sales(
+            lines, roles, sales_options, account, conditions=conditions.lines, listener=listener
+        )
     for condition in conditions.products:
         if condition.column != id_column and look_up(condition.column, lines.columns):
             ledger.warn(
@@ -124,6 +135,16 @@ def read_two_files(table: Table, path: Path, options: LoadOptions, ledger: Ledge
         products = replace(priced, facts=facts, days=products.days)
         counters = []
     return replace(products, columns=products.columns.drop(columns=[id_column, *counters]))
+
+
+def prepare_lines(export: Table, options: Options, ledger: Ledger) -> tuple[Table, Options]:
+    """Prepare the file of --transactions. Its layout may have its own name for the ids."""
+    wanted = options.transactions_id or options.id
+    is_there = options.transactions_id or (wanted and look_up(wanted, export.columns))
+    layout = options.layout if options.layout == NO_LAYOUT else None
+    update = {"id": wanted if is_there else None, "header_row": None, "layout": layout}
+    lines, of_lines, _ = prepare(export, options.model_copy(update=update), ledger)
+    return lines, of_lines.model_copy(update={"id": of_lines.id or wanted})
 
 
 def _roles_of_lines(
