@@ -19,9 +19,11 @@ from afd_data.elasticity.fixed_effects import renumbered
 from afd_data.elasticity.measurement import Measurement
 from afd_data.elasticity.panel import gap_to_rivals
 from afd_data.elasticity.today import today_table
+from afd_data.history import History
 
 N_DRAWS = 100
 _SEED = 0
+_TREND_DAYS = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class DemandModel:
     """(draws, products) from the fit's uncertainty, and bounded alike."""
     substitution_draws: np.ndarray
     """(draws, terms)"""
+    noise: tuple[float, float] = (1.0, 0.0)
+    """a and b: a series' units in a period have the variance a μ + b μ²."""
+    traffic: float | None = None
+    """The standard deviation of the log of a day's sales, if the history is daily."""
 
     @cached_property
     def rivals(self) -> list[np.ndarray]:
@@ -60,8 +66,6 @@ class DemandModel:
         product = self.today["product"].to_numpy()
         store = self.today["store"].to_numpy()
         return [renumbered(sets[product] * len(self.stores) + store) for sets in self.sets]
-
-
 
     def log_response(self, log_change: np.ndarray) -> np.ndarray:
         """Return the change in each series' log units, for changes of log price (…, series)."""
@@ -128,4 +132,16 @@ def demand_model(measurement: Measurement, verdict: str, shows_range: bool) -> D
         substitution=delta,
         slope_draws=measurement.held_above_zero(slope_draws, delta_draws).astype(np.float32),
         substitution_draws=delta_draws,
+        noise=(measurement.held.state.noise.a, measurement.held.state.noise.b),
+        traffic=_traffic(history),
     )
+
+
+def _traffic(history: History) -> float | None:
+    """Return the log spread of a day's sales around the four weeks about it, which hold growth."""
+    if history.period != "day":
+        return None
+    sales = history.table.groupby("period")["sales"].sum()
+    log_sales = np.log(sales[sales > 0])
+    trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
+    return float((log_sales - trend).std(ddof=0))

@@ -32,6 +32,8 @@ def save_demand_model(model: DemandModel, path: Path) -> None:
         "stores": model.stores.tolist(),
         "shows_range": model.shows_range,
         "terms": list(model.terms),
+        "noise": model.noise,
+        "traffic": model.traffic,
     }
     write_archive(path, "demand", header, arrays)
 
@@ -54,5 +56,7 @@ def load_demand_model(path: Path) -> DemandModel:
             today=pd.DataFrame({name: arrays[f"today_{name}"] for name in _TODAY}),
             shows_range=header["shows_range"],
             terms=tuple(header["terms"]),
+            noise=tuple(header["noise"]),
+            traffic=header["traffic"],
             **{name: arrays[name] for name in _ARRAYS},
         )

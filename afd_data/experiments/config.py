@@ -1,7 +1,5 @@
 """An experiment as TOML. Defaults live in typed code; a file, then flags, change them."""
 
-import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -33,6 +31,7 @@ class Experiment(RunSize):
     from_: str | None = Field(None, alias="from")
     regime: str | list[str] = "S1"
     policies: str | list[str] | None = None
+    costs: str | None = None
     tune: bool = False
     source: dict[str, Any] = Field(default_factory=dict)
     market: dict[str, Any] = Field(default_factory=dict)
@@ -112,6 +111,8 @@ def _anchor_paths(values: dict[str, Any], path: Path) -> None:
     source = parse_settings(Experiment, values, str(path)).from_
     if source and source not in NAMED_SOURCES:
         values["from"] = str(path.parent / at_home(source))
+    if values.get("costs"):
+        values["costs"] = str(path.parent / at_home(values["costs"]))
     options = values.get("source", {})
     for key in _PATH_OPTIONS:
         if options.get(key) and isinstance(options[key], str):

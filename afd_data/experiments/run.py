@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from afd_data.catalog import Catalog
+from afd_data.elasticity.model_file import FILE_NAME, load_demand_model
 from afd_data.errors import InputError
 from afd_data.experiments.config import NAMED_SOURCES, Experiment
 from afd_data.experiments.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.market.file import load_market
+from afd_data.market.model import Market
 from afd_data.policies.contract import with_first_rule
 from afd_data.policies.registry import find_policy
 from afd_data.simulation.plan import listed_policies, policy_classes, regime_names
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.workers import Workers
+from afd_data.sources.cost_list import read_cost_list
 from afd_data.sources.options import at_home, flag
 
 
@@ -35,7 +38,7 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
             "There is no market to run on.",
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
-    if source != "synthetic" and not _is_saved_market(source):
+    if source != "synthetic" and not (_is_saved_market(source) or _is_demand_fit(source)):
         return load(source, experiment.source)
     if experiment.source:
         first_option = next(iter(experiment.source))
@@ -44,7 +47,17 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
         )
     if source == "synthetic":
         return "synthetic"
+    if _is_demand_fit(source):
+        return load_demand_model(at_home(source))
     return load_market(at_home(source))
+
+
+def _is_demand_fit(source: str) -> bool:
+    """Tell whether `source` is a demand model's file, or a folder that holds one."""
+    if source in NAMED_SOURCES:
+        return False
+    path = at_home(source)
+    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
 
 
 def _is_saved_market(source: str) -> bool:
@@ -68,10 +81,23 @@ def run_experiment(
 ) -> SimulationResult | SweepResult:
     """Run one simulation, or a sweep if the experiment has one."""
     # The other settings have the same names in a config, in `simulate` and in `sweep`.
-    settings = experiment.model_dump(exclude={"format_version", "from_", "source", "market", "sweep"})
+    handled_here = {"format_version", "from_", "source", "market", "sweep", "costs"}
+    settings = experiment.model_dump(exclude=handled_here)
+    if isinstance(basis, Market):
+        # A saved market goes on seeking what it sought, with other costs too.
+        market = {"objective": basis.settings.objective} | experiment.market
+        experiment = experiment.model_copy(update={"market": market})
+    costs = read_cost_list(experiment.costs) if experiment.costs else None
     if experiment.format_version == 1:
         settings["parameters"] = _parameters_of_format_1(experiment)
     if experiment.sweep:
-        return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **settings)
-    market = build_market(basis, experiment.market)
+        return sweep(
+            basis,
+            experiment.sweep,
+            market=experiment.market,
+            costs=costs,
+            workers=workers,
+            **settings,
+        )
+    market = build_market(basis, experiment.market, costs)
     return simulate(market, workers=workers, **settings)

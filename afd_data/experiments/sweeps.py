@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from itertools import combinations, product
 from math import prod
@@ -12,8 +12,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from afd_data.catalog import Catalog
+from afd_data.elasticity import DemandFit
+from afd_data.elasticity.demand_model import DemandModel
+from afd_data.elasticity.findings import model_of
 from afd_data.errors import InputError
 from afd_data.market.calibration import calibrate
+from afd_data.market.costs import built_with_costs
+from afd_data.market.measured import measured_market
 from afd_data.market.model import Market, with_regime_settings
 from afd_data.market.synthetic import synthetic_market
 from afd_data.simulation.plan import DEFAULT_HORIZON, DEFAULT_SEEDS, Parameters, Policies, make_plan
@@ -24,7 +29,7 @@ from afd_data.simulation.workers import Workers
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
 
-Basis = Catalog | Market | Literal["synthetic"]
+Basis = Catalog | DemandModel | Market | Literal["synthetic"]
 """What markets are built from."""
 _MOST_SCENARIOS = 500
 
@@ -57,6 +62,7 @@ class SweepResult:
     results: tuple[SimulationResult, ...]
     settings: dict[str, Any]
     _basis: Basis
+    _costs: pd.Series | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -115,13 +121,19 @@ def basis_of(result: SweepResult) -> Basis:
     return result._basis
 
 
+def costs_of(result: SweepResult) -> pd.Series | None:
+    """Return the costs that the sweep's markets were given."""
+    return result._costs
+
+
 def sweep(
-    basis: "PriceFit | Basis",
+    basis: "PriceFit | DemandFit | Basis",
     over: Mapping[str, Sequence[Any]],
     regime: str | Sequence[str] = "S1",
     policies: Policies = None,
     *,
     market: Mapping[str, Any] | None = None,
+    costs: pd.Series | None = None,
     horizon: int = DEFAULT_HORIZON,
     seeds: int = DEFAULT_SEEDS,
     seed: int = 0,
@@ -133,7 +145,7 @@ def sweep(
 
     Parameters
     ----------
-    basis : PriceFit, Catalog, Market or "synthetic"
+    basis : PriceFit, DemandFit, Catalog, Market or "synthetic"
         What each scenario's market is built from. Of a market, only the regimes' settings can vary.
     over : mapping
         The values to try for each assumption, as in `{"elasticity": [1, 2]}`. They may make up to
@@ -144,6 +156,8 @@ def sweep(
         As in `simulate`.
     market : mapping, optional
         The assumptions that stay fixed, as in `{"box": 0.2}`.
+    costs : Series, optional
+        Each product's unit cost, by its id, for the objective "profit".
     horizon : int, default 50,000
         The number of rounds.
     seeds : int, default 8
@@ -164,8 +178,10 @@ def sweep(
     """
     # A fit stands for its catalogue.
     source: Any = getattr(basis, "catalog", basis)
+    if isinstance(source, DemandFit):
+        source = model_of(source)
     scenarios = _scenarios(over)
-    markets = [build_market(source, dict(market or {}) | scenario) for scenario in scenarios]
+    markets = [build_market(source, dict(market or {}) | scenario, costs) for scenario in scenarios]
     plans = [
         make_plan(built, regime, policies, parameters, horizon=horizon, seeds=seeds, seed=seed)
         for built in markets
@@ -176,11 +192,19 @@ def sweep(
         "sweep": {name: list(values) for name, values in over.items()},
     }
     results = run_plans(plans, workers or Workers(), tune=tune)
-    return SweepResult(tuple(scenarios), tuple(results), settings, source)
+    return SweepResult(tuple(scenarios), tuple(results), settings, source, costs)
 
 
-def build_market(basis: Basis, settings: Mapping[str, Any]) -> Market:
-    """Return the market that these settings make of a catalogue, a market, or "synthetic"."""
+def build_market(
+    basis: Basis, settings: Mapping[str, Any], costs: pd.Series | None = None
+) -> Market:
+    """Return the market that these settings, and any costs by product id, make of the basis."""
+    return built_with_costs(partial(_market, basis), settings, costs)
+
+
+def _market(basis: Basis, settings: Mapping[str, Any]) -> Market:
+    if isinstance(basis, DemandModel):
+        return measured_market(basis, **settings)
     if isinstance(basis, Market):
         return with_regime_settings(basis, dict(settings))
     if isinstance(basis, str) and basis == "synthetic":

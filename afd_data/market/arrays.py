@@ -9,7 +9,7 @@ from scipy import sparse
 from afd_data.errors import InputError
 
 BY_CELL = ("count", "alpha_own", "w", "noise_variance")
-OPTIONAL_BY_CELL = ("costs",)
+OPTIONAL_BY_CELL = ("costs", "popularity")
 BY_LEVEL = ("z", "theta_base", "theta_min", "theta_max")
 ROUNDING = 1e-10
 """The share of V's largest entry that is put down to rounding."""

@@ -1,22 +1,26 @@
 """Seed a market from a catalogue: prices and units are measured, their relation is assumed."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from afd_data.additive.effects import r_squared
 from afd_data.catalog import Catalog
 from afd_data.design import Design, encode
+from afd_data.elasticity import DemandFit
+from afd_data.elasticity.findings import model_of
 from afd_data.errors import InputError
+from afd_data.market.base_values import floored_fit, with_quantities_scaled
 from afd_data.market.cells import Cells
+from afd_data.market.costs import built_with_costs
 from afd_data.market.demand import Demand
+from afd_data.market.measured import measured_market
 from afd_data.market.model import Market
 from afd_data.market.observed import Observed, Reading
 from afd_data.market.settings import SeededSettings
-from afd_data.numerics import maximise
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.streams import generator
 from afd_data.wording import listed
@@ -26,17 +30,22 @@ if TYPE_CHECKING:
 
 
 @lists_settings(SeededSettings)
-def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
+def calibrate(
+    fit: "PriceFit | DemandFit | Catalog", *, costs: pd.Series | None = None, **settings: Any
+) -> Market:
     """Build a market that sells the observed units at additive prices close to the observed ones.
 
     A round is one day of the data; without dates, the units are taken as those of one round.
 
     Parameters
     ----------
-    fit : PriceFit or Catalog
-        The products, with their prices and units. Of a fit, only its catalogue is used: its
-        effects are centred and may be in logs, while a market needs a positive price for every
-        level. So a fit and its catalogue give the same market.
+    fit : PriceFit, DemandFit or Catalog
+        The products, with their prices and units. Of a price fit, only its catalogue is used:
+        its effects are centred and may be in logs, while a market needs a positive price for
+        every level. A demand fit gives a measured market, with today's prices and the fit's
+        response to them. It takes `seed`, `box` and the regimes' settings.
+    costs : Series, optional
+        Each product's unit cost, by its id, for `objective="profit"`.
     **settings
         The assumptions: the fields of `SeededSettings`.
 
@@ -45,6 +54,12 @@ def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
     Market
         The market, with the data to compare it with in `observed`.
     """
+    return built_with_costs(partial(_market, fit), settings, costs)
+
+
+def _market(fit: "PriceFit | DemandFit | Catalog", settings: Mapping[str, Any]) -> Market:
+    if isinstance(fit, DemandFit):
+        return measured_market(model_of(fit), **settings)
     assumed = parse_settings(SeededSettings, settings, "the market's settings")
     catalog = getattr(fit, "catalog", fit)
     if not isinstance(catalog, Catalog):
@@ -57,16 +72,16 @@ def calibrate(fit: "PriceFit | Catalog", **settings: Any) -> Market:
 
 def _seeded_market(catalog: Catalog, assumed: SeededSettings) -> Market:
     """Follow the steps of docs/market.md, in which p⁰ and q⁰ are the base prices and units."""
-    design = _with_quantities_scaled(encode(catalog.attributes))
+    design = with_quantities_scaled(encode(catalog.attributes))
     U = design.U
     n_attributes = len(design.blocks)
     prices = catalog.price.to_numpy(float)
     units = _units_a_round(catalog, assumed)
 
-    theta_base = _floored_fit(design, prices, np.median(prices), assumed)
+    theta_base = floored_fit(design, prices, np.median(prices), assumed)
     base_prices = U @ theta_base
 
-    z_base = _floored_fit(design, units, units.mean(), assumed)
+    z_base = floored_fit(design, units, units.mean(), assumed)
     z_base *= units.sum() / (design.count @ (U @ z_base))
     base_units = design.count * (U @ z_base)
     z = (1 + _draw_elasticities(design, assumed)) * z_base
@@ -105,27 +120,6 @@ def _seeded_market(catalog: Catalog, assumed: SeededSettings) -> Market:
     )
 
 
-def _with_quantities_scaled(design: Design) -> Design:
-    """Divide each numeric column by its maximum, so that its price compares with a level's."""
-    U = design.U.copy()
-    levels = design.levels.copy()
-    largest = U.max(axis=0).toarray().ravel()
-    if not largest.all():
-        raise InputError(
-            f"The quantity {levels.attribute[largest.argmin()]!r} is zero for every product.",
-            "Leave that column out.",
-        )
-    if not U.sum(axis=1).all():
-        raise InputError(
-            "Some products have zero of every quantity and no other attribute, so no price.",
-            "Add a categorical attribute with --attribute, or remove those products.",
-        )
-    U.data /= largest[U.indices]
-    labels = [f"(per {quantity:g})" for quantity in largest[levels.numeric]]
-    levels.loc[levels.numeric, "level"] = labels
-    return replace(design, U=U, levels=levels)
-
-
 def _units_a_round(catalog: Catalog, assumed: SeededSettings) -> np.ndarray:
     if catalog.units is None:
         return np.full(len(catalog), assumed.default_units)
@@ -135,27 +129,6 @@ def _units_a_round(catalog: Catalog, assumed: SeededSettings) -> np.ndarray:
             "Name another column with --units, or leave the column out to assume equal sales.",
         )
     return catalog.units.to_numpy(float) / (catalog.days or 1)
-
-
-def _floored_fit(
-    design: Design, values: np.ndarray, typical: float, assumed: SeededSettings
-) -> np.ndarray:
-    """Minimise ‖values − Ux‖² + ridge ‖x − share‖² over products, with x ≥ floor × share.
-
-    `values` is (products,) and x is (levels,). The share is `typical` split equally among the
-    attributes, and is the unit of the solve.
-    """
-    U = design.U
-    n_levels = U.shape[1]
-    share = typical / len(design.blocks)
-    gram = U.T @ sparse.diags_array(design.count.astype(float)) @ U
-    H = (gram + assumed.ridge * sparse.eye_array(n_levels)).tocsr()
-    b = U.T @ design.cell_sums(values / share) + assumed.ridge
-    lower = np.full(n_levels, assumed.floor)
-    # H and x have no negative entries, so no solution is above b / H_jj. That closes the box.
-    upper = np.maximum(b / H.diagonal(), lower)
-    best = maximise(b, H.dot, H.diagonal(), (lower, upper), np.ones(n_levels), tolerance=1e-10)
-    return share * best.x
 
 
 def _draw_elasticities(design: Design, assumed: SeededSettings) -> np.ndarray:

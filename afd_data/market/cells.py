@@ -23,6 +23,8 @@ class Cells:
     """(cells,) of the units sold in a round."""
     costs: np.ndarray | float = 0.0
     """(cells,) of one unit, as the objective counts them: zero for revenue."""
+    popularity: np.ndarray | float = 1.0
+    """(cells,) a factor on the baseline demand."""
 
     @cached_property
     def Ut(self) -> sparse.csr_array:

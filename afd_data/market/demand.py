@@ -59,7 +59,7 @@ class Demand:
         no_factors = np.empty((len(cells.w), 0))
         return cls(
             cells=cells,
-            baseline=cells.count * (cells.U @ z),
+            baseline=cells.popularity * cells.count * (cells.U @ z),
             slope=own_slope + substitution_slope,
             kappa_V=kappa * V,
             A=no_factors,

@@ -82,6 +82,11 @@ def describe_market(market: Market) -> MarketReport:
             "units_r2": observed.units_r2,
             "prices_outside_box": observed.outside_box,
         }
+    fitted = market.fitted
+    if fitted is not None:
+        cells["fit_elasticity"] = fitted.elasticities
+        cells["drawn_elasticity"] = fitted.drawn_elasticities
+        figures |= _beside_the_fit(cells) | {"verdict": fitted.verdict}
     provenance = provenance_of(market)
     return MarketReport(
         market=market,
@@ -93,6 +98,18 @@ def describe_market(market: Market) -> MarketReport:
         assumed=provenance.assumed,
         warnings=warnings_about(figures),
     )
+
+
+def _beside_the_fit(cells: pd.DataFrame) -> dict[str, float]:
+    """Return the three elasticities, and how far the market's miss the draw's, all by revenue."""
+    shares = cells["revenue"] / cells["revenue"].sum()
+    misses = (cells["elasticity"] - cells["drawn_elasticity"]).abs()
+    return {
+        "mean_elasticity": float(shares @ cells["elasticity"]),
+        "fit_elasticity": float(shares @ cells["fit_elasticity"]),
+        "drawn_elasticity": float(shares @ cells["drawn_elasticity"]),
+        "elasticity_miss": float(shares @ misses),
+    }
 
 
 def _own_elasticities(demand: Demand, prices: np.ndarray, units: np.ndarray) -> np.ndarray:

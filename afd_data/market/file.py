@@ -12,6 +12,7 @@ import pandas as pd
 
 from afd_data.catalog import Source
 from afd_data.market.arrays import BY_CELL, BY_LEVEL, OPTIONAL_BY_CELL
+from afd_data.market.fitted import FITTED_ARRAYS, Fitted
 from afd_data.market.model import Market
 from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS
@@ -35,6 +36,11 @@ def save_market(market: Market, path: Path) -> None:
         observed = asdict(market.observed)
         for name in _OBSERVED_ARRAYS:
             arrays[f"observed_{name}"] = observed.pop(name)
+    fitted = None
+    if market.fitted is not None:
+        fitted = asdict(market.fitted)
+        for name in FITTED_ARRAYS:
+            arrays[f"fitted_{name}"] = fitted.pop(name)
     products = None
     if market.cell_of is not None:
         products = market.cell_of.index.tolist()
@@ -46,6 +52,7 @@ def save_market(market: Market, path: Path) -> None:
         "levels": market.levels.to_dict("list"),
         "products": products,
         "observed": observed,
+        "fitted": fitted,
     }
     write_archive(path, "market", header, arrays)
 
@@ -80,6 +87,7 @@ def load_market(path: str | Path) -> Market:
             source=Source(**header["source"]),
             settings=parse_settings(KINDS[header["kind"]], header["settings"], str(path)),
             observed=observed,
+            fitted=_read_fitted(header, arrays),
         )
 
 
@@ -88,6 +96,12 @@ def _read_observed(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Obs
         return None
     by_cell = {name: arrays[f"observed_{name}"] for name in _OBSERVED_ARRAYS}
     return Observed(**header["observed"] | by_cell)
+
+
+def _read_fitted(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fitted | None:
+    if not header.get("fitted"):
+        return None
+    return Fitted(**header["fitted"] | {name: arrays[f"fitted_{name}"] for name in FITTED_ARRAYS})
 
 
 def _read_cell_of(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Series | None:

@@ -14,6 +14,7 @@ from afd_data.market.arrays import checked_arrays
 from afd_data.market.cells import Cells
 from afd_data.market.conditions import convexity_conditions
 from afd_data.market.demand import Demand
+from afd_data.market.fitted import Fitted
 from afd_data.market.objective import Objective, chosen_objective
 from afd_data.market.observed import Observed
 from afd_data.market.settings import KINDS, RegimeSettings
@@ -65,6 +66,10 @@ class Market:
         What the data said, in a market seeded from a catalogue.
     costs : array, shape (cells,), optional
         The cost of one unit. It counts where `settings.objective` is "profit".
+    popularity : array, shape (cells,), optional
+        A factor on count ∘ Uz, by which a measured market sells each product's own units.
+    fitted : Fitted, optional
+        What the demand fit said, in a measured market.
     """
 
     U: sparse.csr_array
@@ -84,6 +89,8 @@ class Market:
     settings: RegimeSettings = field(default_factory=RegimeSettings)
     observed: Observed | None = None
     costs: np.ndarray | None = None
+    popularity: np.ndarray | None = None
+    fitted: Fitted | None = None
 
     def __post_init__(self) -> None:
         for name, value in checked_arrays(vars(self)).items():
@@ -111,7 +118,7 @@ class Market:
 
     @property
     def kind(self) -> str:
-        """`seeded` from a catalogue, `synthetic`, or `custom`."""
+        """`seeded` from a catalogue, `measured` by a demand fit, `synthetic`, or `custom`."""
         return next(kind for kind, model in KINDS.items() if type(self.settings) is model)
 
     @property
@@ -131,7 +138,9 @@ class Market:
 
     @cached_property
     def _cells(self) -> Cells:
-        return Cells(self.U, self.count, self.w, self.noise_variance, objective_of(self).costs)
+        costs = objective_of(self).costs
+        popularity = 1.0 if self.popularity is None else self.popularity
+        return Cells(self.U, self.count, self.w, self.noise_variance, costs, popularity)
 
     def demand(self, theta: np.ndarray) -> np.ndarray:
         """Compute the mean demand of one round.

@@ -45,7 +45,10 @@ class RegimeSettings(BaseModel):
         default="revenue", description="What policies seek, and what regret counts"
     )
     margin: float | None = Field(
-        default=None, gt=0, le=1, description="Profit: the share of each base price that is not cost"
+        default=None,
+        gt=0,
+        le=1,
+        description="Profit: the share of each base price that is not cost",
     )
 
 
@@ -91,6 +94,21 @@ class SeededSettings(RegimeSettings):
     )
 
 
+class MeasuredSettings(RegimeSettings):
+    """A market measured by a demand fit."""
+
+    seed: int = Field(default=0, ge=0, description="Picks one draw from the fit's uncertainty")
+    box: float = Field(
+        default=0.3,
+        gt=0,
+        lt=1,
+        description="How far an attribute price may move, as a share of its base",
+    )
+    overdispersion: float = Field(
+        default=0.0, ge=0, le=100, description="S6: added to the fit's b in the variance μ + bμ²"
+    )
+
+
 class SyntheticSettings(RegimeSettings):
     """The paper's block design. It gives no z, V or base prices, so those ranges are ours."""
 
@@ -124,6 +142,7 @@ class SyntheticSettings(RegimeSettings):
 
 KINDS: dict[str, type[RegimeSettings]] = {
     "seeded": SeededSettings,
+    "measured": MeasuredSettings,
     "synthetic": SyntheticSettings,
     "custom": RegimeSettings,
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.errors import InputError, did_you_mean
+from afd_data.policies.belief import Belief
 from afd_data.policies.state import Stateful, restore, snapshot
 from afd_data.store.archive import pack_U, read_archive, unpack_U, write_archive
 from afd_data.streams import Stream
@@ -37,6 +39,8 @@ class Problem:
         The number of rounds to plan for.
     costs : array, shape (cells,), optional
         The cost of one unit. With costs the aim is profit, and "revenue" feedback gives profit.
+    belief : Belief, optional
+        On a measured market, the demand fit and its uncertainty; never the market's own draw.
     """
 
     U: sparse.csr_array
@@ -46,6 +50,7 @@ class Problem:
     theta_max: np.ndarray
     horizon: int
     costs: np.ndarray | None = None
+    belief: Belief | None = None
 
     def __post_init__(self) -> None:
         # Read-only copies: a policy can neither reach nor change the market's own arrays.
@@ -54,6 +59,7 @@ class Problem:
             values = np.array(getattr(self, name), dtype=float)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
+        object.__setattr__(self, "belief", deepcopy(self.belief))
         if self.horizon < 1:
             raise InputError(f"The horizon is {self.horizon}.", "It must be at least 1 round.")
 
@@ -187,6 +193,8 @@ class Policy(Stateful):
         }
         arrays = {name: getattr(problem, name) for name in _given_vectors(problem)}
         arrays |= pack_U(problem.U)
+        if problem.belief is not None:
+            arrays |= {f"belief.{name}": values for name, values in vars(problem.belief).items()}
         arrays |= snapshot(self, "state")
         write_archive(Path(path), "policy state", header, arrays)
 
@@ -212,12 +220,24 @@ class Policy(Stateful):
                 )
             U = unpack_U(arrays, (len(arrays["count"]), len(arrays["theta_base"])))
             vectors = {name: arrays[name] for name in _VECTORS}
-            problem = Problem(U=U, horizon=header["horizon"], costs=arrays.get("costs"), **vectors)
+            problem = Problem(
+                U=U,
+                horizon=header["horizon"],
+                costs=arrays.get("costs"),
+                belief=_stored_belief(arrays),
+                **vectors,
+            )
             parameters = with_first_rule(cls, header["parameters"])
             policy = cls(problem, header["seeds"], **parameters)
             policy._drawn = dict(header["drawn"])
             restore(policy, "state", arrays)
             return policy
+
+
+def _stored_belief(arrays: Mapping[str, np.ndarray]) -> Belief | None:
+    if "belief.units" not in arrays:
+        return None
+    return Belief(arrays["belief.units"], arrays["belief.slopes"], arrays["belief.v"])
 
 
 def with_first_rule(policy: type[Policy], stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,3 +12,5 @@ class Listing:
     order: int
     """Tables list the policies from the lowest to the highest."""
     in_default_run: bool = True
+    needs_fit: bool = False
+    """Such a policy runs only on a measured market, where it joins the default run."""

@@ -9,6 +9,8 @@ from afd_data.policies.state import Stateful
 
 _NOISE_MEMORY = 200
 """The pairs of rounds that the estimate of the noise covers."""
+_QUIET = 0.055
+"""The noise N at which a reading and the average count alike."""
 _FAR = 6
 """Some shops are this many times further from their best level than the prior says."""
 _ODDS_OF_FAR = 0.02
@@ -29,6 +31,7 @@ class PriceLevel(Stateful):
         "shift": "shift",
         "last_reading": "last_reading",
         "last_weight": "last_weight",
+        "estimate": "estimate",
         "n_readings": "n_readings",
     }
 
@@ -41,6 +44,7 @@ class PriceLevel(Stateful):
         self.shift = np.zeros((n_seeds, 1))  # what the moves so far should have done to g
         self.last_reading = np.zeros((n_seeds, 1))
         self.last_weight = np.ones((n_seeds, 1))
+        self.estimate = np.zeros((n_seeds, 1))
         self.n_readings = 0
 
     def filtered(self, reading: np.ndarray, s: np.ndarray) -> np.ndarray:
@@ -61,19 +65,27 @@ class PriceLevel(Stateful):
             return self.shift
         # A few readings can agree by chance.
         cautious_noise = self.noise_variance * (1 + 4 / self.n_readings)
-        return self.shift + self._trust(cautious_noise / self.weight) * self.mean
+        average = self._trust(cautious_noise / self.weight) * self.mean
+        # An average lags. In little noise the reading is better, and the probe's steps smooth it.
+        noise = (cautious_noise + _QUIET**2 / self.n_readings) / _QUIET**2
+        self.estimate = self.shift + average + (reading - average) / (1 + noise**4)
+        return self.estimate
 
     def _trust(self, error_variance: np.ndarray) -> np.ndarray:
         """Return the share of `mean` to believe. Most shops are near their best level; some far."""
         near = self._prior_variance + error_variance
         far = _FAR**2 * self._prior_variance + error_variance
-        log_odds = np.log(_ODDS_OF_FAR * np.sqrt(near / far)) + self.mean**2 * (1 / near - 1 / far) / 2
+        log_odds = (
+            np.log(_ODDS_OF_FAR * np.sqrt(near / far)) + self.mean**2 * (1 / near - 1 / far) / 2
+        )
         chance_of_far = expit(log_odds)
         return 1 - error_variance * (chance_of_far / far + (1 - chance_of_far) / near)
 
     def moved(self, rise: np.ndarray) -> None:
         """Note that margins rose by this share, on average. Older readings then count for less."""
-        change = -2 * rise
+        # On a straight demand curve, the elasticity e = 1 − g grows by e (1 + e) times the rise.
+        elasticity = np.clip(1 - self.estimate, 0.1, 3)
+        change = -elasticity * (1 + elasticity) * rise
         self.shift = self.shift + change
         if self.n_readings > 1:
             new_variance = self._drift_variance + change**2

@@ -169,7 +169,9 @@ class Probe(BoxedPolicy):
         correction = self.price_level.filtered(reading, self.s) - reading
         # The noise is measured from one pair to the next, and must not count traffic either.
         last_total = row_sum(margins * self.last_mean)
-        self.last_mean *= np.divide(total, last_total, out=np.ones_like(total), where=last_total > 0)
+        self.last_mean *= np.divide(
+            total, last_total, out=np.ones_like(total), where=last_total > 0
+        )
 
         self._step(pair, mean, slope + correction * mean)
         step = self._margins(clip(self.x, self.lower, self.upper)) - margins
@@ -284,7 +286,9 @@ class Probe(BoxedPolicy):
         """Score the last check, describe this one, and choose how much the next takes back."""
         self.harm.score(self.symmetry.last_error())
         gain = row_sum(self.curvature * self.x**2) / 2
-        total_variance = self.price_level.noise_variance * self._sensitivity.revenue(self.units) ** 2
+        total_variance = (
+            self.price_level.noise_variance * self._sensitivity.revenue(self.units) ** 2
+        )
         slope_variance = row_sum(self.x**2 / (self.precision + TINY))
         self.harm.gain = gain[:, 0]
         self.harm.variance = (2 * total_variance / self.undo**2 + slope_variance + TINY)[:, 0]

@@ -29,6 +29,7 @@ def _find_listings() -> dict[type[Policy], Listing]:
 _LISTINGS = _find_listings()
 BUILT_IN = {policy.name: policy for policy in _LISTINGS}
 DEFAULT_RUN = tuple(policy.name for policy in _LISTINGS if _LISTINGS[policy].in_default_run)
+NEED_A_FIT = tuple(policy.name for policy in _LISTINGS if _LISTINGS[policy].needs_fit)
 
 
 def origin(policy: type[Policy]) -> str:

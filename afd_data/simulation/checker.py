@@ -1,16 +1,18 @@
 """Try a policy against the contract, on a small made-up market."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from afd_data.errors import InputError
 from afd_data.market.demand import DemandBatch
+from afd_data.market.fitted import Fitted
 from afd_data.market.model import Market, demand_of
 from afd_data.market.synthetic import synthetic_market
 from afd_data.policies.contract import Policy
-from afd_data.policies.registry import find_policy
+from afd_data.policies.registry import NEED_A_FIT, find_policy
 from afd_data.simulation.loop import start_policy
 from afd_data.simulation.shop import Shop
 from afd_data.simulation.user_code import explaining_crashes
@@ -40,6 +42,8 @@ def check_policy(policy: str | type[Policy]) -> None:
     """
     policy_class = find_policy(policy)
     market = synthetic_market()
+    if policy_class.name in NEED_A_FIT:
+        market = _with_made_up_fit(market)
 
     def start(*seeds: int) -> Policy:
         return start_policy(policy_class, market, horizon=_ROUNDS, seeds=seeds)
@@ -76,6 +80,14 @@ def check_policy(policy: str | type[Policy]) -> None:
             "does not go on the same way after it is saved and loaded",
             "Keep all that changes in attributes without a leading underscore.",
         )
+
+
+def _with_made_up_fit(market: Market) -> Market:
+    """Add a fit that knows the own-price slopes to within a tenth, and no substitution."""
+    slopes = np.outer([1, 0.9, 1.1], demand_of(market).slope)
+    unknown = np.full(len(market.count), np.nan)
+    v = np.zeros((len(slopes), market.n_levels))
+    return replace(market, fitted=Fitted(unknown, unknown, slopes, v, "day", "weak", True, None))
 
 
 def _posted_prices(policy: Policy, market: Market, rounds: range) -> np.ndarray:

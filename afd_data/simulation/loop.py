@@ -12,6 +12,7 @@ from afd_data.market.demand import DemandBatch
 from afd_data.market.kernel import COST, N_TOTALS, NEGATIVE, REVENUE
 from afd_data.market.model import Market, objective_of
 from afd_data.market.regimes import REGIMES
+from afd_data.policies.belief import Belief
 from afd_data.policies.contract import Policy, Problem
 from afd_data.policies.registry import find_policy
 from afd_data.simulation.records import PolicyRecord
@@ -70,7 +71,8 @@ def start_policy(
     policy : str or subclass of Policy
         A built-in policy's name, "module:Class", or the class itself.
     market : Market
-        Gives the products, the base prices, the box and any costs, but not its demand.
+        Gives the products, the base prices, the box and any costs or demand fit, but not its
+        own demand.
     horizon : int
         The number of rounds to plan for.
     seeds : sequence of int, default (0,)
@@ -92,6 +94,13 @@ def start_policy(
         theta_max=market.theta_max,
         horizon=horizon,
         costs=objective.costs if objective.name == "profit" else None,
+        belief=_belief_of(market),
     )
     policy_class = find_policy(policy)
     return policy_class(problem, seeds, **parameters)
+
+
+def _belief_of(market: Market) -> Belief | None:
+    if market.fitted is None:
+        return None
+    return Belief(units=market.w, slopes=market.fitted.slopes, v=market.fitted.v)

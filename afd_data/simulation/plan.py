@@ -11,7 +11,7 @@ from afd_data.errors import InputError, did_you_mean
 from afd_data.market.model import Market
 from afd_data.market.regimes import REGIMES
 from afd_data.policies.contract import Policy, checked_parameters
-from afd_data.policies.registry import BUILT_IN, DEFAULT_RUN, find_policy, reference
+from afd_data.policies.registry import BUILT_IN, DEFAULT_RUN, NEED_A_FIT, find_policy, reference
 from afd_data.settings import parse_settings
 from afd_data.simulation.timeline import Case
 
@@ -85,10 +85,15 @@ def make_plan(
         )
     size = parse_settings(RunSize, {"horizon": horizon, "seeds": seeds, "seed": seed})
     changes = parameters or {}
+    if not policies and market.fitted is not None:
+        policies = (*DEFAULT_RUN, *NEED_A_FIT)
     kept = []
     all_parameters = {}
     notes = []
     for name, policy in policy_classes(policies, changes).items():
+        if name in NEED_A_FIT and market.fitted is None:
+            notes.append(f"{name} was skipped: it needs a market from a folder of afd demand.")
+            continue
         if policy.max_levels and market.n_levels > policy.max_levels:
             notes.append(
                 f"{name} was skipped: it handles up to {policy.max_levels:,} levels, "
@@ -98,7 +103,7 @@ def make_plan(
         kept.append(policy)
         all_parameters[name] = policy.defaults | dict(changes.get(name, {}))
     if not kept:
-        raise InputError(" ".join(notes), "Choose another policy, or fewer attributes.")
+        raise InputError(" ".join(notes), "Choose another policy, or another market.")
     return Plan(
         market=market,
         regimes=regime_names(regime),

@@ -1,12 +1,13 @@
 """A finished simulation, as users see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from afd_data.market.caveats import Provenance, with_real_shop
 from afd_data.market.diagnostics import MarketReport, describe_market
 from afd_data.market.model import Market
 from afd_data.policies.contract import Policy
@@ -74,7 +75,11 @@ class SimulationResult:
 
     @cached_property
     def market_report(self) -> MarketReport:
-        return describe_market(self.market)
+        report = describe_market(self.market)
+        if "S6" not in self._plan.regimes:
+            return report
+        provenance = with_real_shop(Provenance(report.measured, report.assumed), self.market)
+        return replace(report, measured=provenance.measured, assumed=provenance.assumed)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

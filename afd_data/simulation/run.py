@@ -44,7 +44,7 @@ def simulate(
         How the market moves: "S1" to "S6", a list of those, or "all".
     policies : str, subclass of Policy, or a sequence of them, optional
         Built-in names, "module:Class", or classes. By default, the built-in policies but for
-        "least-squares".
+        "least-squares"; "informed" joins them on a measured market.
     horizon : int, default 50,000
         The number of rounds.
     seeds : int, default 8

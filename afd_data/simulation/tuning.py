@@ -134,8 +134,7 @@ def _run(
     trials = []
     for candidate in candidates:
         ratios = [
-            regret_vs_hold(records[part].value, benchmarks[part.case])
-            for part in parts[candidate]
+            regret_vs_hold(records[part].value, benchmarks[part.case]) for part in parts[candidate]
         ]
         score = float(np.nan_to_num(np.mean(ratios), nan=np.inf))
         trials.append(Trial(candidate.policy, candidate.parameters, score))

@@ -33,7 +33,8 @@ def simulate(
         _option(
             "--from",
             "SOURCE",
-            "dunnhumby, hm, synthetic, your own file, a results folder or a market.npz.",
+            "dunnhumby, hm, synthetic, your own file, a market.npz, or a results folder. That of "
+            "afd demand gives a measured market.",
         ),
     ] = None,
     regime: Annotated[
@@ -41,8 +42,8 @@ def simulate(
         _option(
             "--regime",
             "NAME|all",
-            "Such as S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided. "
-            "Repeats.",
+            "Such as S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided, "
+            "S6 a real shop. Repeats.",
         ),
     ] = None,
     policies: Annotated[
@@ -70,6 +71,18 @@ def simulate(
         float | None,
         _option("--elasticity", "E", "The typical price elasticity. Default: 1.", _MARKET),
     ] = None,
+    objective: Annotated[
+        str | None,
+        _option("--objective", "revenue|profit", "What policies seek. Default: revenue.", _MARKET),
+    ] = None,
+    margin: Annotated[
+        float | None,
+        _option("--margin", "M", "For profit: assume this margin, such as 0.3.", _MARKET),
+    ] = None,
+    costs: Annotated[
+        str | None,
+        _option("--costs", "FILE", "For profit: each product's id and unit cost.", _MARKET),
+    ] = None,
     assume: Annotated[
         list[str] | None,
         _option(
@@ -89,7 +102,7 @@ def simulate(
     as_json: Json = False,
     source_options: dict[str, Any],
 ) -> None:
-    """Compare pricing policies on a market seeded from your data."""
+    """Compare pricing policies on a market seeded from your data, or measured by afd demand."""
     from afd_data.catalog import Catalog
     from afd_data.experiments.config import read_experiment
     from afd_data.experiments.run import check_experiment, find_basis, run_experiment
@@ -97,6 +110,18 @@ def simulate(
     from afd_data.store.formats import to_json
 
     fixed, swept = _assumptions(assume or [])
+    if margin is not None and costs:
+        raise InputError("--margin and --costs both give the costs.", "Leave one of them out.")
+    named = {
+        "seed": market_seed,
+        "elasticity": elasticity,
+        "objective": objective,
+        "margin": margin,
+    }
+    market = fixed | _given(named)
+    if costs:
+        # A margin in a config or a saved market would hide them.
+        market["margin"] = None
     flags = {
         "from": source,
         "regime": regime,
@@ -106,10 +131,14 @@ def simulate(
         "seed": seed,
         "tune": tune,
         "source": source_options,
-        "market": fixed | _given({"seed": market_seed, "elasticity": elasticity}),
+        "market": market,
+        "costs": costs,
         "sweep": swept,
     }
     experiment = read_experiment(config, _given(flags), note)
+    seeks_profit = experiment.market.get("objective") == "profit" or "objective" in swept
+    if (margin is not None or costs) and not seeks_profit:
+        note("Costs count only where the objective is profit: see --objective.")
     policy_folders = [config.parent] if config else []
     check_experiment(experiment, policy_folders)
     folder = results_folder(out, "simulate")

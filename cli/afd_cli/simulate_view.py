@@ -7,7 +7,7 @@ from afd_data.simulation.league import League
 from afd_data.simulation.result import SimulationResult, leagues_of
 from afd_data.wording import counted
 
-_KEY = "Regret is revenue missed; over holding's, 0 is perfect and 1 is no gain."
+_KEY = "Regret is {} missed; over holding's, 0 is perfect and 1 is no gain."
 
 
 def show_notes(result: SimulationResult | SweepResult) -> None:
@@ -26,7 +26,8 @@ def show_result(result: SimulationResult | SweepResult) -> None:
         _show_sweep(result)
     else:
         _show_simulation(result)
-    say(text.CAUTION)
+    first = result.results[0] if isinstance(result, SweepResult) else result
+    say(text.caution(first.market))
 
 
 def _introduce(result: SimulationResult) -> None:
@@ -46,7 +47,7 @@ def _show_simulation(result: SimulationResult) -> None:
         say()
         say(text.finding(league), "bold")
         _show_standings(league)
-    say(f"{_KEY} ± is a 95% interval over seeds.")
+    say(f"{_KEY.format(result.market.settings.objective)} ± is a 95% interval over seeds.")
 
 
 def _show_standings(league: League) -> None:
@@ -54,14 +55,19 @@ def _show_standings(league: League) -> None:
     for row in league.standings:
         labels = [row.policy, text.ORIGINS[row.origin], text.SEES[row.feedback]]
         regret = text.ratio(row.regret_vs_hold, row.regret_vs_hold_margin)
-        revenue = text.change(row.revenue_vs_hold, row.revenue_vs_hold_margin)
-        rows.append([*labels, regret, revenue])
-    _show_figures(["policy", "whose", "sees"], ["regret ÷ holding's", "revenue vs holding"], rows)
+        gain = text.change(row.gain.final, row.gain.final_margin)
+        rows.append([*labels, regret, gain])
+    figures = ["regret ÷ holding's", f"{league.objective} vs holding"]
+    _show_figures(["policy", "whose", "sees"], figures, rows)
 
 
 def _show_sweep(result: SweepResult) -> None:
     _introduce(result.results[0])
-    say(f"Assumed: how demand responds to price. Columns: {', '.join(result.scenarios[0])}.")
+    first = result.results[0]
+    assumed = "how demand responds to price"
+    if first.market.fitted is not None:
+        assumed = "; ".join(first.market_report.assumed) + " (in the first scenario)"
+    say(f"Assumed: {assumed}. Columns: {', '.join(result.scenarios[0])}.")
     rows = []
     for (regime, policy, feedback, origin), ratios in result.table.iterrows():
         labels = [regime, policy, text.ORIGINS[origin], text.SEES[feedback]]
@@ -69,7 +75,7 @@ def _show_sweep(result: SweepResult) -> None:
     _show_figures(["regime", "policy", "whose", "sees"], text.scenario_values(result), rows)
     for finding in text.sweep_findings(result):
         say(finding, "bold")
-    say(_KEY)
+    say(_KEY.format(result.results[0].market.settings.objective))
 
 
 def _show_figures(labels: list[str], figures: list[str], rows: list[list[str]]) -> None:

@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from afd_data.catalog import Catalog
+from afd_data.elasticity.demand_model import DemandModel
+from afd_data.elasticity.model_file import FILE_NAME, save_demand_model
 from afd_data.experiments.config import experiment_text
-from afd_data.experiments.sweeps import Basis, SweepResult, basis_of
+from afd_data.experiments.sweeps import Basis, SweepResult, basis_of, costs_of
 from afd_data.market.file import save_market
 from afd_data.market.model import Market
 from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_dropped_rows, write_summary
 from afd_data.report.page import write_page
 from afd_data.report.simulation import market_plots, plots, text
+from afd_data.report.simulation.first_year import first_year
 from afd_data.report.simulation.summary import (
     dropped_rows,
     scenario_folder,
@@ -67,6 +70,7 @@ def _write_run(result: SimulationResult, folder: Path) -> dict[str, Any]:
 
 def _charts(result: SimulationResult) -> dict[str, Chart]:
     charts = {
+        "first_year": first_year(result),
         "league": plots.league(result),
         "regret": plots.regret(result),
         "revenue": plots.revenue(result),
@@ -78,6 +82,8 @@ def _charts(result: SimulationResult) -> dict[str, Chart]:
         charts["revenue_first_year"] = plots.revenue(result, FIRST_YEAR)
     if result.market.observed:
         charts["calibration"] = market_plots.draw_calibration(result.market_report)
+    if result.market.fitted:
+        charts["beside_fit"] = market_plots.draw_beside_fit(result.market_report)
     return charts
 
 
@@ -91,7 +97,12 @@ def _write_sweep(result: SweepResult, folder: Path) -> dict[str, Any]:
     summary = sweep_summary(result)
     write_summary(summary, folder)
     write_csv(result.summary, folder / "sweep.csv")
-    _write_config(basis_of(result), result.settings, folder)
+    settings = dict(result.settings)
+    costs = costs_of(result)
+    if costs is not None:
+        settings["costs"] = "costs.csv"
+        write_csv(costs.rename("cost").rename_axis("product").reset_index(), folder / "costs.csv")
+    _write_config(basis_of(result), settings, folder)
     _copy_users_policies(first, folder)
     write_page(
         folder,
@@ -111,6 +122,9 @@ def _write_config(basis: Basis, settings: dict[str, Any], folder: Path) -> None:
     if isinstance(basis, Catalog):
         source = "catalog.parquet"
         write_catalog(basis, folder / source)
+    elif isinstance(basis, DemandModel):
+        source = FILE_NAME
+        save_demand_model(basis, folder / source)
     elif isinstance(basis, Market):
         source = "market.npz"
         save_market(basis, folder / source)

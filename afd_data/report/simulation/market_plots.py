@@ -89,10 +89,22 @@ def _scatter(
     axes.set_title(title, size=10, loc="left")
 
 
+def draw_beside_fit(report: MarketReport) -> Chart:
+    """Plot a measured market's elasticities against the fit's, and against its own draw's."""
+    table = report.cells[["revenue", "fit_elasticity", "drawn_elasticity", "elasticity"]]
+    chart = Chart(table, report.market.source, (9, 4.4))
+    set_title(chart, "The market's elasticities at today's prices: one dot a product")
+    left, right = chart.panels(1, 2)
+    _scatter(left, table.fit_elasticity, table.elasticity, "beside the fit", "the fit's")
+    _scatter(right, table.drawn_elasticity, table.elasticity, "beside its draw", "the draw's")
+    return chart
+
+
 def draw_elasticities(report: MarketReport) -> Chart:
     """`elasticities`, for a market that is already described."""
     table = report.cells.loc[report.cells.elasticity.notna(), ["n_products", "elasticity"]]
-    data = f"{report.market.source}. Elasticities are assumed, not measured."
+    origin = "assumed, not measured" if report.market.fitted is None else "a draw from a demand fit"
+    data = f"{report.market.source}. Elasticities are {origin}."
     chart = Chart(table, data, (8, 3.4))
     (axes,) = chart.panels()
     if len(table):

@@ -79,10 +79,13 @@ def regret(result: SimulationResult) -> Chart:
     matplotlib.figure.Figure
         One panel a regime. Its `table` has one row a regime, policy and logged round.
     """
-    title = "Regret: revenue lost against the best prices (lower is better; bands are ± 1 s.d.)"
+    objective = result.market.settings.objective
+    title = (
+        f"Regret: {objective} lost against the best prices (lower is better; bands are ± 1 s.d.)"
+    )
     chart, panels = _curves(result, result.horizon, "dynamic_regret", "dynamic_regret_sd", title)
     for panel in panels:
-        panel.axes.set(ylabel="revenue lost so far", ylim=(0, None))
+        panel.axes.set(ylabel=f"{objective} lost so far", ylim=(0, None))
         panel.axes.yaxis.set_major_formatter(THOUSANDS)
     return chart
 

@@ -5,19 +5,28 @@ import math
 from collections.abc import Iterator
 
 from afd_data.experiments.sweeps import SweepResult
+from afd_data.market.model import Market
 from afd_data.market.regimes import REGIMES
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import origin
 from afd_data.simulation.league import League, Standing
 from afd_data.wording import DASH
 
-CAUTION = (
-    "This compares learning rules in a simulated market, under assumptions. It is no price advice: "
-    "which attributes are too cheap or too dear is a random draw, and the aim is revenue, "
-    "not profit."
-)
 ORIGINS = {"baseline": "baseline", "paper": "the paper's", "afd": "ours", "user": "yours"}
 SEES = {"none": "nothing", "revenue": "revenue", "demand": "demand"}
+
+
+def caution(market: Market) -> str:
+    """Say what a simulation on this market is not."""
+    reason = "which attributes are too cheap or too dear is a random draw"
+    if market.fitted is not None:
+        reason = "the market is one draw from a fit to past sales, and history is no experiment"
+    if market.settings.objective == "revenue":
+        reason += ", and the aim is revenue, not profit"
+    return (
+        "This compares learning rules in a simulated market, under assumptions. "
+        f"It is no price advice: {reason}."
+    )
 
 
 def regime_title(regime: str) -> str:
@@ -57,7 +66,7 @@ def ratio(value: float, margin: float = math.nan) -> str:
 
 
 def change(value: float, margin: float = math.nan) -> str:
-    """Show a relative change in revenue, with the half-width of its interval."""
+    """Show a relative change, with the half-width of its interval."""
     if not math.isfinite(value):
         return DASH
     # Adding zero turns −0.00 into +0.00.
@@ -76,7 +85,7 @@ def finding(league: League) -> str:
     best_on_revenue = league.best_with_feedback("revenue")
     if league.winner.feedback == "demand" and best_on_revenue is not None:
         sentences.append(
-            f"Of those that see only total revenue, {best_on_revenue.policy} did best "
+            f"Of those that see only total {league.objective}, {best_on_revenue.policy} did best "
             f"({ratio(best_on_revenue.regret_vs_hold)})."
         )
     harmful = league.clearly_worse_than_hold()
@@ -92,8 +101,9 @@ def _winner(league: League) -> str:
         return "Only hold was run." if alone else "No policy beat holding prices."
     subject = winner.policy if alone else f"{winner.policy} did best. It"
     return (
-        f"{subject} changed revenue by {change(winner.revenue_vs_hold)} against holding prices, "
-        f"and its regret (revenue missed) was {ratio(winner.regret_vs_hold)} times holding's."
+        f"{subject} changed {league.objective} by {change(winner.gain.final)} against holding "
+        f"prices, and its regret ({league.objective} missed) was "
+        f"{ratio(winner.regret_vs_hold)} times holding's."
     )
 
 
