@@ -8,6 +8,7 @@ import pandas as pd
 
 import afd_data as afd
 from afd_data.catalog import Catalog, Source
+from afd_data.elasticity.demand_model import DemandModel
 
 
 def random_market(seed, *, dense=False, cells=False):
@@ -75,6 +76,41 @@ def catalogue(n=200, levels=(5, 4, 3), *, seed=0, price=None, units=None):
         pd.Series(price(prices) if price else prices, index),
         Source("made up", "for a test"),
         pd.Series(units(sold) if units else sold, index),
+    )
+
+
+def made_up_fit():
+    """Six products in one store, whose rivals count by today's revenue."""
+    rng = np.random.default_rng(0)
+    ids = pd.Index(list("abcdef"), name="product")
+    attributes = pd.DataFrame(
+        {"brand": list("xxyyzz"), "size": list("slslsl")}, ids, dtype="category"
+    )
+    price = np.array([2.0, 3.1, 2.2, 2.9, 1.8, 2.6])
+    units = rng.uniform(700, 2100, 6)
+    today = {
+        "product": range(6),
+        "store": 0,
+        "price": price,
+        "cost": price * rng.uniform(0.4, 0.6, 6),
+    }
+    slopes = rng.uniform(1.5, 2.5, 6)
+    substitution = np.array([0.5, 1.0])
+    return DemandModel(
+        source=Source("made up", "for a test"),
+        period="week",
+        verdict="measured",
+        attributes=attributes,
+        stores=pd.Index(["all"]),
+        today=pd.DataFrame(today | {"units": units, "weight": price * units}),
+        group=np.zeros(6, int),
+        shows_range=True,
+        terms=("(group)", "size"),
+        sets=np.array([[0] * 6, [0, 1] * 3]),
+        slopes=slopes,
+        substitution=substitution,
+        slope_draws=slopes + rng.normal(0, 0.2, (40, 6)),
+        substitution_draws=substitution + rng.normal(0, 0.1, (40, 2)),
     )
 
 

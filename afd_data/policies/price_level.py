@@ -91,6 +91,10 @@ class PriceLevel(Stateful):
             new_variance = self._drift_variance + change**2
             self.weight /= 1 + self.weight * new_variance / self.noise_variance
 
+    def unlearned(self) -> np.ndarray:
+        """Return the share of g's prior variance that is left."""
+        return self.noise_variance / (self.noise_variance + self.weight * self._prior_variance)
+
     def expected_loss(self, s: float, horizon: int) -> np.ndarray:
         """Return the share of earnings that not knowing g costs over the horizon, at this s."""
         information = self._prior_variance * horizon * s**2 / (self.noise_variance + 1e-12)

@@ -160,7 +160,7 @@ class Probe(BoxedPolicy):
         self.x = clip(self.x, self.lower, self.upper)
 
     def _step_in_traffic(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
-        """Step, with the slope's part along `mean`, where traffic falls, replaced by its average."""
+        """Step, having averaged the slope's part along `mean`, which is where traffic falls."""
         margins = self._margins(self.x)
         total = row_sum(margins * mean)
         # Nothing is known of the shares of a pair that sold nothing, or sold at a loss.
@@ -214,7 +214,9 @@ class Probe(BoxedPolicy):
         if data_has_doubled:
             self.best_s = self._cheapest_size(units, noise_variance)
         effort = self.parameters["explore"] * pace(self.round, self.problem.horizon)
-        promise = self._promise() if self._expects_traffic else 1
+        promise: np.ndarray | float = 1
+        if self._expects_traffic and self.round > self.problem.horizon / 5:
+            promise = self._promise()
         self.s = np.minimum(self.best_s * np.sqrt(effort * promise), self._sizes[-1])
         self.precision = 2 * self.s**2 / noise_variance
         self._make_room()
@@ -223,7 +225,7 @@ class Probe(BoxedPolicy):
         """Return the share of the planned exploration that the moves so far justify, (seeds, 1).
 
         If the best prices are τ away and a share ℓ is learned, the mean of x² is ℓ²τ² plus noise.
-        Exploration shrinks once that τ is under a third of `distance`.
+        Exploration shrinks once that τ is under a fifth of `distance`, and the level is known.
         """
         prior_variance = self.parameters["distance"] ** 2
         learned = 1 - self.posterior_variance / prior_variance
@@ -231,7 +233,8 @@ class Probe(BoxedPolicy):
         signal = row_sum(self.curvature * (self.x**2 - sampling_variance)) / prior_variance
         evidence = row_sum(self.curvature * learned**2)
         prior_weight = 0.005 * row_sum(self.curvature) + TINY
-        return clip(9 * (signal + prior_weight) / (evidence + prior_weight), 0.04, 1)
+        promise = 25 * (signal + prior_weight) / (evidence + prior_weight)
+        return clip(promise, np.maximum(self.price_level.unlearned(), 0.04), 1)
 
     def _cheapest_size(self, units: np.ndarray, noise_variance: np.ndarray) -> np.ndarray:
         """Return the s that loses least over the horizon, (seeds, 1).

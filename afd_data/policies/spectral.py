@@ -26,6 +26,9 @@ class SpectralAdept(Adept):
     def prepare_directions(self) -> int:
         half_width = self._box.half_width
         gram = product_gram(self.problem.U, self.problem.count)
+        if self.problem.belief is not None:
+            # A measured market's sets of rivals are levels without a price.
+            gram *= np.outer(half_width > 0, half_width > 0)
         eigenvalues, Q = np.linalg.eigh(gram)
         moves_prices = eigenvalues > 1e-10 * eigenvalues[-1]
         null_space = Q[:, ~moves_prices]

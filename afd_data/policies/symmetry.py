@@ -124,7 +124,7 @@ class HarmTest(Stateful):
         return log_odds > _LOG_ODDS
 
     def has_power(self) -> np.ndarray:
-        """Return the seeds whose checks could have shown an asymmetry. In the rest, it is chance."""
+        """Return the seeds whose checks could have shown an asymmetry at all."""
         return self.precision > 1
 
     def best_share(self) -> np.ndarray:

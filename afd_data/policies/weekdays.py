@@ -11,6 +11,8 @@ from afd_data.policies.state import Stateful
 _DAYS = 7
 _LEAST_F = 3
 """A pattern counts once its variance is this many times what chance would give."""
+_LEAST_SPREAD = 0.05
+"""A fainter pattern may be the policy's own doing, as its prices move through each week."""
 
 
 class Weekdays(Stateful):
@@ -47,6 +49,6 @@ class Weekdays(Stateful):
             return
         between = row_sum(self.sums**2) / n_weeks
         within = np.maximum(self.sum_of_squares - between, 0) / (n_weeks - 1)
-        is_clear = between > _LEAST_F * within
+        is_clear = (between > _LEAST_F * within) & (between > _DAYS * n_weeks * _LEAST_SPREAD**2)
         trust = is_clear * (1 - within / np.maximum(between, within + TINY))
         self.factors = clip(1 + trust * self.sums / n_weeks, 0.2, 5)

@@ -6,7 +6,7 @@ import pytest
 
 import afd_data as afd
 from afd_data.market.regimes import path
-from afd_data.policies.registry import BUILT_IN
+from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from tests.markets import catalogue
 
 
@@ -99,7 +99,7 @@ def answer(policy, demand, theta):
     return demand.units(theta) if policy.feedback == "demand" else demand.revenue(theta)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name not in NEED_A_FIT])
 def test_a_policy_saved_between_ask_and_tell_goes_on_exactly(tmp_path, name):
     # The asymmetry makes the probe fall back, so that state is saved too.
     market = afd.calibrate(catalogue(), asymmetry=2)

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import afd_data as afd
+from afd_data.market.measured import measured_market
 from afd_data.policies.adept import Adept
 from afd_data.policies.adept_centred import AdeptCentred
 from afd_data.policies.contract import with_first_rule
-from afd_data.policies.registry import BUILT_IN
+from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from afd_data.policies.state import Stateful, stored_names
 from tests.conftest import ROOT
-from tests.markets import go_on
+from tests.markets import go_on, made_up_fit
 from tests.policies.subclasses import SUBCLASSES
 
 STORED = ROOT / "tests/stored/v1"
@@ -57,6 +58,8 @@ def test_a_policy_writes_the_keys_of_format_1(tmp_path, market, name):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_all_of_a_built_in_policys_state_is_in_its_tables(market, name):
+    if name in NEED_A_FIT:
+        market = measured_market(made_up_fit())
     policy = afd.start_policy(name, market, horizon=100)
     go_on(policy, market, 70)
     assert unlisted(policy) == set()
