@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import afd_data as afd
+from afd_data.policies.hold import Hold
+from afd_data.simulation.part_file import read_part
+from afd_data.simulation.parts import Part
+from afd_data.simulation.timeline import Case
 from tests.conftest import ROOT
 from tests.markets import go_on
 
@@ -58,3 +62,15 @@ def test_each_policy_goes_on(folder):
     for name, prices in expected(folder)["prices"].items():
         posted = go_on(afd.load_policy(folder / f"{name}.npz"), market, 20)
         np.testing.assert_allclose(posted, prices, rtol=1e-6, err_msg=name)
+
+
+def test_a_finished_part_opens_and_one_of_format_1_has_no_costs(tmp_path):
+    folder = ROOT / "tests/stored/v2"
+    part = Part(Case(afd.load_market(folder), "S1", 3), range(1), Hold)
+    record = read_part(folder / "part.npz", part)
+    np.testing.assert_allclose(record.value, part.run().value)
+
+    with np.load(folder / "part.npz") as stored:
+        arrays = {name: stored[name] for name in stored if name != "earned_cost"}
+    np.savez(tmp_path / "part.npz", **arrays | {"format_version": 1})
+    np.testing.assert_array_equal(read_part(tmp_path / "part.npz", part).value, record.revenue)

@@ -1,0 +1,64 @@
+"""A market from a demand fit, and the policy that starts from that fit."""
+
+import json
+
+import numpy as np
+import pytest
+
+import afd_data as afd
+from afd_data.elasticity.model_file import save_demand_model
+from afd_data.market.measured import measured_market
+from tests.markets import dense_M, go_on, made_up_fit
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return made_up_fit()
+
+
+def test_the_market_has_todays_prices_and_units_and_all_the_slopes_of_its_draw(fit):
+    market = measured_market(fit, seed=3)
+    prices = market.U @ market.theta_base
+    units = market.demand(market.theta_base)
+    np.testing.assert_allclose(prices, fit.today.price)
+    np.testing.assert_allclose(units, fit.today.units / 7)
+    drawn = np.column_stack([fit.at_draw(3).log_response(one) for one in np.eye(6)])
+    np.testing.assert_allclose(-dense_M(market) * prices / units[:, None], drawn, atol=1e-7)
+    assert afd.describe_market(market).figures["elasticity_miss"] < 1e-9
+
+
+def test_informed_knows_the_fit_and_not_the_draw(fit):
+    markets = [measured_market(fit, seed=seed, objective="profit") for seed in (0, 1)]
+    assert not np.allclose(markets[0].optimum(), markets[1].optimum())
+    first, second = (afd.start_policy("informed", market, horizon=100) for market in markets)
+    np.testing.assert_array_equal(first.ask(), second.ask())
+
+
+def test_informed_corrects_a_wrong_fit(fit):
+    market = measured_market(fit, seed=1, objective="profit")
+
+    def profit(theta):
+        return (market.U @ theta - market.costs) @ market.demand(theta)
+
+    best = profit(market.optimum())
+    policy = afd.start_policy("informed", market, horizon=600)
+    first_loss = best - profit(policy.recommend()[0])
+    go_on(policy, market, 600)
+    assert best - profit(policy.recommend()[0]) < first_loss / 2
+
+
+def test_a_demand_folder_runs_with_informed_and_repeats(fit, cli, tmp_path):
+    (tmp_path / "fit").mkdir()
+    save_demand_model(fit, tmp_path / "fit/demand.npz")
+    (tmp_path / "costs.csv").write_text("sku;cost\n" + "".join(f"{id};1,25\n" for id in "abcdef"))
+    flags = ["--regime", "S6", "--horizon", "8", "--seeds", "1", "--objective", "profit", "--json"]
+    flags += ["--costs", tmp_path / "costs.csv", "--out", tmp_path / "run"]
+    summary = json.loads(cli("simulate", "--from", tmp_path / "fit", *flags).out)
+    assert "informed" in [row["policy"] for row in summary["results"]]
+    assert "unit costs" in summary["measured"]
+    assert summary["market"]["kind"] == "measured"
+
+    market = afd.load_market(tmp_path / "run")
+    np.testing.assert_allclose(market.costs, 1.25)
+    again = afd.simulate(market, "S6", horizon=8, seeds=1).summary
+    assert list(again.profit_vs_hold) == [row["profit_vs_hold"] for row in summary["results"]]

@@ -1,0 +1,101 @@
+"""Traffic, whole units and profit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+
+import afd_data as afd
+from afd_data.market.demand import DemandBatch
+from afd_data.market.model import demand_of, with_regime_settings
+from afd_data.market.noise import CountNoise, GaussianNoise
+from afd_data.market.regimes import path
+from afd_data.market.traffic import Traffic
+from tests.markets import catalogue, random_market
+
+
+def test_traffic_has_a_mean_of_one_and_the_proportions_of_a_real_shop():
+    traffic = Traffic(0.22, range(8))
+    factors = np.array([traffic.next_factors() for _ in range(2100)])
+    assert factors.mean() == pytest.approx(1, abs=0.01)
+    logs = np.log(factors)
+    assert logs.std() == pytest.approx(0.22, rel=0.03)
+    weeks = logs.reshape(300, 7, 8)
+    rest = (weeks - weeks.mean(axis=0)).reshape(-1, 8)
+    assert rest.std() / logs.std() == pytest.approx(0.14 / np.hypot(0.14, 0.16), rel=0.04)
+    assert (rest[1:] * rest[:-1]).mean() / rest.var() == pytest.approx(0.4, abs=0.03)
+
+
+def sales(noise, market, rounds):
+    batch = DemandBatch([demand_of(market)] * 4)
+    batch.post(np.tile(market.theta_base, (4, 1)))
+    luck = noise(market, range(4))
+    return np.concatenate([luck.units(batch, t) for t in range(rounds)])
+
+
+def test_traffic_scales_all_of_a_rounds_sales_alike():
+    quiet = afd.calibrate(catalogue())
+    busy = with_regime_settings(quiet, {"traffic": 0.3})
+    factors = sales(GaussianNoise, busy, 20) / sales(GaussianNoise, quiet, 20)
+    assert np.ptp(factors, axis=1).max() < 1e-9 < 0.2 < factors.std()
+
+
+def test_a_real_shop_sells_whole_overdispersed_units():
+    market = afd.calibrate(catalogue(), shop_traffic=0)
+    units = sales(CountNoise, market, 500)
+    assert (units >= 0).all() and (units % 1 == 0).all()
+    mean = market.demand(market.theta_base)
+    np.testing.assert_allclose(units.mean(axis=0), mean, rtol=0.05)
+    variance = mean + 0.22 * mean**2 / market.count
+    assert (units.var(axis=0) / variance).mean() == pytest.approx(1, abs=0.03)
+
+
+def test_regret_is_counted_at_average_traffic():
+    markets = [afd.synthetic_market(traffic=traffic) for traffic in (0, 0.5)]
+    quiet, busy = (afd.simulate(one, "S1", "hold", horizon=20, seeds=2) for one in markets)
+    pd.testing.assert_frame_equal(quiet.regret, busy.regret)
+
+
+@pytest.mark.parametrize("regime", ["S1", "S4", "S5"])
+def test_the_most_profitable_prices_are_those_that_a_plain_search_finds(regime):
+    market = random_market(3, dense=True, cells=True)
+    costs = np.random.default_rng(0).uniform(0.1, 0.8, len(market.count))
+    costs *= market.U @ market.theta_base
+    market = with_regime_settings(replace(market, costs=costs), {"objective": "profit"})
+    ((_, demand),) = path(market, regime, 1, 0)
+    bounds = list(zip(market.theta_min, market.theta_max, strict=True))
+    found = minimize(
+        lambda theta: -(market.U @ theta - costs) @ demand.units(theta),
+        market.theta_base,
+        bounds=bounds,
+    )
+    result = afd.simulate(market, regime, "hold", horizon=1, seeds=1)
+    assert result.benchmarks.best_profit.item() == pytest.approx(-found.fun, rel=1e-5)
+    assert result.benchmarks.hold_revenue.item() == pytest.approx(demand.revenue(market.theta_base))
+
+
+def test_scalar_feedback_is_the_profit():
+    told = []
+
+    class Listens(afd.Policy):
+        def ask(self):
+            return self.problem.theta_base[None]
+
+        def tell(self, outcome):
+            told.append(outcome.item())
+
+    market = afd.calibrate(catalogue(), noise=0, objective="profit", margin=0.25)
+    afd.simulate(market, "S1", Listens, horizon=1, seeds=1)
+    assert told == pytest.approx([0.25 * market.revenue(market.theta_base)])
+
+
+def test_costs_keep_their_share_of_the_price_and_must_be_complete():
+    catalog = catalogue()
+    market = afd.calibrate(catalog, costs=0.6 * catalog.price, objective="profit")
+    np.testing.assert_allclose(market.costs, 0.6 * (market.U @ market.theta_base))
+    with pytest.raises(afd.InputError, match="no cost for 1 product"):
+        afd.calibrate(catalog, costs=catalog.price[1:])
+    with pytest.raises(afd.InputError, match="Profit needs costs"):
+        afd.calibrate(catalog, objective="profit")
