@@ -131,7 +131,7 @@ class CentredAscent(Stateful):
         if self._expects_traffic:
             # The first few rounds can be quiet by chance.
             cautious_noise = self.noise_variance * (1 + _MEMORY / self.n_rounds)
-            tau_squared = wary(tau_squared, cautious_noise)
+            tau_squared = wary(tau_squared, cautious_noise, self._horizon)
         drift = self._parameters["drift"] * tau_squared * self._block / self._horizon
         variance = (1 - share) * self.posterior_variance + drift
         self.posterior_variance = np.minimum(variance, tau_squared)

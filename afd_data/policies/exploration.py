@@ -4,8 +4,10 @@ import numpy as np
 
 from afd_data.policies.boxed import TINY
 
-_MUCH_NOISE = 0.08
+_MUCH_NOISE = 0.07
 """A round's relative noise at which a policy plans with half its τ²."""
+_LONG_RUN = 5000
+"""Beyond this many rounds, evidence has time to come in through more noise."""
 
 
 def pace(round: int, horizon: int) -> float:
@@ -39,13 +41,14 @@ def dither(
     return np.minimum(sigma, 0.5)
 
 
-def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray) -> np.ndarray:
+def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: int) -> np.ndarray:
     """Return the τ² to plan with, where revenue has this relative noise.
 
     In little noise, a τ that is too hopeful is soon found out. In much, the exploration is spent
     before the evidence is in, so it has to pay even if the best prices are near.
     """
-    return tau_squared / (1 + (noise_variance / _MUCH_NOISE**2) ** 2)
+    shortness = min(_LONG_RUN / horizon, 1)
+    return tau_squared / (1 + shortness * (noise_variance / _MUCH_NOISE**2) ** 3)
 
 
 def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -104,7 +104,8 @@ class LeastSquares(BoxedPolicy):
         effort = self.parameters["explore"] * pace(self.round, horizon)
         planned: np.ndarray | float = tau_squared
         if self._expects_traffic:
-            planned = wary(tau_squared, self.noise / self._sensitivity.revenue(units) ** 2)
+            relative_noise = self.noise / self._sensitivity.revenue(units) ** 2
+            planned = wary(tau_squared, relative_noise, horizon)
         self.sigma = dither(curvature, self.noise, planned, effort, horizon)
 
     def _add_block(self, centred_sold: np.ndarray) -> None:
