@@ -85,8 +85,8 @@ def run_experiment(
     settings = experiment.model_dump(exclude=handled_here)
     if isinstance(basis, Market):
         # A saved market goes on seeking what it sought, with other costs too.
-        market = {"objective": basis.settings.objective} | experiment.market
-        experiment = experiment.model_copy(update={"market": market})
+        changes = {"objective": basis.settings.objective} | experiment.market
+        experiment = experiment.model_copy(update={"market": changes})
     costs = read_cost_list(experiment.costs) if experiment.costs else None
     if experiment.format_version == 1:
         settings["parameters"] = _parameters_of_format_1(experiment)

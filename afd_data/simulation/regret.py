@@ -1,4 +1,4 @@
-"""From earnings to regret. With R_t the mean revenue or profit of round t, and θ_t the posted prices:
+"""From earnings to regret. With R_t the mean revenue or profit of round t, and θ_t as posted:
 
     static regret = Σ_t R_t(θ_fixed) − R_t(θ_t),    dynamic regret = Σ_t max_θ R_t(θ) − R_t(θ_t),
 

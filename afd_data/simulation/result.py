@@ -111,7 +111,7 @@ class SimulationResult:
 
     @cached_property
     def benchmarks(self) -> pd.DataFrame:
-        """Total revenue and any profit at the best, best fixed and base prices; and the certificate."""
+        """Revenue and any profit at the best, best fixed and base prices; and the certificate."""
         tables = [tidy.benchmarks(league) for league in self._leagues]
         return pd.concat(tables, ignore_index=True)
 

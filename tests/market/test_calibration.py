@@ -139,6 +139,7 @@ def test_a_fit_and_its_catalogue_give_the_same_market():
 def test_help_shows_each_setting_with_the_default_that_is_used(build, arguments):
     parameters = list(inspect.signature(build).parameters.values())[len(arguments) :]
     shown = {parameter.name: parameter.default for parameter in parameters}
+    shown.pop("costs", None)  # Data, and no setting.
     assert shown == dict(build(*arguments).settings)
     assert [name for name in shown if f"\n{name} : " not in build.__doc__] == []
     assert "**settings" not in build.__doc__

@@ -34,7 +34,7 @@ def test_the_file_holds_the_documented_arrays_without_pickle(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda a: a.update(format_version=2), "Upgrade"),
+        (lambda a: a.update(format_version=99), "Upgrade"),
         (lambda a: a.pop("z"), "lacks 'z'"),
         (lambda a: a.update(v=-a["v"]), "breaks an assumption"),
         (lambda a: a.update(U_indices=a["U_indices"] + 99), "U is not a matrix"),
