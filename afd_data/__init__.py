@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from afd_data.policies.contract import Policy as Policy
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
+    from afd_data.pricing import Advice as Advice
+    from afd_data.pricing import TrialPlan as TrialPlan
+    from afd_data.pricing import TrialResult as TrialResult
+    from afd_data.pricing import plan_trial as plan_trial
+    from afd_data.pricing import read_trial as read_trial
+    from afd_data.pricing import recommend as recommend
     from afd_data.report import plots as plots
     from afd_data.report.saving import save as save
     from afd_data.simulation.checker import check_policy as check_policy
@@ -51,6 +57,12 @@ _HOMES = {
     "AdditivePriceModel": "additive.estimator",
     "estimate_demand": "elasticity",
     "DemandFit": "elasticity",
+    "Advice": "pricing",
+    "TrialPlan": "pricing",
+    "TrialResult": "pricing",
+    "plan_trial": "pricing",
+    "read_trial": "pricing",
+    "recommend": "pricing",
     "Market": "market.model",
     "calibrate": "market.calibration",
     "synthetic_market": "market.synthetic",

@@ -61,8 +61,6 @@ class DemandModel:
         store = self.today["store"].to_numpy()
         return [renumbered(sets[product] * len(self.stores) + store) for sets in self.sets]
 
-
-
     def log_response(self, log_change: np.ndarray) -> np.ndarray:
         """Return the change in each series' log units, for changes of log price (…, series)."""
         response = -self.slopes[self.today["product"].to_numpy()] * log_change

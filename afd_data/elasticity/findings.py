@@ -8,6 +8,7 @@ from afd_data.catalog import Catalog
 from afd_data.elasticity.demand_fit import DemandFit
 from afd_data.elasticity.demand_model import DemandModel
 from afd_data.elasticity.noise import Noise
+from afd_data.elasticity.panel import Panel
 from afd_data.elasticity.price_points import price_points
 from afd_data.history import History
 
@@ -15,6 +16,11 @@ from afd_data.history import History
 def model_of(fit: DemandFit) -> DemandModel:
     """Return demand around today's prices."""
     return fit._model
+
+
+def panel_of(fit: DemandFit) -> Panel:
+    """Return the arrays that were fitted."""
+    return fit._measurement.panel
 
 
 def noise_of(fit: DemandFit) -> Noise:

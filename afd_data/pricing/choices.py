@@ -50,7 +50,10 @@ class Choices:
 
     def program(self, value: np.ndarray, constraints: Constraints) -> Program:
         """Return the program that maximises (ladders, rungs) values."""
-        return _with_levels(self.ladders, Program(value, self.is_open, constraints.A, constraints.bound, np.empty((0, 4))))
+        return _with_levels(
+            self.ladders,
+            Program(value, self.is_open, constraints.A, constraints.bound, np.empty((0, 4))),
+        )
 
 
 def make_choices(shelf: Shelf, limits: list[Limit], scope: Scope) -> Choices:
@@ -81,7 +84,9 @@ def _ladders(shelf: Shelf, limits: list[Limit], scope: Scope, is_held: np.ndarra
         n_earlier = columns[-1].max() + 1 if columns else 0
         columns.append(n_earlier + renumbered(shelf.sharing([name], "--by")))
     levels = np.where(is_held[:, None], -1, np.column_stack(columns))
-    return amount_ladders(shelf, join_families(shelf.product, [cell, *families]), scope.max_change, levels)
+    return amount_ladders(
+        shelf, join_families(shelf.product, [cell, *families]), scope.max_change, levels
+    )
 
 
 def _no_worse_than(choices: Choices, rungs: np.ndarray) -> Choices:

@@ -52,7 +52,10 @@ def _can_all_hold(limits: list[Limit], shelf: Shelf) -> bool:
 
     identity = sparse.eye_array(len(lowest), format="csr")
     differences = sparse.vstack(
-        [identity[unknown[limit.pairs.first]] - identity[unknown[limit.pairs.second]] for limit in limits]
+        [
+            identity[unknown[limit.pairs.first]] - identity[unknown[limit.pairs.second]]
+            for limit in limits
+        ]
     )
     room = np.concatenate([-limit.pairs.excess(price) for limit in limits])
     if len(room) == 0:

@@ -81,7 +81,9 @@ def percentage_ladders(
     return _without_repeats(ladder, best.astype(np.int64))
 
 
-def amount_ladders(shelf: Shelf, ladder: np.ndarray, max_change: float, levels: np.ndarray) -> Ladders:
+def amount_ladders(
+    shelf: Shelf, ladder: np.ndarray, max_change: float, levels: np.ndarray
+) -> Ladders:
     """Give each ladder amounts that all its prices can bear. `levels` is (series, attributes)."""
     n_each_way = _steps_each_way(ladder)
     least_price = pd.Series(shelf.steps).groupby(ladder).min().to_numpy()

@@ -104,7 +104,9 @@ def _families(columns: list[str], name: str, shelf: Shelf) -> np.ndarray:
     return family
 
 
-def _gap_pairs(rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: np.ndarray) -> Pairs:
+def _gap_pairs(
+    rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: np.ndarray
+) -> Pairs:
     cheaper = picked & shelf.picked(rule.cheaper, rule.name)
     dearer = picked & shelf.picked(rule.dearer, rule.name)
     if (cheaper & dearer).any():

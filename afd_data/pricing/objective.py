@@ -46,7 +46,9 @@ class Objective:
         earnings = self.shelf.earnings(ladders.steps.T * self.shelf.step).T
         return self._by_rung(ladders, rungs, earnings) / self.today
 
-    def revenue_by_rung(self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray) -> np.ndarray:
+    def revenue_by_rung(
+        self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray
+    ) -> np.ndarray:
         """Return the same for `revenue_share`."""
         today = (self.shelf.steps * self.shelf.units) @ picked
         return self._by_rung(ladders, rungs, ladders.steps * picked[:, None]) / max(today, 1e-300)
@@ -66,7 +68,10 @@ class Objective:
             total_weight = np.bincount(rivals, weights=weight)[rivals]
             own_weight = np.bincount(together, weights=weight)[together]
             elasticity += substitution * (1 - own_weight / total_weight)
-            others = np.bincount(rivals, weights=now)[rivals] - np.bincount(together, weights=now)[together]
+            others = (
+                np.bincount(rivals, weights=now)[rivals]
+                - np.bincount(together, weights=now)[together]
+            )
             to_rivals += substitution * weight / total_weight * others
 
         log_change = np.log(ladders.steps / steps[:, None])

@@ -156,3 +156,12 @@ def _search_nearby(
             break
         rungs = candidates[gains.argmax()]
     return rungs
+
+
+def probing_rungs(choices: Choices) -> np.ndarray:
+    """Return rungs that move prices far, some up and some down, within the rules."""
+    ladders = choices.ladders
+    shelf = choices.shelf
+    log_change = np.log(ladders.steps / shelf.steps[:, None])
+    value = ladders.totals(shelf.units[:, None] * log_change**2) / shelf.units.sum()
+    return solve(choices.program(value, choices.constraints), fallback=choices.start).rungs

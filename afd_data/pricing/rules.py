@@ -12,7 +12,9 @@ from afd_data.settings import parse_settings
 from afd_data.store.formats import check_version
 from afd_data.tables.toml_file import read_toml
 
-Texts = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Texts = Annotated[
+    list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
 _MODIFIERS = ("name", "where", "within", "cheaper", "dearer")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.errors import InputError
-from afd_data.sources.levels import find_levels
+from afd_data.sources.levels import find_levels, level_text
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
 from afd_data.tables.files import open_file
@@ -16,7 +16,7 @@ from afd_data.tables.ledger import Ledger
 from afd_data.tables.opening import read_table
 from afd_data.tables.values.number_column import parse
 from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import as_text, blanks
+from afd_data.tables.values.text import blanks
 from afd_data.wording import counted, listed, quoted
 
 _NAME_OF_A_COST = re.compile(r"(?i)cost|cogs|wholesale|purchase")
@@ -43,7 +43,9 @@ def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
         rows = read_product_rows(table, ledger)
     named = [name for name in rows if _NAME_OF_A_COST.search(name)]
     candidates = [name for name in rows if name not in named] or list(rows)
-    positions = {name: find_levels(list(products), list(as_text(rows[name]))) for name in candidates}
+    positions = {
+        name: find_levels(list(products), list(rows[name].map(level_text))) for name in candidates
+    }
     id_name = max(positions, key=lambda name: len(set(positions[name]) - {-1}))
     position = positions[id_name]
     if position.max(initial=-1) < 0:

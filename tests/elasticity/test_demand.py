@@ -1,6 +1,5 @@
 """The demand fit, against statsmodels and planted truths."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,0 +1,56 @@
+"""A change of prices that a trial can test, and the file that keeps it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from afd_data.store.archive import read_archive, write_archive
+
+FILE_NAME = "change.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class PriceChange:
+    """Old and new prices, and the response that is expected."""
+
+    series: pd.DataFrame
+    """One row a series. `product` and `store` are positions in the history. `predicted` is the
+    change in log units if all prices change, and `predicted_alone` if only this one does. A trial
+    adds `cluster`, `pair` and `is_new`."""
+    objective: str
+    expected_gain: float | None
+    is_probe: bool
+    """True if the prices are only for measuring. An elasticity of 1 is then what is predicted."""
+    response: float
+    """The scale of the elasticities behind `predicted`."""
+    design: dict[str, Any] | None = None
+    """How a trial's arms were drawn."""
+
+
+def save_change(change: PriceChange, path: Path) -> None:
+    """Write the change to one file."""
+    header = {
+        "objective": change.objective,
+        "expected_gain": change.expected_gain,
+        "is_probe": change.is_probe,
+        "response": change.response,
+        "design": change.design,
+        "columns": list(change.series.columns),
+    }
+    arrays = {name: column.to_numpy() for name, column in change.series.items()}
+    write_archive(path, "price change", header, arrays)
+
+
+def load_change(path: Path) -> PriceChange:
+    """Read a file that `save_change` wrote."""
+    with read_archive(path, "price change") as (header, arrays):
+        return PriceChange(
+            series=pd.DataFrame({name: arrays[name] for name in header["columns"]}),
+            objective=header["objective"],
+            expected_gain=header["expected_gain"],
+            is_probe=header["is_probe"],
+            response=header["response"],
+            design=header["design"],
+        )
