@@ -7,6 +7,7 @@ whose matrix is the Gram matrix of the period dummies within series.
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -28,7 +29,7 @@ class FixedEffects:
     def within_series(self, columns: np.ndarray) -> np.ndarray:
         """Subtract each series' weighted mean from (rows, columns)."""
         means = (self._by_series @ columns) / self._series_weight[:, None]
-        return columns - means[self._series]
+        return columns - means.take(self._series, axis=0)
 
     def period_sums(self, columns: np.ndarray) -> np.ndarray:
         """Return the weighted sums of (rows, columns) in each period."""
@@ -38,15 +39,18 @@ class FixedEffects:
     def period_gram(self) -> sparse.csc_array:
         """(periods, periods)"""
         shares = self._weight / np.sqrt(self._series_weight)[self._series]
-        table = sparse.csr_array((shares, (self._series, self._period)))
+        table = sparse.coo_array((shares, (self._series, self._period)))
+        is_nearly_full = table.shape[0] * table.shape[1] < 8 * len(shares)
+        table = table.toarray() if is_nearly_full else table.tocsr()
         period_weight = np.bincount(self._period, weights=self._weight)
-        return (sparse.diags_array(period_weight * (1 + _RIDGE)) - table.T @ table).tocsc()
+        absorbed = sparse.csc_array(table.T @ table)
+        return (sparse.diags_array(period_weight * (1 + _RIDGE)) - absorbed).tocsc()
 
     def residuals(self, columns: np.ndarray) -> np.ndarray:
         """Return what both sets of effects leave of (rows, columns)."""
         within = self.within_series(columns)
         period_effects = self._factor.solve(self.period_sums(within))
-        return within - self.within_series(period_effects[self._period])
+        return within - self.within_series(period_effects.take(self._period, axis=0))
 
     @cached_property
     def _factor(self) -> SuperLU:
@@ -64,7 +68,7 @@ def summing_matrix(
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
     """Number the different labels from zero, in their order."""
-    return np.unique(labels, return_inverse=True)[1]
+    return pd.factorize(labels, sort=True)[0]
 
 
 def has_sales(units: np.ndarray, series: np.ndarray, period: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from scipy import special
 from afd_data.elasticity.fixed_effects import FixedEffects, renumbered, summing_matrix
 
 _MOST_STEPS = 50
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8
 LARGEST_STEP = 3.0
 """In log units. A longer step of one row can overshoot until the mean overflows."""
 _ABSORBED = 1e-7

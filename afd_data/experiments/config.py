@@ -1,7 +1,5 @@
 """An experiment as TOML. Defaults live in typed code; a file, then flags, change them."""
 
-import re
-import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any

@@ -190,7 +190,14 @@ class Advice:
             expected_gain=None if expected is None or self._has_no_evidence else expected.value,
             is_probe=self._has_no_evidence,
             response=self.settings["response"],
+            options=self._options(),
         )
+
+    def _options(self) -> dict[str, Any]:
+        options = {**self.settings, "rules": {"rule": self.settings["rules"]}, "costs": None}
+        if self.settings["costs"] in ("file", "given"):
+            options["costs"] = self.prices["cost"].dropna().to_dict()
+        return options
 
     def _money(self, steps: np.ndarray) -> np.ndarray:
         return np.round(steps * self._choices.shelf.step, 10)

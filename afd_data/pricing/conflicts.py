@@ -5,7 +5,6 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from afd_data.errors import InputError
-from afd_data.pricing.ladders import join_families
 from afd_data.pricing.limits import Limit
 from afd_data.pricing.shelf import Shelf
 
@@ -29,7 +28,7 @@ def refuse_conflicts(limits: list[Limit], shelf: Shelf) -> None:
 
 
 def _can_all_hold(limits: list[Limit], shelf: Shelf) -> bool:
-    """Solve for the changes of log price, with one for each family in each store."""
+    """Solve for the changes of log price. A family only limits how far a breach is mended."""
     price = shelf.price
     is_met_today = all(
         limit.excess(price).max() <= _SLACK and limit.pairs.excess(price).max(initial=0) <= _SLACK
@@ -37,25 +36,20 @@ def _can_all_hold(limits: list[Limit], shelf: Shelf) -> bool:
     )
     if is_met_today:
         return True
-    family = join_families(shelf.product, [limit.family for limit in limits])
-    _, unknown = np.unique(family * (shelf.store.max() + 1) + shelf.store, return_inverse=True)
-    lowest = np.full(unknown.max() + 1, -np.inf)
-    highest = np.full(unknown.max() + 1, np.inf)
+    lowest = np.full(len(price), -np.inf)
+    highest = np.full(len(price), np.inf)
     for limit in limits:
         with np.errstate(divide="ignore"):
             low = np.log(limit.low / price)
-        np.maximum.at(lowest, unknown, np.where(limit.locked, np.maximum(low, 0), low))
+        lowest = np.maximum(lowest, np.where(limit.locked, np.maximum(low, 0), low))
         high = np.log(limit.high / price)
-        np.minimum.at(highest, unknown, np.where(limit.locked, np.minimum(high, 0), high))
+        highest = np.minimum(highest, np.where(limit.locked, np.minimum(high, 0), high))
     if (lowest > highest + _SLACK).any():
         return False
 
     identity = sparse.eye_array(len(lowest), format="csr")
     differences = sparse.vstack(
-        [
-            identity[unknown[limit.pairs.first]] - identity[unknown[limit.pairs.second]]
-            for limit in limits
-        ]
+        [identity[limit.pairs.first] - identity[limit.pairs.second] for limit in limits]
     )
     room = np.concatenate([-limit.pairs.excess(price) for limit in limits])
     if len(room) == 0:

@@ -25,6 +25,8 @@ class PriceChange:
     """True if the prices are only for measuring. An elasticity of 1 is then what is predicted."""
     response: float
     """The scale of the elasticities behind `predicted`."""
+    options: dict[str, Any]
+    """The options of `recommend` that gave the prices."""
     design: dict[str, Any] | None = None
     """How a trial's arms were drawn."""
 
@@ -36,6 +38,7 @@ def save_change(change: PriceChange, path: Path) -> None:
         "expected_gain": change.expected_gain,
         "is_probe": change.is_probe,
         "response": change.response,
+        "options": change.options,
         "design": change.design,
         "columns": list(change.series.columns),
     }
@@ -52,5 +55,13 @@ def load_change(path: Path) -> PriceChange:
             expected_gain=header["expected_gain"],
             is_probe=header["is_probe"],
             response=header["response"],
+            options=header["options"],
             design=header["design"],
         )
+
+
+def stored_options(folder: Path) -> dict[str, Any]:
+    """Return the options of `recommend` behind a folder of advice or a plan, costs included."""
+    if not (folder / FILE_NAME).is_file():
+        return {}
+    return load_change(folder / FILE_NAME).options

@@ -18,9 +18,11 @@ from afd_cli.fetch import fetch
 from afd_cli.history import history
 from afd_cli.predict import predict
 from afd_cli.products import products
+from afd_cli.recommend import recommend
 from afd_cli.reproduce import reproduce
 from afd_cli.simulate import simulate
 from afd_cli.terminal import complain
+from afd_cli.trial import trial
 from afd_cli.validate import validate
 from afd_data import __version__
 from afd_data.errors import AfdError, InputError
@@ -31,8 +33,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, explain, predict, products, history, demand, simulate, fetch, reproduce):
+for command in (
+    validate,
+    explain,
+    predict,
+    products,
+    history,
+    demand,
+    recommend,
+    simulate,
+    fetch,
+    reproduce,
+):
     app.command()(command)
+app.add_typer(trial, name="trial")
 
 
 def _show_version(wanted: bool) -> None:

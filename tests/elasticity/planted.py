@@ -116,3 +116,40 @@ def shop(
         elasticity=elasticity,
         mean_elasticity=float(np.average(elasticity, weights=revenue)),
     )
+
+
+def true_response(truth, advice):
+    """Return the true change in each series' log units at the advised prices."""
+    table = advice.store_prices
+    x = np.log(table["new_price"] / table["price"])
+    size = truth.sales.groupby("product")["size"].first()[table["product"]].to_numpy()
+    weight = advice._objective.model.today["weight"]
+    rivals = [table["store"], size]
+    mean_x = (weight * x).groupby(rivals).transform("sum") / weight.groupby(rivals).transform("sum")
+    slopes = truth.slopes[table["product"].str[1:].astype(int)]
+    return truth.substitution * (mean_x - x) - slopes * x
+
+
+def true_gain(truth, advice):
+    table = advice.store_prices
+    units = advice._objective.model.today["units"]
+    cost = advice._choices.shelf.cost
+    new_units = units * np.exp(true_response(truth, advice))
+    return (table["new_price"] - cost) @ new_units / ((table["price"] - cost) @ units) - 1
+
+
+def trial_sales(truth, advice, plan, seed, response=1.0, n_weeks=13):
+    """Sell for some more weeks, with the plan's prices and the true response times `response`."""
+    rng = np.random.default_rng(seed)
+    table = advice.store_prices.assign(
+        level=advice._objective.model.today["units"], change=true_response(truth, advice)
+    )
+    table = table.drop(columns="price").merge(plan.assignment, on=["store", "product"])
+    weeks = pd.DataFrame({"period": truth.sales["period"].max() + 1 + np.arange(n_weeks)})
+    table = table.merge(weeks, how="cross")
+    shared = table.groupby(["product", "period"]).ngroup()
+    log_change = response * table["change"] * (table["arm"] == "new")
+    mean = table["level"] * np.exp(log_change + 0.15 * rng.standard_normal(len(table))[shared])
+    table["units"] = rng.poisson(mean * rng.gamma(10, 0.1, len(table)))
+    facts = truth.sales.groupby(["product", "store"])[["brand", "size", "cost"]].first()
+    return table.join(facts, on=["product", "store"]).assign(feature=0)[truth.sales.columns]

@@ -1,0 +1,202 @@
+"""Advice, against a checker, against every price list, and against planted truths."""
+
+from itertools import product as every
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import afd_data as afd
+from afd_data.elasticity.findings import model_of
+from tests.elasticity.planted import history_of, shop, true_gain
+from tests.pricing.checker import broken_rules, shelf_of
+
+pytestmark = pytest.mark.usefixtures("one_thread")
+
+
+@pytest.fixture(scope="module")
+def demand():
+    sales = shop(n_products=12, n_stores=2).sales
+    sales["ounces"] = sales["size"].map({f"size {i}": 8 + 4 * i for i in range(4)})
+    return afd.estimate_demand(history_of(sales, ["brand", "ounces"], ["feature"]))
+
+
+def random_rule(rng):
+    where = f"brand=brand {rng.integers(6)}"
+    first, second = rng.permutation(6)[:2]
+    kinds = [
+        {"where": where, "floor": rng.uniform(2, 4)},
+        {"where": where, "ceiling": rng.uniform(3, 6)},
+        {"least_margin": rng.uniform(0.28, 0.4)},
+        {"where": where, "locked": True},
+        {"family": "brand"},
+        {
+            "gap": rng.uniform(0, 0.2),
+            "cheaper": f"brand=brand {first}",
+            "dearer": f"brand=brand {second}",
+        },
+        {"pack_size": "ounces", "within": "brand"},
+        {"most_changes": int(rng.integers(8))},
+        {"least_revenue": 1.0},
+    ]
+    return kinds[rng.integers(len(kinds))]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_random_rule_is_broken(demand, seed):
+    rng = np.random.default_rng(seed)
+    rules = [random_rule(rng) for _ in range(3)]
+    flags = [{}, {"endings": (29, 49, 79, 99)}, {"by": "ounces"}, {}][seed % 4]
+    try:
+        advice = afd.recommend(demand, rules={"rule": rules}, **flags)
+    except afd.InputError as error:
+        assert "conflict" in error.cause
+        return
+    assert broken_rules(shelf_of(advice), rules, endings=flags.get("endings", ())) == []
+    prices = advice.prices
+    if {"least_revenue": 1.0} in rules and advice.rules["broken_today"].sum() == 0:
+        assert (
+            prices["new_price"] @ prices["new_units"] >= 0.999 * prices["price"] @ prices["units"]
+        )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
+    sales = shop(seed, n_products=7, n_stores=1, n_weeks=156, delta=2, spread=0.5, shock=0.02).sales
+    sales["size"] = sales["product"].str[-1].astype(int) % 2
+    demand = afd.estimate_demand(history_of(sales, ["size"], ["feature"]))
+    model = model_of(demand)
+    vars(model)["substitution"] = np.array([1.5])
+    endings = (19, 39, 59, 79, 99)
+    advice = afd.recommend(demand, endings=endings, max_change=0.1)
+
+    cents = np.rint(100 * advice.prices["price"].to_numpy()).astype(int)
+    ladders = [
+        [
+            new
+            for new in range(2 * old)
+            if new == old or (new % 100 in endings and 10 * abs(new - old) <= old)
+        ]
+        for old in cents
+    ]
+    lists = np.array(list(every(*ladders))) / 100
+    today = model.today
+    x = np.log(100 * lists / cents)
+    rivals = (model.sets[0][:, None] == model.sets[0]) * today["weight"].to_numpy()
+    mean_x = x @ (rivals / rivals.sum(axis=1, keepdims=True)).T
+    units = today["units"].to_numpy()
+    profit = (
+        (lists - today["cost"].to_numpy()) * units * np.exp(1.5 * (mean_x - x) - model.slopes * x)
+    ).sum(axis=1)
+    average = 100 * lists @ units / (cents @ units) - 1
+    best = profit[(average <= 1e-9) & (average >= -0.005)].max() / advice.today - 1
+    assert 0.99 * best <= advice.gain.value <= best + 1e-9
+    assert best > 0
+
+
+def test_advice_raises_true_profit_and_the_cross_check_does_not_flatter():
+    true = []
+    checked = []
+    for seed in range(5):
+        truth = shop(seed, n_products=12, n_stores=3, spread=0.5)
+        advice = afd.recommend(afd.estimate_demand(truth.history))
+        true.append(true_gain(truth, advice))
+        checked.append(advice.cross_checked.value)
+    assert min(true) > 0
+    assert np.mean(checked) < 1.1 * np.mean(true)
+
+
+def test_with_nothing_to_exploit_nothing_is_claimed():
+    history = shop(1, n_products=12, spread=0, delta=0).history
+    advice = afd.recommend(afd.estimate_demand(history), margin=0.35)
+    assert advice.cross_checked.ci_low <= 0
+    assert "assumed" in advice.warnings[0]
+
+
+def test_a_broken_rule_is_listed_and_mended_where_it_can_be(demand):
+    price = afd.recommend(demand).store_prices.groupby("product")["price"].min()
+    near = {"name": "near", "where": "product=P00000", "floor": price["P00000"] * 1.02}
+    far = {"name": "far", "where": "product=P00001", "floor": price["P00001"] * 2}
+    advice = afd.recommend(demand, rules={"rule": [near, far]})
+    rules = advice.rules.set_index("rule")
+    assert rules.loc["near", "broken_today"] > rules.loc["near", "broken_after"] == 0
+    assert rules.loc["far", "broken_after"] == 2
+    assert advice.prices.loc["P00001", "change"] == pytest.approx(0.05, abs=0.005)
+
+
+@pytest.mark.parametrize("by", [["ounces"], ["ounces", "brand"]])
+def test_by_changes_only_attribute_prices(demand, by):
+    advice = afd.recommend(demand, by=by)
+    shelf = shelf_of(advice)
+    X = pd.get_dummies(shelf[by], dtype=float)
+    change = shelf["new_price"] - shelf["price"]
+    np.testing.assert_allclose(X @ np.linalg.lstsq(X, change, rcond=None)[0], change, atol=1e-9)
+    assert change.abs().max() > 0
+    assert advice.rules.set_index("rule").loc["by attribute", "cost"] > 0
+
+
+def test_products_without_a_cost_keep_their_price(demand, tmp_path):
+    path = tmp_path / "costs.csv"
+    path.write_text("Unit Cost;SKU\n" + "".join(f"1,50;P{i:05}\n" for i in range(1, 13)), "utf-8")
+    advice = afd.recommend(demand, costs=path)
+    assert advice.prices.loc["P00000", ["change", "limited_by"]].tolist() == [0, "no cost"]
+    assert advice.prices["cost"].dropna().tolist() == pytest.approx([1.5] * 11)
+    assert "not in the history" in advice.warnings[0]
+    assert "1 product" in advice.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            {
+                "rules": {
+                    "rule": [
+                        {"name": "A", "floor": 5},
+                        {"locked": True, "where": "product=P00000", "name": "C"},
+                        {"name": "B", "ceiling": 4},
+                    ]
+                }
+            },
+            "conflict",
+        ),
+        ({"rules": {"rule": [{"flor": 1}]}}, "floor"),
+        ({"rules": {"rule": [{"where": "brand=brnd 1", "locked": True}]}}, "brand 1"),
+        ({"rules": {"rule": [{"gap": 0.1}]}}, "part of a gap"),
+        ({"by": "brnd"}, "brand"),
+        ({"margin": 30}, "margin"),
+        ({"average_price": "0.2:0.3"}, "conflicts with --max-change"),
+        ({"endings": "ninety"}, "49,99"),
+    ],
+)
+def test_wrong_options_are_refused_by_name(demand, options, message):
+    with pytest.raises(afd.InputError, match=message):
+        afd.recommend(demand, **options)
+
+
+def test_gaps_that_contradict_each_other_are_named(demand):
+    gaps = [
+        {"name": name, "gap": 0.1, "cheaper": f"brand=brand {a}", "dearer": f"brand=brand {b}"}
+        for name, a, b in (("up", 0, 1), ("other", 2, 3), ("down", 1, 0))
+    ]
+    with pytest.raises(afd.InputError, match="'up' and 'down'"):
+        afd.recommend(demand, rules={"rule": gaps})
+
+
+def test_orange_juice(real_data):
+    demand = afd.estimate_demand(afd.load_history(real_data / "panels" / "orange-juice.csv.gz"))
+    advice = afd.recommend(demand)
+    assert broken_rules(shelf_of(advice), []) == []
+    assert 0.005 < advice.cross_checked.value < advice.gain.value < 0.02
+    rules = [
+        {"pack_size": "size_oz", "within": "brand"},
+        {
+            "gap": 0.15,
+            "cheaper": "brand=Dominicks",
+            "dearer": "brand=Tropicana",
+            "within": "size_oz",
+        },
+        {"least_margin": 0.3},
+    ]
+    advice = afd.recommend(demand, rules={"rule": rules}, endings=(49, 99))
+    assert broken_rules(shelf_of(advice), rules, endings=(49, 99)) == []
