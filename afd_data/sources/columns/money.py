@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.behaviour import Rows, spread_within
@@ -15,6 +16,7 @@ from afd_data.sources.columns.vocabulary import stem
 
 Role = Literal["price", "sales"]
 
+_FEWEST_LINES = 10
 _STEADIER = 3
 """One reading must be this many times as steady as the other."""
 _STEADIER_THAN_REVENUE = 10
@@ -33,6 +35,10 @@ def shown_role(rows: Rows, name: str, units: str | None, product: str | None) ->
     if units is None or product is None:
         return None
     products = rows.codes(product)
+    # Only a product that was sold in different quantities can tell the two apart.
+    n_amounts = pd.Series(rows.logs(units)).groupby(products).transform("nunique")
+    if (n_amounts[products >= 0] > 1).sum() < _FEWEST_LINES:
+        return None
     per_unit = rows.logs(name) - rows.logs(units)
     as_total = spread_within(per_unit, products)
     as_price = spread_within(np.where(np.isnan(per_unit), np.nan, rows.logs(name)), products)
