@@ -43,6 +43,18 @@ def test_a_catalogue_of_format_2_has_its_curves_measures_and_groups():
     assert catalog.default_effects == "auto"
 
 
+@with_file("history.parquet")
+def test_a_history_opens(folder):
+    history = afd.load_history(folder)
+    assert expected(folder) == {
+        "units": history.table["units"].sum(),
+        "sales": pytest.approx(history.table["sales"].sum()),
+        "deals": history.promotions["deal"].sum(),
+        "first_period": history.periods[0].date().isoformat(),
+        "attributes": list(history.attributes),
+    }
+
+
 @with_file("config.toml")
 def test_a_run_repeats(folder, cli):
     results = json.loads(cli("simulate", "--config", folder / "config.toml", "--json").out)[

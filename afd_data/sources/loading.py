@@ -12,6 +12,7 @@ from afd_data.errors import InputError, NeedsOption, did_you_mean
 from afd_data.history import History
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import DATASETS, named
+from afd_data.sources.history.pointer import OnlyAHistory, with_history_commands
 from afd_data.sources.history.saved import load_catalog_of
 from afd_data.sources.kaggle import download
 from afd_data.sources.options import LoadOptions, at_home, command
@@ -119,10 +120,12 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         If the source cannot be read, or can be read in two ways.
     """
     chosen = parse_settings(LoadOptions, options)
+    path = None if isinstance(source, pd.DataFrame | Catalog | History) else str(source)
     try:
         return _load(source, chosen)
+    except OnlyAHistory as error:
+        raise with_history_commands(error, path, chosen) from None
     except NeedsOption as error:
-        path = None if isinstance(source, pd.DataFrame | Catalog | History) else str(source)
         raise with_commands(
             error,
             source,

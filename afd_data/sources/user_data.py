@@ -14,6 +14,7 @@ from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
 from afd_data.sources.columns.row_kind import product_column
 from afd_data.sources.groups import group_column, read_groups
+from afd_data.sources.history.pointer import pointing_to_history
 from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
@@ -122,7 +123,8 @@ def _load_table(
         barred = {group, *table.unpicked} - set(attributes.names)
         candidates = products.columns[[name for name in products.columns if name not in barred]]
         price = products.facts["price"].to_numpy()
-        attributes = pick_attributes(candidates, attributes, table.name, ledger, price)
+        with pointing_to_history(products):
+            attributes = pick_attributes(candidates, attributes, table.name, ledger, price)
     checks.warn_of_extreme_prices(products.facts, ledger)
     checks.suggest_quantities(products.columns[attributes.categorical], ledger)
     source = Source(table.name, EDITION, products.currency)

@@ -18,6 +18,7 @@ from afd_data.tables.values.dates import (
     NO_DATE,
     Readings,
     day_name,
+    is_date,
     read_date,
     without_times,
 )
@@ -119,7 +120,9 @@ def _distinct_dates(cells: pd.Series) -> tuple[np.ndarray, list[Readings]]:
 
 
 def _bound_day(condition: Condition, order: str | None) -> int:
-    readings = read_date(condition.value.strip('"'))
+    text = condition.value.strip('"')
+    # A whole month or week is no one day.
+    readings = read_date(text) if is_date(text) else NO_DATE
     orders = [order] if order else ["dmy", "mdy"]
     days = {getattr(readings, name) for name in orders} - {None}
     if len(days) == 1:

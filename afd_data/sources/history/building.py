@@ -249,8 +249,9 @@ def _settings(
         "date_order": timing.date_order,
     }
     if not is_published:
-        for role in ("price", "sales", "units", "date"):
+        for role in ("price", "sales", "date"):
             settled[role] = getattr(recording.roles, role)
+        settled["units"] = recording.roles.units or NONE
         settled["id" if options.transactions is None else "transactions_id"] = recording.roles.id
         for role in ("store", "cost", "regular_price"):
             settled[role] = getattr(recording.sale_columns, role) or NONE

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.errors import InputError, SeveralReadings
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import holds_numbers, share
 from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column, named_roles
 from afd_data.sources.columns.row_kind import sold_product
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.history.measures import is_flag
-from afd_data.sources.history.options import HistoryOptions, is_none
+from afd_data.sources.history.options import NONE, HistoryOptions, is_none
 from afd_data.sources.sales.calendar import counted_step
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
@@ -35,6 +35,8 @@ _PROMOTION = re.compile(
 _COST = re.compile("unitcost|costperunit|costperitem|costprice|wholesaleprice|einkaufspreis")
 _MAYBE_COST = re.compile(".*(cost|cogs).*")
 _REGULAR_PRICE = re.compile("(regular|base|normal|list)(unit)?price")
+_FEWEST_ROWS = 24
+_ROWS_TO_JUDGE = 50_000
 
 
 @dataclass(frozen=True)
@@ -77,10 +79,10 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
         if not found:
             return None
         if not _are_alike(table.sample[found]):
-            raise NeedsOption(
+            raise SeveralReadings(
                 f"{table.name} has several columns that may be {meaning}: {listed(found)}.",
                 f"Name one with {flag(option)}, or pass {flag(option)} none.",
-                **{option: found[0]},
+                [{option: name} for name in (*found, NONE)],
             )
         picks.append(f"{quoted(found[0])} as {meaning} ({flag(option)})")
         return found[0]
@@ -106,6 +108,7 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
     if picks:
         ledger.note(f"Picked in {table.name}: {'; '.join(picks)}. The value `none` undoes a pick.")
     if store is None and options.store is None:
+        _ask_for_unnamed_store(table, options, free)
         _suggest(_matching(free, _MAYBE_STORE), "name stores to keep apart", "--store", ledger)
     if cost is None and options.cost is None:
         _suggest(_matching(numbers, _MAYBE_COST), "hold the cost of one unit", "--cost", ledger)
@@ -127,10 +130,10 @@ def product_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str
     found = found or [name for name in named_like if vocabulary.is_id(name)] or named_like
     if not found or not _are_alike(table.sample[found]):
         choices = found or free or table.columns
-        raise NeedsOption(
+        raise SeveralReadings(
             f"It is not clear which column of {table.name} names the product: {listed(choices)}.",
             "Name it with --id.",
-            id=choices[0],
+            [{"id": name} for name in choices],
         )
     ledger.note(f"Picked in {table.name}: {quoted(min(found))} as the product (--id).")
     return min(found)
@@ -155,7 +158,7 @@ def time_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
         )
     if len(found) > 1:
         cause = f"{table.name} has several columns that may date the sale: {listed(found)}."
-        raise NeedsOption(cause, "Name one with --date.", date=found[0])
+        raise SeveralReadings(cause, "Name one with --date.", [{"date": name} for name in found])
     if found[0] not in dates and any(stem(name) == "year" for name in free):
         raise InputError(
             f"{table.name} has the year in one column, and {quoted(found[0])} in another.",
@@ -164,6 +167,33 @@ def time_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
         )
     ledger.note(f"Picked in {table.name}: {quoted(found[0])} as the date (--date).")
     return found[0]
+
+
+def _ask_for_unnamed_store(table: Table, options: HistoryOptions, free: list[str]) -> None:
+    """Ask about a column that has most of its values once for each product and date."""
+    keys = [
+        column
+        for name in (options.transactions_id or options.id, options.date)
+        for column in look_up(name or "", table.columns)[:1]
+    ]
+    if len(keys) < 2:
+        return
+    rows = table.head.iloc[:_ROWS_TO_JUDGE]
+    n_pairs = len(rows[keys].drop_duplicates())
+    if len(rows) < _FEWEST_ROWS or n_pairs > 0.8 * len(rows):
+        return
+    found = []
+    for name in free:
+        is_dense = len(rows) >= 0.3 * n_pairs * rows[name].nunique()
+        if is_dense and not rows.duplicated([*keys, name]).any():
+            found.append(name)
+    if found:
+        raise SeveralReadings(
+            f"{table.name} has one row for each product, date and {quoted(found[0])}, which may "
+            "be the store.",
+            "Keep its values apart with --store, or add them up with --store none.",
+            [{"store": name} for name in (*found, NONE)],
+        )
 
 
 def _free(table: Table, options: HistoryOptions) -> list[str]:

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.errors import AfdError
+from afd_data.errors import AfdError, InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.measures import MoneyColumn, read_promotion
@@ -97,8 +97,18 @@ class Recording:
         """The keys of a batch that are averaged over a period."""
         return [*self._money, *(PROMOTION + name for name in self.sale_columns.promotions)]
 
+    @property
+    def store_column(self) -> str | None:
+        """The column of stores, if they are kept apart."""
+        return None if self.adds_up_stores else self.sale_columns.store
+
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
+        if roles.money is None:
+            raise InputError(
+                f"A history needs the price of each sale, and none was found in {table.name}.",
+                "Name its column there with --price, or a column of line totals with --sales.",
+            )
         self.roles = roles
         self.file = table.name
         self.path = table.file.path if table.file else None

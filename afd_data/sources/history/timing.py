@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.errors import InputError, NeedsOption, SeveralReadings
 from afd_data.sources.history import periods
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.periods import NO_DATE, PARTIAL, Periods
@@ -98,11 +98,11 @@ def _only_order(cells: list[str], readings: list[Readings], where: str) -> str:
     fitting = [order for order in fitting if order != "ymd"] or fitting
     unclear = [cell for cell, one in zip(cells, readings, strict=True) if one.dmy != one.mdy]
     if len(fitting) > 1 and unclear:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"The dates of {where} are ambiguous: {quoted(min(unclear))} may have its day or its "
             "month first.",
             "Pass --date-order dmy or --date-order mdy.",
-            date_order=fitting[0],
+            [{"date_order": order} for order in fitting],
         )
     return fitting[0]
 
@@ -127,10 +127,10 @@ def _step_of_dates(recording: Recording, days: list[int], options: HistoryOption
 def _what_numbers_count(column: str, where: str, options: HistoryOptions) -> str:
     step = counted_step(column) or options.period
     if step is None:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"{where} numbers the periods, but does not say how long they are.",
             "Pass --period day, week or month.",
-            period="week",
+            [{"period": period} for period in ("week", "month", "day")],
         )
     return step
 

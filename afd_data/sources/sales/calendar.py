@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from afd_data.errors import NeedsOption
+from afd_data.errors import NeedsOption, SeveralReadings
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.values.dates import (
@@ -163,7 +163,7 @@ class Calendar:
                 f"The dates of {self._where} are ambiguous: {example} may have its day or its "
                 "month first."
             )
-            raise NeedsOption(cause, remedy, date_order=best)
+            raise SeveralReadings(cause, remedy, [{"date_order": order} for order in fitting])
 
         lost = [one for one in self._counts if one != NO_DATE and getattr(one, best) is None]
         n_lost = sum(self._counts[readings] for readings in lost)

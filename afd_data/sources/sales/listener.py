@@ -21,6 +21,10 @@ class Listener(Protocol):
     def columns(self) -> list[str]:
         """The columns that it reads, which describe the sale and not the product."""
 
+    @property
+    def store_column(self) -> str | None:
+        """The column of stores, if they are kept apart. A return cancels a sale in its own."""
+
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
 

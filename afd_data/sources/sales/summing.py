@@ -17,7 +17,7 @@ from afd_data.sources.sales.ahead import read_ahead
 from afd_data.sources.sales.descriptions import commonest_values
 from afd_data.sources.sales.grouping import Groups, group_lines
 from afd_data.sources.sales.lines import LineChecker
-from afd_data.sources.sales.listener import Listener, WithCopies, overheard
+from afd_data.sources.sales.listener import COPY, Listener, WithCopies, overheard
 from afd_data.sources.sales.reversals import cancelled_lines, report_returns
 from afd_data.sources.totals import is_total_label
 from afd_data.tables.ledger import Ledger
@@ -119,6 +119,7 @@ def _read_sales(
     # has returns.
     for _ in range(3):
         copies = listener.start(table, roles) if listener else []
+        stores = [COPY + listener.store_column] if listener and listener.store_column else []
         source = WithCopies(table) if copies else table
         checker = LineChecker(source, roles, options, styles, rules, cancelled)
         with (
@@ -131,12 +132,12 @@ def _read_sales(
         findings = Ledger()
         styles = checker.amount_reader.settle(findings)
         is_settled = listener is None or listener.settle()
-        returns = checker.returns(copies[:1])
+        returns = checker.returns(stores)
         if not is_settled or styles != checker.styles:
             continue
         if returns is None or cancelled is not None:
             break
-        sold = LineChecker(source, roles, options, styles, rules).sales(copies[:1])
+        sold = LineChecker(source, roles, options, styles, rules).sales(stores)
         cancelled = cancelled_lines(returns, sold, options.date_order)
         if not len(cancelled):
             break
