@@ -5,7 +5,7 @@ temporary file, at about 30 bytes each, and memory follows the size of the histo
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.errors import AfdError
+from afd_data.errors import AfdError, InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.measures import MoneyColumn, read_promotion
@@ -60,11 +60,18 @@ class Coder:
 
 
 class Recording:
-    """A `Listener` that can play the lines back."""
+    """A `Listener` that can play the lines back. It calls `check` each time they have doubled."""
 
     def __init__(
-        self, sale_columns: SaleColumns, options: LoadOptions, adds_up_stores: bool = False
+        self,
+        sale_columns: SaleColumns,
+        options: LoadOptions,
+        *,
+        adds_up_stores: bool = False,
+        check: Callable[["Recording"], None] | None = None,
     ) -> None:
+        self._check = check
+        self._n_checked = 0
         self.adds_up_stores = adds_up_stores
         self.n_lines = 0
         self.sale_columns = sale_columns
@@ -90,8 +97,18 @@ class Recording:
         """The keys of a batch that are averaged over a period."""
         return [*self._money, *(PROMOTION + name for name in self.sale_columns.promotions)]
 
+    @property
+    def store_column(self) -> str | None:
+        """The column of stores, if they are kept apart."""
+        return None if self.adds_up_stores else self.sale_columns.store
+
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
+        if roles.money is None:
+            raise InputError(
+                f"A history needs the price of each sale, and none was found in {table.name}.",
+                "Name its column there with --price, or a column of line totals with --sales.",
+            )
         self.roles = roles
         self.file = table.name
         self.path = table.file.path if table.file else None
@@ -138,6 +155,9 @@ class Recording:
             ) from error
         self._batch_names.append(list(batch))
         self.n_lines += len(cells)
+        if self._check and self.n_lines >= 2 * self._n_checked:
+            self._n_checked = self.n_lines
+            self._check(self)
 
     def settle(self) -> bool:
         """End a pass, and tell whether its numbers were read rightly."""

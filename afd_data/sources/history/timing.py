@@ -1,19 +1,26 @@
 """Which period each recorded line falls in."""
 
+import datetime as dt
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.errors import InputError, NeedsOption, SeveralReadings
 from afd_data.sources.history import periods
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.periods import NO_DATE, PARTIAL, Periods
 from afd_data.sources.history.recording import Recording
 from afd_data.sources.sales.calendar import counted_step, own_step
 from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.dates import FIRST_DATE, Readings, read_date
+from afd_data.tables.values.dates import (
+    FIRST_DATE,
+    Readings,
+    is_calendar_date,
+    read_date,
+    spelled_step,
+)
 from afd_data.wording import listed, quoted
 
 
@@ -40,7 +47,7 @@ def find_timing(
 
     known = np.unique(days[days >= 0])
     if known[0] >= FIRST_DATE:
-        step = own_step(known.tolist(), str(recording.roles.date))
+        step = _step_of_dates(recording, known.tolist(), options)
     else:
         step = _what_numbers_count(str(recording.roles.date), where, options)
         if step != "day" and options.period in (None, step):
@@ -49,6 +56,7 @@ def find_timing(
             cause = f"{where} numbers the days, so their months are unknown."
             raise NeedsOption(cause, "Pass --period week or day.", period="week")
 
+    _check_week_start(options.week_start, int(known[0]), step, where)
     period: str | None = options.period
     if step != "day" and period not in (None, step):
         cause = f"{where} goes by {step}s, which cannot be cut into {period}s."
@@ -90,22 +98,39 @@ def _only_order(cells: list[str], readings: list[Readings], where: str) -> str:
     fitting = [order for order in fitting if order != "ymd"] or fitting
     unclear = [cell for cell, one in zip(cells, readings, strict=True) if one.dmy != one.mdy]
     if len(fitting) > 1 and unclear:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"The dates of {where} are ambiguous: {quoted(min(unclear))} may have its day or its "
             "month first.",
             "Pass --date-order dmy or --date-order mdy.",
-            date_order=fitting[0],
+            [{"date_order": order} for order in fitting],
         )
     return fitting[0]
+
+
+def _check_week_start(start: dt.date | int | None, first_day: int, step: str, where: str) -> None:
+    if start is None or step != "day" or isinstance(start, int) == (first_day < FIRST_DATE):
+        return
+    kind = "a day's number" if first_day < FIRST_DATE else "a date like 2024-03-04"
+    raise InputError(f"--week-start {start} does not fit {where}.", f"Give {kind}.")
+
+
+def _step_of_dates(recording: Recording, days: list[int], options: HistoryOptions) -> str:
+    cells = filter(is_calendar_date, recording.coders["date"].values)
+    spelled = set(map(spelled_step, cells))
+    if spelled in ({"week"}, {"month"}):
+        return spelled.pop()
+    # Two dates a week apart are weeks if the user asks for weeks.
+    hint = options.period if len(days) == 2 else None
+    return own_step(days, hint or str(recording.roles.date))
 
 
 def _what_numbers_count(column: str, where: str, options: HistoryOptions) -> str:
     step = counted_step(column) or options.period
     if step is None:
-        raise NeedsOption(
+        raise SeveralReadings(
             f"{where} numbers the periods, but does not say how long they are.",
             "Pass --period day, week or month.",
-            period="week",
+            [{"period": period} for period in ("week", "month", "day")],
         )
     return step
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from afd_data.errors import NeedsOption
+from afd_data.errors import NeedsOption, SeveralReadings
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.tables.ledger import Ledger, are_strays
 from afd_data.tables.values.dates import (
@@ -30,12 +30,13 @@ _STEP_NAMES = {
     "week": "week|wk|woche|kw|semaine|semana",
     "month": "month|monat|mois|mes",
 }
+_STEP_ENDING = "(id|no|nr|num|number|index|of|start|starting|beginning|commencing|end|ending)?"
 
 
 def counted_step(column: str) -> str | None:
     """Return `day`, `week` or `month` if a column's name says that it counts those."""
     for step, names in _STEP_NAMES.items():
-        if re.fullmatch(f"(sales?|fiscal)?({names})(id|no|nr|num|number|index)?", stem(column)):
+        if re.fullmatch(f"(sales?|fiscal)?({names}){_STEP_ENDING}", stem(column)):
             return step
     return None
 
@@ -113,9 +114,9 @@ class Calendar:
             return Span()
 
         length = days[-1] - days[0] + 1
-        text = day_name(days[0])
+        text = self._name(days[0])
         if length > 1:
-            text += f" to {day_name(days[-1])}"
+            text += f" to {self._name(days[-1])}"
         gap = max((later - earlier for earlier, later in pairwise(days)), default=0)
         if gap > max(90, length / 2):
             ledger.warn(
@@ -123,6 +124,11 @@ class Calendar:
                 "If a date is wrong, units a day come out too low."
             )
         return Span(self._days_covered(days), text)
+
+    def _name(self, day: int) -> str:
+        if day >= FIRST_DATE:
+            return day_name(day)
+        return f"{counted_step(self._column) or 'day'} {day}"
 
     def _days_covered(self, days: list[int]) -> int:
         """Count the last week or month in full, where each date stands for one."""
@@ -157,7 +163,7 @@ class Calendar:
                 f"The dates of {self._where} are ambiguous: {example} may have its day or its "
                 "month first."
             )
-            raise NeedsOption(cause, remedy, date_order=best)
+            raise SeveralReadings(cause, remedy, [{"date_order": order} for order in fitting])
 
         lost = [one for one in self._counts if one != NO_DATE and getattr(one, best) is None]
         n_lost = sum(self._counts[readings] for readings in lost)
