@@ -56,11 +56,10 @@ def test_the_commands_that_errors_show_lead_to_a_result(cli, tmp_path):
     rows = [[*row[:3], f"{i + 5}.900", i + 1] for i, row in enumerate(ROWS)]
     header = [*HEADER[:3], "List price [€]", "Trade price"]
     save(tmp_path / "my list.csv", [header, *rows, ["0099", "NA", "None", "ask", 1]])
-    words = ["validate", "my list.csv"]
-    for doubt in ("may be the price", "ambiguous"):
-        outcome = cli(*words)
-        assert outcome.code == 2 and doubt in outcome.err
-        words = shlex.split(outcome.err.splitlines()[-1])[1:]
+    outcome = cli("validate", "my list.csv")
+    assert outcome.code == 2 and "may be the price" in outcome.err
+    first = next(line for line in outcome.err.splitlines() if line.startswith("  afd "))
+    words = shlex.split(first)[1:]
     outcome = cli(*words, "--out", "out", "--json")
     summary = json.loads(outcome.out)
     assert summary["mean_price"] == pytest.approx(17_400)

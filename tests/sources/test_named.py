@@ -71,7 +71,7 @@ def test_real_catalogues(real_data, name, attributes, figures):
 )
 def test_real_ambiguous_catalogues(real_data, name, decimal, products, mean, warning):
     path = real_data / "catalogues" / f"{name}.csv"
-    with pytest.raises(InputError, match=f"(?s)ambiguous.*csv --decimal [{decimal}]$"):
+    with pytest.raises(InputError, match=f"(?s)ambiguous.*csv --decimal [{decimal}](\n|$)"):
         load(path)
     catalog = load(path, decimal=decimal)
     assert (len(catalog), round(catalog.price.mean(), 2)) == (products, mean)

@@ -194,7 +194,7 @@ def test_header_row_and_separator_can_be_named(tmp_path):
 
 def test_an_archive_of_several_tables_needs_one_named(tmp_path):
     path = save(tmp_path / "a.zip", zipped(old_csv="kind,price\na,1\n", new_csv=CLEAN))
-    with pytest.raises(InputError, match=r"--sheet old\.csv"):
+    with pytest.raises(InputError, match=r"(?s)'old\.csv', 'new\.csv'.*--sheet new\.csv"):
         load(path)
     assert_clean(load(path, sheet="new"))
 

@@ -106,6 +106,8 @@ def explained(values: np.ndarray, groups: np.ndarray) -> float:
     has_others = n_others > 0
     if not has_others.any() or values.var() < _TINY:
         return 0.0
+    # One mistyped price must not decide.
+    values = values.clip(*np.quantile(values, [0.01, 0.99], method="nearest"))
     sum_of_others = np.bincount(groups, values)[groups] - values
     errors = values[has_others] - sum_of_others[has_others] / n_others[has_others]
-    return float(1 - (errors**2).mean() / values.var())
+    return float(1 - (errors**2).mean() / max(values.var(), _TINY))

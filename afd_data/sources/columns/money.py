@@ -59,7 +59,7 @@ def named_units(rows: Rows, free: Sequence[str]) -> list[str]:
 
 
 def counts(rows: Rows, free: Sequence[str], product: str | None) -> list[str]:
-    """Return the columns that may be units under another name, the smallest first."""
+    """Return the columns that may be units under another name, the likeliest first."""
     found = []
     for name in free:
         if not vocabulary.says_nothing(name) or not rows.holds_amounts(name):
@@ -69,7 +69,13 @@ def counts(rows: Rows, free: Sequence[str], product: str | None) -> list[str]:
         varies = product is None or not rows.is_constant_within(name, product)
         if varies and rows.n_levels(name) > 1 and (rows.is_whole(name) or product is not None):
             found.append(name)
-    return sorted(found, key=lambda name: (not rows.is_whole(name), np.nanmedian(rows.logs(name))))
+
+    def oddness(name: str) -> tuple[bool, bool, float]:
+        # Small orders are commoner than large ones, while stores and weeks are spread evenly.
+        is_skewed = pd.Series(rows.numbers(name)).skew() > 1
+        return not rows.is_whole(name), not is_skewed, float(np.nanmedian(rows.logs(name)))
+
+    return sorted(found, key=oddness)
 
 
 def proven_units(
@@ -127,7 +133,11 @@ def money_readings(
     readings.sort(key=lambda one: (one.role != "price", -np.nansum(unit_prices[one])))
     same = {a: [b for b in readings if agree(unit_prices[a], unit_prices[b])] for a in readings}
     distinct = [one for one in readings if same[one][:1] in ([one], [])]
-    return sorted(distinct, key=lambda one: -len(same[one]))
+
+    def merit(one: Money) -> tuple[int, bool, bool]:
+        return len(same[one]), shown[one.column] == "sales", not rows.is_whole(one.column)
+
+    return sorted(distinct, key=merit, reverse=True)
 
 
 def unit_logs(rows: Rows, money: Money, units: str | None) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 from afd_data.errors import SeveralReadings
 from afd_data.sources.columns import money, vocabulary
 from afd_data.sources.columns.behaviour import Rows, explained
-from afd_data.sources.columns.evidence import is_row_counter
+from afd_data.sources.columns.evidence import holds_currencies, is_row_counter
 from afd_data.sources.columns.roles import NO_COLUMN, Roles, date_column, dated_columns
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.tables.ledger import Ledger
@@ -18,6 +18,8 @@ from afd_data.tables.table import Table
 from afd_data.wording import listed, quoted
 
 Verdict = Literal["sales", "products", "unclear"]
+_Prices = dict[tuple[str, ...], np.ndarray]
+"""A column, or a total and its units → (rows,) the logarithm of a unit's price."""
 
 _STEADY = 0.8
 """A column that explains this much of the price may name the product."""
@@ -66,6 +68,7 @@ def _likeliest_key(table: Table, named: Roles, taken: Sequence[str]) -> _Key | N
     barred = {*named.filled().values(), *taken, *table.unpicked}
     free = [name for name in table.columns if name not in barred]
     free = [name for name in free if not is_row_counter(table.sample[name])]
+    free = [name for name in free if not holds_currencies(table.sample[name])]
     date = named.date or date_column(table, free) or next(iter(dated_columns(table, free)), None)
     units = named.units or next(iter(money.named_units(rows, free)), None)
     free = [name for name in free if name not in (date, units) and rows.filled(name) >= 0.5]
@@ -85,7 +88,13 @@ def _likeliest_key(table: Table, named: Roles, taken: Sequence[str]) -> _Key | N
         return None
 
     fits = {key: _fit(rows, [key], prices) for key in keys}
-    close = [key for key in keys if fits[key] >= max(fits.values()) - _TIE]
+    # Whole numbers that go with the price may be a size or an amount, so words come first.
+    words = {
+        key: fit for key, fit in fits.items() if not rows.holds_amounts(key) and fit >= _STEADY
+    }
+    if words and not ids and not names:
+        fits = words
+    close = [key for key in fits if fits[key] >= max(fits.values()) - _TIE]
     key = max(close, key=lambda name: _preference(rows, name))
     others = [
         name for name in (*free, *taken) if name != key and name not in named.filled().values()
@@ -115,26 +124,26 @@ def _may_be_key(rows: Rows, name: str, fewest_levels: int) -> bool:
     return rows.is_whole(name) and (may_be_id or vocabulary.is_product_name(name))
 
 
-def _unit_prices(
-    rows: Rows, free: Sequence[str], named: Roles, units: str | None
-) -> list[np.ndarray]:
-    """Return the logarithms of whatever may be the price of one unit."""
+def _unit_prices(rows: Rows, free: Sequence[str], named: Roles, units: str | None) -> _Prices:
+    """Return whatever may be the price of one unit."""
     columns = [named.money] if named.money else money.amounts(rows, free)
     # Among columns whose names say nothing, prices have the most different values.
     columns = sorted(columns, key=rows.n_levels, reverse=True)[:_MOST_AMOUNTS]
     divisors = [units] if units else money.counts(rows, free, None)[:2]
-    prices = [rows.logs(name) for name in columns if name not in divisors[:1] or len(columns) == 1]
+    prices: _Prices = {(name,): rows.logs(name) for name in columns}
     for name in columns:
-        prices += [rows.logs(name) - rows.logs(divisor) for divisor in divisors if divisor != name]
+        for divisor in set(divisors) - {name}:
+            prices[name, divisor] = rows.logs(name) - rows.logs(divisor)
     return prices
 
 
-def _fit(rows: Rows, key: Sequence[str], prices: Sequence[np.ndarray]) -> float:
-    """Return how well a key explains a price on held-out rows, unless it is that price itself."""
+def _fit(rows: Rows, key: Sequence[str], prices: _Prices) -> float:
+    """Return how well a key explains a price on held-out rows, unless it is part of that price."""
     groups = rows.joint(key)
     fits = [0.0]
-    for price in prices:
-        if not (rows.holds_amounts(key[0]) and _is_multiple(price, rows.logs(key[0]))):
+    for columns, price in prices.items():
+        is_same = rows.holds_amounts(key[0]) and _is_multiple(price, rows.logs(key[0]))
+        if key[0] not in columns and not is_same:
             fits.append(explained(price, groups))
     return max(fits)
 
@@ -184,7 +193,7 @@ def _verdict(
 
 
 def _better_pair(
-    rows: Rows, key: str, labels: Sequence[str], prices: Sequence[np.ndarray]
+    rows: Rows, key: str, labels: Sequence[str], prices: _Prices
 ) -> tuple[str, str] | None:
     """Return two columns, such as item and size, that fix the price far better than the key."""
     unexplained = 1 - _fit(rows, [key], prices)
