@@ -148,7 +148,7 @@ def test_a_regular_price_is_kept_only_where_the_data_has_one():
 def test_a_cost_whose_decimal_mark_shows_late_is_read_again(tmp_path, monkeypatch):
     monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
     rows = panel(range(2000)).rename(columns={"date": "week"})
-    rows["unit_cost"] = ["1,250"] * (len(rows) - 500) + ["1,5"] * 500
+    rows["unit_cost"] = ["1,250"] * 8000 + ["1,5"] * 8000
     rows.to_parquet(tmp_path / "sales.parquet")
     monkeypatch.setattr("afd_data.tables.parquet.BATCH_ROWS", 8000)
     assert set(afd.load_history(tmp_path / "sales.parquet").table["cost"]) == {1.25, 1.5}

@@ -160,11 +160,15 @@ def _account(
 ) -> tuple[np.ndarray, dict[str, dict[str, float]]]:
     """Return where a store sold anything, and the lines, units and sales that have no row."""
     is_open = np.zeros(shape, dtype=bool)
+    if len(is_open) == 1:
+        is_open[0, codes.period[codes.period >= 0]] = True
     totals: dict[str, np.ndarray] = {}
     for batch in recording.batches():
-        product = codes.product[batch["product"]]
-        period = codes.period[batch[codes.period_key]]
-        is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        product, period = codes.of(batch)
+        if len(is_open) > 1:
+            is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        if product.min() >= 0 and period.min() >= 0:
+            continue
         is_chosen = product >= 0
         reasons = {
             "sales line of a product that was left out": product == _NOT_CHOSEN,

@@ -19,11 +19,15 @@ class Codes(NamedTuple):
     period: np.ndarray
     period_key: str = "date"
 
+    def of(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Return each line's product and period."""
+        return self.product.take(batch["product"]), self.period.take(batch[self.period_key])
+
     def stores(self, batch: Batch) -> np.ndarray:
         """Return each line's store."""
         if "store" not in batch:
             return np.zeros(len(batch["units"]), dtype=np.int64)
-        return self.store[batch["store"]]
+        return self.store.take(batch["store"])
 
 
 class Grid:
@@ -60,7 +64,7 @@ class Grid:
         """Yield the lines that count, with the row of each."""
         offset = self.start - self.first
         for key, period, batch in self._kept_lines():
-            yield offset[self._series(key)] + period, batch
+            yield offset.take(self._series(key)) + period, batch
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Give each row its series' value, which is a small whole number."""
@@ -72,9 +76,10 @@ class Grid:
 
     def _kept_lines(self) -> Iterator[tuple[np.ndarray, np.ndarray, Batch]]:
         for batch in self._recording.batches():
-            product = self._codes.product[batch["product"]]
-            period = self._codes.period[batch[self._codes.period_key]]
-            key = product * self._n_stores + self._codes.stores(batch)
+            product, period = self._codes.of(batch)
+            key = product
+            if self._n_stores > 1:
+                key = product * self._n_stores + self._codes.stores(batch)
             keep = (product >= 0) & (period >= 0)
             if keep.all():
                 yield key, period, batch

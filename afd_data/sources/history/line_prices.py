@@ -9,21 +9,20 @@ NOTABLE_GAP = 0.05
 _LINES_AT_ONCE = 3_000_000
 
 
-def order_size_gap(grid: Grid, average: np.ndarray, n_lines: np.ndarray) -> float:
-    """Return how far the average over lines lies above `average`, which is over units.
+def order_size_gap(price_sums: np.ndarray, n_lines: np.ndarray, average: np.ndarray) -> float:
+    """Return how far a row's mean price over lines lies above its `average` over units.
 
     It is a share of the price, in the rows that have several lines. It is zero unless the lines
-    with more units have other prices.
+    with more units have other prices. Each argument is (rows,).
     """
-    total = 0.0
-    n_compared = 0
-    for row, batch in grid.lines():
-        has_others = n_lines[row] > 1
-        ratio = batch["sales"] / batch["units"] / average[row]
-        # One mistyped price must not decide this.
-        total += np.clip(ratio[has_others] - 1, -1, 1).sum()
-        n_compared += has_others.sum()
-    return total / max(n_compared, 1)
+    weights = np.where(n_lines > 1, n_lines, 0)
+    gaps = price_sums / np.maximum(n_lines, 1, dtype=np.float32)
+    gaps /= average
+    gaps -= 1
+    # One mistyped price must not decide this.
+    np.fmin(gaps, 1, out=gaps)
+    gaps *= weights
+    return float(gaps.sum(dtype=float) / max(weights.sum(), 1))
 
 
 def median_prices(grid: Grid, n_lines: np.ndarray) -> np.ndarray:

@@ -102,6 +102,11 @@ class Recording:
         """The column of stores, if they are kept apart."""
         return None if self.adds_up_stores else self.sale_columns.store
 
+    @property
+    def written_ids(self) -> pd.Series:
+        """The id that each product code stands for."""
+        return self.coders["product"].values
+
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
         if roles.money is None:
@@ -126,8 +131,8 @@ class Recording:
                 self._money[key] = MoneyColumn(table, name, self._options, style)
         return [COPY + name for name in self.sale_columns.names]
 
-    def add(self, lines: Lines) -> None:
-        """Record a batch."""
+    def add(self, lines: Lines) -> np.ndarray:
+        """Record a batch, and return each line's product code."""
         cells = lines.cells
         dates = without_times(cells[self.roles.date]).dictionary_encode(null_encoding="encode")
         date_codes = self.coders["date"].encode(dates.dictionary.to_pandas())
@@ -158,6 +163,7 @@ class Recording:
         if self._check and self.n_lines >= 2 * self._n_checked:
             self._n_checked = self.n_lines
             self._check(self)
+        return batch["product"]
 
     def settle(self) -> bool:
         """End a pass, and tell whether its numbers were read rightly."""

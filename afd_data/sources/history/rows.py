@@ -27,12 +27,17 @@ def fill_rows(
     """Add up the lines. `is_open` is (stores, periods), and marks where anything was sold."""
     columns: dict[str, np.ndarray] = {name: np.zeros(grid.n_rows) for name in ("units", "sales")}
     n_lines = np.zeros(grid.n_rows, dtype=np.int32)
+    price_sums = np.zeros(grid.n_rows, dtype=np.float32)
     for row, batch in grid.lines():
         np.add.at(columns["units"], row, batch["units"])
         np.add.at(columns["sales"], row, batch["sales"])
         np.add.at(n_lines, row, np.int32(1))
+        np.add.at(price_sums, row, (batch["sales"] / batch["units"]).astype(np.float32))
     columns["price"] = _ratio(columns["sales"], columns["units"])
-    period_price = period_price or _choose_price(grid, columns["price"], n_lines, ledger)
+    if period_price is None:
+        gap = line_prices.order_size_gap(price_sums, n_lines, columns["price"])
+        period_price = _choose_price(gap, ledger)
+    del price_sums
     if period_price == "typical":
         columns["price"] = line_prices.median_prices(grid, n_lines)
     del n_lines
@@ -51,8 +56,7 @@ def fill_rows(
     return Rows(columns, gaps, period_price)
 
 
-def _choose_price(grid: Grid, average: np.ndarray, n_lines: np.ndarray, ledger: Ledger) -> str:
-    gap = line_prices.order_size_gap(grid, average, n_lines)
+def _choose_price(gap: float, ledger: Ledger) -> str:
     if gap < line_prices.NOTABLE_GAP:
         return "average"
     ledger.note(

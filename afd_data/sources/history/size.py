@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from afd_data.sources import limits
 from afd_data.sources.history.grid import Codes, Grid, check_size
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.periods import NO_DATE
@@ -29,6 +30,9 @@ def check_size_so_far(recording: Recording, options: HistoryOptions) -> None:
         store=np.arange(max(1, len(recording.coders["store"].values))),
         period=np.where(days >= FIRST_DATE, days // _MOST_DAYS[period], NO_DATE),
     )
+    n_periods = int(known[-1] - known[0]) // _MOST_DAYS[period] + 1
+    if len(codes.product) * len(codes.store) * n_periods <= limits.HISTORY_ROWS:
+        return
     # The true periods may start on another day, and the first and the last may be partial.
     n_rows = np.maximum(Grid(recording, codes).length - 3, 0).sum()
     check_size(int(n_rows), recording.file)

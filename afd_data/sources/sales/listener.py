@@ -1,11 +1,13 @@
 """A second reader of the lines that are being summed, so that a file is read only once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from afd_data.sources.columns.roles import Roles
+from afd_data.sources.sales.grouping import Groups
 from afd_data.sources.sales.lines import Lines
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
@@ -28,8 +30,12 @@ class Listener(Protocol):
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
 
-    def add(self, lines: Lines) -> None:
-        """Take a batch."""
+    @property
+    def written_ids(self) -> pd.Series:
+        """The id that each code stands for."""
+
+    def add(self, lines: Lines) -> np.ndarray:
+        """Take a batch, and return a code for each line's id."""
 
     def settle(self) -> bool:
         """End a pass, and tell whether its numbers were read rightly. If not, another follows."""
@@ -57,9 +63,19 @@ class WithCopies(Table):
             yield batch[originals].set_axis(list(columns), axis=1)
 
 
-def overheard(batches: Iterator[Lines], listener: Listener | None) -> Iterator[Lines]:
-    """Yield the batches, after showing each to the listener."""
+def overheard(batches: Iterable[Lines], listener: Listener, id_column: str) -> Iterator[Lines]:
+    """Show each batch to the listener, and yield it with codes for ids, which group faster."""
     for lines in batches:
-        if listener is not None and len(lines.cells):
-            listener.add(lines)
-        yield lines
+        codes = listener.add(lines) if len(lines.cells) else np.zeros(0, dtype=np.int32)
+        yield lines._replace(cells=lines.cells.assign(**{id_column: codes}))
+
+
+def with_written_ids(groups: Groups, listener: Listener) -> Groups:
+    """Put back the ids that `overheard` took out."""
+    ids = listener.written_ids.array
+
+    def decoded(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(id=ids.take(frame["id"].to_numpy()))
+
+    values = {name: decoded(counts) for name, counts in groups.values.items()}
+    return Groups(decoded(groups.sums), values)

@@ -17,7 +17,7 @@ from afd_data.sources.sales.ahead import read_ahead
 from afd_data.sources.sales.descriptions import commonest_values
 from afd_data.sources.sales.grouping import Groups, group_lines
 from afd_data.sources.sales.lines import LineChecker
-from afd_data.sources.sales.listener import COPY, Listener, WithCopies, overheard
+from afd_data.sources.sales.listener import COPY, Listener, WithCopies, overheard, with_written_ids
 from afd_data.sources.sales.reversals import cancelled_lines, report_returns
 from afd_data.sources.totals import is_total_label
 from afd_data.tables.ledger import Ledger
@@ -126,9 +126,10 @@ def _read_sales(
             closing(checker.usable_lines([*describing, *copies])) as lines,
             closing(read_ahead(lines)) as ready,
         ):
-            groups = group_lines(
-                overheard(ready, listener), id_column, describing, needed, table.name
-            )
+            heard = overheard(ready, listener, id_column) if listener else ready
+            groups = group_lines(heard, id_column, describing, needed, table.name)
+        if listener:
+            groups = with_written_ids(groups, listener)
         findings = Ledger()
         styles = checker.amount_reader.settle(findings)
         is_settled = listener is None or listener.settle()
