@@ -19,8 +19,7 @@ Role = Literal["price", "sales"]
 _FEWEST_LINES = 10
 _STEADIER = 3
 """One reading must be this many times as steady as the other."""
-_STEADIER_THAN_REVENUE = 10
-"""Revenue is itself fairly steady where demand is elastic, so to be a price it needs more."""
+_EXACTLY = 1000
 
 
 class Money(NamedTuple):
@@ -30,7 +29,9 @@ class Money(NamedTuple):
     column: str
 
 
-def shown_role(rows: Rows, name: str, units: str | None, product: str | None) -> Role | None:
+def shown_role(
+    rows: Rows, name: str, units: str | None, product: str | None, margin: float = _STEADIER
+) -> Role | None:
     """Return what the values show a column to be, or None if they fit both roles or neither."""
     if units is None or product is None:
         return None
@@ -42,9 +43,8 @@ def shown_role(rows: Rows, name: str, units: str | None, product: str | None) ->
     per_unit = rows.logs(name) - rows.logs(units)
     as_total = spread_within(per_unit, products)
     as_price = spread_within(np.where(np.isnan(per_unit), np.nan, rows.logs(name)), products)
-    if as_total * _STEADIER < as_price - 1e-9:
+    if as_total * margin < as_price - 1e-9:
         return "sales"
-    margin = _STEADIER_THAN_REVENUE if vocabulary.is_total(name) else _STEADIER
     if as_price * margin < as_total - 1e-9:
         return "price"
     return None
@@ -122,7 +122,11 @@ def money_readings(
     for name in steady or names:
         role = shown[name] or ("sales" if vocabulary.is_total(name) else "price")
         readings.append(Money(role, name))
-        if units and not shown[name] and vocabulary.says_nothing(name):
+        is_open = units and not shown[name] and vocabulary.says_nothing(name)
+        # Revenue too is fairly steady where a lower price sells more.
+        if role == "price" and vocabulary.is_total(name) and not vocabulary.is_price(name):
+            is_open = not shown_role(rows, name, units, product, _EXACTLY)
+        if is_open:
             readings.append(Money("sales", name))
     prices = [one for one in readings if one.role == "price" and vocabulary.is_price(one.column)]
     plain = [one for one in prices if stem(one.column) in vocabulary.PLAIN_PRICE]

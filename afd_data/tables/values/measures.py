@@ -20,7 +20,7 @@ MEASURES: list[dict[str, float]] = [
 
 _KNOWN = {unit for sizes in MEASURES for unit in sizes} | {"fl oz", "gal", "qt", "pt"}
 _UNIT = "|".join(sorted(map(re.escape, _KNOWN), key=len, reverse=True))
-_TERM = re.compile(rf"(?<![\d.,/])\d[\d.,]* ?(?:{_UNIT})s?(?![^\W\d_])")
+_TERM = re.compile(rf"(?<![\d.,])(?<!\d/)\d[\d.,]* ?(?:{_UNIT})s?(?![^\W\d_])")
 _PACK = r"(?:pk|pack|ct|count|pcs?)\b"
 _COUNT_BEFORE = re.compile(rf"(?<![\d.,])(\d+) ?(?:[x×*]|-? ?{_PACK}\.? ?(?:[/x×,-]|of)?) ?$")
 _COUNT_AFTER = re.compile(rf"^\.? ?(?:[x×*] ?(\d+)\b|[/,(-]? ?(\d+)[ -]?{_PACK})")
