@@ -88,6 +88,8 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
         return found[0]
 
     store = one("store", _STORE, free, "the store")
+    # A shop that keeps no costs may still export a column of zeros.
+    numbers = [name for name in numbers if table.sample[name].str.contains("[1-9]").any()]
     cost = one("cost", _COST, numbers, "a unit's cost")
     # Alone, such a column is the price itself.
     prices = [name for name in numbers if vocabulary.is_price(name) and name != cost]
@@ -153,8 +155,8 @@ def time_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
         raise InputError(
             f"{table.name} has no column of dates, so it holds no history. Its columns are: "
             f"{listed(table.columns, 40)}.",
-            "Name the column of dates or of week numbers with --date. If the sales are in a "
-            "second file, pass that as --transactions.",
+            "It needs one like 2024-03-31, 2024-03 or 2024-W13, or of running week numbers; name "
+            "it with --date. If the sales are in a second file, pass that as --transactions.",
         )
     if len(found) > 1:
         cause = f"{table.name} has several columns that may date the sale: {listed(found)}."

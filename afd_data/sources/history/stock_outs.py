@@ -36,7 +36,12 @@ def find_stock_outs(units: np.ndarray, series: np.ndarray) -> np.ndarray:
     empty = n_empty - lengths + prior
     # The first sale and the one that ends the run say nothing; the prior adds one.
     sold = n_sold - 1
-    is_too_long = betaln(empty + lengths, sold) - betaln(empty, sold) < np.log(_CHANCE)
+    # A lower bound, which is much quicker, clears most runs.
+    is_too_long = lengths * np.log(empty / (empty + sold)) < np.log(_CHANCE)
+    empty = empty[is_too_long]
+    sold = sold[is_too_long]
+    log_chance = betaln(empty + lengths[is_too_long], sold) - betaln(empty, sold)
+    is_too_long[np.flatnonzero(is_too_long)] = log_chance < np.log(_CHANCE)
 
     is_out = np.zeros(len(units), dtype=bool)
     is_out[is_empty] = np.repeat(is_too_long, lengths)

@@ -126,10 +126,12 @@ def _read_sales(
             closing(checker.usable_lines([*describing, *copies])) as lines,
             closing(read_ahead(lines)) as ready,
         ):
-            heard = overheard(ready, listener, id_column) if listener else ready
-            groups = group_lines(heard, id_column, describing, needed, table.name)
-        if listener:
-            groups = with_written_ids(groups, listener)
+            if listener is None:
+                groups = group_lines(ready, id_column, describing, needed, table.name)
+            else:
+                with closing(read_ahead(overheard(ready, listener, id_column))) as coded:
+                    groups = group_lines(coded, id_column, describing, needed, table.name)
+                groups = with_written_ids(groups, listener)
         findings = Ledger()
         styles = checker.amount_reader.settle(findings)
         is_settled = listener is None or listener.settle()
