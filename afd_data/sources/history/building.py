@@ -160,11 +160,15 @@ def _account(
 ) -> tuple[np.ndarray, dict[str, dict[str, float]]]:
     """Return where a store sold anything, and the lines, units and sales that have no row."""
     is_open = np.zeros(shape, dtype=bool)
+    if len(is_open) == 1:
+        is_open[0, codes.period[codes.period >= 0]] = True
     totals: dict[str, np.ndarray] = {}
     for batch in recording.batches():
-        product = codes.product[batch["product"]]
-        period = codes.period[batch[codes.period_key]]
-        is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        product, period = codes.of(batch)
+        if len(is_open) > 1:
+            is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        if product.min() >= 0 and period.min() >= 0:
+            continue
         is_chosen = product >= 0
         reasons = {
             "sales line of a product that was left out": product == _NOT_CHOSEN,
@@ -249,8 +253,9 @@ def _settings(
         "date_order": timing.date_order,
     }
     if not is_published:
-        for role in ("price", "sales", "units", "date"):
+        for role in ("price", "sales", "date"):
             settled[role] = getattr(recording.roles, role)
+        settled["units"] = recording.roles.units or NONE
         settled["id" if options.transactions is None else "transactions_id"] = recording.roles.id
         for role in ("store", "cost", "regular_price"):
             settled[role] = getattr(recording.sale_columns, role) or NONE
