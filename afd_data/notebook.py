@@ -7,8 +7,11 @@ from collections.abc import Iterable, Mapping
 def facts_html(facts: Mapping[str, str], warnings: Iterable[str] = ()) -> str:
     """Return a table with a row for each fact and each warning."""
     pairs = [*facts.items(), *(("warning", text) for text in warnings)]
-    rows = [
-        f'<tr><th>{html.escape(name)}</th><td style="text-align: left">{html.escape(text)}</td></tr>'
-        for name, text in pairs
-    ]
+    row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+    rows = [row.format(html.escape(name), html.escape(text)) for name, text in pairs]
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def facts_text(kind: str, facts: Mapping[str, str]) -> str:
+    """Return the same facts on one line, for `repr`."""
+    return f"{kind}({'; '.join(f'{name}: {text}' for name, text in facts.items())})"

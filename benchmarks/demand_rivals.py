@@ -1,4 +1,4 @@
-"""The demand fit beside pyfixest and scikit-learn's boosted trees. It needs `pip install pyfixest`."""
+"""The demand fit beside pyfixest and boosted trees. It needs `pip install pyfixest`."""
 
 import argparse
 import time

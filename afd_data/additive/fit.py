@@ -34,7 +34,7 @@ from afd_data.additive.scale_comparison import ScaleComparison, compare_scales
 from afd_data.additive.unused_columns import try_unused_columns
 from afd_data.additive.verdict import Verdict, judge
 from afd_data.catalog import Catalog
-from afd_data.notebook import facts_html
+from afd_data.notebook import facts_html, facts_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -345,8 +345,7 @@ class PriceFit:
         }
 
     def __repr__(self) -> str:
-        facts = "; ".join(f"{name}: {text}" for name, text in self._facts().items())
-        return f"PriceFit({facts})"
+        return facts_text("PriceFit", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html(self._facts(), self.warnings)

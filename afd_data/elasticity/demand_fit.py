@@ -17,7 +17,7 @@ from afd_data.elasticity.panel import STEADY_SHARE, make_panel
 from afd_data.elasticity.uncertainty import Estimate, Figures, Uncertainty
 from afd_data.errors import InputError
 from afd_data.history import History
-from afd_data.notebook import facts_html
+from afd_data.notebook import facts_html, facts_text
 from afd_data.wording import counted
 
 LEAST_PERIODS = 8
@@ -132,7 +132,7 @@ class DemandFit:
 
     @cached_property
     def _range(self) -> Estimate | None:
-        if self._regular is None or not self._measurement.panel.shows_range:
+        if self._regular is None or not self._measurement.shows_range:
             return None
         # A δ that is held at zero would lend the range a precision that the data do not have.
         errors = self._measurement.free_uncertainty
@@ -155,8 +155,7 @@ class DemandFit:
         }
 
     def __repr__(self) -> str:
-        facts = "; ".join(f"{name}: {text}" for name, text in self._facts().items())
-        return f"DemandFit({facts})"
+        return facts_text("DemandFit", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html(self._facts(), self.warnings)

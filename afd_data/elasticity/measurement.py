@@ -6,8 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from afd_data.elasticity.competition import WHOLE_GROUP
 from afd_data.elasticity.panel import Panel, rows_to_fit, series_revenue, steady_series
-from afd_data.elasticity.pooled_fit import PooledFit, Response, fit_pooled, without_complements
+from afd_data.elasticity.pooled_fit import (
+    PooledFit,
+    Response,
+    fit_pooled,
+    without_complements,
+    without_hidden_terms,
+)
 from afd_data.elasticity.slope_prior import slope_design
 from afd_data.elasticity.uncertainty import Figures, Uncertainty
 
@@ -64,6 +71,12 @@ class Measurement:
             shares[:, column] = totals / self.product_revenue
         return shares
 
+    @property
+    def shows_range(self) -> bool:
+        """Whether the data tell a change in a whole group's prices from the period's effect."""
+        is_free = dict(zip(self.panel.terms, self.free.is_free, strict=True))
+        return self.panel.shows_range and bool(is_free.get(WHOLE_GROUP, True))
+
     def deal_elasticities(self) -> Figures:
         """Return e + Σ δ (1 - w) for each product, not held above zero."""
         errors = self.uncertainty
@@ -103,4 +116,5 @@ def measure(panel: Panel, periods: np.ndarray) -> Measurement | None:
     is_fitted = np.bincount(rows.product, minlength=panel.n_products) > 0
     design = slope_design(panel.history.attributes, is_fitted)
     free = fit_pooled(rows, design, is_free=np.ones(len(panel.terms), dtype=bool))
+    free = without_hidden_terms(free)
     return Measurement(panel, is_steady, revenue, free, without_complements(free))

@@ -29,6 +29,7 @@ _NOISE_STEPS = 8
 _TOLERANCE = 2e-3
 _LARGEST_RHO_STEP = 0.5
 _HELD_AT_ZERO = 1e12
+_HIDDEN_SPREAD = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,19 @@ def fit_pooled(
         previous_change = change
         state = _part_way(state, proposal, share)
     return PooledFit(rows, design, state, step, is_free, converged)
+
+
+def without_hidden_terms(fit: PooledFit) -> PooledFit:
+    """Hold at zero each δ that the data hardly show, as when all stores charge the same prices.
+
+    Its effect then stays in the slopes. Left free, its vague prior would widen every interval.
+    """
+    n_common = fit.step.common.shape[1]
+    variance = fit.step.equations.covariance.diagonal()[-n_common:][: len(fit.is_free)]
+    is_shown = variance < _HIDDEN_SPREAD**2
+    if is_shown.all():
+        return fit
+    return fit_pooled(fit.rows, fit.design, is_shown)
 
 
 def without_complements(fit: PooledFit) -> PooledFit:

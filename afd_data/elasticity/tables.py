@@ -57,7 +57,8 @@ def substitution_table(measurement: Measurement) -> pd.DataFrame:
     table = _intervals(errors, errors.substitution, "value")
     table.insert(0, "attribute", list(measurement.panel.terms))
     table["used"] = measurement.held.state.response.substitution
-    return _without_uninformed(table)
+    table.loc[~measurement.free.is_free, ["value", "ci_low", "ci_high"]] = np.nan
+    return table
 
 
 def promotion_table(measurement: Measurement) -> pd.DataFrame:

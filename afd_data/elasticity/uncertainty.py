@@ -138,7 +138,7 @@ class Uncertainty:
         return draws
 
     def _times_rho(self, figures: Figures, derivative: np.ndarray) -> Figures:
-        """Multiply by ρ, linearised as the fit is. The data may fix a product but neither factor."""
+        """Multiply by ρ, linearised as the fit is. Data may fix a product, but no factor."""
         rho = self.rho.value[0]
         through_rho = self.rho.combined(derivative[:, None]).loading
         return Figures(rho * figures.value, rho * figures.loading + through_rho, rho * figures.own)

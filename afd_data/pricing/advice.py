@@ -11,7 +11,7 @@ import pandas as pd
 from afd_data.elasticity import DemandFit
 from afd_data.elasticity.findings import model_of, names_of, panel_of
 from afd_data.elasticity.uncertainty import Estimate
-from afd_data.notebook import facts_html
+from afd_data.notebook import facts_html, facts_text
 from afd_data.pricing.choices import Choices, Scope
 from afd_data.pricing.cross_check import cross_checked_gain, gain_estimate
 from afd_data.pricing.objective import Objective
@@ -214,7 +214,7 @@ class Advice:
         }
 
     def __repr__(self) -> str:
-        return f"Advice({'; '.join(f'{name}: {text}' for name, text in self._facts().items())})"
+        return facts_text("Advice", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html(self._facts(), self.warnings)

@@ -79,7 +79,7 @@ def _ladders(shelf: Shelf, limits: list[Limit], scope: Scope, is_held: np.ndarra
 
     # A product that must keep its price is an exception to its levels' prices.
     cell = np.where(is_held, -1, shelf.sharing(scope.by, "--by"))
-    columns = []
+    columns: list[np.ndarray] = []
     for name in scope.by:
         n_earlier = columns[-1].max() + 1 if columns else 0
         columns.append(n_earlier + renumbered(shelf.sharing([name], "--by")))
@@ -116,7 +116,7 @@ def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
         return ladders.today
 
     # A pair that no rung can mend just counts by its breach. Any other gets a helper for it.
-    n_ladders, n_rungs = breach.shape
+    n_ladders, n_rungs = ladders.is_open.shape
     widest = np.log(ladders.steps.max(axis=1) / ladders.steps.min(axis=1)).max()
     is_hopeless = is_broken & (asked.bound < -widest)
     breach += asked.rows(is_hopeless).A.sum(axis=0).reshape(n_ladders, n_rungs)
@@ -138,7 +138,7 @@ def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
 
 
 def _with_levels(ladders: Ladders, program: Program) -> Program:
-    """Where several attributes have prices, make each ladder's rung the sum of its levels' rungs."""
+    """With prices for several attributes, make each ladder's rung the sum of its levels' rungs."""
     if ladders.levels is None:
         return program
     n_ladders, n_rungs = ladders.is_open.shape

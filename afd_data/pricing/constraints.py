@@ -79,7 +79,8 @@ def _pair_rows(shelf: Shelf, ladders: Ladders, limit: Limit) -> Constraints:
     can_break = log_change.max(axis=1)[pairs.first] - log_change.min(axis=1)[pairs.second] > room
     if can_break.sum() > MOST_ROWS:
         raise InputError(
-            f"{limit.name} ties {can_break.sum():,} pairs of prices, and the limit is {MOST_ROWS:,}.",
+            f"{limit.name} ties {can_break.sum():,} pairs of prices, and the limit is "
+            f"{MOST_ROWS:,}.",
             "Name the columns that two products must share in `within`.",
         )
     by_series = _by_series(ladders, log_change)

@@ -1,10 +1,11 @@
-"""The gain without flattery. An optimiser picks its own errors, so another half of the data scores it.
+"""The gain without flattery. An optimiser picks its own errors, so other data must score it.
 
-Prices are chosen on the first half of the periods and scored on the second, and the other way round.
-Both halves start from today's prices and units.
+Prices are chosen on the first half of the periods and scored on the second, and the other way
+round. Both halves start from today's prices and units.
 """
 
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
@@ -47,8 +48,8 @@ def cross_checked_gain(
         scoring = Objective(choices.shelf, _as_measured(model, scorer).scaled(response))
         scores.append(gain_estimate(scoring, choices.ladders.at(rungs)))
     # Each score rests on both halves, so their errors do not average out.
-    value = np.mean([score.value for score in scores])
-    return Estimate.around(value, np.mean([score.ci_high - score.value for score in scores]))
+    value = fmean(score.value for score in scores)
+    return Estimate.around(value, fmean(score.ci_high - score.value for score in scores))
 
 
 def _as_measured(model: DemandModel, half: Measurement) -> DemandModel:

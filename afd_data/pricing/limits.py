@@ -56,7 +56,7 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
     """Work out what a rule asks of each series."""
     picked = shelf.picked(rule.where, rule.name)
     low = np.full(len(picked), rule.floor or 0.0)
-    notes = []
+    notes: list[str] = []
     if rule.least_margin is not None:
         low = np.fmax(low, shelf.cost / (1 - rule.least_margin))
         if np.isnan(shelf.cost[picked]).all():
@@ -69,7 +69,8 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
         family = _families([] if rule.family is True else rule.family, rule.name, shelf)
 
     alike = shelf.sharing(rule.within, rule.name) * (shelf.store.max() + 1) + shelf.store
-    parts = [Pairs(*np.empty((2, 0), dtype=np.int64), np.empty(0))]
+    no_series = np.empty(0, dtype=np.int64)
+    parts = [Pairs(no_series, no_series, np.empty(0))]
     if rule.gap is not None:
         parts.append(_gap_pairs(rule, rule.gap, shelf, picked, alike))
     if rule.pack_size is not None:

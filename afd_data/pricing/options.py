@@ -43,7 +43,8 @@ def read_scope(
         scope.average_price[0] > max_change or scope.average_price[1] < -max_change
     ):
         raise InputError(
-            f"--average-price conflicts with --max-change: no price may move over {max_change:.1%}.",
+            "--average-price conflicts with --max-change: no price may move over "
+            f"{max_change:.1%}.",
             "Widen one of them.",
         )
     return scope

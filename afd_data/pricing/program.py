@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 _CORE = 24
 """How many ladders, beside the undecided ones, are solved in whole numbers."""
-_OPTIONS = {"node_limit": 200, "mip_rel_gap": 1e-3}
+_OPTIONS = {"node_limit": 50, "mip_rel_gap": 1e-3}
 _SCALE = 1e3
 """HiGHS allows errors of 1e-7, so values and rows are scaled up to keep those unseen."""
 
@@ -46,7 +46,7 @@ class Solution:
 
 
 def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solution:
-    """Solve each part. One that fails keeps its `fallback` rungs. Without `whole`, only bound it."""
+    """Solve each part. One that fails keeps its `fallback`. Without `whole`, only bound it."""
     n_ladders, n_rungs = program.value.shape
     values = np.where(program.is_open, program.value, -np.inf)
     rungs = values.argmax(axis=1)
@@ -110,7 +110,9 @@ class _Part:
             result = self._run(self._least, self._integrality)
             if result.x is None:
                 return None, np.inf
-            return result.x, -result.mip_dual_bound * self._size
+            # There is no dual bound where presolving alone found the answer.
+            bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
+            return result.x, -bound * self._size
         relaxed = self._run(self._least, None)
         if relaxed.x is None:
             return None, np.inf

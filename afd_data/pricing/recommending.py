@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from afd_data.settings import parse_settings
 from afd_data.sources.costs import read_costs
 from afd_data.wording import counted
 
-CostSource = str | PathLike[str] | Mapping[str, float] | pd.Series
+CostSource: TypeAlias = str | PathLike[str] | Mapping[str, float] | pd.Series
 _ODD_MARGIN = 0.95
 
 
@@ -180,7 +180,7 @@ def _cost_warnings(shelf: Shelf) -> list[str]:
         return []
     margin = 1 - shelf.cost / shelf.price
     doubts = {
-        "Without a cost, {} keep today's price, and count for nothing in the profit.": ~shelf.counts,
+        "There is no cost for {}, so the price stays and the profit is left out.": ~shelf.counts,
         "Today's price is at or below the cost for {}.": margin <= 0,
         "The cost is next to nothing for {}. Check it.": margin > _ODD_MARGIN,
     }

@@ -19,10 +19,10 @@ _MOST_LADDERS_SOLVED = 100
 def rule_table(
     choices: Choices, objective: Objective, scope: Scope, steps: np.ndarray, has_costs: bool
 ) -> pd.DataFrame:
-    """Return `rule, broken_today, broken_after, cost`. The cost is the gain without it, less with."""
+    """Return `rule, broken_today, broken_after, cost`. A cost is the gain that a rule forgoes."""
     shelf = choices.shelf
     limits = choices.limits
-    rows = []
+    rows: list[tuple[str, int, int, float]] = []
 
     def gain(of: Choices) -> float:
         if len(of.start) > _MOST_LADDERS_SOLVED:
@@ -57,10 +57,12 @@ def rule_table(
 def _breaches(limit: Limit, objective: Objective, steps: np.ndarray) -> int:
     """Count the prices, pairs and totals that break a rule."""
     price = steps * objective.shelf.step
-    count = np.sum(limit.excess(price) > TOLERANCE) + np.sum(limit.pairs.excess(price) > TOLERANCE)
+    count = int(np.sum(limit.excess(price) > TOLERANCE))
+    count += int(np.sum(limit.pairs.excess(price) > TOLERANCE))
     if limit.least_revenue is not None:
-        count += objective.revenue_share(steps, limit.picked) < limit.least_revenue - TOLERANCE
-    return int(count)
+        share = objective.revenue_share(steps, limit.picked)
+        count += int(share < limit.least_revenue - TOLERANCE)
+    return count
 
 
 def _groups_outside(choices: Choices, steps: np.ndarray, bounds: tuple[float, float]) -> int:

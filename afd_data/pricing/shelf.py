@@ -115,7 +115,7 @@ def whole_steps(price: np.ndarray, step: float) -> np.ndarray:
 
 
 def usual_step(price: np.ndarray, currency: str) -> float:
-    """Return a cent, or 1 for a currency without cents, or less for prices that were scaled down."""
+    """Return a cent, or 1 for a currency without cents, or less for scaled-down prices."""
     median = float(np.median(price))
     is_whole = np.mean(np.abs(price - np.rint(price)) < 1e-6) > 0.9
     if currency in _WHOLE_CURRENCIES or (is_whole and median >= 100):

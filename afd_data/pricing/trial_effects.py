@@ -49,7 +49,7 @@ class Effects:
 
 
 def period_totals(series: pd.DataFrame, sales: pd.DataFrame, objective: str) -> pd.DataFrame:
-    """Return each series' `units` and `earnings` a period in `sales`, and its store's `n_periods`."""
+    """Return each series' `units` and `earnings` a period, and its store's open `n_periods`."""
     totals = sales.groupby(["product", "store"])[["units", "sales"]].sum()
     totals = totals.reindex(pd.MultiIndex.from_frame(series[["product", "store"]]), fill_value=0)
     open_periods = sales[sales["units"] > 0].groupby("store")["period"].nunique()

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from afd_data.errors import InputError
 from afd_data.history import History
-from afd_data.notebook import facts_html
+from afd_data.notebook import facts_html, facts_text
 from afd_data.pricing.advice import Advice, change_of
 from afd_data.pricing.price_change import FILE_NAME, PriceChange, load_change
 from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
@@ -60,13 +61,13 @@ class TrialPlan:
     def detectable(self) -> dict[str, float | None]:
         """The least `response` and `gain` that the trial would see four times in five."""
         effects = {"response": self._placebo.response, "gain": self._placebo.gain}
-        return {name: effect and effect.detectable() for name, effect in effects.items()}
+        return {name: effect.detectable() if effect else None for name, effect in effects.items()}
 
     @cached_property
     def std_errors(self) -> dict[str, float | None]:
         """The standard errors to expect of `response` and `gain`."""
         effects = {"response": self._placebo.response, "gain": self._placebo.gain}
-        return {name: effect and effect.std_error for name, effect in effects.items()}
+        return {name: effect.std_error if effect else None for name, effect in effects.items()}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -74,7 +75,8 @@ class TrialPlan:
         messages = []
         if self.unit != "store":
             messages.append(
-                f"There are too few stores to draw, so the arms are {self.unit}s. Shoppers can move "
+                f"There are too few stores to draw, so the arms are {self.unit}s. Shoppers can "
+                "move "
                 "between the arms, and substitutes blur the result."
             )
         if self.unit == "product":
@@ -91,7 +93,7 @@ class TrialPlan:
         return tuple(messages)
 
     @property
-    def _design(self) -> dict[str, object]:
+    def _design(self) -> dict[str, Any]:
         assert self._change.design is not None
         return self._change.design
 
@@ -112,13 +114,14 @@ class TrialPlan:
         gain = self.detectable["gain"]
         return {
             "data": str(self.history.source),
-            "design": f"{self.n_pairs} pairs of {self.unit}s, for {counted(self.periods, self.history.period)}",
+            "arms": f"{self.n_pairs} pairs of {self.unit}s",
+            "length": counted(self.periods, self.history.period),
             "detectable response": "not known" if response is None else f"{response:.2f}",
             "detectable gain": "not known" if gain is None else f"{gain:.1%}",
         }
 
     def __repr__(self) -> str:
-        return f"TrialPlan({'; '.join(f'{name}: {text}' for name, text in self._facts().items())})"
+        return facts_text("TrialPlan", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html(self._facts(), self.warnings)
@@ -160,7 +163,7 @@ def plan_trial(
     if not units:
         raise InputError(
             f"The advice changes {counted(changed['product'].nunique(), 'product')} in "
-            f"{counted(changed['store'].nunique(), 'store')}, which is too few to draw two arms from.",
+            f"{counted(changed['store'].nunique(), 'store')}, which is too few for two arms.",
             "A trial needs 8 stores, 8 groups or 4 products whose prices change.",
         )
     unit = units[0]
@@ -193,7 +196,7 @@ def change_in(plan: TrialPlan) -> PriceChange:
 
 
 def numbered_sales(sales: History, planned: History) -> pd.DataFrame:
-    """Return a history's rows, with products and stores as positions in the `planned` one, or -1."""
+    """Return the rows of `sales`, with products and stores as positions in `planned`, or -1."""
     table = sales.table
     numbers = {}
     for name in ("product", "store"):

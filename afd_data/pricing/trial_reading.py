@@ -12,7 +12,7 @@ from afd_data.elasticity.regular_prices import regular_prices
 from afd_data.elasticity.uncertainty import Estimate
 from afd_data.errors import InputError
 from afd_data.history import History
-from afd_data.notebook import facts_html
+from afd_data.notebook import facts_html, facts_text
 from afd_data.pricing.trial_effects import compare_arms, period_totals
 from afd_data.pricing.trial_plan import TrialPlan, baseline, change_in, numbered_sales, open_folder
 from afd_data.sources.history.loading import load_history
@@ -47,9 +47,7 @@ class TrialResult:
         }
 
     def __repr__(self) -> str:
-        return (
-            f"TrialResult({'; '.join(f'{name}: {text}' for name, text in self._facts().items())})"
-        )
+        return facts_text("TrialResult", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html(self._facts(), self.warnings)

@@ -56,7 +56,8 @@ def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
     others = [name for name in named or rows if name != id_name]
     if len(others) != 1:
         raise InputError(
-            f"It is not clear which column of {table.name} is the cost: {listed(others) or 'none'}.",
+            f"It is not clear which column of {table.name} is the cost: "
+            f"{listed(others) or 'none'}.",
             "Keep one column whose name has the word cost.",
         )
     (cost_name,) = others

@@ -66,7 +66,8 @@ def verdict(fit: DemandFit) -> str:
         return "Verdict: weak. The response is clear of zero, but could not be backtested."
     explained = fit.backtest.explained
     return (
-        f"Verdict: {fit.verdict}. In the last {counted(fit.backtest.n_periods, fit.history.period)}, "
+        f"Verdict: {fit.verdict}. In the last "
+        f"{counted(fit.backtest.n_periods, fit.history.period)}, "
         f"which the fit did not see, it explains {percent(explained['afd'], 1)} of the swings in "
         f"sales. Without prices, {percent(explained['promotions'], 1)} is explained."
     )
@@ -149,9 +150,11 @@ def limits(fit: DemandFit) -> list[str]:
         "a backtest is no proof of cause. Bray, Sanders and Stamatopoulos found an elasticity of "
         "0.34 from randomised grocery prices, where history gave about 2. A trial settles it.",
         f"Of {counted(len(fit.elasticities), 'product')}, {n_own:,} sold steadily enough to inform "
-        f"the slopes. Their series hold {percent(fit.revenue_share_used)} of sales. Any others take "
+        f"the slopes. Their series hold {percent(fit.revenue_share_used)} of sales. Any others "
+        "take "
         "the elasticity of their attributes.",
-        "It is assumed that an elasticity is the same at every price, so do not carry it far beyond "
+        "It is assumed that an elasticity is the same at every price, so do not carry it far "
+        "beyond "
         "the prices that were charged. Stockpiling, and shoppers who leave the shop, are not seen.",
     ]
     if fit.elasticity.range is None:
@@ -167,7 +170,7 @@ def _reading(row: pd.Series) -> str:
         return "They take sales from each other"
     if row.ci_high < 0:
         return "Their price cuts lift each other, against the paper"
-    return "Not clear"
+    return "Not clear" if math.isfinite(row.value) else "Cannot be told from the season"
 
 
 def _lift(log_ratio: float) -> str:

@@ -50,7 +50,8 @@ def details(advice: Advice) -> list[str]:
     """Say what the headline rests on."""
     if advice.demand.verdict == "no-evidence":
         return [
-            "A trial would measure the response. Its plan moves prices up and down within your rules."
+            "A trial would measure the response. Its plan moves prices up and down within your "
+            "rules."
         ]
     if advice.n_changes == 0:
         return []
@@ -126,7 +127,8 @@ def rules_table(advice: Advice) -> Table:
         cost = f"{row.cost:.2%}" if math.isfinite(row.cost) else "not known"
         rows.append([row.rule, cost, f"{row.broken_today:,}", f"{row.broken_after:,}"])
     remark = (
-        f"A rule's cost is the further {advice.objective} that the fit expects without it. Breaches "
+        f"A rule's cost is the further {advice.objective} that the fit expects without it. "
+        "Breaches "
         "are counted in prices, pairs of prices or groups."
     )
     if "average price" in set(advice.rules["rule"]):
