@@ -80,7 +80,9 @@ def test_the_printed_commands_lead_from_sales_to_a_trial_and_back(truth, cli):
 
     def export(sales, name):
         hostile = sales["brand"].replace("brand 0", "=<script>x</script>")
-        sales.assign(brand=hostile).rename(columns={"period": "week"}).to_csv(name, index=False)
+        sales.assign(brand=hostile).rename(columns={"period": "week", "cost": "unit_cost"}).to_csv(
+            name, index=False
+        )
 
     truth = shop(n_products=12, n_stores=8, n_weeks=40, spread=0.5)
     export(truth.sales, "sales.csv")

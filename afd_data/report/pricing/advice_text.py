@@ -102,7 +102,7 @@ def changes_table(advice: Advice, most: int) -> Table:
             ]
         )
     headers = ["product", "name", "price", "new", "change", "elasticity", "limited by"]
-    remark = f"prices.csv has all {counted(len(advice.prices), 'product')}, with the reason for each change."
+    remark = "prices.csv has every product, with the reason for each change."
     if advice.store_prices["store"].nunique() > 1:
         remark += " These prices are means over the stores. Load those in store_prices.csv."
     return Table("changes", "The largest changes", headers, rows, {2, 3, 4, 5}, remark)

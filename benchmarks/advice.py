@@ -1,0 +1,111 @@
+"""Advice and trials: speed on Dunnhumby, honesty on planted shops, and false alarms on real sales."""
+
+import argparse
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from measure import peak_megabytes
+from threadpoolctl import threadpool_limits
+
+import afd_data as afd
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.elasticity.planted import history_of, shop, trial_sales, true_gain, true_response
+from tests.pricing.checker import broken_rules, shelf_of
+
+SAME_PACK = ["SUB_COMMODITY_DESC", "CURR_SIZE_OF_PRODUCT"]
+RULES = [
+    {"family": ["MANUFACTURER", *SAME_PACK]},
+    {"gap": 0.15, "cheaper": "BRAND=Private", "dearer": "BRAND=National", "within": SAME_PACK},
+]
+ENDINGS = tuple(range(9, 100, 10))
+
+
+def dunnhumby(_: argparse.Namespace) -> None:
+    history = afd.load_history("dunnhumby", edition="bundled")
+    start = time.process_time()
+    demand = afd.estimate_demand(history)
+    print(demand)
+    fitted = time.process_time()
+    advice = afd.recommend(demand, margin=0.3, endings=ENDINGS, rules={"rule": RULES})
+    print(advice.gain, advice, advice.rules, sep="\n")
+    advised = time.process_time()
+    print(f"Fit {fitted - start:.0f} s, advice {advised - fitted:.0f} s, {peak_megabytes():.0f} MB")
+    extras = history.extras[["BRAND", "CURR_SIZE_OF_PRODUCT"]]
+    shelf = shelf_of(advice).join(extras, on="product")
+    has_size = shelf["CURR_SIZE_OF_PRODUCT"].notna() & (
+        shelf["CURR_SIZE_OF_PRODUCT"] != "(missing)"
+    )
+    faults = broken_rules(shelf, [], "COMMODITY_DESC", endings=ENDINGS)
+    faults += broken_rules(shelf[has_size], RULES, average=None, endings=ENDINGS)
+    print(f"Broken rules: {len(faults)}")
+
+
+def planted(arguments: argparse.Namespace) -> None:
+    cases = {"differences": {"spread": 0.5}, "no differences": {"spread": 0, "delta": 0}}
+    for name, settings in cases.items():
+        rows = []
+        for seed in range(arguments.draws):
+            truth = shop(seed, n_products=12, **settings)
+            advice = afd.recommend(afd.estimate_demand(truth.history))
+            checked = advice.cross_checked
+            rows.append(
+                [true_gain(truth, advice), checked.value, advice.gain.value, checked.ci_low > 0]
+            )
+        true, checked, claimed, clear = np.mean(rows, axis=0)
+        print(
+            f"{name}: true gain {true:.2%}, cross-checked {checked:.2%}, the fit's {claimed:.2%}; "
+            f"a clear gain is claimed in {clear:.0%}"
+        )
+
+
+def trials(arguments: argparse.Namespace) -> None:
+    truth = shop(n_products=12, n_stores=24, n_weeks=52, spread=0.5)
+    advice = afd.recommend(afd.estimate_demand(truth.history))
+    series = advice._change.series
+    contrast = series["predicted"] - series.groupby("store")["predicted"].transform("mean")
+    true = contrast @ true_response(truth, advice) / (contrast @ series["predicted"])
+    covered = []
+    for seed in range(200):
+        plan = afd.plan_trial(advice, seed=seed)
+        response = afd.read_trial(plan, history_of(trial_sales(truth, advice, plan, seed))).response
+        covered.append(response.ci_low <= true <= response.ci_high)
+    print(f"Planted trials: the interval covers the truth in {np.mean(covered):.1%} of 200")
+    if arguments.sales is None:
+        return
+
+    whole = afd.load_history(arguments.sales)
+    is_early = whole.table["period"] < len(whole.periods) - 13
+    early = replace(
+        whole,
+        table=whole.table[is_early],
+        promotions=whole.promotions[is_early],
+        periods=whole.periods[:-13],
+    )
+    advice = afd.recommend(afd.estimate_demand(early))
+    responses = [
+        afd.read_trial(afd.plan_trial(advice, seed=seed), whole).response for seed in range(200)
+    ]
+    misses = np.mean([response.ci_low > 0 or response.ci_high < 0 for response in responses])
+    print(f"Trials in which no price changed: the interval misses zero in {misses:.1%} of 200")
+
+
+def main() -> None:
+    studies = {"dunnhumby": dunnhumby, "planted": planted, "trials": trials}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--draws", type=int, default=40)
+    parser.add_argument(
+        "--sales", type=Path, help="Real sales with stores and costs, for `trials`."
+    )
+    arguments = parser.parse_args()
+    afd.recommend  # noqa: B018  Loads BLAS, so that it can be limited.
+    with threadpool_limits(1):
+        studies[arguments.study](arguments)
+
+
+if __name__ == "__main__":
+    main()
