@@ -1,11 +1,11 @@
 """Time and memory of turning sales lines into a history, beside their catalogue.
 
     python benchmarks/read_history.py           # 3.18 million lines over 10,000 products
-    python benchmarks/read_history.py --full    # 31.8 million over 100,000; 2.5 GB of scratch space
+    python benchmarks/read_history.py --full    # 31.8 million over 100,000; 2 GB of scratch space
 
 The lines are made up, and cover 104 weeks. Nearly every product sells in nearly every week, which
-gives the largest history. Each reading runs in a fresh process, with an empty cache. Times leave
-out the imports, and memory includes them.
+gives the largest history. Each reading runs in a fresh process, with an empty cache. The two take
+turns, and the fastest run of each counts. Times leave out the imports, and memory includes them.
 """
 
 import argparse
@@ -77,19 +77,23 @@ def read(what: str, folder: Path) -> dict[str, float]:
 def run_step(step: str, folder: Path, n_products: int) -> str:
     """Run a step in its own process, so that its peak memory is its own."""
     flags = [f"--step={step}", f"--folder={folder}", f"--products={n_products}"]
-    env = os.environ | {"AFD_CACHE_DIR": str(folder / step)}
+    env = os.environ | {"AFD_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
     command = [sys.executable, __file__, *flags]
     return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def compare(folder: Path, n_products: int) -> bool:
+def compare(folder: Path, n_products: int, repeats: int) -> bool:
     """Print the table, and tell whether the targets hold."""
     run_step("make", folder, n_products)
     print(f"{n_products * LINES_A_PRODUCT:,} made-up sales lines of {n_products:,} products")
     print(f"{'result':<12}{'rows':>12}{'seconds':>9}{'CPU s':>9}{'peak MB':>9}")
+    runs: dict[str, list[dict[str, float]]] = {"catalogue": [], "history": []}
+    for _ in range(repeats):
+        for what, earlier in runs.items():
+            earlier.append(json.loads(run_step(what, folder, n_products)))
     costs = {}
-    for what in ("catalogue", "history"):
-        cost = json.loads(run_step(what, folder, n_products))
+    for what, readings in runs.items():
+        cost = min(readings, key=lambda reading: reading["seconds"])
         times = f"{cost['seconds']:>9.1f}{cost['cpu_seconds']:>9.1f}"
         print(f"{what:<12}{cost['rows']:>12,}{times}{cost['megabytes']:>9.0f}")
         costs[what] = cost
@@ -111,6 +115,7 @@ def main() -> None:
     )
     parser.add_argument("--products", type=int, default=10_000)
     parser.add_argument("--full", action="store_true", help=f"{FULL_PRODUCTS:,} products")
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="where the scratch files go")
     parser.add_argument("--step", choices=["make", "catalogue", "history"], help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -121,7 +126,7 @@ def main() -> None:
         print(json.dumps(read(args.step, args.folder)))
     else:
         with tempfile.TemporaryDirectory(dir=args.folder) as folder:
-            holds = compare(Path(folder), n_products)
+            holds = compare(Path(folder), n_products, args.repeats)
         sys.exit(0 if holds else 1)
 
 

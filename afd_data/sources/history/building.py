@@ -162,6 +162,8 @@ def _account(
     is_open = np.zeros(shape, dtype=bool)
     if len(is_open) == 1:
         is_open[0, codes.period[codes.period >= 0]] = True
+        if codes.product.min() >= 0 and codes.period.min() >= 0:
+            return is_open, {}
     totals: dict[str, np.ndarray] = {}
     for batch in recording.batches():
         product, period = codes.of(batch)

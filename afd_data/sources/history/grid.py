@@ -9,6 +9,7 @@ import pandas as pd
 from afd_data.errors import InputError
 from afd_data.sources import limits
 from afd_data.sources.history.recording import Batch, Recording
+from afd_data.sources.sales.ahead import read_ahead
 
 
 class Codes(NamedTuple):
@@ -51,7 +52,7 @@ class Grid:
 
         self.first = np.full(len(keys), codes.period.max() + 1)
         last = np.full(len(keys), -1)
-        for key, period, _ in self._kept_lines():
+        for key, period, _ in read_ahead(self._kept_lines()):
             series = self._series(key)
             np.minimum.at(self.first, series, period)
             np.maximum.at(last, series, period)
@@ -63,8 +64,10 @@ class Grid:
     def lines(self) -> Iterator[tuple[np.ndarray, Batch]]:
         """Yield the lines that count, with the row of each."""
         offset = self.start - self.first
-        for key, period, batch in self._kept_lines():
-            yield offset.take(self._series(key)) + period, batch
+        return read_ahead(
+            (offset.take(self._series(key)) + period, batch)
+            for key, period, batch in self._kept_lines()
+        )
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Give each row its series' value, which is a small whole number."""
