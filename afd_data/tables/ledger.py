@@ -10,7 +10,7 @@ from afd_data.tables.values.text import EMAIL, as_text
 from afd_data.wording import quoted
 
 
-def are_strays(count: int, total: int) -> bool:
+def are_strays(count: float, total: float) -> bool:
     """Tell strays, which are dropped, from a pattern, which needs the user's word."""
     return count <= 0.05 * total or (count == 1 and total >= 10)
 

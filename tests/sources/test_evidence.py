@@ -8,6 +8,7 @@ import pytest
 
 from afd_data import load, load_history
 from afd_data.errors import InputError
+from afd_data.sources import questions
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines
 
 LINES = sales_lines(200)
@@ -35,11 +36,10 @@ def commands(error):
         UNPRICED.assign(item_total=TOTALS.map("${:.2f}".format), shipping_fee="$3.00"),
         UNPRICED.assign(Sales=TOTALS, Profit=TOTALS * 0.2, Discount=0),
         UNPRICED.assign(price=TOTALS),
-        UNPRICED.assign(amount=LINES["price"]),
         UNPRICED.assign(each=LINES["price"], together=TOTALS),
         UNPRICED.assign(revenue=TOTALS).rename(columns={"quantity": "how many"}),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_sales_need_no_flags(frame):
     catalog = load(frame)
@@ -66,6 +66,19 @@ def test_a_product_may_take_two_columns_to_name(tmp_path):
     with pytest.raises(InputError) as error:
         load(tmp_path / "a.csv")
     assert len(load(tmp_path / "a.csv", **commands(error.value)[0])) == 12
+
+
+def test_an_amount_that_does_not_grow_with_the_units_is_no_total():
+    with pytest.raises(InputError, match=r"(?s)price='amount'.*sales='amount'"):
+        load(UNPRICED.assign(amount=LINES["price"]))
+    steady = LINES.assign(price=LINES.groupby("sku")["price"].transform("max"))
+    assert_sums(load(steady.rename(columns={"price": "amount"})), steady)
+
+
+def test_an_orders_total_is_not_taken_for_a_lines():
+    orders = TOTALS.groupby(LINES.index // 3).transform("sum")
+    with pytest.raises(InputError, match="price='item_cost'"):
+        load(UNPRICED.assign(order_total=orders, item_cost=LINES["price"]))
 
 
 def test_unnamed_units_are_asked_for():
@@ -133,7 +146,8 @@ def result(read, frame):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_shuffling_or_renaming_gives_the_same_result_or_a_question(seed):
+def test_shuffling_or_renaming_gives_the_same_result_or_a_question(seed, monkeypatch):
+    monkeypatch.setattr(questions, "_MOST_TRIALS", 0)
     rng = np.random.default_rng(seed)
     lines = sales_lines(120, seed).assign(sku=lambda table: "P" + table["sku"])
     total = (lines["price"] * lines["quantity"]).round(2)

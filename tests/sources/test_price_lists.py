@@ -153,7 +153,8 @@ def test_a_price_list_with_a_repeated_id_merges_it_aloud():
     assert "'0001'" in catalog.warnings[0]
 
 
-def test_sales_lines_without_id_get_a_warning():
+def test_rows_that_repeat_are_read_as_sales_with_a_warning():
+    assert len(load(pd.concat([FRAME] * 3, ignore_index=True))) == 24
     assert "--id 'sku'" in load(pd.concat([FRAME] * 3, ignore_index=True)).warnings[0]
 
 

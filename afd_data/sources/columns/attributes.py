@@ -140,8 +140,8 @@ def _objection(column: pd.Series, text: pd.Series, n_levels: int, most_levels: i
         return "dates"
     if are_numbers and not vocabulary.is_id(name) and n_levels > min(most_levels, _FEW_LEVELS):
         return _QUANTITIES
-    if n_levels > most_levels:
-        return "too many different values"
+    if n_levels > most_levels or vocabulary.is_product_id(name):
+        return "too many different values" if n_levels > most_levels else "an id"
     if (text == "").mean() > 0.9:
         return "mostly blank"
     return ""

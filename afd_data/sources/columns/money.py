@@ -118,6 +118,11 @@ def money_readings(
     shown = {name: shown_role(rows, name, units, product) for name in names}
     # An order's total or a fee goes with neither the product nor the quantity.
     steady = [name for name in names if shown[name] or vocabulary.is_price(name)]
+    if not steady and names and all(map(vocabulary.is_of_order, names)):
+        others = [name for name in free if name not in names and rows.holds_amounts(name)]
+        others = [name for name in others if not vocabulary.is_id(name)]
+        shown |= {name: shown_role(rows, name, units, product) for name in others}
+        steady = [name for name in others if shown[name]]
     readings = []
     for name in steady or names:
         role = shown[name] or ("sales" if vocabulary.is_total(name) else "price")

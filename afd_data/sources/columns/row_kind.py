@@ -36,6 +36,7 @@ class _Key(NamedTuple):
     """Whether its name or its hold on the price leaves no doubt that it is the one."""
     pair: tuple[str, str] | None
     """Two columns that together would name the products better."""
+    has_date_or_units: bool
 
 
 def product_column(table: Table, named: Roles, taken: Sequence[str], ledger: Ledger) -> str | None:
@@ -45,9 +46,10 @@ def product_column(table: Table, named: Roles, taken: Sequence[str], ledger: Led
         return None
     if key.verdict == "unclear" or key.pair:
         raise _unclear_rows(table.name, key, may_be_products=key.verdict == "unclear")
-    ledger.note(
-        f"Read the rows of {table.name} as sales of the products in {quoted(key.name)} "
-        "(--id changes that)."
+    say = ledger.note if key.has_date_or_units else ledger.warn
+    say(
+        f"Read the rows of {table.name} as sales, as with --id {quoted(key.name)}. "
+        "With --id none, each row is a product."
     )
     return key.name
 
@@ -78,8 +80,11 @@ def _likeliest_key(table: Table, named: Roles, taken: Sequence[str]) -> _Key | N
     is_dated_sale = date is not None and units is not None
     if any(rows.repeats(name) <= (0 if is_dated_sale else 0.05) for name in ids):
         return None
-    if not ids and any(rows.repeats(name) == 0 for name in names):
+    repeated = [name for name in names if rows.repeats(name) > 0]
+    # Beside a name that repeats, a date and a quantity, one that never repeats is the order's.
+    if not ids and repeated != names and not (repeated and is_dated_sale):
         return None
+    names = repeated
     # A column with fewer values than the products' names groups the products.
     fewest = min(map(rows.n_levels, names), default=0)
     keys = ids or [name for name in free if _may_be_key(rows, name, fewest)]
@@ -100,13 +105,17 @@ def _likeliest_key(table: Table, named: Roles, taken: Sequence[str]) -> _Key | N
         name for name in (*free, *taken) if name != key and name not in named.filled().values()
     ]
     labels = [name for name in others if _is_label(rows, name)]
+    if units is None:
+        amounts = [*free, *filter(None, [named.money])]
+        proven = money.proven_units(rows, money.counts(rows, free, key), amounts, key)
+        units = next(iter(proven), None)
     verdict = _verdict(rows, key, fits[key], labels, date, units)
     is_named = key in ids or key in names
     partners = [name for name in labels if not vocabulary.describes_sale(name)]
     if is_named:
         partners = [name for name in partners if vocabulary.describes_products(name)]
     pair = None if ids else _better_pair(rows, key, [key, *partners], prices)
-    return _Key(key, verdict, is_named or fits[key] >= _STEADY, pair)
+    return _Key(key, verdict, is_named or fits[key] >= _STEADY, pair, bool(date or units))
 
 
 def _is_label(rows: Rows, name: str) -> bool:
@@ -177,12 +186,14 @@ def _verdict(
 
     if units and (is_dated or (date and is_id)):
         return "sales" if is_named or fit >= _STEADY else "unclear"
+    if is_id and rows_repeat:
+        return "sales"
     if is_dated and (is_id or (is_named and fit >= _STEADY and rows_repeat)):
         return "sales"
     if is_dated and fit >= 0.95:
         return "unclear"
     if units and rows_repeat and (is_named or (fit >= _STEADY and described)):
-        return "sales" if is_id or (is_named and fit >= _STEADY) else "unclear"
+        return "sales" if is_named and fit >= _STEADY else "unclear"
     if units and is_id:
         return "unclear"
     if any(map(vocabulary.is_familiar, rows.sample)):

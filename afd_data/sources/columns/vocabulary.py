@@ -28,12 +28,13 @@ UNITS_SOLD = _keys(
 )
 UNITS = UNITS_SOLD | _keys(
     "quantity qty quantityordered orderquantity orderqty qtyordered transactionqty pieces pcs "
-    "quantities stück stückzahl ilość adet qté qtd qtde "
+    "quantities stk stück stückzahl ilość adet qté qtd qtde "
     "menge anzahl cantidad unidades quantité quantità quantidade aantal antal количество 数量"
 )
 OUTCOMES = _keys("cost discount discounted revenue profit margin")
 OUTCOMES_IF_NUMBERS = _keys("sales tax vat stock sold qty")
 _TOTALS = _keys("total subtotal sales revenue turnover amount umsatz gesamtpreis importe montant")
+_ORDERS = _keys("order invoice basket receipt grand")
 _SIDE_AMOUNTS = _keys(
     "tax taxes vat shipping freight postage fee fees tip tips discount discounts profit margin "
     "cost costs wholesale refund refunded commission wrap"
@@ -60,7 +61,7 @@ PRODUCT_ID = _keys(
 )
 NAME = _keys(
     "name product productname item itemname model title article artikel producto produit produto "
-    "prodotto produkt artigo articulo producttitle lineitemname"
+    "bezeichnung prodotto produkt artigo articulo producttitle lineitemname"
 )
 _DESCRIBING = _keys(
     "brand vendor supplier maker manufacturer category type colour color size variant variation "
@@ -129,6 +130,11 @@ def is_total(name: str) -> bool:
     """Tell whether a name speaks of the money of a whole line."""
     parts = set(words(name))
     return stem(name) in SALES or bool(parts & _TOTALS and not parts & UNITS)
+
+
+def is_of_order(name: str) -> bool:
+    """Tell whether an amount's name may speak of a whole order, and not of one line."""
+    return stem(name) in ("total", "subtotal") or not _ORDERS.isdisjoint(words(name))
 
 
 def is_side_amount(name: str) -> bool:
