@@ -8,9 +8,7 @@ import pandas as pd
 
 from afd_data.errors import InputError, SeveralReadings
 from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import holds_numbers, share
-from afd_data.sources.columns.money import counts, proven_units
 from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column, named_roles
 from afd_data.sources.columns.row_kind import sold_product
 from afd_data.sources.columns.vocabulary import stem
@@ -90,8 +88,6 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
         return found[0]
 
     store = one("store", _STORE, free, "the store")
-    if store is None and options.store is None:
-        _ask_for_unnamed_store(table, free, options)
     cost = one("cost", _COST, numbers, "a unit's cost")
     # Alone, such a column is the price itself.
     prices = [name for name in numbers if vocabulary.is_price(name) and name != cost]
@@ -117,26 +113,6 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
     if cost is None and options.cost is None:
         _suggest(_matching(numbers, _MAYBE_COST), "hold the cost of one unit", "--cost", ledger)
     return SaleColumns(store, tuple(dict.fromkeys(promotions)), regular_price, cost)
-
-
-def _ask_for_unnamed_store(table: Table, free: list[str], options: HistoryOptions) -> None:
-    """Where no name says anything, any column that splits a product's sales may be the store."""
-    if options.id not in table.columns or any(map(vocabulary.is_familiar, table.columns)):
-        return
-    rows = Rows(table)
-    units = proven_units(rows, counts(rows, free, options.id), table.columns, options.id)
-    found = []
-    for name in free:
-        is_code = not rows.holds_amounts(name) or (rows.is_whole(name) and name not in units)
-        splits = rows.repeats(name) > 0.8 and not rows.is_constant_within(name, options.id)
-        if is_code and splits and not rows.holds_dates(name):
-            found.append(name)
-    if found:
-        raise SeveralReadings(
-            f"It is not clear whether a column of {table.name} names stores: {listed(found)}.",
-            "Name it with --store, or pass --store none.",
-            [{"store": name} for name in (*found, NONE)],
-        )
 
 
 def product_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
