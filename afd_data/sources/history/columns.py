@@ -8,7 +8,9 @@ import pandas as pd
 
 from afd_data.errors import InputError, SeveralReadings
 from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import holds_numbers, share
+from afd_data.sources.columns.money import counts, proven_units
 from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column, named_roles
 from afd_data.sources.columns.row_kind import sold_product
 from afd_data.sources.columns.vocabulary import stem
@@ -111,6 +113,7 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
         ledger.note(f"Picked in {table.name}: {'; '.join(picks)}. The value `none` undoes a pick.")
     if store is None and options.store is None:
         _ask_for_unnamed_store(table, options, free)
+        _ask_where_no_name_helps(table, options, free)
         _suggest(_matching(free, _MAYBE_STORE), "name stores to keep apart", "--store", ledger)
     if cost is None and options.cost is None:
         _suggest(_matching(numbers, _MAYBE_COST), "hold the cost of one unit", "--cost", ledger)
@@ -195,6 +198,26 @@ def _ask_for_unnamed_store(table: Table, options: HistoryOptions, free: list[str
             "be the store.",
             "Keep its values apart with --store, or add them up with --store none.",
             [{"store": name} for name in (*found, NONE)],
+        )
+
+
+def _ask_where_no_name_helps(table: Table, options: HistoryOptions, free: list[str]) -> None:
+    """Among single sales, any column that splits a product's lines may then be the store."""
+    if options.id not in table.columns or any(map(vocabulary.is_familiar, table.columns)):
+        return
+    rows = Rows(table)
+    units = proven_units(rows, counts(rows, free, options.id), table.columns, options.id)
+    found = []
+    for name in free:
+        is_code = not rows.holds_amounts(name) or (rows.is_whole(name) and name not in units)
+        splits = rows.repeats(name) > 0.8 and not rows.is_constant_within(name, options.id)
+        if is_code and splits and not rows.holds_dates(name):
+            found.append(name)
+    if found:
+        raise SeveralReadings(
+            f"It is not clear whether a column of {table.name} names stores: {listed(found)}.",
+            "Keep its values apart with --store, or add them up with --store none.",
+            [{"store": name} for name in (NONE, *found)],
         )
 
 
