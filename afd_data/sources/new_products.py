@@ -16,6 +16,7 @@ from afd_data.sources.columns.identifiers import id_column
 from afd_data.sources.new_attributes import as_levels, as_quantities, read_attributes
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
+from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.totals import total_rows
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
@@ -63,14 +64,18 @@ def read_new_products(
     ledger = Ledger()
     with (
         open_file(at_home(path), options.sheet) as file,
-        read_table(file, options.request(names), ledger) as table,
+        read_table(file, options.request(names), ledger) as export,
     ):
+        chosen: dict[str, Any] = {"attributes": tuple(names), "where": (), "transactions": None}
+        for name in ("id", "price", "layout"):
+            chosen[name] = getattr(options, name) or catalog.settings.get(name)
+        table, options, _ = prepare(export, options.model_copy(update=chosen), ledger)
         purpose = "an attribute of the catalogue"
         columns = {name: table.find(other_name(name, table.columns), purpose) for name in names}
         rows = read_product_rows(table, ledger)
 
     free = [name for name in rows if name not in columns.values()]
-    price_name = _named(options.price or catalog.settings.get("price"), free)
+    price_name = _named(options.price, free)
     price_name = price_name or _price_column(free, table.name, ledger)
     free = [name for name in free if name != price_name]
     price = pd.Series(np.nan, rows.index)
@@ -84,7 +89,8 @@ def read_new_products(
     if rows.empty:
         raise table.no_rows(Ledger())
     if ledger.dropped:
-        ledger.warn(f"Dropped rows of {table.name} ({ledger.summary()}).")
+        say = ledger.warn if ledger.faults().dropped else ledger.note
+        say(f"Dropped rows of {table.name} ({ledger.summary()}).")
 
     attributes = {}
     quantities = catalog.attributes.select_dtypes("floating")
@@ -97,7 +103,7 @@ def read_new_products(
         else:
             attributes[name] = as_levels(rows[column])
 
-    id_name = _named(options.id or catalog.settings.get("id"), free) or id_column(rows[free])
+    id_name = _named(options.id, free) or id_column(rows[free])
     ids = _ids(rows, id_name, table.name, ledger)
     price = price[~is_total].set_axis(ids).rename("price")
     return NewProducts(

@@ -7,6 +7,7 @@ import pytest
 
 from afd_data import load, load_history
 from afd_data.errors import InputError
+from afd_data.sources.new_products import read_new_products
 from afd_data.sources.sales import ahead, cache
 from afd_data.tables import delimited
 from tests.sources.made_up import assert_sums, sales_lines, save
@@ -68,6 +69,7 @@ def test_shopify_variants_inherit_and_options_get_their_names(tmp_path):
     assert catalog.groups.nunique() == 3
     assert "shopify-products" in catalog.notes[0]
     assert list(load(path, where=advice(catalog)).price) == [10, 12, 3]
+    assert list(read_new_products(path, catalog).ids) == list(catalog.price.index)
     assert "Size" not in load(path, layout="none").attributes
 
 
