@@ -16,9 +16,9 @@ from afd_data.sources.columns.evidence import (
     has_currency,
     holds_currencies,
     holds_dates,
-    holds_numbers,
     share,
 )
+from afd_data.sources.columns.listed_price import listed_money, unclear_price
 from afd_data.sources.columns.money import (
     Money,
     agree,
@@ -31,7 +31,7 @@ from afd_data.sources.columns.money import (
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.options import LoadOptions
 from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import is_unnamed, look_up, name_key
+from afd_data.tables.names import look_up, name_key
 from afd_data.tables.table import Table
 from afd_data.tables.values.currencies import CURRENCY
 from afd_data.tables.values.dates import is_date, read_date
@@ -121,7 +121,7 @@ def pick_roles(
     if is_sales and roles.date is None:
         roles.date = _date_of_lines(table, free())
     if not is_sales and roles.money is None:
-        roles.price, roles.sales = _listed_money(table, rows, free())
+        roles.price, roles.sales = listed_money(table, rows, free())
     if roles.units is None and (is_sales or roles.sales):
         if options.units != NO_COLUMN:
             roles.units = _units_column(table, rows, free(), roles)
@@ -142,10 +142,6 @@ def pick_roles(
     if picks:
         ledger.note(f"Picked in {table.name}: {'; '.join(picks)}.")
     return roles
-
-
-def _numbers_named(table: Table, columns: Sequence[str], stems: Collection[str]) -> list[str]:
-    return [name for name in columns if stem(name) in stems and holds_numbers(table.sample[name])]
 
 
 def _units_column(table: Table, rows: Rows, free: Sequence[str], roles: Roles) -> str | None:
@@ -180,7 +176,7 @@ def _money_of_lines(
         without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
         if without_numbers:
             return Money("price", without_numbers[0])
-        raise _unclear_price(table, free, [])
+        raise unclear_price(table, free, [])
     readings.sort(key=lambda one: one not in likely)
     names = dict.fromkeys(one.column for one in readings)
     raise SeveralReadings(
@@ -238,60 +234,6 @@ def _currency_column(table: Table, free: Sequence[str]) -> str | None:
         ) or holds_currencies(cells):
             others.append(name)
     return max(named or others, key=lambda name: table.sample[name].nunique(), default=None)
-
-
-def _listed_money(table: Table, rows: Rows, free: Sequence[str]) -> tuple[str | None, str | None]:
-    """Return the prices of a price list, or else the totals of each product's sales."""
-    prices = _price_columns(table, free)
-    prices = [name for name in prices if rows.filled(name) >= 0.5] or prices
-    totals = [name for name in _numbers_named(table, free, vocabulary.SALES) if name not in prices]
-    has_named_price = any(map(vocabulary.is_price, prices))
-    if len(totals) == 1 and named_units(rows, free) and not has_named_price:
-        return None, totals[0]
-    if len(prices) != 1:
-        raise _unclear_price(table, free, prices)
-    if vocabulary.is_total(prices[0]) and named_units(rows, free):
-        raise SeveralReadings(
-            f"{quoted(prices[0])} in {table.name} may be the total of its row, or a unit's price.",
-            "Name it with --sales or with --price.",
-            [{"sales": prices[0]}, {"price": prices[0]}],
-        )
-    return prices[0], None
-
-
-def _price_columns(table: Table, free: Sequence[str]) -> list[str]:
-    """Return the columns with the best sign of a price. `price` beats `old price`."""
-    numbers = [name for name in free if holds_numbers(table.sample[name])]
-    named = [name for name in numbers if vocabulary.is_price(name) and not vocabulary.is_id(name)]
-    if named:
-        return [name for name in named if stem(name) in vocabulary.PLAIN_PRICE] or named
-
-    without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
-    with_currency = [name for name in numbers if has_currency(table.sample[name])]
-    return without_numbers or with_currency or _numbers_named(table, free, vocabulary.PRICE_LIKE)
-
-
-def _unclear_price(table: Table, free: Sequence[str], prices: Sequence[str]) -> InputError:
-    if prices:
-        cause = f"{table.name} has several columns that may be the price: {listed(prices)}."
-        fullest = sorted(prices, key=lambda name: (table.sample[name] == "").sum())
-        readings = [{"price": name} for name in fullest]
-        return SeveralReadings(cause, "Name one with --price.", readings)
-    numbers = [name for name in free if holds_numbers(table.sample[name]) and not is_unnamed(name)]
-    numbers = [name for name in numbers if not vocabulary.is_id(name)] or numbers
-    if not numbers:
-        return InputError(
-            f"{table.name} has no column of prices. Its columns are: {listed(table.columns, 40)}.",
-            "If the prices are in a file of sales lines, pass that as --transactions.",
-        )
-    likely = [name for name in numbers if not vocabulary.is_side_amount(name)] or numbers
-    likely.sort(key=lambda name: -table.sample[name].str.contains("[.,]").mean())
-    return SeveralReadings(
-        f"It is not clear which column of {table.name} is the price. "
-        f"These hold numbers: {listed(numbers, 40)}.",
-        "Name it with --price, or name a column of each row's total with --sales.",
-        [{"price": name} for name in likely],
-    )
 
 
 def _date_of_lines(table: Table, free: Sequence[str]) -> str | None:
