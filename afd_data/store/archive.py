@@ -1,8 +1,8 @@
-"""Arrays and a JSON header in one `.npz` file, with a format version and no pickle."""
+"""Arrays and a JSON header in one `.npz` file, with a version, a checksum and no pickle."""
 
+import io
 import json
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from afd_data.errors import InputError
 from afd_data.store.atomic import whole_file
+from afd_data.store.checksum import BLANK, seal, verified_bytes
 from afd_data.store.formats import VERSIONS, check_version, to_json
 
 _U_PARTS = ("data", "indices", "indptr")
@@ -32,14 +33,25 @@ def write_archive(
     path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
 ) -> None:
     """Write a file of this `kind`, whole or not at all."""
-    with whole_file(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(
-            file,
-            allow_pickle=False,
-            format_version=VERSIONS[kind],
-            header=to_json({"format": kind, **header}),
-            **arrays,
-        )
+    with whole_file(path) as scratch:
+        with scratch.open("wb") as file:
+            np.savez_compressed(
+                file,
+                format_version=VERSIONS[kind],
+                header=to_json({"format": kind, **header}),
+                **{name: _without_objects(name, value) for name, value in arrays.items()},
+            )
+        with zipfile.ZipFile(scratch, "a") as archive:
+            archive.comment = BLANK
+        seal(scratch)
+
+
+def _without_objects(name: str, value: Any) -> Any:
+    """Refuse what NumPy would pickle. Before version 2.2, `savez` cannot be told not to."""
+    array = np.asarray(value)
+    if array.dtype.hasobject:
+        raise ValueError(f"{name} holds Python objects, which cannot be stored without pickle")
+    return array
 
 
 @contextmanager
@@ -47,11 +59,10 @@ def read_archive(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], dict[s
     """Yield the header and the arrays. A key that the block misses means a damaged file."""
     remedy = f"Pass a {kind} file that afd wrote."
     try:
-        with path.open("rb") as file:
-            if not zipfile.is_zipfile(file):
-                raise InputError(f"{path} is cut short, or is no {kind} file.", remedy)
-            file.seek(0)
-            arrays = dict(np.load(file, allow_pickle=False))
+        content = io.BytesIO(verified_bytes(path))
+        if not zipfile.is_zipfile(content):
+            raise InputError(f"{path} is cut short, or is no {kind} file.", remedy)
+        arrays = _arrays(content)
         version = arrays.pop("format_version", np.array(0))
         check_version(kind, version.item(), path)
         header = json.loads(arrays.pop("header").item())
@@ -64,5 +75,19 @@ def read_archive(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], dict[s
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
     except KeyError as error:
         raise InputError(f"{path} is no whole {kind} file: it lacks {error}.", remedy) from None
-    except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}.", remedy) from None
+
+
+def _arrays(content: io.BytesIO) -> dict[str, np.ndarray]:
+    # Damage makes zipfile, its decompressors and NumPy raise errors of a dozen unrelated types.
+    try:
+        with zipfile.ZipFile(content) as archive:
+            # NumPy can stop short of a member's end, where zip's own checksum is tested.
+            members = {name: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(member, allow_pickle=False)
+            for name, member in members.items()
+        }
+    except Exception as error:
+        raise ValueError(str(error) or type(error).__name__) from error

@@ -1,20 +1,15 @@
 """`catalog.parquet`: a catalogue, exactly, for a later command to read."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from afd_data.catalog import Catalog, Source
-from afd_data.errors import InputError
-from afd_data.store.atomic import whole_file
-from afd_data.store.formats import VERSIONS, check_version, to_json
+from afd_data.store.parquet import is_parquet_of, read_parquet, write_parquet
 
-_KEY = b"afd_catalog"
 # The prefixes keep a user's column named `price` or `product` apart from ours.
 _ATTRIBUTE = "attribute:"
 _EXTRA = "extra:"
@@ -32,7 +27,6 @@ def write_catalog(catalog: Catalog, path: Path) -> None:
     if catalog.extras is not None:
         columns |= {f"{_EXTRA}{name}": column for name, column in catalog.extras.items()}
     about = {
-        "format_version": VERSIONS["catalog"],
         "source": asdict(catalog.source),
         "index_name": catalog.price.index.name,
         "series_names": {name: column.name for name, column in series.items()},
@@ -48,37 +42,21 @@ def write_catalog(catalog: Catalog, path: Path) -> None:
         "default_effects": catalog.default_effects,
     }
     table = pa.table({name: pa.array(column) for name, column in columns.items()})
-    with whole_file(Path(path)) as scratch:
-        pq.write_table(table.replace_schema_metadata({_KEY: to_json(about)}), scratch)
+    write_parquet(Path(path), "catalog", about, table)
 
 
 def is_catalog_file(file: IO[bytes]) -> bool:
     """Tell whether `write_catalog` wrote this open file."""
-    try:
-        return _KEY in (pq.read_schema(file).metadata or {})
-    except (OSError, ValueError):
-        return False
+    return is_parquet_of("catalog", file)
 
 
 def read_catalog(path: Path) -> Catalog:
     """Read what `write_catalog` wrote."""
-    path = Path(path)
-    try:
-        with pq.ParquetFile(path) as file:
-            table = file.read()
-        metadata = table.schema.metadata or {}
-        about = json.loads(metadata.get(_KEY, b"{}"))
-        check_version("catalog", about.get("format_version"), path)
+    remedy = "Write it again with `afd validate SOURCE --out DIR`."
+    with read_parquet(Path(path), "catalog", remedy) as (about, frame):
         if about["format_version"] == 1:
             about |= _NEW_IN_FORMAT_2
-        return _catalog(table.to_pandas(), about)
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{path} is missing or damaged, so it cannot be read as a catalogue.",
-            "Write it again with `afd validate SOURCE --out DIR`.",
-        ) from error
+        return _catalog(frame, about)
 
 
 def _catalog(frame: pd.DataFrame, about: dict[str, Any]) -> Catalog:

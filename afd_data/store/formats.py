@@ -19,6 +19,7 @@ VERSIONS = {
     "policy state": 1,
     "config": 1,
     "sweep part": 1,
+    "sums": 1,
 }
 """Raising one of these needs a tested migration from every earlier version."""
 

@@ -5,11 +5,12 @@ import pytest
 
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.sources import load
 from afd_data.store import formats
 from afd_data.store.catalog_file import read_catalog, write_catalog
 
-IDS = pd.Index(["007", "7", "=A1"], name="product")
+IDS = pd.Index(["007", "7", "=A1"], dtype=TEXT, name="product")
 BARE = Catalog(
     attributes=pd.DataFrame(
         {
@@ -27,8 +28,8 @@ FULL = replace(
     source=Source("hm", "kaggle", "€", "Somebody's", "a part"),
     units=pd.Series([0.0, 1.5, 2.0], IDS, name="units"),
     days=7,
-    groups=pd.Series(["a", "a", "b"], IDS, name="family"),
-    extras=pd.DataFrame({"attribute:price": ["x", "", "None"]}, IDS),
+    groups=pd.Series(["a", "a", "b"], IDS, TEXT, name="family"),
+    extras=pd.DataFrame({"attribute:price": ["x", "", "None"]}, IDS, dtype=TEXT),
     dropped={"price is blank": 2},
     rejected=pd.DataFrame({"file": ["a"], "line": [3], "reason": ["b"], "value": ["NaN"]}),
     notes=("one",),

@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from afd_data._version import __version__
 from afd_data.errors import InputError
 from afd_data.sources.options import cache_folder
-from afd_data.store.atomic import whole_file
+from afd_data.store.parquet import read_parquet, write_parquet
 from afd_data.tables import limits
 from afd_data.tables.files import File, stamp_of
 
 FORMAT_VERSION = 3
 SMALLEST = limits.MB // 2
 """A smaller file is read again as quickly as its sums would be."""
-_KEY = b"afd_sums"
 
 
 class Entry(NamedTuple):
@@ -35,13 +33,10 @@ def fetch_sums(file: File | None, request: Any) -> Entry | None:
     """Return what `store_sums` stored for this request, unless the file has changed since."""
     if file is None or file.size < SMALLEST:
         return None
-    with (
-        suppress(OSError, ValueError, KeyError, TypeError, pa.ArrowException),
-        pq.ParquetFile(_path(file, request), page_checksum_verification=True) as stored,
-    ):
-        about = json.loads(stored.schema_arrow.metadata[_KEY])
-        if about.pop("fingerprint") == _fingerprint(file):
-            return Entry(stored.read().to_pandas(), about)
+    path = _path(file, request)
+    with suppress(InputError), read_parquet(path, "sums", remedy="") as (header, sums):
+        if header["fingerprint"] == _fingerprint(file):
+            return Entry(sums, json.loads(header["about"]))
     return None
 
 
@@ -49,13 +44,15 @@ def store_sums(file: File | None, request: Any, entry: Entry) -> None:
     """Store the sums, unless the file changed while they were made."""
     if file is None or file.size < SMALLEST or stamp_of(file.handle) != file.stamp:
         return
-    about = json.dumps(entry.about | {"fingerprint": _fingerprint(file)})
+    # As text, since the header is strict JSON, which would lose NaN.
+    header = {"about": json.dumps(entry.about), "fingerprint": _fingerprint(file)}
     table = pa.Table.from_pandas(entry.sums, preserve_index=False)
-    with suppress(OSError, InputError), whole_file(_path(file, request)) as scratch:
-        pq.write_table(
-            table.replace_schema_metadata({_KEY: about}),
-            scratch,
-            write_page_checksum=True,
+    with suppress(OSError, InputError):
+        write_parquet(
+            _path(file, request),
+            "sums",
+            header,
+            table,
             use_dictionary=False,
             write_statistics=False,
             compression="none",

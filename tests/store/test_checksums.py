@@ -1,0 +1,107 @@
+"""No flipped bit makes a stored file give other numbers."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import afd_data as afd
+from afd_data.errors import InputError
+from afd_data.store.archive import read_archive, write_archive
+from afd_data.store.catalog_file import write_catalog
+from afd_data.store.parquet import read_parquet, write_parquet
+from tests.conftest import ROOT
+
+STORED = ROOT / "tests/stored"
+
+
+def flips(path, n=200):
+    """Give the file one flipped bit at a time."""
+    content = path.read_bytes()
+    for bit in np.random.default_rng(0).choice(8 * len(content), n, replace=False):
+        damaged = bytearray(content)
+        damaged[bit // 8] ^= 1 << bit % 8
+        path.write_bytes(damaged)
+        yield
+
+
+def catalog_content(path):
+    catalog = afd.load(path)
+    return catalog.price.to_dict(), catalog.attributes.to_dict(), catalog.settings, catalog.source
+
+
+def market_content(path):
+    with read_archive(path, "market") as (header, arrays):
+        return header, {name: array.tolist() for name, array in arrays.items()}
+
+
+def assert_same_or_refused(path, content):
+    whole = content(path)
+    for _ in flips(path):
+        try:
+            assert content(path) == whole
+        except InputError as error:
+            assert path.name in error.cause
+
+
+def test_a_catalogue(tmp_path):
+    write_catalog(afd.load(STORED / "v2"), tmp_path / "catalog.parquet")
+    assert_same_or_refused(tmp_path / "catalog.parquet", catalog_content)
+
+
+def test_an_archive(tmp_path):
+    afd.save(afd.load_market(STORED / "v1"), tmp_path / "market.npz")
+    assert_same_or_refused(tmp_path / "market.npz", market_content)
+
+
+def test_an_archive_from_before_checksums(tmp_path):
+    path = tmp_path / "market.npz"
+    path.write_bytes((STORED / "v1/market.npz").read_bytes())
+    assert_same_or_refused(path, lambda path: afd.load_market(path).z.tolist())
+
+
+def test_a_damaged_market_is_named(cli, tmp_path):
+    afd.save(afd.synthetic_market(), tmp_path / "market.npz")
+    next(flips(tmp_path / "market.npz"))
+    outcome = cli("simulate", "--from", "market.npz")
+    assert outcome.code == 2
+    assert "market.npz is damaged" in outcome.err
+
+
+def test_other_tools_read_the_files(tmp_path):
+    write_archive(tmp_path / "a.npz", "market", {}, {"z": [1.5]})
+    with np.load(tmp_path / "a.npz") as arrays:
+        assert sorted(arrays) == ["format_version", "header", "z"]
+    write_parquet(tmp_path / "a.parquet", "catalog", {}, pa.table({"z": [1.5]}))
+    assert pd.read_parquet(tmp_path / "a.parquet")["z"].tolist() == [1.5]
+
+
+def test_a_parquet_file_of_another_kind_is_refused(tmp_path):
+    path = tmp_path / "a.parquet"
+    write_parquet(path, "sums", {}, pa.table({"z": [1.5]}))
+    with pytest.raises(InputError, match="not an afd catalog"), read_parquet(path, "catalog", ""):
+        pass
+
+
+def test_objects_are_never_pickled(tmp_path):
+    with pytest.raises(ValueError, match="pickle"):
+        write_archive(tmp_path / "a.npz", "market", {}, {"z": np.array([{}])})
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_damaged_sums_are_made_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("AFD_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("afd_data.sources.sales.cache.SMALLEST", 0)
+    rows = [f"p{i % 12},k{i % 3},{10 + i % 12},2" for i in range(120)]
+    (tmp_path / "sales.csv").write_text("\n".join(["sku,kind,price,quantity", *rows]))
+
+    def prices():
+        options = {"id": "sku", "price": "price", "units": "quantity"}
+        return sorted(afd.load(tmp_path / "sales.csv", **options).price)
+
+    prices()
+    (entry,) = (tmp_path / "cache/sums").iterdir()
+    whole = entry.read_bytes()
+    for _ in flips(entry, 5):
+        assert prices() == list(range(10, 22))
+        assert entry.read_bytes() == whole
