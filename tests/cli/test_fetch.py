@@ -66,7 +66,10 @@ def test_load_downloads_by_itself_with_a_token(kaggle, monkeypatch, capfd):
     ("fault", "code", "message"),
     [
         (401, 2, "did not accept the credentials"),
-        (403, 2, "has not accepted the rules"),
+        ((403, "You must accept this competition's rules"), 2, "has not accepted the rules"),
+        ((403, "Phone verification is required"), 2, "no verified phone number"),
+        ((403, "Permission 'competitions.participate' was denied"), 2, "does not allow"),
+        (403, 2, "A proxy, a firewall"),
         (404, 2, "has no file articles.csv"),
         (429, 2, "Wait 77 seconds"),
         (503, 1, "server failed (HTTP 503)"),
@@ -140,7 +143,6 @@ def test_a_killed_download_is_not_taken_for_whole(kaggle, tmp_path, monkeypatch)
             run.kill()
     assert "transactions_train.csv" not in cached(tmp_path)
     kaggle.fault = None
-    monkeypatch.setattr(download, "_ABANDONED_SECONDS", -1)
     assert load("hm").units.sum() == lines
     assert cached(tmp_path) == ["articles.csv", "transactions_train.csv"]
 
@@ -181,6 +183,30 @@ def test_credentials_in_files(tmp_path, monkeypatch, name, content, found):
     (tmp_path / ".kaggle").mkdir()
     (tmp_path / ".kaggle" / name).write_text(content)
     assert download.has_credentials() is found
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-8-sig"])
+@pytest.mark.parametrize("name", ["access_token", "kaggle.json"])
+def test_credentials_in_another_encoding(cli, kaggle, tmp_path, monkeypatch, name, encoding):
+    monkeypatch.delenv("KAGGLE_KEY")
+    path = tmp_path / "home" / ".kaggle" / name
+    path.parent.mkdir(parents=True)
+    content = {"access_token": KEY, "kaggle.json": json.dumps({"username": "a", "key": KEY})}
+    path.write_text(content[name], encoding)
+    outcome = cli("fetch", "hm")
+    assert (outcome.code, kaggle.calls) == (2, [])
+    assert f"{path} is saved as UTF-16 or with a byte order mark" in outcome.err
+    assert KEY not in outcome.err
+
+
+def test_a_download_needs_no_writable_home(cli, kaggle, tmp_path, monkeypatch):
+    # Not even root can make a folder under a file.
+    (tmp_path / "home").touch()
+    assert cli("fetch", "hm").code == 0
+    monkeypatch.delenv("AFD_CACHE_DIR")
+    outcome = cli("fetch", "hm")
+    assert outcome.code == 2
+    assert "Set AFD_CACHE_DIR" in outcome.err
 
 
 def test_an_unknown_name(cli):

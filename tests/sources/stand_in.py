@@ -38,6 +38,10 @@ class Handler(BaseHTTPRequestHandler):
             return self.answer(200, json.dumps(about).encode(), Content_Type="application/json")
         if not self.headers["Authorization"]:
             return self.answer(401)
+        if isinstance(kaggle.fault, tuple):
+            status, message = kaggle.fault
+            body = json.dumps({"code": status, "message": f"{message} {SIGNATURE}"})
+            return self.answer(status, body.encode(), Content_Type="application/json")
         if isinstance(kaggle.fault, int):
             return self.answer(kaggle.fault, SIGNATURE.encode(), Retry_After=77)
         if kaggle.fault == "silence":
@@ -79,7 +83,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Kaggle(ThreadingHTTPServer):
-    """Set `fault` to a status or to one of the handler's words. It hits the files `faulty`."""
+    """Set `fault` to a status, a status and a message, or a handler's word. It hits `faulty`."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)

@@ -3,68 +3,50 @@
 import errno
 import json
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
 from afd_data.errors import InputError
+from afd_data.sources.kaggle.credentials import check_encoding, config_folder, has_credentials
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.kaggle.failures import Outcome, download_error, no_credentials
-from afd_data.sources.options import LoadOptions, at_home
+from afd_data.sources.options import LoadOptions
+from afd_data.store.scratch import clear_abandoned, remove, scratch_path
 from afd_data.tables import limits
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.opening import foreign_format, read_table
 
-_SCRATCH = ".download-"
 _ABANDONED_SECONDS = 3600
 _SUFFIX_OF_MAGIC = {b"PK": ".zip", b"\x1f\x8b": ".gz"}
-
-
-def has_credentials() -> bool:
-    """Look where the client would, without importing it, which signs in."""
-    env = os.environ
-    if env.get("KAGGLE_API_TOKEN") or env.get("KAGGLE_API_V1_TOKEN"):
-        return True
-    home = at_home("~/.kaggle")
-    for name in ("access_token", "access_token.txt", "credentials.json"):
-        with suppress(OSError):
-            if (home / name).read_bytes().strip():
-                return True
-    folder = env.get("KAGGLE_CONFIG_DIR") or home
-    if folder == home and sys.platform == "linux" and not home.exists():
-        folder = Path(env.get("XDG_CONFIG_HOME") or at_home("~/.config"), "kaggle")
-    saved = {}
-    with suppress(OSError, ValueError, TypeError):
-        saved = dict(json.loads(Path(folder, "kaggle.json").read_bytes()))
-    return all(env.get(f"KAGGLE_{key.upper()}") or saved.get(key) for key in ("username", "key"))
 
 
 def fetch(dataset: Dataset, force: bool = False) -> Path:
     """Download whatever the cache lacks of `dataset`, and return its folder there."""
     folder = dataset.cache_folder
     present = {} if force else dataset.files_in(folder)
-    # Remove what killed downloads left, and spare any that may still be running.
-    for left in folder.glob(f"{_SCRATCH}*"):
+    clear_abandoned(folder)
+    # Earlier releases left their killed downloads under this name.
+    for left in folder.glob(".download-*"):
         with suppress(OSError):
             touched = max(path.stat().st_ctime for path in (left, *left.iterdir()))
             if time.time() - touched > _ABANDONED_SECONDS:
-                shutil.rmtree(left)
+                remove(left)
 
     for name in dataset.files:
         if name in present:
             continue
         if not has_credentials():
             raise no_credentials(dataset)
+        check_encoding()
+        scratch = scratch_path(folder / name)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as scratch:
-                _fetch_file(dataset, name, Path(scratch))
+            scratch.mkdir(parents=True)
+            _fetch_file(dataset, name, scratch)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise download_error(Outcome(failure="disk"), dataset, name, _timeout()) from error
@@ -72,6 +54,8 @@ def fetch(dataset: Dataset, force: bool = False) -> Path:
                 f"Cannot write to the cache folder {folder}: {error.strerror}.",
                 "Set AFD_CACHE_DIR to a folder that you can write to.",
             ) from error
+        finally:
+            remove(scratch)
     return folder
 
 
@@ -119,6 +103,9 @@ def _run_client(dataset: Dataset, name: str, scratch: Path) -> Outcome:
     # -P keeps this package's folder off the path, where its modules could shadow the client's.
     command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py")), json.dumps(job)]
     env = {key: value for key, value in os.environ.items() if not key.startswith("VERBOSE")}
+    if not os.path.isdir(config_folder()):  # noqa: PTH112 - never raises
+        # The client would create it on import, and fail where there is no writable home.
+        env["KAGGLE_CONFIG_DIR"] = str(scratch)
     console = Console(stderr=True, markup=False, highlight=False)
     console.print(f"Downloading {name} from Kaggle into {dataset.cache_folder}", soft_wrap=True)
     columns = (BarColumn(), DownloadColumn(), TimeRemainingColumn())

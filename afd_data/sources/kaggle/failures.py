@@ -48,15 +48,26 @@ def download_error(outcome: Outcome, dataset: Dataset, name: str, timeout: float
         case "refused":
             cause = f"Kaggle did not accept the credentials{detail}."
             remedy = f"They may have expired: {_SET_UP}."
-        case "forbidden" if dataset.is_competition:
+        case "rules":
             cause = f"Kaggle refused {name}{detail}: this account has not accepted the rules."
             remedy = (
                 f"Sign in, accept the competition's rules at {dataset.page}/rules and run this "
                 "again."
             )
+        case "unverified":
+            cause = f"Kaggle refused {name}{detail}: this account has no verified phone number."
+            remedy = "Verify one at https://www.kaggle.com/settings, and run this again."
+        case "blocked":
+            cause = f"The request for {name} was blocked{detail}, with no reason from Kaggle."
+            remedy = (
+                "A proxy, a firewall or a regional block may be in the way. Try another network, "
+                f"or {by_hand}."
+            )
         case "forbidden":
             cause = f"Kaggle does not allow this account to download {name}{detail}."
-            remedy = f"Check that it can open {dataset.page}"
+            remedy = f"Check that the token is current, and its account can open {dataset.page}"
+            if dataset.is_competition:
+                remedy += " and has joined the competition."
         case "absent":
             cause = f"Kaggle has no file {name} in {dataset.slug}{detail}."
             remedy = f"It may have moved. If you find it, {by_hand}."

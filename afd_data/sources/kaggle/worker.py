@@ -19,7 +19,8 @@ from typing import Any
 _FRUITLESS_TRIES = 3
 _TRANSIENT = ("stalled", "cut", "unreachable", "server")
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_FAILURE_OF_STATUS = {401: "refused", 403: "forbidden", 404: "absent", 429: "throttled"}
+_FAILURE_OF_STATUS = {401: "refused", 404: "absent", 429: "throttled"}
+_FAILURE_OF_WORD = {"rules": "rules", "phone": "unverified", "unauthenticated": "refused"}
 
 
 def _causes(error: BaseException | None, depth: int = 0) -> Iterator[BaseException]:
@@ -27,6 +28,18 @@ def _causes(error: BaseException | None, depth: int = 0) -> Iterator[BaseExcepti
         yield error
         for inner in (error.__cause__ or error.__context__, *error.args):
             yield from _causes(inner, depth + 1)
+
+
+def _why_forbidden(response: Any) -> str:
+    """Kaggle gives its reason in JSON. A 403 without any comes from something on the way."""
+    try:
+        message = json.dumps(response.json()).lower()
+    except ValueError:
+        return "blocked"
+    for word, failure in _FAILURE_OF_WORD.items():
+        if word in message:
+            return failure
+    return "forbidden"
 
 
 def _diagnose_status(response: Any) -> dict[str, Any]:
@@ -38,6 +51,8 @@ def _diagnose_status(response: Any) -> dict[str, Any]:
     if status in (401, 403) and response.history:
         return {"failure": "other", "detail": f"HTTP {status} from the file server"}
     failure = "server" if status >= 500 else _FAILURE_OF_STATUS.get(status, "other")
+    if status == 403:
+        failure = _why_forbidden(response)
     retry_after = response.headers.get("Retry-After", "")
     wait = int(retry_after) if retry_after.isdecimal() else None
     return {"failure": failure, "detail": f"HTTP {status}", "wait": wait}
