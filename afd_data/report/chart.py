@@ -2,13 +2,16 @@
 
 import io
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afd_data.wording import label
+from afd_data.errors import InputError
+from afd_data.wording import counted, label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
 COLOURS = (
@@ -16,6 +19,9 @@ COLOURS = (
     "#6A3D9A", "#8C510A", "#B2182B", "#35605A", "#999933", "#332288",
 )  # fmt: skip
 GREY = "#666666"
+
+Where = Axes | Sequence[Axes] | np.ndarray | None
+"""A plot's `ax`: axes of the caller's to draw in, or None for a new figure."""
 
 
 def plot_text(text: object, width: int = 40) -> str:
@@ -46,13 +52,7 @@ class Chart(Figure):
 
     def panels(self, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
         """Add a grid of axes in the house style, and return them row by row."""
-        grid = list(self.subplots(rows, columns, squeeze=False, **options).flat)
-        for axes in grid:
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.grid(color="#e6e6e6", linewidth=0.6)
-            axes.set_axisbelow(True)
-            axes.tick_params(labelsize=9)
-        return grid
+        return _styled(self.subplots(rows, columns, squeeze=False, **options))
 
     def png(self, dpi: int = 120) -> bytes:
         """Draw the figure, and return the bytes of a PNG file."""
@@ -65,3 +65,50 @@ class Chart(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.png(dpi=90)
+
+
+def start_plot(
+    table: pd.DataFrame,
+    data: object,
+    size: tuple[float, float],
+    ax: Where,
+    shape: tuple[int, int] = (1, 1),
+    **ratios: Any,
+) -> tuple[Chart, list[Axes]]:
+    """Return the figure to draw on, and its panels row by row.
+
+    With `ax` it is the caller's own figure. That gains `table`, but no footer, size or layout.
+    """
+    if ax is None:
+        chart = Chart(table, data, size)
+        return chart, chart.panels(*shape, **ratios)
+    grid = _styled(_fit_into(ax, shape, ratios))
+    figure = cast(Chart, grid[0].figure.figure)
+    figure.table = table
+    return figure, grid
+
+
+def _fit_into(ax: Where, shape: tuple[int, int], ratios: dict[str, Any]) -> np.ndarray:
+    """Return an Axes for each panel. A single subplot is divided among several."""
+    given = np.array(ax, dtype=object).ravel()
+    n_panels = shape[0] * shape[1]
+    if all(isinstance(axes, Axes) for axes in given):
+        if len(given) == n_panels:
+            return given
+        if len(given) == 1 and given[0].get_subplotspec() is not None:
+            cells = given[0].get_subplotspec().subgridspec(*shape, **ratios)
+            given[0].remove()
+            return cells.subplots(squeeze=False)
+    raise InputError(
+        f"This plot has {counted(n_panels, 'panel')}, and ax does not fit them.",
+        "Pass one matplotlib subplot, or an Axes for each panel.",
+    )
+
+
+def _styled(grid: np.ndarray) -> list[Axes]:
+    for axes in grid.flat:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=9)
+    return list(grid.flat)

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 from afd_data.additive import solver, validate
 from afd_data.catalog import Source
+from afd_data.errors import InputError
 from afd_data.report.validation import plots
 from afd_data.report.validation.folder import write_validation
 from afd_data.store.catalog_file import read_catalog
@@ -114,7 +116,8 @@ def test_the_page_works_offline_and_its_search_finds_levels(folder, open_page):
 
 
 def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):
-    ids = fit.catalog.attributes.reset_index().groupby("<i>$offer$")["product"].first()
+    by_offer = fit.catalog.attributes.reset_index().groupby("<i>$offer$", observed=True)
+    ids = by_offer["product"].first()
     gap = fit.explain(ids[HOSTILE[1]], ids[HOSTILE[3]])
     for name in set(plots.__all__) - {"curves"}:
         chart = getattr(plots, name)(gap if name == "waterfall" else fit)
@@ -124,6 +127,27 @@ def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):
         assert len(chart.table) > 0
         if name in ("coefficients", "waterfall"):
             assert any(r"\$5 off \$" in text for text in texts)
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_a_plot_draws_in_the_callers_axes(fit, name):
+    subject = fit.explain(*fit.catalog.price.index[:2]) if name == "waterfall" else fit
+    figure = Figure(figsize=(12, 7))
+    other, ax = figure.subplots(1, 2)
+    place = other.get_position().bounds
+    assert getattr(plots, name)(subject, ax=ax) is figure
+    assert len(figure.table) > 0 or name == "curves"
+    assert any(axes.has_data() or axes.texts for axes in figure.axes)
+    assert all(axes.get_position().x0 > 0.5 for axes in figure.axes[1:])
+    assert (other.has_data(), other.get_position().bounds, figure.texts) == (False, place, [])
+
+
+def test_a_plot_takes_an_axes_for_each_panel(fit):
+    axes = Figure().subplots(3)
+    with pytest.raises(InputError, match="has 2 panels"):
+        plots.importance(fit, ax=axes)
+    plots.importance(fit, ax=axes[1:])
+    assert [panel.has_data() for panel in axes] == [False, True, True]
 
 
 def test_levels_with_a_handful_of_products_stay_out_of_the_coefficient_plot():

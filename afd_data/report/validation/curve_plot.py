@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from afd_data.additive import PriceFit
 from afd_data.additive.log_prices import as_price, as_y
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.validation.answers import unit_name
 from afd_data.report.validation.style import BLUE, set_title, tick, unit_of
 
@@ -15,13 +15,15 @@ _WIDE_RANGE = 50
 """A quantity whose greatest value is this many times its least gets a logarithmic axis."""
 
 
-def curves(fit: PriceFit) -> Chart:
+def curves(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw each curve over the products, and beside it the price per unit.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`, on a catalogue that was loaded with `curve`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
 
     Returns
     -------
@@ -30,12 +32,13 @@ def curves(fit: PriceFit) -> Chart:
     """
     table = fit.curves
     if table.empty:
-        chart = Chart(table, fit.catalog.source, (9, 1))
-        chart.text(0.5, 0.6, "This fit has no curves. --curve COLUMN adds one.", ha="center")
+        chart, (axes,) = start_plot(table, fit.catalog.source, (9, 1), ax)
+        axes.text(0.5, 0.5, "This fit has no curves. --curve COLUMN adds one.", ha="center")
+        axes.set_axis_off()
         return chart
     by_attribute = table.groupby("attribute", sort=False)
-    chart = Chart(table, fit.catalog.source, (9, 0.3 + 3.2 * len(by_attribute)))
-    grid = chart.panels(len(by_attribute), 2)
+    size = (9, 0.3 + 3.2 * len(by_attribute))
+    chart, grid = start_plot(table, fit.catalog.source, size, ax, (len(by_attribute), 2))
     currency = unit_of(fit.catalog.source.currency)
     for (attribute, points), left, right in zip(by_attribute, grid[::2], grid[1::2], strict=True):
         unit = plot_text(unit_name(fit, attribute))

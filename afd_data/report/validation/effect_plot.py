@@ -12,7 +12,7 @@ from matplotlib.textpath import text_to_path
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import supported_levels
 from afd_data.additive.log_prices import LARGEST_LOG, as_percent
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.validation.amounts import Money
 from afd_data.report.validation.style import (
     effect_axis,
@@ -46,7 +46,7 @@ class _Panel:
     subtitle: str
 
 
-def coefficients(fit: PriceFit, top: int | None = None) -> Chart:
+def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> Chart:
     """Draw each attribute's highest and lowest effects, with 95% intervals.
 
     Levels with few products are left out, since chance gives them the largest effects.
@@ -57,6 +57,8 @@ def coefficients(fit: PriceFit, top: int | None = None) -> Chart:
         From `validate`. The twelve attributes that move prices most are drawn.
     top : int, optional
         How many levels to show at each end. The default is 7, or 4 with over four attributes.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
 
     Returns
     -------
@@ -72,10 +74,10 @@ def coefficients(fit: PriceFit, top: int | None = None) -> Chart:
     heights_in_rows = [len(panel.levels) + 0.2 for panel in panels]
     panels_height = _ROW_HEIGHT * sum(heights_in_rows) + _PANEL_GAP * (len(panels) - 1)
     height = panels_height + _TOP_MARGIN + _BOTTOM_MARGIN
-    chart = Chart(table, fit.catalog.source, (_WIDTH, height))
-    # Automatic layout measures each of the many labels six times, which doubles the drawing time.
-    chart.set_layout_engine(None)
-    grid = chart.panels(len(panels), height_ratios=heights_in_rows)
+    shape = (len(panels), 1)
+    chart, grid = start_plot(
+        table, fit.catalog.source, (_WIDTH, height), ax, shape, height_ratios=heights_in_rows
+    )
 
     money = Money.of(fit.catalog)
     left_labels = []
@@ -88,7 +90,11 @@ def coefficients(fit: PriceFit, top: int | None = None) -> Chart:
         set_title(axes, f"{plot_text(panel.attribute, 60)}\n")
         _remark(axes, panel.subtitle, at=(0, _TOP_EDGE), offset=(0, 5))
     grid[-1].set_xlabel(_axis_label(fit, table), size=9.5)
+    if ax is not None:
+        return chart
 
+    # Automatic layout measures each of the many labels six times, which doubles the drawing time.
+    chart.set_layout_engine(None)
     chart.subplots_adjust(
         left=(_widest(left_labels) + 0.2) / _WIDTH,
         right=1 - (_widest(right_labels) + 0.3) / _WIDTH,

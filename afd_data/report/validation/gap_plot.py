@@ -3,19 +3,21 @@
 import numpy as np
 
 from afd_data.additive.explanation import PriceGap
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.validation.amounts import Money
-from afd_data.report.validation.style import AMBER, label_rows, sign_colours, unit_of
+from afd_data.report.validation.style import AMBER, label_rows, set_title, sign_colours, unit_of
 from afd_data.report.validation.text import gap_headline
 
 
-def waterfall(gap: PriceGap) -> Chart:
+def waterfall(gap: PriceGap, *, ax: Where = None) -> Chart:
     """Draw the walk from product b's price to product a's, one attribute at a time.
 
     Parameters
     ----------
     gap : PriceGap
         From `fit.explain(a, b)`.
+    ax : Axes, optional
+        Where to draw. Its figure is returned, in place of a new one.
 
     Returns
     -------
@@ -25,8 +27,7 @@ def waterfall(gap: PriceGap) -> Chart:
     table = gap.steps()
     table.insert(0, "step", [*gap.parts["attribute"], "(unexplained)"])
     labels = _row_labels(gap)
-    chart = Chart(table, gap.source, (9, 1.3 + 0.48 * len(labels)))
-    (axes,) = chart.panels()
+    chart, (axes,) = start_plot(table, gap.source, (9, 1.3 + 0.48 * len(labels)), ax)
     rows = label_rows(axes, labels)
 
     # The first and the last bar are whole prices, and those between them are the steps.
@@ -52,7 +53,11 @@ def waterfall(gap: PriceGap) -> Chart:
     high = ends.max()
     room_for_amounts = 0.18 * (high - low)
     axes.set(xlim=(low, high + room_for_amounts), xlabel=f"Price{unit_of(gap.source.currency)}")
-    chart.suptitle(plot_text(gap_headline(gap), 110), x=0.01, ha="left", size=11)
+    headline = plot_text(gap_headline(gap), 110)
+    if ax is None:
+        chart.suptitle(headline, x=0.01, ha="left", size=11)
+    else:
+        set_title(axes, headline)
     return chart
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from afd_data.additive import PriceFit
 from afd_data.additive.verdict import THRESHOLDS, Verdict
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.validation.amounts import score
 from afd_data.report.validation.style import (
     AMBER,
@@ -29,13 +29,15 @@ _MODELS = {
 _ZONE_COLOURS = {"not additive": RED, "mostly additive": AMBER, "additive": GREEN}
 
 
-def verdict(fit: PriceFit) -> Chart:
+def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw held-out R² with and without interactions, and the additive share.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
 
     Returns
     -------
@@ -44,20 +46,23 @@ def verdict(fit: PriceFit) -> Chart:
     """
     table = pd.DataFrame({"model": list(_MODELS)})
     table["r2_heldout"] = table["model"].map(fit.verdict.r2_by_model)
-    chart = Chart(table, fit.catalog.source, (9, 2.6))
-    left, right = chart.panels(1, 2, width_ratios=(1, 1.25))
+    chart, (left, right) = start_plot(
+        table, fit.catalog.source, (9, 2.6), ax, (1, 2), width_ratios=(1, 1.25)
+    )
     _draw_scores(left, table["r2_heldout"])
     _draw_share(right, fit.verdict)
     return chart
 
 
-def importance(fit: PriceFit) -> Chart:
+def importance(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw how far each attribute moves prices, and what it adds that the others do not.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
 
     Returns
     -------
@@ -65,8 +70,8 @@ def importance(fit: PriceFit) -> Chart:
         A matplotlib figure. Its `table` is `fit.importance`, the largest effects first.
     """
     table = ranked_importance(fit)
-    chart = Chart(table, fit.catalog.source, (9, 1.5 + 0.32 * len(table)))
-    left, right = chart.panels(1, 2)
+    height = 1.5 + 0.32 * len(table)
+    chart, (left, right) = start_plot(table, fit.catalog.source, (9, height), ax, (1, 2))
 
     rows = label_rows(left, [plot_text(name, 32) for name in table["attribute"]])
     left.barh(rows, table["mean_abs_effect"], height=0.6, color=BLUE)

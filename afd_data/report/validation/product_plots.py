@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from afd_data.additive import PriceFit
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.validation.style import (
     BLUE,
     effect_axis,
@@ -32,13 +32,15 @@ class _Limits(NamedTuple):
     high: float
 
 
-def shap(fit: PriceFit) -> Chart:
+def shap(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw each attribute's SHAP values, with a dot for each product, coloured by its price.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`. At most 4,000 products and twelve attributes are drawn.
+    ax : Axes, optional
+        Where to draw. Its figure is returned, in place of a new one.
 
     Returns
     -------
@@ -48,8 +50,8 @@ def shap(fit: PriceFit) -> Chart:
     sample = _sample(fit)
     attributes = leading_attributes(fit)
     table = fit.shap_values[attributes].iloc[sample]
-    chart = Chart(table, fit.catalog.source, (9, max(2.8, 1.4 + 0.65 * len(attributes))))
-    (axes,) = chart.panels()
+    height = max(2.8, 1.4 + 0.65 * len(attributes))
+    chart, (axes,) = start_plot(table, fit.catalog.source, (9, height), ax)
     label_rows(axes, [plot_text(name, 32) for name in attributes])
 
     limits = _shap_limits(table)
@@ -62,7 +64,7 @@ def shap(fit: PriceFit) -> Chart:
         dots = axes.scatter(
             values, heights, s=size, c=price_rank, vmin=0, vmax=1, linewidths=0, alpha=0.8
         )
-    colour_bar = chart.colorbar(dots, ax=axes, aspect=25, pad=0.02)
+    colour_bar = axes.figure.colorbar(dots, ax=axes, aspect=25, pad=0.02)
     colour_bar.set_ticks([0.02, 0.98], labels=["cheapest", "dearest"], size=9)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set(xlim=limits, xlabel=f"What the attribute adds to {effect_axis(fit)}")
@@ -75,13 +77,15 @@ def shap(fit: PriceFit) -> Chart:
     return chart
 
 
-def predicted(fit: PriceFit) -> Chart:
+def predicted(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw actual prices against those predicted without the product.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`. At most 4,000 products are drawn.
+    ax : Axes, optional
+        Where to draw. Its figure is returned, in place of a new one.
 
     Returns
     -------
@@ -90,8 +94,7 @@ def predicted(fit: PriceFit) -> Chart:
     """
     table = pd.DataFrame({"predicted": fit.heldout_prices, "price": fit.catalog.price})
     table = table.iloc[_sample(fit)]
-    chart = Chart(table, fit.catalog.source, (6.4, 5.6))
-    (axes,) = chart.panels()
+    chart, (axes,) = start_plot(table, fit.catalog.source, (6.4, 5.6), ax)
     limits = _scale_to_prices(axes, table["price"])
 
     crowded = len(table) > _MANY_DOTS
@@ -115,13 +118,15 @@ def predicted(fit: PriceFit) -> Chart:
     return chart
 
 
-def residuals(fit: PriceFit) -> Chart:
+def residuals(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw the size and direction of the misses, from the cheapest products to the dearest.
 
     Parameters
     ----------
     fit : PriceFit
         From `validate`.
+    ax : Axes, optional
+        Where to draw. Its figure is returned, in place of a new one.
 
     Returns
     -------
@@ -129,8 +134,7 @@ def residuals(fit: PriceFit) -> Chart:
         A matplotlib figure. Its `table` is `fit.diagnostics.bands`.
     """
     table = fit.diagnostics.bands
-    chart = Chart(table, fit.catalog.source, (9, 3.4))
-    (axes,) = chart.panels()
+    chart, (axes,) = start_plot(table, fit.catalog.source, (9, 3.4), ax)
     axes.use_sticky_edges = False
 
     bands = np.arange(len(table))
