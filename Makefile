@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+OLDEST ?= .venv-oldest
+JOBS ?= 2
+
+.PHONY: demo test test-oldest lint install
 
 demo: .venv/.installed
 	$(BIN)/afd validate dunnhumby --edition bundled --out runs/demo-validate
@@ -12,7 +15,16 @@ demo: .venv/.installed
 	@echo "  runs/demo-simulate/report.html   which learning rule prices best?"
 
 test: .venv/.installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n $(JOBS)
+
+# Each dependency at the lower bound in pyproject.toml. They all have wheels for Python 3.11 and 3.12.
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install -q uv
+	$(OLDEST)/bin/uv pip compile -q pyproject.toml --python $(OLDEST)/bin/python \
+		--resolution lowest-direct --no-deps -o $(OLDEST)/oldest.txt
+	$(OLDEST)/bin/uv pip install -q --python $(OLDEST)/bin/python -c $(OLDEST)/oldest.txt -e '.[dev]'
+	$(OLDEST)/bin/pytest -q -n $(JOBS)
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

@@ -2,10 +2,14 @@
 
 import math
 import re
+import shlex
+import sys
 from collections.abc import Iterable
 
 # Control characters drive a terminal, and direction marks reorder the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+_BARE_ON_WINDOWS = re.compile(r"[\w.:/\\=+-]+")
 
 DASH = "–"
 
@@ -53,6 +57,22 @@ def flag(option: str) -> str:
     if option == "attributes":
         return "--attribute"
     return "--" + option.replace("_", "-")
+
+
+def shell_line(words: Iterable[object]) -> str:
+    """Join a command's words, quoted for this system's shell."""
+    if sys.platform == "win32":
+        return " ".join(_windows_word(str(word)) for word in words)
+    return shlex.join(str(word) for word in words)
+
+
+def _windows_word(word: str) -> str:
+    """Use double quotes, which both cmd and PowerShell take."""
+    if _BARE_ON_WINDOWS.fullmatch(word):
+        return word
+    # Backslashes before a quote would escape it, so they are doubled.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def number(value: float | None, digits: int = 3) -> str:

@@ -8,6 +8,7 @@ from afd_data.additive.identification import FRAGILE, ZERO_BY_CONVENTION, identi
 from afd_data.additive.log_prices import as_percent
 from afd_data.additive.model import Model
 from afd_data.design import BEND, Design
+from afd_data.frames import TEXT
 
 
 def coefficient_table(model: Model, price: np.ndarray, log: bool) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def coefficient_table(model: Model, price: np.ndarray, log: bool) -> pd.DataFram
         q_value=q_value,
         n_effective=identification.n_effective,
         mean_price=_level_means(effects.design, price),
-        note=pd.array(note, dtype="str"),
+        note=pd.array(note, dtype=TEXT),
     )
     if log:
         with np.errstate(over="ignore"):

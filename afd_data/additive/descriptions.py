@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog
+from afd_data.frames import TEXT
 from afd_data.sources.levels import level_text
 
 _LONGEST_NAME = 60
@@ -36,12 +37,12 @@ def product_names(catalog: Catalog, products: pd.Index) -> list[str]:
     parts = catalog.attributes.loc[products].astype(object)
     for name in catalog.attributes.select_dtypes("number"):
         unit = catalog.measures.get(name)
-        numbers = parts[name].map(level_text).astype("str")
+        numbers = parts[name].map(level_text).astype(TEXT)
         parts[name] = numbers + f" {unit}" if unit else f"{name} " + numbers
 
     for name in telling_columns(catalog)[:1]:
         assert catalog.extras is not None
-        values = pd.Series(catalog.extras[name].dropna().unique()).astype("str")
+        values = pd.Series(catalog.extras[name].dropna().unique()).astype(TEXT)
         is_name = len(values) > len(catalog) / 5 and values.str.contains(_WORD).mean() > 0.8
         texts = catalog.extras.loc[products, [name]].astype(object)
         parts = texts if is_name else pd.concat([parts, texts], axis=1)
@@ -70,7 +71,7 @@ def telling_columns(catalog: Catalog, text: str = "") -> list[str]:
     words = text.casefold().split()
     drawbacks = {}
     for name, column in catalog.extras.items():
-        values = pd.Series(column.dropna().unique()).astype("str").str.casefold()
+        values = pd.Series(column.dropna().unique()).astype(TEXT).str.casefold()
         if len(values) <= 1:
             continue
         is_code = values.str.isdigit().all()

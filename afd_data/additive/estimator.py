@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from afd_data.additive.effects import fit_effects
+from afd_data.additive.estimator_input import as_prices, as_table
 from afd_data.additive.log_prices import as_price, as_y
 from afd_data.additive.model import Model, check_kind, choose_pooling
 from afd_data.additive.new_products import add_up
 from afd_data.design import encode
 from afd_data.errors import InputError, did_you_mean
 from afd_data.sources.new_products import read_attributes
+
+INAPPLICABLE_CHECKS = {"check_fit1d": "A one-dimensional X is a single attribute."}
+"""For the `expected_failed_checks` of scikit-learn's `check_estimator`."""
 
 
 class AdditivePriceModel(RegressorMixin, BaseEstimator):
@@ -61,7 +64,7 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame or array of shape (products, attributes)
-            Each product's attributes.
+            Each product's attributes. A polars or Arrow table counts as a DataFrame.
         y : array of shape (products,)
             Their prices, which must be finite; with `log`, also positive.
 
@@ -70,9 +73,8 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         AdditivePriceModel
             This model, fitted.
         """
-        table = pd.DataFrame(X)
-        price = np.asarray(y, dtype=float)
-        self._check_prices(table, price)
+        table = as_table(X)
+        price = as_prices(y, table, self.log)
         names = [str(name) for name in table.columns]
         measures = dict.fromkeys(self._quantities(names), "")
         attributes = read_attributes(table, names, measures)
@@ -104,28 +106,12 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
             Prices. Without `log`, a sum of effects can be zero or less.
         """
         check_is_fitted(self)
-        table = pd.DataFrame(X)
-        if isinstance(X, np.ndarray) and table.shape[1] == self.n_features_in_:
-            table.columns = self.feature_names_in_
+        table = as_table(X, list(self.feature_names_in_))
         sums = add_up(self._effects, table)
         for doubt in sums.doubts:
             if doubt.unseen:
                 warnings.warn(doubt.warning(), stacklevel=2)
         return as_price(sums.y, self._fitted_logs)
-
-    def _check_prices(self, table: pd.DataFrame, price: np.ndarray) -> None:
-        if table.empty or price.shape != (len(table),):
-            raise InputError(
-                f"X has shape {table.shape} and y has shape {price.shape}.",
-                "Give at least one product and one attribute, and one price for each row of X.",
-            )
-        usable = np.isfinite(price)
-        faults = "missing, infinite"
-        if self.log:
-            usable &= price > 0
-            faults += " or not positive"
-        if not usable.all():
-            raise InputError(f"Some prices are {faults}.", "Drop those products first.")
 
     def _quantities(self, columns: list[str]) -> list[str]:
         """Return `numeric` as a list of names, or refuse one that is not among the columns."""

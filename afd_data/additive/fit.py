@@ -294,7 +294,8 @@ class PriceFit:
         Returns
         -------
         shap.Explanation
-            Products × attributes, in the catalogue's row order.
+            Products × attributes, in the catalogue's row order. `display_data` has the levels,
+            and `data` a number for each.
         """
         return interop.to_shap(self.shap_values, self.base_value, self.catalog.attributes)
 

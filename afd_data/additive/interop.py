@@ -52,10 +52,15 @@ def to_shap(values: pd.DataFrame, base: float, attributes: pd.DataFrame) -> Any:
     """Wrap the contributions, which are a linear model's exact SHAP values."""
     import shap
 
+    # shap's plots compute with `data`, and take their labels from `display_data`.
+    numbers = attributes.copy()
+    for name in attributes.select_dtypes(exclude="number"):
+        numbers[name] = attributes[name].astype("category").cat.codes
     return shap.Explanation(
         values.to_numpy(copy=True),
         base_values=np.full(len(values), base),
-        data=attributes.to_numpy(dtype=object),
+        data=numbers.to_numpy(dtype=float),
+        display_data=attributes.to_numpy(dtype=object),
         feature_names=list(values.columns),
     )
 

@@ -12,6 +12,7 @@ from afd_data.additive.model import Model
 from afd_data.additive.new_products import Doubt, add_up
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError
+from afd_data.frames import TEXT, as_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ def price_new_products(
     coverage: float,
 ) -> NewPrices:
     """Price `products`, given the `left_out` prediction of each price in the catalogue."""
+    products = as_pandas(products)
     if not isinstance(products, pd.DataFrame):
         raise InputError(
             f"predict takes a DataFrame, not {type(products).__name__}.",
@@ -83,7 +85,7 @@ def price_new_products(
         table=pd.DataFrame(columns, index=products.index),
         base=base,
         reasons=reasons,
-        cautions=pd.Series(cautions, index=products.index, dtype="str").str.strip(),
+        cautions=pd.Series(cautions, index=products.index, dtype=TEXT).str.strip(),
         warnings=messages,
     )
 

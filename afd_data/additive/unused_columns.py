@@ -11,6 +11,7 @@ from afd_data.additive.heldout import HeldOut, hold_out
 from afd_data.additive.verdict import judge
 from afd_data.catalog import MISSING, Catalog
 from afd_data.design import Design, encode, is_quantity
+from afd_data.frames import TEXT
 
 REFITTED_COLUMNS = 3
 _LEAST_SHARE_OF_BEST = 0.1
@@ -74,7 +75,7 @@ def _candidates(catalog: Catalog) -> dict[str, pd.Series]:
 
 def _as_attribute(column: pd.Series) -> pd.Series:
     """Read an unused column as levels, or as a quantity if it is many different numbers."""
-    levels = column.astype("str").fillna(MISSING).astype("category")
+    levels = column.astype(TEXT).fillna(MISSING).astype("category")
     labels = levels.cat.categories
     has_few_values = len(labels) <= max(BANDS, len(column) / 10)
     if has_few_values or _NAME_OF_A_CODE.search(str(column.name)):

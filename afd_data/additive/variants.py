@@ -13,6 +13,7 @@ import pandas as pd
 from afd_data.additive.effects import Effects
 from afd_data.additive.verdict import LEAST_PRODUCTS
 from afd_data.catalog import MISSING, Catalog
+from afd_data.frames import TEXT
 
 _MEAN_SIZES = (1.5, 25)
 """How many products a model has on average, at the least and at the most."""
@@ -58,7 +59,7 @@ def _candidates(catalog: Catalog) -> Iterator[tuple[str, pd.Series]]:
     names = {"the ids": catalog.price.index.to_series()}
     if catalog.extras is not None:
         for name in sorted(catalog.extras):
-            column = catalog.extras[name].astype("str")
+            column = catalog.extras[name].astype(TEXT)
             yield f"the column {name}", column
             if column.nunique() > len(column) / _MEAN_SIZES[0]:
                 names[f"the column {name}"] = column

@@ -19,7 +19,7 @@ from afd_data.market.synthetic import synthetic_market
 from afd_data.simulation.plan import DEFAULT_HORIZON, DEFAULT_SEEDS, Parameters, Policies, make_plan
 from afd_data.simulation.result import SimulationResult, leagues_of
 from afd_data.simulation.run import run_plans
-from afd_data.simulation.workers import Workers
+from afd_data.simulation.workers import Workers, as_workers
 
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
@@ -127,7 +127,7 @@ def sweep(
     seed: int = 0,
     parameters: Parameters | None = None,
     tune: bool = False,
-    workers: Workers | None = None,
+    workers: Workers | int | None = None,
 ) -> SweepResult:
     """Simulate every combination of some assumptions, to see whether the ranking survives them.
 
@@ -154,7 +154,7 @@ def sweep(
         Changes to the policies' defaults, as in `{"adept": {"step": 0.1}}`.
     tune : bool, default False
         First search each policy's parameters in each scenario, on separate seeds.
-    workers : Workers, optional
+    workers : int or Workers, optional
         Where the run happens. By default, on every core if it is long enough to gain.
 
     Returns
@@ -175,7 +175,7 @@ def sweep(
         "market": markets[0].settings.model_dump(exclude=set(over)),
         "sweep": {name: list(values) for name, values in over.items()},
     }
-    results = run_plans(plans, workers or Workers(), tune=tune)
+    results = run_plans(plans, as_workers(workers), tune=tune)
     return SweepResult(tuple(scenarios), tuple(results), settings, source)
 
 

@@ -6,6 +6,8 @@ It takes two passes over the cells: one for p and the sums over it, and one for 
 in groups of `WIDTH`, one a lane, so a vector here is an array of the shape (size, WIDTH).
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +52,15 @@ class PackedDemands(NamedTuple):
     """(groups, cells × rank, WIDTH)"""
 
 
-@njit(cache=True, nogil=True)
+def _compiled(function: Callable[..., None]) -> Any:
+    """Compile on first use, and keep the result on disk if numba has anywhere to write."""
+    kernel = njit(nogil=True)(function)
+    with suppress(RuntimeError):
+        kernel.enable_caching()
+    return kernel
+
+
+@_compiled
 def demand_kernel(
     cell_fields: tuple,
     values: np.ndarray | None,

@@ -57,7 +57,7 @@ def get(_: Any, array: Any, row: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, array, *arguments)
-        return builder.load(address, align=8, typ=_VECTOR)
+        return builder.load(address, align=8)
 
     return _LANES(array, types.intp), code
 

@@ -11,6 +11,7 @@ from pyarrow.csv import WriteOptions
 from pyarrow.csv import write_csv as write_rows
 
 from afd_data.catalog import Catalog
+from afd_data.frames import TEXT
 from afd_data.store.formats import to_json
 
 _FORMULA = r"^(?:[\t\r\n]|[\s\xa0]*[-=+@＝＋－＠])"
@@ -41,7 +42,7 @@ def write_summary(summary: dict[str, Any], folder: Path) -> None:
 def _header_line(names: pd.Index) -> str:
     """Write the names with quotes only where they are needed; pyarrow would quote them all."""
     line = io.StringIO()
-    csv.writer(line).writerow(_escape_formulas(pd.Series(names, dtype="str")))
+    csv.writer(line).writerow(_escape_formulas(pd.Series(names, dtype=TEXT)))
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
@@ -49,7 +50,7 @@ def _arrow_column(column: pd.Series) -> pa.Array:
     holds_numbers = column.dtype.kind in "iuf"
     if holds_numbers:
         return pa.array(column)
-    return pa.array(_escape_formulas(column.astype("str")))
+    return pa.array(_escape_formulas(column.astype(TEXT)))
 
 
 def _escape_formulas(text: pd.Series) -> pd.Series:

@@ -19,7 +19,7 @@ from afd_data.simulation.plan import (
 from afd_data.simulation.records import Benchmarks, PolicyRecord
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.tuning import tuned
-from afd_data.simulation.workers import Workers, run_parts
+from afd_data.simulation.workers import Workers, as_workers, run_parts
 
 
 def simulate(
@@ -32,7 +32,7 @@ def simulate(
     seed: int = 0,
     parameters: Parameters | None = None,
     tune: bool = False,
-    workers: Workers | None = None,
+    workers: Workers | int | None = None,
 ) -> SimulationResult:
     """Run pricing policies on a market, and measure the revenue that each one misses.
 
@@ -55,7 +55,7 @@ def simulate(
         Changes to the policies' defaults, as in `{"adept": {"step": 0.1}}`.
     tune : bool, default False
         First search each policy's parameters on this market, on separate seeds.
-    workers : Workers, optional
+    workers : int or Workers, optional
         Where the run happens. By default, on every core if it is long enough to gain.
 
     Returns
@@ -64,7 +64,7 @@ def simulate(
         Its `summary` ranks the policies in each regime.
     """
     plan = make_plan(market, regime, policies, parameters, horizon=horizon, seeds=seeds, seed=seed)
-    (result,) = run_plans([plan], workers or Workers(), tune=tune)
+    (result,) = run_plans([plan], as_workers(workers), tune=tune)
     return result
 
 

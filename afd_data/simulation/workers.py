@@ -1,7 +1,9 @@
 """Where parts run: in this process, across its cores, or on a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import cloudpickle
 import joblib
 
 from afd_data.errors import InputError
+from afd_data.simulation.lifeline import end_with
 from afd_data.simulation.part_file import part_path, read_part, write_part
 from afd_data.simulation.parts import Part
 from afd_data.simulation.records import Record
@@ -46,6 +49,17 @@ class Workers:
             raise InputError(f"jobs cannot be {self.jobs}.", "Give 1 or more, or -1 for all cores.")
 
 
+def as_workers(workers: Workers | int | None) -> Workers:
+    """Take a number for that many processes."""
+    if isinstance(workers, Workers):
+        return workers
+    if workers is None:
+        return Workers()
+    if isinstance(workers, Integral):
+        return Workers(jobs=int(workers))
+    raise InputError(f"workers cannot be {workers!r}.", "Give a number of processes, or a Workers.")
+
+
 def run_parts(parts: Sequence[Part], workers: Workers) -> dict[Part, Any]:
     """Return each part's record: a `PolicyRecord` if it has a policy, and else `Benchmarks`."""
     records: dict[Part, Record] = {}
@@ -77,7 +91,13 @@ def _as_finished(parts: Sequence[Part], workers: Workers) -> Iterator[tuple[int,
     jobs = min(joblib.effective_n_jobs(wanted), len(parts))
     if jobs <= 1:
         return enumerate(part.run() for part in parts)
-    pool = joblib.Parallel(jobs, batch_size=1, return_as="generator_unordered")
+    pool = joblib.Parallel(
+        jobs,
+        batch_size=1,
+        return_as="generator_unordered",
+        initializer=end_with,
+        initargs=(os.getpid(),),
+    )
     task = joblib.delayed(_run_pickled)
     return pool(task(position, _pickled(part)) for position, part in enumerate(parts))
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.sources import limits
 from afd_data.sources.checks import require_prices_to_compare
 from afd_data.sources.choosing.tables import with_choices
@@ -65,7 +66,7 @@ def assemble(
     if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
         ledger.note(f"Only the first {most_listed:,} dropped rows of each kind are listed.")
     facts = products.facts
-    index = pd.Index(facts["id"], dtype="str", name="product")
+    index = pd.Index(facts["id"], dtype=TEXT, name="product")
     return Catalog(
         attributes=pd.DataFrame(levels | dict(quantities.items())).set_axis(index),
         price=facts["price"].set_axis(index),

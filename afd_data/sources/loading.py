@@ -9,6 +9,7 @@ import pandas as pd
 
 from afd_data.catalog import Catalog
 from afd_data.errors import InputError, NeedsOption, did_you_mean
+from afd_data.frames import as_pandas
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.kaggle import download
@@ -33,7 +34,7 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
     ----------
     source
         "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a folder that
-        `afd validate --out` wrote, a DataFrame, or a Catalog.
+        `afd validate --out` wrote, a pandas, polars or Arrow table, or a Catalog.
     data_dir
         A folder that holds a named data set's Kaggle files.
     edition
@@ -109,6 +110,7 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
         If the source cannot be read, or can be read in two ways.
     """
     chosen = parse_settings(LoadOptions, options)
+    source = as_pandas(source)
     try:
         return _load(source, chosen)
     except NeedsOption as error:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.catalog import Catalog
+from afd_data.frames import TEXT
 from afd_data.settings import parse_settings
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.aliases import other_name
@@ -157,7 +158,7 @@ def _prices(
 
 
 def _ids(rows: pd.DataFrame, column: str | None, file: str, ledger: Ledger) -> pd.Index:
-    ids = pd.Series(np.arange(1, len(rows) + 1)).astype("str")
+    ids = pd.Series(np.arange(1, len(rows) + 1)).astype(TEXT)
     label = "their row's number"
     if column is not None:
         written = read_ids(rows[column], file)
@@ -167,4 +168,4 @@ def _ids(rows: pd.DataFrame, column: str | None, file: str, ledger: Ledger) -> p
         else:
             ledger.warn(f"{quoted(column)} in {file} has blank or repeated ids, so it is not used.")
     ledger.note(f"The products of {file} go by {label}.")
-    return pd.Index(ids, dtype="str", name="product")
+    return pd.Index(ids, dtype=TEXT, name="product")

@@ -3,7 +3,6 @@
 import codecs
 import datetime as dt
 import os
-import shlex
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,7 +14,7 @@ from afd_data.errors import InputError
 from afd_data.sources.columns import vocabulary
 from afd_data.tables.request import Request
 from afd_data.tables.values.survey import NumberChoices
-from afd_data.wording import flag
+from afd_data.wording import flag, shell_line
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
@@ -168,4 +167,4 @@ def command(source: str | None, options: dict[str, Any]) -> str:
         values = value if isinstance(value, list) else [value]
         for one in values:
             words += [flag(name), "tab" if one == "\t" else str(one)]
-    return shlex.join(words)
+    return shell_line(words)

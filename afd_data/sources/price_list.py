@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from afd_data.frames import TEXT
 from afd_data.sources import checks
 from afd_data.sources.amounts import AmountReader
 from afd_data.sources.choosing.conditions import Condition, parse_conditions, with_columns
@@ -91,7 +92,7 @@ def read_prices(
     amounts = reader.amounts(parsed, styles, ~is_total, ledger, allow_unsold=not roles.sales)
 
     facts = pd.DataFrame(index=rows.index)
-    facts["id"] = numbers[is_chosen].astype("str")
+    facts["id"] = numbers[is_chosen].astype(TEXT)
     facts["price"] = unit_price(amounts.money, amounts.units) if roles.sales else amounts.money
     if roles.units:
         facts["units"] = amounts.units

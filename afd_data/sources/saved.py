@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog
+from afd_data.frames import TEXT
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
 from afd_data.sources.choosing.tables import chosen_rows, without_rare
@@ -100,7 +101,7 @@ def _as_products(catalog: Catalog) -> Products:
         facts["units"] = catalog.units.to_numpy()
     columns = pd.concat([catalog.attributes, catalog.extras], axis=1).set_axis(lines)
     for name in columns.columns.difference(_quantities(catalog)):
-        columns[name] = columns[name].astype("str").fillna("").replace(MISSING, "")
+        columns[name] = columns[name].astype(TEXT).fillna("").replace(MISSING, "")
     return Products(
         str(catalog.source), facts, columns, days=catalog.days, measures=catalog.measures
     )

@@ -4,6 +4,7 @@ import pandas as pd
 
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.sources import checks
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import without_rare
@@ -47,7 +48,7 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
     lines = range(1, len(frame) + 1)
     labels = None
     if frame.index.nlevels == 1 and frame.index.is_unique:
-        ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype="str")
+        ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype=TEXT)
         if ids.is_unique and (ids != "").all():
             labels = ids
     if any(name is not None and name not in frame.columns for name in frame.index.names):

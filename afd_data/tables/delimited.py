@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from afd_data.errors import InputError
+from afd_data.frames import TEXT, from_arrow
 from afd_data.tables import limits
 from afd_data.tables.decoding import Decoder
 from afd_data.tables.files import File
@@ -34,7 +35,6 @@ _ARROW_BYTES = limits.MB
 """What Arrow splits at a time. It stays in the processor's cache until it is columns."""
 _DECLARATION = re.compile(r'"?sep=(?P<separator>.)"?[,;\t]*\s*', re.IGNORECASE)
 """A spreadsheet's first line, such as `sep=;`."""
-_TEXT = pd.api.types.pandas_dtype("str")
 
 
 class DelimitedTable(Table):
@@ -190,7 +190,7 @@ class DelimitedTable(Table):
             ends_within_quotes = lines[-1].count(b'"') % 2 == 1
             if len(lines) != len(table) or ends_within_quotes:
                 return None
-        cells = {name: pd.arrays.ArrowStringArray(table[name], dtype=_TEXT) for name in columns}
+        cells = {name: from_arrow(table[name]).array for name in columns}
         batch = pd.DataFrame(cells, copy=False)
         if empty_rows(batch).any():
             return None
@@ -224,9 +224,9 @@ class DelimitedTable(Table):
             rows[line] = [cells[position] for position in positions]
         for word, rejected in (("more", too_long), ("fewer", too_short)):
             reason = f"row has {word} cells than the header"
-            ledger.reject(self.name, reason, pd.Series(rejected, dtype="str"))
+            ledger.reject(self.name, reason, pd.Series(rejected, dtype=TEXT))
         index = pd.Index(list(rows), dtype="int64")
-        return pd.DataFrame(list(rows.values()), index, list(columns), dtype="str"), n_lines
+        return pd.DataFrame(list(rows.values()), index, list(columns), dtype=TEXT), n_lines
 
 
 def guessed_encoding(file: str, encoding: str) -> str:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import column_names
@@ -70,5 +71,5 @@ def _column(array: pa.Array) -> pd.Series:
         return pd.Series(pd.arrays.ArrowExtensionArray(array))
     column = array.to_pandas(date_as_object=False)
     if column.dtype == object:
-        column = column.astype("str")
+        column = column.astype(TEXT)
     return standard_column(column)

@@ -5,7 +5,6 @@ Each command imports the library inside its function, so that `afd --help` answe
 
 import atexit
 import gc
-import io
 import os
 import sys
 from typing import Annotated
@@ -17,6 +16,7 @@ from afd_cli.fetch import fetch
 from afd_cli.predict import predict
 from afd_cli.products import products
 from afd_cli.reproduce import reproduce
+from afd_cli.signs import spell_missing_signs
 from afd_cli.simulate import simulate
 from afd_cli.terminal import complain
 from afd_cli.validate import validate
@@ -55,9 +55,7 @@ def run(args: list[str] | None = None) -> None:
     # again at exit, would take a tenth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # An ASCII terminal, or a pipe on Windows, cannot show every sign.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    spell_missing_signs()
     try:
         app(args, prog_name="afd")
     except Exception as error:

@@ -1,7 +1,6 @@
 """A validation in plain words. The terminal and the page say the same sentences."""
 
 import math
-import shlex
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from afd_data.additive.inference import FALSE_DISCOVERY_RATE, count_discoveries
 from afd_data.additive.verdict import INFORMATIVE_R2, LEAST_PRODUCTS, THRESHOLDS, best_r2
 from afd_data.catalog import Catalog
 from afd_data.report.validation.amounts import Money, p_value, score
-from afd_data.wording import counted, label, percent
+from afd_data.wording import counted, label, percent, shell_line
 
 HEADLINES = {
     "additive": "Prices are additive",
@@ -146,7 +145,7 @@ def _missing_curves(fit: PriceFit, gains: pd.DataFrame) -> list[str]:
     name = best["attribute_a"]
     return [
         f"The effect of {name} is not a straight line: a curve adds {score(best['r2_gain'])} to "
-        f"the held-out R². Try --curve {shlex.quote(name)}."
+        f"the held-out R². Try --curve {shell_line([name])}."
     ]
 
 

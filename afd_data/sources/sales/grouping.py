@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from afd_data.errors import InputError
+from afd_data.frames import from_arrow
 from afd_data.sources import limits
 from afd_data.sources.sales.descriptions import varies_within_products
 from afd_data.sources.sales.lines import Lines
@@ -140,7 +141,7 @@ def _to_arrow(column: pd.Series) -> pa.Array | pa.ChunkedArray:
 
 
 def _to_pandas(groups: pa.Table) -> pd.DataFrame:
-    frame = groups.to_pandas()
+    frame = from_arrow(groups)
     for field in groups.schema:
         if pa.types.is_struct(field.type):
             cells = groups[field.name].to_pylist()

@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.sources import checks, limits
 from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns
 from afd_data.sources.choosing.tables import products_where
@@ -35,7 +36,7 @@ def holds_sales(table: Table, roles: Roles) -> bool:
     if roles.date is not None:
         return True
     has_dates = date_column(table, table.columns) is not None
-    distinct = pd.Series([], dtype="str")
+    distinct = pd.Series([], dtype=TEXT)
     n_rows = 0
     for batch in table.batches([roles.id], Ledger()):
         ids = as_text(batch[roles.id])

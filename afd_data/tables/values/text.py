@@ -20,6 +20,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from afd_data.frames import TEXT
+
 _INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060\ufeff"))
 _UNTIDY = r'[^ -~]|  |^ | $|^="'
 _LARGEST_EXACT_INTEGER = 2**53
@@ -100,7 +102,7 @@ def from_cells(cells: Sequence[Any]) -> pd.Series:
         values.append(float(text) if has_fraction else text)
     if any(isinstance(value, float) for value in values):
         return pd.Series(values, dtype=object)
-    return pd.Series(values, dtype="str")
+    return pd.Series(values, dtype=TEXT)
 
 
 def standard_column(column: pd.Series) -> pd.Series:
@@ -108,7 +110,7 @@ def standard_column(column: pd.Series) -> pd.Series:
     if is_numeric(column) or column.dtype.kind == "M":
         return column
     if is_text(column):
-        return column.astype("str").fillna("")
+        return column.astype(TEXT).fillna("")
     if isinstance(column.dtype, pd.CategoricalDtype):
         # The code of a blank is -1, which takes the last of these.
         categories = from_cells([*column.cat.categories, None])
@@ -136,7 +138,7 @@ def map_distinct(column: pd.Series, change: Callable[[Any], str], only: str = ""
         text = pc.replace_with_mask(pa.array(distinct, pa.large_string()), affected, changed)
     else:
         text = pa.array(map(change, distinct.tolist()), pa.large_string())
-    return pd.Series(pd.array(text.take(codes), dtype="str"), column.index, name=column.name)
+    return pd.Series(pd.array(text.take(codes), dtype=TEXT), column.index, name=column.name)
 
 
 def visible(text: str) -> str:
@@ -164,7 +166,7 @@ def folded(text: str) -> str:
 def as_written(column: pd.Series) -> pd.Series:
     """Return a column as text, less only the padding that some exports put on every cell."""
     if column.dtype.kind in "iu":
-        return column.astype("str").fillna("")
+        return column.astype(TEXT).fillna("")
     if not is_text(column):
         return map_distinct(column, cell_text)
     if column.iloc[:100].str.endswith(" ").any():

@@ -1,0 +1,74 @@
+"""afd beside the libraries that its users have."""
+
+import re
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+from matplotlib import pyplot
+from sklearn.utils.estimator_checks import check_estimator
+
+import afd_data as afd
+from afd_data.additive.estimator import INAPPLICABLE_CHECKS
+from tests.conftest import ROOT
+
+COLUMNS = {
+    "kind": ["tea", "coffee", None] * 10,
+    "maker": ["a", "b"] * 15,
+    "price": [2.0, 4.0, 4.0, 3.0, 3.0, 5.0] * 5,
+}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return afd.validate(afd.load(pd.DataFrame(COLUMNS)), effects="exact")
+
+
+@pytest.fixture(params=["arrow", "polars", "lazy polars"])
+def frame(request):
+    if request.param == "arrow":
+        return pa.table(COLUMNS)
+    polars = pytest.importorskip("polars")
+    if request.param == "polars":
+        return polars.DataFrame(COLUMNS)
+    return polars.LazyFrame(COLUMNS)
+
+
+def test_other_frames_are_taken_wherever_pandas_ones_are(fit, frame):
+    pd.testing.assert_frame_equal(afd.load(frame).attributes, fit.catalog.attributes)
+    assert fit.predict(frame)["predicted"].tolist() == pytest.approx(COLUMNS["price"])
+    model = afd.AdditivePriceModel().fit(frame.select(["maker", "kind"]), COLUMNS["price"])
+    assert model.predict(frame) == pytest.approx(COLUMNS["price"])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scikit_learns_checks():
+    check_estimator(afd.AdditivePriceModel(), expected_failed_checks=INAPPLICABLE_CHECKS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_shaps_plots(fit):
+    import shap
+
+    pyplot.switch_backend("agg")
+    values = fit.to_shap()
+    shap.plots.violin(values, show=False)
+    pyplot.close()
+    shap.plots.waterfall(values[0], show=False)
+    labels = [label.get_text() for label in pyplot.gcf().axes[0].get_yticklabels()]
+    pyplot.close()
+    assert "tea = kind" in labels
+
+
+def test_workers_can_be_a_number():
+    market = afd.synthetic_market()
+    assert len(afd.simulate(market, policies=["hold"], horizon=5, seeds=1, workers=1).summary) == 1
+    with pytest.raises(afd.InputError, match="number of processes"):
+        afd.simulate(market, workers="two")
+
+
+def test_no_code_asks_for_the_dtype_that_pandas_2_lacks():
+    """There "str" means objects, and turns a blank into "nan". Use `afd_data.frames.TEXT`."""
+    pattern = re.compile(r'(dtype=|astype\(|pandas_dtype\()"str"')
+    sources = [*(ROOT / "afd_data").rglob("*.py"), *(ROOT / "cli").rglob("*.py")]
+    assert [path for path in sources if pattern.search(path.read_text("utf-8"))] == []
