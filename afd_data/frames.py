@@ -22,6 +22,11 @@ def from_arrow(data: pa.Table | pa.RecordBatch | pa.Array | pa.ChunkedArray, **o
     return data.to_pandas(types_mapper=_TEXT_TYPES.get, **options)
 
 
+def fullmatch(text: pd.Series, pattern: str) -> pd.Series:
+    """Mark the cells that match as a whole. Given `a|b`, pandas 2 would look for `^a` or `b$`."""
+    return text.str.fullmatch(f"(?:{pattern})", na=False)
+
+
 def as_pandas(table: Any) -> Any:
     """Return a polars or Arrow table as a pandas one, and anything else as it is."""
     frame = nw.from_native(table, pass_through=True)

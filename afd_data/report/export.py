@@ -54,4 +54,4 @@ def _arrow_column(column: pd.Series) -> pa.Array:
 
 
 def _escape_formulas(text: pd.Series) -> pd.Series:
-    return text.mask(text.str.contains(_FORMULA), "'" + text)
+    return text.mask(text.str.contains(_FORMULA, na=False), "'" + text)

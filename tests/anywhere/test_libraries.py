@@ -67,8 +67,12 @@ def test_workers_can_be_a_number():
         afd.simulate(market, workers="two")
 
 
-def test_no_code_asks_for_the_dtype_that_pandas_2_lacks():
-    """There "str" means objects, and turns a blank into "nan". Use `afd_data.frames.TEXT`."""
-    pattern = re.compile(r'(dtype=|astype\(|pandas_dtype\()"str"')
-    sources = [*(ROOT / "afd_data").rglob("*.py"), *(ROOT / "cli").rglob("*.py")]
-    assert [path for path in sources if pattern.search(path.read_text("utf-8"))] == []
+@pytest.mark.parametrize(
+    "pattern",
+    [r'(dtype=|astype\(|pandas_dtype\()"str"', r"\.str\.fullmatch\("],
+    ids=["use frames.TEXT", "use frames.fullmatch"],
+)
+def test_no_code_uses_what_pandas_2_silently_does_otherwise(pattern):
+    sources = {*(ROOT / "afd_data").rglob("*.py"), *(ROOT / "cli").rglob("*.py")}
+    sources.remove(ROOT / "afd_data/frames.py")
+    assert [path for path in sources if re.search(pattern, path.read_text("utf-8"))] == []

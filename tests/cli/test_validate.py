@@ -61,11 +61,11 @@ def test_a_bad_seed_exits_2_and_writes_nothing(cli, shop, tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
-def test_a_terminal_without_unicode_gets_escapes(cli, shop, monkeypatch):
+def test_a_terminal_without_unicode_gets_plain_signs(cli, shop, monkeypatch):
     screen = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
     monkeypatch.setattr(sys, "stdout", screen)
     assert cli("validate", shop, *FLAGS).code == 0
-    assert rb"R\xb2" in screen.buffer.getvalue()
+    assert b"held-out R2" in screen.buffer.getvalue()
 
 
 def test_a_file_name_may_start_with_a_tilde(cli, shop, tmp_path):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from afd_data.frames import fullmatch
 from afd_data.tables.names import is_unnamed
 from afd_data.tables.values.numbers import is_number
 from afd_data.tables.values.text import as_text
@@ -27,4 +28,4 @@ def holds_numbers(text: pd.Series) -> bool:
 
 def is_row_counter(column: pd.Series) -> bool:
     """Tell the unnamed index that pandas and R save."""
-    return is_unnamed(str(column.name)) and as_text(column).str.fullmatch(r"|0|[1-9]\d*").all()
+    return is_unnamed(str(column.name)) and fullmatch(as_text(column), r"|0|[1-9]\d*").all()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError, NeedsOption, did_you_mean
+from afd_data.frames import fullmatch
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.tables import products_where, without_rare
@@ -135,7 +136,7 @@ def _blanked(products: Products) -> Products:
     columns = products.columns.copy()
     for name, column in products.columns.items():
         text = as_published(column)
-        columns[name] = text.mask(text.str.fullmatch(_NO_DESCRIPTION), "")
+        columns[name] = text.mask(fullmatch(text, _NO_DESCRIPTION), "")
     return replace(products, columns=columns)
 
 

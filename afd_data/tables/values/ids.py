@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.errors import InputError
+from afd_data.frames import fullmatch
 from afd_data.tables.values.text import as_text, map_distinct
 from afd_data.wording import quoted
 
@@ -30,7 +31,7 @@ class Matches(NamedTuple):
 def read_ids(cells: pd.Series, file: str) -> pd.Series:
     """Return ids as text, undoing `12.0` and `1.2E+01`; "" where there is none."""
     ids = as_text(cells)
-    scientific = ids[ids.str.fullmatch(_SCIENTIFIC)]
+    scientific = ids[fullmatch(ids, _SCIENTIFIC)]
     if len(scientific):
         numbers = [Decimal(text.replace(",", ".")) for text in scientific]
         cut = scientific[[int(number.as_tuple().exponent) > 1 for number in numbers]].tolist()
@@ -41,7 +42,7 @@ def read_ids(cells: pd.Series, file: str) -> pd.Series:
                 "Export the file again with that column formatted as text.",
             )
         ids = map_distinct(ids, _written_out)
-    if ids.str.endswith(".0").any() and ids.str.fullmatch(r"\d+\.0|\d+|\D*").all():
+    if ids.str.endswith(".0").any() and fullmatch(ids, r"\d+\.0|\d+|\D*").all():
         ids = ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     return ids
 
