@@ -35,7 +35,7 @@ class ParquetTable(Table):
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(
                 f"{self.name} is a damaged or incomplete Parquet file.", "Copy or export it again."
             ) from error

@@ -105,3 +105,11 @@ def test_damaged_sums_are_made_again(tmp_path, monkeypatch):
     for _ in flips(entry, 5):
         assert prices() == list(range(10, 22))
         assert entry.read_bytes() == whole
+
+
+def test_a_damaged_column_name_is_refused(tmp_path):
+    path = tmp_path / "catalog.parquet"
+    write_catalog(afd.load(STORED / "v2"), path)
+    path.write_bytes(path.read_bytes().replace(b"attribute:", b"attribute\xba", 1))
+    with pytest.raises(InputError, match="damaged"):
+        afd.load(path)
