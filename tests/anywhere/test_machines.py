@@ -46,17 +46,16 @@ def test_a_suggested_command_is_quoted_for_windows(monkeypatch):
 
 ENDLESS = """
 import pathlib, time
-import afd_data as afd
-from afd_data.policies.hold import Hold
+from afd_data.simulation.workers import Workers, run_parts
 
-class Endless(Hold):
-    name = "endless"
+class Endless:
+    policy = None
 
-    def propose(self, *args):
+    def run(self):
         pathlib.Path("started").touch()
         time.sleep(120)
 
-afd.simulate(afd.synthetic_market(), policies=[Endless], horizon=5, seeds=1, workers=2)
+run_parts([Endless(), Endless()], Workers(jobs=2))
 """
 
 
