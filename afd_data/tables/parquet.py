@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import column_names
@@ -38,7 +39,7 @@ class ParquetTable(Table):
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(
                 f"{self.name} is a damaged or incomplete Parquet file.", "Copy or export it again."
             ) from error
@@ -107,5 +108,5 @@ def _column(array: pa.Array) -> pd.Series:
         return pd.Series(pd.arrays.ArrowExtensionArray(array))
     column = array.to_pandas(date_as_object=False)
     if column.dtype == object:
-        column = column.astype("str")
+        column = column.astype(TEXT)
     return standard_column(column)
