@@ -13,6 +13,7 @@ from scipy import sparse
 
 from afd_data.additive.group_means import BANDS, grouping_of
 from afd_data.design import is_quantity
+from afd_data.frames import TEXT
 from afd_data.sources.levels import level_text
 
 _MOST_LEVELS = 1_500
@@ -55,8 +56,8 @@ def slope_design(attributes: pd.DataFrame, is_fitted: np.ndarray) -> SlopeDesign
 def level_labels(column: pd.Series) -> pd.Series:
     """Name each product's level. A quantity with many values goes by its band."""
     if not is_quantity(column):
-        return column.astype("str")
+        return column.astype(TEXT)
     if column.nunique() <= BANDS:
-        return column.map(level_text).astype("str")
+        return column.map(level_text).astype(TEXT)
     bands = column.groupby(grouping_of(column))
     return bands.transform("min").map(level_text) + " to " + bands.transform("max").map(level_text)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.pricing.rules import Rule
 from afd_data.pricing.shelf import Shelf
 from afd_data.sources.levels import level_text
@@ -123,7 +124,7 @@ def _gap_pairs(
 def _pack_pairs(
     rule: Rule, column: str, shelf: Shelf, picked: np.ndarray, alike: np.ndarray, notes: list[str]
 ) -> Pairs:
-    text = shelf.column(column, rule.name).map(level_text).astype("str")
+    text = shelf.column(column, rule.name).map(level_text).astype(TEXT)
     parts = text.str.casefold().str.extract(_NUMBER_AND_UNIT)
     size = parts[0].astype(float).to_numpy()[shelf.product]
     unit, labels = pd.factorize(parts[1], use_na_sentinel=False)

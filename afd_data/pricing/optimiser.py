@@ -14,7 +14,7 @@ from afd_data.pricing.constraints import TOLERANCE, Constraints, one_row, stack
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.program import solve
 
-_ROUNDS = {100: 5, 2_000: 2}
+_ROUNDS = {100: 3, 2_000: 2}
 """Up to this many ladders → the most linearisations. More ladders get one."""
 _COST_OF_A_CHANGE = 1e-10
 _MOST_MOVES = 500

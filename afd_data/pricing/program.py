@@ -6,6 +6,9 @@ Ladders that no constraint links are solved apart. In a large part, the relaxed 
 puts nearly every ladder on one rung, so only the rest and a few more are solved in whole numbers.
 """
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 _CORE = 24
 """How many ladders, beside the undecided ones, are solved in whole numbers."""
+_MANY_LADDERS = 1_000
 _OPTIONS = {"node_limit": 50, "mip_rel_gap": 1e-3}
 _SCALE = 1e3
 """HiGHS allows errors of 1e-7, so values and rows are scaled up to keep those unseen."""
@@ -65,6 +69,7 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
 
     is_alone = ~np.isin(owner_part[:n_ladders], row_part)
     best_possible = values.max(axis=1)[is_alone].sum()
+    n_free = _CORE if n_ladders <= _MANY_LADDERS else _CORE // 6
     rows_of = pd.Series(row_part).groupby(row_part).indices
     for number, chosen in pd.Series(owner).groupby(owner_part[owner]).indices.items():
         if number not in rows_of:
@@ -73,7 +78,8 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
         is_rung = owner[chosen] < n_ladders
         ladders, ladder = np.unique(owner[chosen][is_rung], return_inverse=True)
         problem = _Part(unknowns[chosen], A[rows][:, chosen], program.bound[rows], ladder)
-        x, bound = problem.solve(whole)
+        with _quiet_solver():
+            x, bound = problem.solve(whole, n_free)
         best_possible += bound
         rungs[ladders] = fallback[ladders]
         if x is not None:
@@ -99,45 +105,63 @@ class _Part:
         self._n_ladders = ladder.max(initial=-1) + 1
         places = (ladder, np.arange(len(ladder)))
         one_rung = sparse.csr_array((np.ones(len(ladder)), places), (self._n_ladders, len(value)))
-        self._constraints = [
-            LinearConstraint(A * _SCALE, ub=bound * _SCALE),
-            LinearConstraint(one_rung, 1, 1),
-        ]
+        ones = np.ones(self._n_ladders)
+        self._A = sparse.vstack([A * _SCALE, one_rung], format="csr")
+        self._low = np.append(np.full(len(bound), -np.inf), ones)
+        self._high = np.append(bound * _SCALE, ones)
 
-    def solve(self, whole: bool) -> tuple[np.ndarray | None, float]:
+    def solve(self, whole: bool, n_free: int) -> tuple[np.ndarray | None, float]:
         """Return the solution if there is one, and a bound on its value."""
-        if whole and self._n_ladders <= _CORE:
-            result = self._run(self._least, self._integrality)
-            if result.x is None:
-                return None, np.inf
-            # There is no dual bound where presolving alone found the answer.
-            bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
-            return result.x, -bound * self._size
-        relaxed = self._run(self._least, None)
+        everything = np.ones(len(self._cost), dtype=bool)
+        relaxed = self._run(everything, np.zeros(len(self._cost)), whole=False)
         if relaxed.x is None:
             return None, np.inf
         bound = -relaxed.fun * self._size
+        if np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality).max() < 1e-7:
+            return relaxed.x, bound
         if not whole:
             return None, bound
 
-        is_taken = relaxed.x[: len(self._ladder)] > 1 - 1e-6
-        is_decided = np.bincount(self._ladder, weights=is_taken) > 0
+        n_rungs = len(self._ladder)
+        is_decided = np.bincount(self._ladder, weights=relaxed.x[:n_rungs] > 1 - 1e-7) > 0
         order = np.random.default_rng(0).permutation(self._n_ladders)
-        n_free = _CORE
         while True:
-            is_fixed = is_taken & (is_decided & (order >= n_free))[self._ladder]
-            least = self._least.copy()
-            least[np.flatnonzero(is_fixed)] = 1
-            result = self._run(least, self._integrality)
-            if result.x is not None or n_free >= self._n_ladders:
-                return result.x, bound
+            is_free = everything.copy()
+            is_free[:n_rungs] = (~is_decided | (order < n_free))[self._ladder]
+            x = np.where(is_free, 0, np.rint(relaxed.x))
+            result = self._run(is_free, x, whole=True)
+            if result.x is not None:
+                x[is_free] = result.x
+                if is_free.all() and result.mip_dual_bound is not None:
+                    bound = -result.mip_dual_bound * self._size
+                return x, bound
+            if is_free.all():
+                return None, bound
             n_free *= 8
 
-    def _run(self, least: np.ndarray, integrality: np.ndarray | None) -> OptimizeResult:
+    def _run(self, is_free: np.ndarray, fixed: np.ndarray, whole: bool) -> OptimizeResult:
+        """Solve for the free unknowns, with the others as in `fixed`."""
+        A = self._A[:, np.flatnonzero(is_free)]
+        rows = np.flatnonzero(np.diff(A.indptr))
+        used = self._A @ fixed
+        constraints = LinearConstraint(A[rows], (self._low - used)[rows], (self._high - used)[rows])
         return milp(
-            self._cost,
-            constraints=self._constraints,
-            bounds=Bounds(least, self._greatest),
-            integrality=integrality,
-            options=dict(_OPTIONS),
+            self._cost[is_free],
+            constraints=constraints,
+            bounds=Bounds(self._least[is_free], self._greatest[is_free]),
+            integrality=self._integrality[is_free] * whole,
+            options={**_OPTIONS, "presolve": False},
         )
+
+
+@contextmanager
+def _quiet_solver() -> Iterator[None]:
+    """HiGHS can print past its own switch for that, which would spoil JSON on stdout."""
+    saved = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 
 from afd_data.catalog import Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT, from_arrow
 from afd_data.history import History
 from afd_data.store.atomic import whole_file
 from afd_data.store.formats import VERSIONS, check_version, to_json
@@ -101,7 +102,7 @@ def read_history(path: str | Path) -> History:
             about = json.loads(metadata.get(_KEY.encode(), b"{}"))
             check_version("history", about.get("format_version"), path)
             packed = pa.BufferReader(base64.b64decode(metadata[_PRODUCTS_KEY.encode()]))
-            products = _open(packed).read().to_pandas().set_index("product")
+            products = from_arrow(_open(packed).read()).set_index("product")
             return _history(file, products, about)
     except InputError:
         raise
@@ -115,7 +116,7 @@ def read_history(path: str | Path) -> History:
 def _history(file: pq.ParquetFile, products: pd.DataFrame, about: dict[str, Any]) -> History:
     categories = {
         "product": products.index.rename(None),
-        "store": pd.Index(about["stores"], dtype="str"),
+        "store": pd.Index(about["stores"], dtype=TEXT),
     }
     columns = {}
     for name in file.schema_arrow.names:

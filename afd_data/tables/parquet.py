@@ -85,7 +85,7 @@ def _as_text(array: pa.Array) -> pd.Series:
     except pa.ArrowInvalid:
         is_id = pc.max(pc.binary_length(array)).as_py() <= _LONGEST_BINARY_ID
         cells = [cell.hex() if cell and is_id else "" for cell in array.to_pylist()]
-        return pd.Series(cells, dtype="str")
+        return pd.Series(cells, dtype=TEXT)
 
 
 def _column(array: pa.Array) -> pd.Series:
@@ -97,7 +97,7 @@ def _column(array: pa.Array) -> pd.Series:
         return standard_column(_as_text(array))
     if pa.types.is_decimal(array.type) and array.type.scale == 0:
         # These may be ids, with more digits than a float has.
-        return standard_column(array.cast(pa.string()).to_pandas().astype("str"))
+        return standard_column(from_arrow(array.cast(pa.string())))
     if pa.types.is_decimal(array.type) or pa.types.is_float32(array.type):
         # Through text, a single-precision 19.99 stays 19.99.
         array = array.cast(pa.string()).cast(pa.float64())

@@ -1,11 +1,11 @@
 """`afd history`."""
 
-import shlex
 from typing import Any
 
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.history_flags import HistorySource, read_history, with_history_flags
 from afd_cli.terminal import say
+from afd_data.wording import shell_line
 
 
 @with_history_flags
@@ -42,4 +42,4 @@ def history(
     point_to_report(folder, as_json)
     if summary["price_movement"]["change_rate"]:
         say("To measure how shoppers respond to price, run:")
-        say(f"  {shlex.join(['afd', 'demand', str(folder)])}")
+        say(f"  {shell_line(['afd', 'demand', str(folder)])}")

@@ -1,6 +1,5 @@
 """Printing. Results go to stdout, the rest to stderr, and users' text is never read as markup."""
 
-import shlex
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from afd_data.wording import printable
+from afd_data.wording import printable, shell_line
 
 if TYPE_CHECKING:
     from afd_data.report.text_table import Table as TextTable
@@ -93,4 +92,4 @@ def suggest(purpose: str, words: Sequence[object], as_json: bool) -> None:
     """Print the likely next command, alone on its line."""
     show = note if as_json else say
     show(f"{purpose}, run:")
-    show(f"  {shlex.join(['afd', *map(str, words)])}")
+    show(f"  {shell_line(['afd', *map(str, words)])}")

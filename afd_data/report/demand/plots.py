@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter
 
 from afd_data.elasticity import DemandFit
 from afd_data.elasticity.findings import best_seller_points, names_of
-from afd_data.report.chart import GREY, Chart, plot_text
+from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.demand.text import MODEL_NAMES, decimal
 from afd_data.report.validation.style import BLUE, RED, label_rows, set_title, tick, unit_of
 
@@ -16,13 +16,15 @@ _ATTRIBUTES_SHOWN = 6
 _CURVES_SHOWN = 6
 
 
-def demand_levels(fit: DemandFit) -> Chart:
+def demand_levels(fit: DemandFit, *, ax: Where = None) -> Chart:
     """Draw the regular elasticity of each attribute's best-selling levels, with 95% intervals.
 
     Parameters
     ----------
     fit : DemandFit
         From `estimate_demand`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -32,12 +34,14 @@ def demand_levels(fit: DemandFit) -> Chart:
     names = fit.levels["attribute"].unique()[:_ATTRIBUTES_SHOWN]
     table = fit.levels[fit.levels["attribute"].isin(names)].groupby("attribute").head(_LEVELS_SHOWN)
     heights = [int((table["attribute"] == name).sum()) for name in names]
-    chart = Chart(table, fit.history.source, (9, 1 + 0.24 * sum(heights) + 0.55 * len(heights)))
     regular = fit.elasticity.regular
     if table.empty or regular is None:
-        chart.text(0.5, 0.6, "There are no elasticities by attribute.", ha="center")
-        return chart
-    grid = chart.panels(len(names), height_ratios=heights, sharex=True)
+        return _only_words(fit, table, ax, "There are no elasticities by attribute.")
+    size = (9, 1 + 0.24 * sum(heights) + 0.55 * len(heights))
+    shape = (len(names), 1)
+    chart, grid = start_plot(table, fit.history.source, size, ax, shape, height_ratios=heights)
+    for axes in grid[1:]:
+        axes.sharex(grid[0])
     for axes, name in zip(grid, names, strict=True):
         levels = table[table["attribute"] == name].sort_values("elasticity", ascending=False)
         rows = label_rows(axes, [plot_text(level, 34) for level in levels["level"]])
@@ -50,13 +54,15 @@ def demand_levels(fit: DemandFit) -> Chart:
     return chart
 
 
-def demand_curves(fit: DemandFit) -> Chart:
+def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     """Draw the best sellers' demand curves over their sales in each period.
 
     Parameters
     ----------
     fit : DemandFit
         From `estimate_demand`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -67,8 +73,8 @@ def demand_curves(fit: DemandFit) -> Chart:
     products = pd.Index(table["product"].unique())
     n_columns = min(3, len(products))
     n_rows = -(-len(products) // n_columns)
-    chart = Chart(table, fit.history.source, (9, 0.6 + 2.6 * n_rows))
-    grid = chart.panels(n_rows, n_columns)
+    size = (9, 0.6 + 2.6 * n_rows)
+    chart, grid = start_plot(table, fit.history.source, size, ax, (n_rows, n_columns))
     for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=False):
         _draw_curve(axes, table[table["product"] == product], fit.elasticities.loc[product])
         axes.set_title(f"{plot_text(product, 30)}\n{plot_text(name, 34)}", loc="left", size=9)
@@ -81,13 +87,15 @@ def demand_curves(fit: DemandFit) -> Chart:
     return chart
 
 
-def backtest(fit: DemandFit) -> Chart:
+def backtest(fit: DemandFit, *, ax: Where = None) -> Chart:
     """Draw each model's score on the held-out periods.
 
     Parameters
     ----------
     fit : DemandFit
         From `estimate_demand`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -96,17 +104,22 @@ def backtest(fit: DemandFit) -> Chart:
     """
     explained = {} if fit.backtest is None else fit.backtest.explained
     table = pd.DataFrame({"model": list(explained), "explained": list(explained.values())})
-    chart = Chart(table, fit.history.source, (9, 2.3))
     if table.empty:
-        chart.text(0.5, 0.6, "There is no backtest.", ha="center")
-        return chart
-    (axes,) = chart.panels()
+        return _only_words(fit, table, ax, "There is no backtest.")
+    chart, (axes,) = start_plot(table, fit.history.source, (9, 2.3), ax)
     rows = label_rows(axes, [MODEL_NAMES[model] for model in table["model"]])
     colours = np.where(table["model"] == "afd", BLUE, GREY)
     bars = axes.barh(rows, table["explained"].clip(lower=0), height=0.6, color=colours)
     axes.bar_label(bars, [decimal(score, 3) for score in table["explained"]], padding=3, size=9)
     axes.margins(x=0.1)
     axes.set_xlabel("Share of deviance explained in the held-out periods")
+    return chart
+
+
+def _only_words(fit: DemandFit, table: pd.DataFrame, ax: Where, words: str) -> Chart:
+    chart, (axes,) = start_plot(table, fit.history.source, (9, 1), ax)
+    axes.text(0.5, 0.5, words, ha="center")
+    axes.set_axis_off()
     return chart
 
 

@@ -65,6 +65,8 @@ def details(advice: Advice) -> list[str]:
         f"prices and without promotions. The average price moves by "
         f"{share(advice.average_price_change, 2)}.",
     ]
+    if (advice.rules["broken_after"] < advice.rules["broken_today"]).any():
+        lines.append("The figure includes the cost of mending rules that today's prices break.")
     if advice.demand.verdict == "weak":
         lines.append(
             "The demand fit's verdict is weak, so test these prices before you rely on them."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.history import ONE_STORE, History
 from afd_data.sources import limits
 from afd_data.sources.history.grid import Codes, Grid, check_size
@@ -131,10 +132,10 @@ def _product_codes(recording: Recording, ids: pd.Index, is_published: bool) -> n
 def _store_codes(recording: Recording, ledger: Ledger) -> tuple[np.ndarray, pd.Index]:
     column = recording.sale_columns.store
     if column is None:
-        return np.zeros(1, dtype=np.int64), pd.Index([ONE_STORE], dtype="str")
+        return np.zeros(1, dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
     written = recording.coders["store"].values.rename(column)
     if recording.adds_up_stores:
-        return np.zeros(len(written), dtype=np.int64), pd.Index([ONE_STORE], dtype="str")
+        return np.zeros(len(written), dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
     names = merge_spellings(read_ids(written, recording.file).sort_values()).text.sort_index()
     if (names == "").any():
         ledger.warn(f"Where {quoted(column)} is blank, the store is called {MISSING}.")

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.errors import AfdError, InputError
+from afd_data.frames import TEXT
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.measures import MoneyColumn, read_promotion
@@ -43,7 +44,7 @@ class Coder:
     @property
     def values(self) -> pd.Series:
         """Each code's text."""
-        return pd.Series(pd.array(self._known, dtype="str"))
+        return pd.Series(pd.array(self._known, dtype=TEXT))
 
     def encode(self, cells: pd.Series) -> np.ndarray:
         """Return each cell's code."""
@@ -86,7 +87,7 @@ class Recording:
         self.file = ""
         self.path: Path | None = None
         self.date_order: str | None = None
-        self.known_ids = pd.Series([], dtype="str")
+        self.known_ids = pd.Series([], dtype=TEXT)
 
     def close(self) -> None:
         """Forget the lines."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.history import History
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import with_choices, without_rare
@@ -162,7 +163,7 @@ def _describe(
         products = replace(products, facts=products.facts.assign(price=prices))
         return Described.of(assemble(products, attributes, source, options, ledger))
 
-    ids = pd.Index(products.facts["id"], dtype="str", name="product")
+    ids = pd.Index(products.facts["id"], dtype=TEXT, name="product")
     extras = {name: as_text(cells).replace("", MISSING) for name, cells in products.columns.items()}
     frame = pd.DataFrame(extras).set_axis(ids) if extras else None
     return Described(pd.DataFrame(index=ids), frame, {}, with_choices(source, options))

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from afd_data.frames import fullmatch
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import share
 from afd_data.tables.names import name_key
@@ -100,6 +101,6 @@ def _names_the_owners(cells: pd.Series, emails: pd.Series) -> bool:
     for cell, email in distinct.itertuples(index=False):
         mailbox = folded(email.partition("@")[0])
         n_in_address += any(len(word) > 2 and word in mailbox for word in vocabulary.words(cell))
-    are_full_names = distinct["cell"].str.fullmatch(r"\D+ \D+").all() and share(cells, str.istitle)
+    are_full_names = fullmatch(distinct["cell"], r"\D+ \D+").all() and share(cells, str.istitle)
     is_one_each = distinct["cell"].is_unique and len(distinct) < len(pairs)
     return n_in_address > len(distinct) / 2 or bool(are_full_names and is_one_each)

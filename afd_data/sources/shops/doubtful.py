@@ -1,13 +1,12 @@
 """Drafts and cancelled orders. They are kept, and the user is told how to drop them."""
 
-import shlex
 from collections import Counter
 
 from afd_data.sources.shops.layouts import Doubtful
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.table import Table
 from afd_data.tables.values.text import as_text
-from afd_data.wording import counted
+from afd_data.wording import counted, shell_line
 
 
 def warn_of_doubtful(table: Table, column: str, doubtful: Doubtful, ledger: Ledger) -> None:
@@ -22,5 +21,5 @@ def warn_of_doubtful(table: Table, column: str, doubtful: Doubtful, ledger: Ledg
     condition = f"{column}!={','.join(sorted(counts))}" if doubtful.values else f"{column}="
     ledger.warn(
         f"Kept {counted(counts.total(), 'row')} of {table.name} marked as {doubtful.what}. "
-        f"To drop them, add --where {shlex.quote(condition)}"
+        f"To drop them, add --where {shell_line([condition])}"
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from afd_data.frames import TEXT
 from afd_data.sources.columns.evidence import holds_numbers
 from afd_data.tables.values.text import as_text, blanks
 
@@ -56,7 +57,7 @@ def carried_down(batches: Iterable[pd.DataFrame], family: Family) -> Iterator[pd
             if name in earlier:
                 known = pd.concat([known, earlier[name]])
             known = known[~known.index.duplicated()]
-            filled[name] = cells.mask(cells == "", parents.map(known)).fillna("").astype("str")
+            filled[name] = cells.mask(cells == "", parents.map(known)).fillna("").astype(TEXT)
             earlier[name] = known[known.index.isin(parents)]
         yield batch.assign(**filled)
 
