@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from afd_data.catalog import Catalog
+from afd_data.elasticity.demand_model import DemandModel
 from afd_data.elasticity.model_file import FILE_NAME, load_demand_model
 from afd_data.errors import InputError
 from afd_data.experiments.config import NAMED_SOURCES, Experiment
@@ -17,7 +20,7 @@ from afd_data.simulation.plan import listed_policies, policy_classes, regime_nam
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.workers import Workers
-from afd_data.sources.cost_list import read_cost_list
+from afd_data.sources.costs import read_costs
 from afd_data.sources.options import at_home, flag
 
 
@@ -76,10 +79,33 @@ def _parameters_of_format_1(experiment: Experiment) -> dict[str, dict[str, Any]]
     return parameters
 
 
+def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:
+    """Read the costs of the basis's products."""
+    if isinstance(basis, Catalog):
+        products = basis.price.index
+    elif isinstance(basis, DemandModel):
+        products = basis.attributes.index
+    elif isinstance(basis, Market) and basis.cell_of is not None:
+        products = basis.cell_of.index
+    else:
+        raise InputError(
+            "This market has no product ids to match costs to.",
+            "Assume a margin, as in --margin 0.3.",
+        )
+    costs = read_costs(file, products)
+    if note:
+        for line in (*costs.notes, *costs.warnings):
+            note(line)
+    return costs.cost
+
+
 def run_experiment(
-    experiment: Experiment, basis: Basis, workers: Workers
+    experiment: Experiment,
+    basis: Basis,
+    workers: Workers,
+    note: Callable[[str], None] | None = None,
 ) -> SimulationResult | SweepResult:
-    """Run one simulation, or a sweep if the experiment has one."""
+    """Run one simulation, or a sweep if the experiment has one. `note` is told how costs were read."""
     # The other settings have the same names in a config, in `simulate` and in `sweep`.
     handled_here = {"format_version", "from_", "source", "market", "sweep", "costs"}
     settings = experiment.model_dump(exclude=handled_here)
@@ -87,7 +113,7 @@ def run_experiment(
         # A saved market goes on seeking what it sought, with other costs too.
         changes = {"objective": basis.settings.objective} | experiment.market
         experiment = experiment.model_copy(update={"market": changes})
-    costs = read_cost_list(experiment.costs) if experiment.costs else None
+    costs = _costs(experiment.costs, basis, note) if experiment.costs else None
     if experiment.format_version == 1:
         settings["parameters"] = _parameters_of_format_1(experiment)
     if experiment.sweep:

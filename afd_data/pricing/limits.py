@@ -7,6 +7,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.pricing.rules import Rule
 from afd_data.pricing.shelf import Shelf
 from afd_data.sources.levels import level_text
@@ -56,7 +57,7 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
     """Work out what a rule asks of each series."""
     picked = shelf.picked(rule.where, rule.name)
     low = np.full(len(picked), rule.floor or 0.0)
-    notes = []
+    notes: list[str] = []
     if rule.least_margin is not None:
         low = np.fmax(low, shelf.cost / (1 - rule.least_margin))
         if np.isnan(shelf.cost[picked]).all():
@@ -69,7 +70,8 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
         family = _families([] if rule.family is True else rule.family, rule.name, shelf)
 
     alike = shelf.sharing(rule.within, rule.name) * (shelf.store.max() + 1) + shelf.store
-    parts = [Pairs(*np.empty((2, 0), dtype=np.int64), np.empty(0))]
+    no_series = np.empty(0, dtype=np.int64)
+    parts = [Pairs(no_series, no_series, np.empty(0))]
     if rule.gap is not None:
         parts.append(_gap_pairs(rule, rule.gap, shelf, picked, alike))
     if rule.pack_size is not None:
@@ -104,7 +106,9 @@ def _families(columns: list[str], name: str, shelf: Shelf) -> np.ndarray:
     return family
 
 
-def _gap_pairs(rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: np.ndarray) -> Pairs:
+def _gap_pairs(
+    rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: np.ndarray
+) -> Pairs:
     cheaper = picked & shelf.picked(rule.cheaper, rule.name)
     dearer = picked & shelf.picked(rule.dearer, rule.name)
     if (cheaper & dearer).any():
@@ -120,7 +124,7 @@ def _gap_pairs(rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: 
 def _pack_pairs(
     rule: Rule, column: str, shelf: Shelf, picked: np.ndarray, alike: np.ndarray, notes: list[str]
 ) -> Pairs:
-    text = shelf.column(column, rule.name).map(level_text).astype("str")
+    text = shelf.column(column, rule.name).map(level_text).astype(TEXT)
     parts = text.str.casefold().str.extract(_NUMBER_AND_UNIT)
     size = parts[0].astype(float).to_numpy()[shelf.product]
     unit, labels = pd.factorize(parts[1], use_na_sentinel=False)

@@ -14,7 +14,7 @@ from afd_data.pricing.constraints import TOLERANCE, Constraints, one_row, stack
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.program import solve
 
-_ROUNDS = {100: 5, 2_000: 2}
+_ROUNDS = {100: 3, 2_000: 2}
 """Up to this many ladders → the most linearisations. More ladders get one."""
 _COST_OF_A_CHANGE = 1e-10
 _MOST_MOVES = 500
@@ -156,3 +156,12 @@ def _search_nearby(
             break
         rungs = candidates[gains.argmax()]
     return rungs
+
+
+def probing_rungs(choices: Choices) -> np.ndarray:
+    """Return rungs that move prices far, some up and some down, within the rules."""
+    ladders = choices.ladders
+    shelf = choices.shelf
+    log_change = np.log(ladders.steps / shelf.steps[:, None])
+    value = ladders.totals(shelf.units[:, None] * log_change**2) / shelf.units.sum()
+    return solve(choices.program(value, choices.constraints), fallback=choices.start).rungs

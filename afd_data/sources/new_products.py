@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.catalog import Catalog
+from afd_data.frames import TEXT
 from afd_data.settings import parse_settings
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.aliases import other_name
@@ -16,6 +17,7 @@ from afd_data.sources.columns.identifiers import id_column
 from afd_data.sources.new_attributes import as_levels, as_quantities, read_attributes
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
+from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.totals import total_rows
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
@@ -63,14 +65,18 @@ def read_new_products(
     ledger = Ledger()
     with (
         open_file(at_home(path), options.sheet) as file,
-        read_table(file, options.request(names), ledger) as table,
+        read_table(file, options.request(names), ledger) as export,
     ):
+        chosen: dict[str, Any] = {"attributes": tuple(names), "where": (), "transactions": None}
+        for name in ("id", "price", "layout"):
+            chosen[name] = getattr(options, name) or catalog.settings.get(name)
+        table, options, _ = prepare(export, options.model_copy(update=chosen), ledger)
         purpose = "an attribute of the catalogue"
         columns = {name: table.find(other_name(name, table.columns), purpose) for name in names}
         rows = read_product_rows(table, ledger)
 
     free = [name for name in rows if name not in columns.values()]
-    price_name = _named(options.price or catalog.settings.get("price"), free)
+    price_name = _named(options.price, free)
     price_name = price_name or _price_column(free, table.name, ledger)
     free = [name for name in free if name != price_name]
     price = pd.Series(np.nan, rows.index)
@@ -84,7 +90,8 @@ def read_new_products(
     if rows.empty:
         raise table.no_rows(Ledger())
     if ledger.dropped:
-        ledger.warn(f"Dropped rows of {table.name} ({ledger.summary()}).")
+        say = ledger.warn if ledger.faults().dropped else ledger.note
+        say(f"Dropped rows of {table.name} ({ledger.summary()}).")
 
     attributes = {}
     quantities = catalog.attributes.select_dtypes("floating")
@@ -97,7 +104,7 @@ def read_new_products(
         else:
             attributes[name] = as_levels(rows[column])
 
-    id_name = _named(options.id or catalog.settings.get("id"), free) or id_column(rows[free])
+    id_name = _named(options.id, free) or id_column(rows[free])
     ids = _ids(rows, id_name, table.name, ledger)
     price = price[~is_total].set_axis(ids).rename("price")
     return NewProducts(
@@ -157,7 +164,7 @@ def _prices(
 
 
 def _ids(rows: pd.DataFrame, column: str | None, file: str, ledger: Ledger) -> pd.Index:
-    ids = pd.Series(np.arange(1, len(rows) + 1)).astype("str")
+    ids = pd.Series(np.arange(1, len(rows) + 1)).astype(TEXT)
     label = "their row's number"
     if column is not None:
         written = read_ids(rows[column], file)
@@ -167,4 +174,4 @@ def _ids(rows: pd.DataFrame, column: str | None, file: str, ledger: Ledger) -> p
         else:
             ledger.warn(f"{quoted(column)} in {file} has blank or repeated ids, so it is not used.")
     ledger.note(f"The products of {file} go by {label}.")
-    return pd.Index(ids, dtype="str", name="product")
+    return pd.Index(ids, dtype=TEXT, name="product")

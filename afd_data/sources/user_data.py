@@ -6,6 +6,7 @@ import pandas as pd
 
 from afd_data.catalog import Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.sources import checks
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import without_rare
@@ -14,6 +15,7 @@ from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import ROLE_OPTIONS, named_roles
 from afd_data.sources.columns.row_kind import product_column
 from afd_data.sources.groups import group_column, read_groups
+from afd_data.sources.history.pointer import pointing_to_history
 from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
@@ -61,7 +63,7 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
     lines = range(1, len(frame) + 1)
     labels = None
     if frame.index.nlevels == 1 and frame.index.is_unique:
-        ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype="str")
+        ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype=TEXT)
         if ids.is_unique and (ids != "").all():
             labels = ids
     if any(name is not None and name not in frame.columns for name in frame.index.names):
@@ -122,7 +124,8 @@ def _load_table(
         barred = {group, *table.unpicked} - set(attributes.names)
         candidates = products.columns[[name for name in products.columns if name not in barred]]
         price = products.facts["price"].to_numpy()
-        attributes = pick_attributes(candidates, attributes, table.name, ledger, price)
+        with pointing_to_history(products):
+            attributes = pick_attributes(candidates, attributes, table.name, ledger, price)
     checks.warn_of_extreme_prices(products.facts, ledger)
     checks.suggest_quantities(products.columns[attributes.categorical], ledger)
     source = Source(table.name, EDITION, products.currency)

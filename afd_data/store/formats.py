@@ -23,6 +23,7 @@ VERSIONS = {
     "demand": 1,
     "rules": 1,
     "price change": 1,
+    "sums": 1,
 }
 """Raising one of these needs a tested migration from every earlier version."""
 

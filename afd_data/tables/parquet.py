@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import column_names
@@ -38,7 +39,7 @@ class ParquetTable(Table):
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (pa.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             raise InputError(
                 f"{self.name} is a damaged or incomplete Parquet file.", "Copy or export it again."
             ) from error
@@ -84,7 +85,7 @@ def _as_text(array: pa.Array) -> pd.Series:
     except pa.ArrowInvalid:
         is_id = pc.max(pc.binary_length(array)).as_py() <= _LONGEST_BINARY_ID
         cells = [cell.hex() if cell and is_id else "" for cell in array.to_pylist()]
-        return pd.Series(cells, dtype="str")
+        return pd.Series(cells, dtype=TEXT)
 
 
 def _column(array: pa.Array) -> pd.Series:
@@ -96,7 +97,7 @@ def _column(array: pa.Array) -> pd.Series:
         return standard_column(_as_text(array))
     if pa.types.is_decimal(array.type) and array.type.scale == 0:
         # These may be ids, with more digits than a float has.
-        return standard_column(array.cast(pa.string()).to_pandas().astype("str"))
+        return standard_column(from_arrow(array.cast(pa.string())))
     if pa.types.is_decimal(array.type) or pa.types.is_float32(array.type):
         # Through text, a single-precision 19.99 stays 19.99.
         array = array.cast(pa.string()).cast(pa.float64())
@@ -107,5 +108,5 @@ def _column(array: pa.Array) -> pd.Series:
         return pd.Series(pd.arrays.ArrowExtensionArray(array))
     column = array.to_pandas(date_as_object=False)
     if column.dtype == object:
-        column = column.astype("str")
+        column = column.astype(TEXT)
     return standard_column(column)

@@ -151,7 +151,7 @@ def simulate(
     try:
         with progress_bar(title) as progress:
             workers = Workers(jobs, scheduler, resume=unfinished, progress=progress)
-            result = run_experiment(experiment, basis, workers)
+            result = run_experiment(experiment, basis, workers, note)
     except KeyboardInterrupt:
         note("Interrupted. The finished parts are kept, and the same command resumes from them.")
         raise

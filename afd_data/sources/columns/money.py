@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.behaviour import Rows, spread_within
@@ -15,10 +16,10 @@ from afd_data.sources.columns.vocabulary import stem
 
 Role = Literal["price", "sales"]
 
+_FEWEST_LINES = 10
 _STEADIER = 3
 """One reading must be this many times as steady as the other."""
-_STEADIER_THAN_REVENUE = 10
-"""Revenue is itself fairly steady where demand is elastic, so to be a price it needs more."""
+_EXACTLY = 1000
 
 
 class Money(NamedTuple):
@@ -28,17 +29,22 @@ class Money(NamedTuple):
     column: str
 
 
-def shown_role(rows: Rows, name: str, units: str | None, product: str | None) -> Role | None:
+def shown_role(
+    rows: Rows, name: str, units: str | None, product: str | None, margin: float = _STEADIER
+) -> Role | None:
     """Return what the values show a column to be, or None if they fit both roles or neither."""
     if units is None or product is None:
         return None
     products = rows.codes(product)
+    # Only a product that was sold in different quantities can tell the two apart.
+    n_amounts = pd.Series(rows.logs(units)).groupby(products).transform("nunique")
+    if (n_amounts[products >= 0] > 1).sum() < _FEWEST_LINES:
+        return None
     per_unit = rows.logs(name) - rows.logs(units)
     as_total = spread_within(per_unit, products)
     as_price = spread_within(np.where(np.isnan(per_unit), np.nan, rows.logs(name)), products)
-    if as_total * _STEADIER < as_price - 1e-9:
+    if as_total * margin < as_price - 1e-9:
         return "sales"
-    margin = _STEADIER_THAN_REVENUE if vocabulary.is_total(name) else _STEADIER
     if as_price * margin < as_total - 1e-9:
         return "price"
     return None
@@ -53,7 +59,7 @@ def named_units(rows: Rows, free: Sequence[str]) -> list[str]:
 
 
 def counts(rows: Rows, free: Sequence[str], product: str | None) -> list[str]:
-    """Return the columns that may be units under another name, the smallest first."""
+    """Return the columns that may be units under another name, the likeliest first."""
     found = []
     for name in free:
         if not vocabulary.says_nothing(name) or not rows.holds_amounts(name):
@@ -63,7 +69,13 @@ def counts(rows: Rows, free: Sequence[str], product: str | None) -> list[str]:
         varies = product is None or not rows.is_constant_within(name, product)
         if varies and rows.n_levels(name) > 1 and (rows.is_whole(name) or product is not None):
             found.append(name)
-    return sorted(found, key=lambda name: (not rows.is_whole(name), np.nanmedian(rows.logs(name))))
+
+    def oddness(name: str) -> tuple[bool, bool, float]:
+        # Small orders are commoner than large ones, while stores and weeks are spread evenly.
+        is_skewed = pd.Series(rows.numbers(name)).skew() > 1
+        return not rows.is_whole(name), not is_skewed, float(np.nanmedian(rows.logs(name)))
+
+    return sorted(found, key=oddness)
 
 
 def proven_units(
@@ -106,11 +118,20 @@ def money_readings(
     shown = {name: shown_role(rows, name, units, product) for name in names}
     # An order's total or a fee goes with neither the product nor the quantity.
     steady = [name for name in names if shown[name] or vocabulary.is_price(name)]
+    if not steady and names and all(map(vocabulary.is_of_order, names)):
+        others = [name for name in free if name not in names and rows.holds_amounts(name)]
+        others = [name for name in others if not vocabulary.is_id(name)]
+        shown |= {name: shown_role(rows, name, units, product) for name in others}
+        steady = [name for name in others if shown[name]]
     readings = []
     for name in steady or names:
         role = shown[name] or ("sales" if vocabulary.is_total(name) else "price")
         readings.append(Money(role, name))
-        if units and not shown[name] and vocabulary.says_nothing(name):
+        is_open = units and not shown[name] and vocabulary.says_nothing(name)
+        # Revenue too is fairly steady where a lower price sells more.
+        if role == "price" and vocabulary.is_total(name) and not vocabulary.is_price(name):
+            is_open = not shown_role(rows, name, units, product, _EXACTLY)
+        if is_open:
             readings.append(Money("sales", name))
     prices = [one for one in readings if one.role == "price" and vocabulary.is_price(one.column)]
     plain = [one for one in prices if stem(one.column) in vocabulary.PLAIN_PRICE]
@@ -121,7 +142,11 @@ def money_readings(
     readings.sort(key=lambda one: (one.role != "price", -np.nansum(unit_prices[one])))
     same = {a: [b for b in readings if agree(unit_prices[a], unit_prices[b])] for a in readings}
     distinct = [one for one in readings if same[one][:1] in ([one], [])]
-    return sorted(distinct, key=lambda one: -len(same[one]))
+
+    def merit(one: Money) -> tuple[int, bool, bool]:
+        return len(same[one]), shown[one.column] == "sales", not rows.is_whole(one.column)
+
+    return sorted(distinct, key=merit, reverse=True)
 
 
 def unit_logs(rows: Rows, money: Money, units: str | None) -> np.ndarray:

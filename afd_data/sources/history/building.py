@@ -8,6 +8,7 @@ import pandas as pd
 
 from afd_data.catalog import MISSING, Catalog, Source
 from afd_data.errors import InputError
+from afd_data.frames import TEXT
 from afd_data.history import ONE_STORE, History
 from afd_data.sources import limits
 from afd_data.sources.history.grid import Codes, Grid, check_size
@@ -131,10 +132,10 @@ def _product_codes(recording: Recording, ids: pd.Index, is_published: bool) -> n
 def _store_codes(recording: Recording, ledger: Ledger) -> tuple[np.ndarray, pd.Index]:
     column = recording.sale_columns.store
     if column is None:
-        return np.zeros(1, dtype=np.int64), pd.Index([ONE_STORE], dtype="str")
+        return np.zeros(1, dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
     written = recording.coders["store"].values.rename(column)
     if recording.adds_up_stores:
-        return np.zeros(len(written), dtype=np.int64), pd.Index([ONE_STORE], dtype="str")
+        return np.zeros(len(written), dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
     names = merge_spellings(read_ids(written, recording.file).sort_values()).text.sort_index()
     if (names == "").any():
         ledger.warn(f"Where {quoted(column)} is blank, the store is called {MISSING}.")
@@ -160,11 +161,17 @@ def _account(
 ) -> tuple[np.ndarray, dict[str, dict[str, float]]]:
     """Return where a store sold anything, and the lines, units and sales that have no row."""
     is_open = np.zeros(shape, dtype=bool)
+    if len(is_open) == 1:
+        is_open[0, codes.period[codes.period >= 0]] = True
+        if codes.product.min() >= 0 and codes.period.min() >= 0:
+            return is_open, {}
     totals: dict[str, np.ndarray] = {}
     for batch in recording.batches():
-        product = codes.product[batch["product"]]
-        period = codes.period[batch[codes.period_key]]
-        is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        product, period = codes.of(batch)
+        if len(is_open) > 1:
+            is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
+        if product.min() >= 0 and period.min() >= 0:
+            continue
         is_chosen = product >= 0
         reasons = {
             "sales line of a product that was left out": product == _NOT_CHOSEN,
@@ -249,8 +256,9 @@ def _settings(
         "date_order": timing.date_order,
     }
     if not is_published:
-        for role in ("price", "sales", "units", "date"):
+        for role in ("price", "sales", "date"):
             settled[role] = getattr(recording.roles, role)
+        settled["units"] = recording.roles.units or NONE
         settled["id" if options.transactions is None else "transactions_id"] = recording.roles.id
         for role in ("store", "cost", "regular_price"):
             settled[role] = getattr(recording.sale_columns, role) or NONE

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.errors import InputError, SeveralReadings
 from afd_data.sources.columns import vocabulary
+from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import holds_numbers, share
+from afd_data.sources.columns.money import counts, proven_units
 from afd_data.sources.columns.roles import ROLE_OPTIONS, date_column, named_roles
 from afd_data.sources.columns.row_kind import sold_product
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.history.measures import is_flag
-from afd_data.sources.history.options import HistoryOptions, is_none
+from afd_data.sources.history.options import NONE, HistoryOptions, is_none
 from afd_data.sources.sales.calendar import counted_step
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
@@ -35,6 +37,8 @@ _PROMOTION = re.compile(
 _COST = re.compile("unitcost|costperunit|costperitem|costprice|wholesaleprice|einkaufspreis")
 _MAYBE_COST = re.compile(".*(cost|cogs).*")
 _REGULAR_PRICE = re.compile("(regular|base|normal|list)(unit)?price")
+_FEWEST_ROWS = 24
+_ROWS_TO_JUDGE = 50_000
 
 
 @dataclass(frozen=True)
@@ -77,15 +81,17 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
         if not found:
             return None
         if not _are_alike(table.sample[found]):
-            raise NeedsOption(
+            raise SeveralReadings(
                 f"{table.name} has several columns that may be {meaning}: {listed(found)}.",
                 f"Name one with {flag(option)}, or pass {flag(option)} none.",
-                **{option: found[0]},
+                [{option: name} for name in (*found, NONE)],
             )
         picks.append(f"{quoted(found[0])} as {meaning} ({flag(option)})")
         return found[0]
 
     store = one("store", _STORE, free, "the store")
+    # A shop that keeps no costs may still export a column of zeros.
+    numbers = [name for name in numbers if table.sample[name].str.contains("[1-9]").any()]
     cost = one("cost", _COST, numbers, "a unit's cost")
     # Alone, such a column is the price itself.
     prices = [name for name in numbers if vocabulary.is_price(name) and name != cost]
@@ -106,6 +112,8 @@ def sale_columns(table: Table, options: HistoryOptions, ledger: Ledger) -> SaleC
     if picks:
         ledger.note(f"Picked in {table.name}: {'; '.join(picks)}. The value `none` undoes a pick.")
     if store is None and options.store is None:
+        _ask_for_unnamed_store(table, options, free)
+        _ask_where_no_name_helps(table, options, free)
         _suggest(_matching(free, _MAYBE_STORE), "name stores to keep apart", "--store", ledger)
     if cost is None and options.cost is None:
         _suggest(_matching(numbers, _MAYBE_COST), "hold the cost of one unit", "--cost", ledger)
@@ -127,10 +135,10 @@ def product_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str
     found = found or [name for name in named_like if vocabulary.is_id(name)] or named_like
     if not found or not _are_alike(table.sample[found]):
         choices = found or free or table.columns
-        raise NeedsOption(
+        raise SeveralReadings(
             f"It is not clear which column of {table.name} names the product: {listed(choices)}.",
             "Name it with --id.",
-            id=choices[0],
+            [{"id": name} for name in choices],
         )
     ledger.note(f"Picked in {table.name}: {quoted(min(found))} as the product (--id).")
     return min(found)
@@ -150,12 +158,12 @@ def time_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
         raise InputError(
             f"{table.name} has no column of dates, so it holds no history. Its columns are: "
             f"{listed(table.columns, 40)}.",
-            "Name the column of dates or of week numbers with --date. If the sales are in a "
-            "second file, pass that as --transactions.",
+            "It needs one like 2024-03-31, 2024-03 or 2024-W13, or of running week numbers; name "
+            "it with --date. If the sales are in a second file, pass that as --transactions.",
         )
     if len(found) > 1:
         cause = f"{table.name} has several columns that may date the sale: {listed(found)}."
-        raise NeedsOption(cause, "Name one with --date.", date=found[0])
+        raise SeveralReadings(cause, "Name one with --date.", [{"date": name} for name in found])
     if found[0] not in dates and any(stem(name) == "year" for name in free):
         raise InputError(
             f"{table.name} has the year in one column, and {quoted(found[0])} in another.",
@@ -164,6 +172,53 @@ def time_column(table: Table, options: HistoryOptions, ledger: Ledger) -> str:
         )
     ledger.note(f"Picked in {table.name}: {quoted(found[0])} as the date (--date).")
     return found[0]
+
+
+def _ask_for_unnamed_store(table: Table, options: HistoryOptions, free: list[str]) -> None:
+    """Ask about a column that has most of its values once for each product and date."""
+    keys = [
+        column
+        for name in (options.transactions_id or options.id, options.date)
+        for column in look_up(name or "", table.columns)[:1]
+    ]
+    if len(keys) < 2:
+        return
+    rows = table.head.iloc[:_ROWS_TO_JUDGE]
+    n_pairs = len(rows[keys].drop_duplicates())
+    if len(rows) < _FEWEST_ROWS or n_pairs > 0.8 * len(rows):
+        return
+    found = []
+    for name in free:
+        is_dense = len(rows) >= 0.3 * n_pairs * rows[name].nunique()
+        if is_dense and not rows.duplicated([*keys, name]).any():
+            found.append(name)
+    if found:
+        raise SeveralReadings(
+            f"{table.name} has one row for each product, date and {quoted(found[0])}, which may "
+            "be the store.",
+            "Keep its values apart with --store, or add them up with --store none.",
+            [{"store": name} for name in (*found, NONE)],
+        )
+
+
+def _ask_where_no_name_helps(table: Table, options: HistoryOptions, free: list[str]) -> None:
+    """Among single sales, any column that splits a product's lines may then be the store."""
+    if options.id not in table.columns or any(map(vocabulary.is_familiar, table.columns)):
+        return
+    rows = Rows(table)
+    units = proven_units(rows, counts(rows, free, options.id), table.columns, options.id)
+    found = []
+    for name in free:
+        is_code = not rows.holds_amounts(name) or (rows.is_whole(name) and name not in units)
+        splits = rows.repeats(name) > 0.8 and not rows.is_constant_within(name, options.id)
+        if is_code and splits and not rows.holds_dates(name):
+            found.append(name)
+    if found:
+        raise SeveralReadings(
+            f"It is not clear whether a column of {table.name} names stores: {listed(found)}.",
+            "Keep its values apart with --store, or add them up with --store none.",
+            [{"store": name} for name in (NONE, *found)],
+        )
 
 
 def _free(table: Table, options: HistoryOptions) -> list[str]:

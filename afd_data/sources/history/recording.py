@@ -13,7 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.errors import AfdError
+from afd_data.errors import AfdError, InputError
+from afd_data.frames import TEXT
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.measures import MoneyColumn, read_promotion
@@ -43,7 +44,7 @@ class Coder:
     @property
     def values(self) -> pd.Series:
         """Each code's text."""
-        return pd.Series(pd.array(self._known, dtype="str"))
+        return pd.Series(pd.array(self._known, dtype=TEXT))
 
     def encode(self, cells: pd.Series) -> np.ndarray:
         """Return each cell's code."""
@@ -86,7 +87,7 @@ class Recording:
         self.file = ""
         self.path: Path | None = None
         self.date_order: str | None = None
-        self.known_ids = pd.Series([], dtype="str")
+        self.known_ids = pd.Series([], dtype=TEXT)
 
     def close(self) -> None:
         """Forget the lines."""
@@ -97,8 +98,23 @@ class Recording:
         """The keys of a batch that are averaged over a period."""
         return [*self._money, *(PROMOTION + name for name in self.sale_columns.promotions)]
 
+    @property
+    def store_column(self) -> str | None:
+        """The column of stores, if they are kept apart."""
+        return None if self.adds_up_stores else self.sale_columns.store
+
+    @property
+    def written_ids(self) -> pd.Series:
+        """The id that each product code stands for."""
+        return self.coders["product"].values
+
     def start(self, table: Table, roles: Roles) -> list[str]:
         """Begin a pass over `table`, and return the further columns that the lines must have."""
+        if roles.money is None:
+            raise InputError(
+                f"A history needs the price of each sale, and none was found in {table.name}.",
+                "Name its column there with --price, or a column of line totals with --sales.",
+            )
         self.roles = roles
         self.file = table.name
         self.path = table.file.path if table.file else None
@@ -116,8 +132,8 @@ class Recording:
                 self._money[key] = MoneyColumn(table, name, self._options, style)
         return [COPY + name for name in self.sale_columns.names]
 
-    def add(self, lines: Lines) -> None:
-        """Record a batch."""
+    def add(self, lines: Lines) -> np.ndarray:
+        """Record a batch, and return each line's product code."""
         cells = lines.cells
         dates = without_times(cells[self.roles.date]).dictionary_encode(null_encoding="encode")
         date_codes = self.coders["date"].encode(dates.dictionary.to_pandas())
@@ -148,6 +164,7 @@ class Recording:
         if self._check and self.n_lines >= 2 * self._n_checked:
             self._n_checked = self.n_lines
             self._check(self)
+        return batch["product"]
 
     def settle(self) -> bool:
         """End a pass, and tell whether its numbers were read rightly."""
