@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
-from afd_data.policies.registry import BUILT_IN
+from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from afd_data.simulation.loop import play
 from afd_data.simulation.timeline import Case
 
@@ -78,6 +78,8 @@ def compare(market: afd.Market) -> None:
     print(f"{'plain SciPy loop':18}{plain:8.1f} µs")
     case = Case(market, "S1", ROUNDS)
     for name, policy in BUILT_IN.items():
+        if name in NEED_A_FIT:
+            continue
         ours = microseconds_a_round(partial(play, case, SEEDS, policy, {}), ROUNDS * len(SEEDS))
         print(f"{name:18}{ours:8.1f} µs {plain / ours:6.0f} times faster", flush=True)
 

@@ -10,7 +10,7 @@ import argparse
 import math
 
 import afd_data as afd
-from afd_data.policies.registry import BUILT_IN
+from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from afd_data.simulation.timeline import Case
 from afd_data.simulation.tuning import best_trial, search, two_digits
 
@@ -57,7 +57,7 @@ def main() -> None:
     panel = make_panel(options.data_dir)
     for name in options.policy or BUILT_IN:
         policy = BUILT_IN[name]
-        if policy.search:
+        if policy.search and name not in NEED_A_FIT:
             tune(policy, panel, afd.Workers(options.jobs))
 
 

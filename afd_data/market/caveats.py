@@ -7,6 +7,8 @@ from afd_data.market.fitted import Fitted
 from afd_data.market.model import Market
 from afd_data.market.settings import SeededSettings
 
+_GAUSSIAN = "Gaussian noise"
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -35,7 +37,8 @@ def with_real_shop(provenance: Provenance, market: Market) -> Provenance:
     """Add what a run in S6 rests on."""
     settings = market.settings
     measured = list(provenance.measured)
-    assumed = [*provenance.assumed, f"in S6, drift with a log spread of {settings.drift_spread:g}"]
+    assumed = [text.replace(_GAUSSIAN, f"{_GAUSSIAN} outside S6") for text in provenance.assumed]
+    assumed += [f"in S6, drift with a log spread of {settings.drift_spread:g}"]
     if not settings.traffic:
         is_measured = market.fitted is not None and market.fitted.traffic == settings.shop_traffic
         phrase = f"in S6, busy and quiet days with a log spread of {settings.shop_traffic:.2g}"
@@ -85,7 +88,7 @@ def _of_demand(market: Market) -> Provenance:
         f"{settings.elasticity_spread:g} drawn at random over the levels",
         f"substitution {settings.substitution:g}",
         f"attribute prices may move ±{settings.box:.0%}",
-        "demand is linear in price, with Gaussian noise",
+        f"demand is linear in price, with {_GAUSSIAN}",
     ]
     return Provenance(tuple(measured), tuple(assumed))
 

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.policies.registry import BUILT_IN
+from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from afd_data.simulation import parts
 from afd_data.simulation.plan import TUNING_SEED
 from tests.markets import catalogue
 
-POLICIES = list(BUILT_IN)
+POLICIES = [name for name in BUILT_IN if name not in NEED_A_FIT]
 REGIMES = ["S3", "S5"]
 
 
@@ -104,8 +104,8 @@ def test_finished_parts_keep_their_format_and_give_back_every_table(market, tmp_
             stored.add(" ".join(sorted(arrays)))
             assert arrays["tracked"].shape == (1, 20, 2, 4)
     assert stored == {
-        "earned format_version header negative theta tracked",
-        "best fixed format_version gap header hold theta tracked",
+        "earned earned_cost format_version header negative theta tracked",
+        "best best_cost fixed fixed_cost format_version gap header hold hold_cost theta tracked",
     }
 
     ran.clear()
