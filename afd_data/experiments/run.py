@@ -105,7 +105,7 @@ def run_experiment(
     workers: Workers,
     note: Callable[[str], None] | None = None,
 ) -> SimulationResult | SweepResult:
-    """Run one simulation, or a sweep if the experiment has one. `note` is told how costs were read."""
+    """Run one simulation, or a sweep if the experiment has one. `note` hears about any costs."""
     # The other settings have the same names in a config, in `simulate` and in `sweep`.
     handled_here = {"format_version", "from_", "source", "market", "sweep", "costs"}
     settings = experiment.model_dump(exclude=handled_here)

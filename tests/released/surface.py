@@ -157,7 +157,9 @@ def results():
         "sweep": sweep,
     }
     subjects = {"waterfall": gap, "calibration": market, "elasticities": market, "ranking": sweep}
-    subjects |= dict.fromkeys(["first_year", "league", "regret", "revenue", "price_paths"], simulation)
+    subjects |= dict.fromkeys(
+        ["first_year", "league", "regret", "revenue", "price_paths"], simulation
+    )
     for name in afd.plots.__all__:
         objects[f"plots.{name}().table"] = getattr(afd.plots, name)(subjects.get(name, fit)).table
     for name, value in objects.items():
