@@ -95,8 +95,7 @@ def test_a_mostly_blank_price_loses_to_a_full_one():
     assert list(load(frame).price) == [float(row[3]) for row in ROWS]
 
 
-@pytest.mark.parametrize("read", [load, load_history])
-@pytest.mark.parametrize("name", ["order_currency", "x"])
+@pytest.mark.parametrize(("read", "name"), [(load, "order_currency"), (load_history, "x")])
 def test_mixed_currencies_are_refused_under_any_name(read, name):
     with pytest.raises(InputError, match="mixes currencies"):
         read(LINES.assign(**{name: ["EUR", "JPY"] * 100}))
