@@ -21,7 +21,7 @@ Handle,Title,Vendor,Status,Option1 Name,Option1 Value,Option2 Name,Option2 Value
 cap,Cap,Oak,active,Size,S,Colour,red,C1,10,
 cap,,,,,L,,red,C2,12,
 cap,,,,,,,,,,back.jpg
-tee,Tee,Elm,draft,Colour,blue,Size,S,,20,
+tee,Tee,Elm,draft,Colour,blue,SIZE:,S,,20,
 tee,,,,,red,,L,,22,
 pin,Pin,Elm,active,Title,Default Title,,,P1,3,
 """  # noqa: E501

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from afd_data.sources.columns.evidence import holds_numbers
+from afd_data.tables.names import name_key
 from afd_data.tables.values.text import as_text, blanks
 
 _MOST_ROWS = 5000
@@ -89,7 +90,7 @@ def option_columns(rows: pd.DataFrame, pairs: dict[str, str]) -> dict[str, pd.Se
         names = as_text(rows[name_column])
         # Shopify gives a product without options the option Title, with the value Default Title.
         values = as_text(rows[value_column]).replace("Default Title", "")
-        for name in names[(names != "") & (values != "")].unique():
-            option = spellings.setdefault(name.casefold(), name)
+        for name in names[(names != "") & (values != "")].value_counts().index:
+            option = spellings.setdefault(name_key(name), name)
             columns[option] = values.where(names == name, columns.get(option, ""))
     return columns
