@@ -1,4 +1,4 @@
-"""Advice and trials: speed on Dunnhumby, honesty on planted shops, and false alarms on real sales."""
+"""Advice and trials: speed on Dunnhumby, honesty on planted shops, false alarms on real sales."""
 
 import argparse
 import sys

@@ -1,5 +1,6 @@
 """Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
 
+from afd_data.report.demand.plots import backtest, demand_curves, demand_levels
 from afd_data.report.simulation.market_plots import calibration, elasticities
 from afd_data.report.simulation.plots import league, price_paths, ranking, regret, revenue
 from afd_data.report.validation.plots import (
@@ -14,6 +15,7 @@ from afd_data.report.validation.plots import (
 )
 
 __all__ = [
-    "calibration", "coefficients", "curves", "elasticities", "importance", "league", "predicted",
-    "price_paths", "ranking", "regret", "residuals", "revenue", "shap", "verdict", "waterfall",
+    "backtest", "calibration", "coefficients", "curves", "demand_curves", "demand_levels",
+    "elasticities", "importance", "league", "predicted", "price_paths", "ranking", "regret",
+    "residuals", "revenue", "shap", "verdict", "waterfall",
 ]  # fmt: skip

@@ -20,6 +20,7 @@ from afd_data.errors import InputError
 from afd_data.frames import TEXT, from_arrow
 from afd_data.history import History
 from afd_data.store.atomic import whole_file
+from afd_data.store.checksum import BLANK, seal, verified_bytes
 from afd_data.store.formats import VERSIONS, check_version, to_json
 
 FILE_NAME = "history.parquet"
@@ -50,13 +51,12 @@ def write_history(history: History, path: str | Path) -> None:
     }
     metadata = {_KEY: to_json(about), _PRODUCTS_KEY: _packed_products(history)}
     schema = _rows(history, slice(0, 1)).schema
-    with (
-        whole_file(Path(path)) as scratch,
-        pq.ParquetWriter(scratch, schema, store_schema=False, write_page_checksum=True) as writer,
-    ):
-        for start in range(0, len(history.table), _ROWS_A_GROUP):
-            writer.write_table(_rows(history, slice(start, start + _ROWS_A_GROUP)))
-        writer.add_key_value_metadata(metadata)
+    with whole_file(Path(path)) as scratch:
+        with pq.ParquetWriter(scratch, schema, store_schema=False) as writer:
+            for start in range(0, len(history.table), _ROWS_A_GROUP):
+                writer.write_table(_rows(history, slice(start, start + _ROWS_A_GROUP)))
+            writer.add_key_value_metadata({**metadata, "afd_checksum": BLANK})
+        seal(scratch)
 
 
 def _rows(history: History, part: slice) -> pa.Table:
@@ -75,7 +75,7 @@ def _packed_products(history: History) -> bytes:
         columns |= {f"{_EXTRA}{name}": cells for name, cells in history.extras.items()}
     table = pa.table({name: pa.array(cells) for name, cells in columns.items()})
     packed = pa.BufferOutputStream()
-    pq.write_table(table, packed, compression="zstd", write_page_checksum=True)
+    pq.write_table(table, packed, compression="zstd")
     return base64.b64encode(packed.getvalue())
 
 
@@ -97,7 +97,7 @@ def read_history(path: str | Path) -> History:
     """Read what `write_history` wrote."""
     path = Path(path)
     try:
-        with _open(path) as file:
+        with _open(pa.BufferReader(verified_bytes(path))) as file:
             metadata = file.metadata.metadata or {}
             about = json.loads(metadata.get(_KEY.encode(), b"{}"))
             check_version("history", about.get("format_version"), path)
@@ -106,7 +106,7 @@ def read_history(path: str | Path) -> History:
             return _history(file, products, about)
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException) as error:
         raise InputError(
             f"{path} is missing or damaged, so it cannot be read as a history.",
             "Write it again with `afd history SOURCE --out DIR`.",

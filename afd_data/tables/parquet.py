@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.frames import TEXT, from_arrow
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import column_names

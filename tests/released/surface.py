@@ -22,6 +22,7 @@ import afd_data as afd
 from afd_cli.main import app, run
 from afd_data.policies.registry import BUILT_IN
 from afd_data.sources.options import LoadOptions
+from tests.elasticity.planted import shop as planted_shop
 
 SHOP = ["shop.csv", "--id", "sku", "--units", "units"]
 SHORT = ["--horizon", "40", "--seeds", "2", "--jobs", "1", "--policy", "hold", "--policy", "probe"]
@@ -158,6 +159,8 @@ def results():
     }
     subjects = {"waterfall": gap, "calibration": market, "elasticities": market, "ranking": sweep}
     subjects |= dict.fromkeys(["league", "regret", "revenue", "price_paths"], simulation)
+    demand = afd.estimate_demand(planted_shop(n_products=6, n_stores=1, n_weeks=20).history)
+    subjects |= dict.fromkeys(["backtest", "demand_curves", "demand_levels"], demand)
     for name in afd.plots.__all__:
         objects[f"plots.{name}().table"] = getattr(afd.plots, name)(subjects.get(name, fit)).table
     for name, value in objects.items():

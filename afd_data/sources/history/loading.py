@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from afd_data.errors import InputError, NeedsOption
+from afd_data.frames import as_pandas
 from afd_data.history import History
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import DATASETS, named
@@ -97,6 +98,7 @@ def load_history(
     InputError
         If the source cannot be read, can be read in two ways, or is too large.
     """
+    source = as_pandas(source)
     if like is not None:
         options = _inherited(like, source, options) | options
     chosen = parse_settings(HistoryOptions, options)
