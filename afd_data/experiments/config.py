@@ -27,9 +27,11 @@ _PATH_OPTIONS = ("data_dir", "transactions")
 class Experiment(RunSize):
     """Everything that decides a simulation's result."""
 
+    format_version: int = VERSIONS["config"]
     from_: str | None = Field(None, alias="from")
     regime: str | list[str] = "S1"
     policies: str | list[str] | None = None
+    costs: str | None = None
     tune: bool = False
     source: dict[str, Any] = Field(default_factory=dict)
     market: dict[str, Any] = Field(default_factory=dict)
@@ -88,8 +90,8 @@ def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_keys(values: dict[str, Any], path: Path) -> None:
-    """Check and remove the format's version, and refuse a key that stands outside its table."""
-    version = values.pop("format_version", 1)
+    """Check the format's version, and refuse a key that stands outside its table."""
+    version = values.get("format_version", VERSIONS["config"])
     if not isinstance(version, int):
         raise InputError(
             f"In {path}, format_version is not a whole number.",
@@ -109,6 +111,8 @@ def _anchor_paths(values: dict[str, Any], path: Path) -> None:
     source = parse_settings(Experiment, values, str(path)).from_
     if source and source not in NAMED_SOURCES:
         values["from"] = str(path.parent / at_home(source))
+    if values.get("costs"):
+        values["costs"] = str(path.parent / at_home(values["costs"]))
     options = values.get("source", {})
     for key in _PATH_OPTIONS:
         if options.get(key) and isinstance(options[key], str):

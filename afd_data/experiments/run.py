@@ -4,16 +4,23 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from afd_data.catalog import Catalog
+from afd_data.elasticity.demand_model import DemandModel
+from afd_data.elasticity.model_file import FILE_NAME, load_demand_model
 from afd_data.errors import InputError
 from afd_data.experiments.config import NAMED_SOURCES, Experiment
 from afd_data.experiments.sweeps import Basis, SweepResult, build_market, sweep
 from afd_data.market.file import load_market
+from afd_data.market.model import Market
+from afd_data.policies.contract import with_first_rule
 from afd_data.policies.registry import find_policy
 from afd_data.simulation.plan import listed_policies, policy_classes, regime_names
 from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.workers import Workers
+from afd_data.sources.costs import read_costs
 from afd_data.sources.options import at_home, flag
 
 
@@ -34,7 +41,7 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
             "There is no market to run on.",
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
-    if source != "synthetic" and not _is_saved_market(source):
+    if source != "synthetic" and not (_is_saved_market(source) or _is_demand_fit(source)):
         return load(source, experiment.source)
     if experiment.source:
         first_option = next(iter(experiment.source))
@@ -43,7 +50,17 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
         )
     if source == "synthetic":
         return "synthetic"
+    if _is_demand_fit(source):
+        return load_demand_model(at_home(source))
     return load_market(at_home(source))
+
+
+def _is_demand_fit(source: str) -> bool:
+    """Tell whether `source` is a demand model's file, or a folder that holds one."""
+    if source in NAMED_SOURCES:
+        return False
+    path = at_home(source)
+    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
 
 
 def _is_saved_market(source: str) -> bool:
@@ -54,13 +71,59 @@ def _is_saved_market(source: str) -> bool:
     return path.suffix == ".npz" or (path / "market.npz").is_file()
 
 
+def _parameters_of_format_1(experiment: Experiment) -> dict[str, dict[str, Any]]:
+    """Return the parameters with which each policy follows the rule that it had then."""
+    parameters = dict(experiment.parameters)
+    for name, policy in policy_classes(experiment.policies, parameters).items():
+        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
+    return parameters
+
+
+def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:
+    """Read the costs of the basis's products."""
+    if isinstance(basis, Catalog):
+        products = basis.price.index
+    elif isinstance(basis, DemandModel):
+        products = basis.attributes.index
+    elif isinstance(basis, Market) and basis.cell_of is not None:
+        products = basis.cell_of.index
+    else:
+        raise InputError(
+            "This market has no product ids to match costs to.",
+            "Assume a margin, as in --margin 0.3.",
+        )
+    costs = read_costs(file, products)
+    if note:
+        for line in (*costs.notes, *costs.warnings):
+            note(line)
+    return costs.cost
+
+
 def run_experiment(
-    experiment: Experiment, basis: Basis, workers: Workers
+    experiment: Experiment,
+    basis: Basis,
+    workers: Workers,
+    note: Callable[[str], None] | None = None,
 ) -> SimulationResult | SweepResult:
-    """Run one simulation, or a sweep if the experiment has one."""
+    """Run one simulation, or a sweep if the experiment has one. `note` is told how costs were read."""
     # The other settings have the same names in a config, in `simulate` and in `sweep`.
-    settings = experiment.model_dump(exclude={"from_", "source", "market", "sweep"})
+    handled_here = {"format_version", "from_", "source", "market", "sweep", "costs"}
+    settings = experiment.model_dump(exclude=handled_here)
+    if isinstance(basis, Market):
+        # A saved market goes on seeking what it sought, with other costs too.
+        changes = {"objective": basis.settings.objective} | experiment.market
+        experiment = experiment.model_copy(update={"market": changes})
+    costs = _costs(experiment.costs, basis, note) if experiment.costs else None
+    if experiment.format_version == 1:
+        settings["parameters"] = _parameters_of_format_1(experiment)
     if experiment.sweep:
-        return sweep(basis, experiment.sweep, market=experiment.market, workers=workers, **settings)
-    market = build_market(basis, experiment.market)
+        return sweep(
+            basis,
+            experiment.sweep,
+            market=experiment.market,
+            costs=costs,
+            workers=workers,
+            **settings,
+        )
+    market = build_market(basis, experiment.market, costs)
     return simulate(market, workers=workers, **settings)

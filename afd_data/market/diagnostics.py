@@ -8,7 +8,7 @@ import pandas as pd
 
 from afd_data.market.caveats import provenance_of, warnings_about
 from afd_data.market.demand import Demand
-from afd_data.market.model import Market, demand_of, steady_optimum
+from afd_data.market.model import Market, demand_of, objective_of, steady_optimum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +82,11 @@ def describe_market(market: Market) -> MarketReport:
             "units_r2": observed.units_r2,
             "prices_outside_box": observed.outside_box,
         }
+    fitted = market.fitted
+    if fitted is not None:
+        cells["fit_elasticity"] = fitted.elasticities
+        cells["drawn_elasticity"] = fitted.drawn_elasticities
+        figures |= _beside_the_fit(cells) | {"verdict": fitted.verdict}
     provenance = provenance_of(market)
     return MarketReport(
         market=market,
@@ -93,6 +98,18 @@ def describe_market(market: Market) -> MarketReport:
         assumed=provenance.assumed,
         warnings=warnings_about(figures),
     )
+
+
+def _beside_the_fit(cells: pd.DataFrame) -> dict[str, float]:
+    """Return the three elasticities, and how far the market's miss the draw's, all by revenue."""
+    shares = cells["revenue"] / cells["revenue"].sum()
+    misses = (cells["elasticity"] - cells["drawn_elasticity"]).abs()
+    return {
+        "mean_elasticity": float(shares @ cells["elasticity"]),
+        "fit_elasticity": float(shares @ cells["fit_elasticity"]),
+        "drawn_elasticity": float(shares @ cells["drawn_elasticity"]),
+        "elasticity_miss": float(shares @ misses),
+    }
 
 
 def _own_elasticities(demand: Demand, prices: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -110,10 +127,11 @@ def _simulated_figures(
     """Return the figures that every market has. Its ratios to the data are left empty."""
     count = market.count
     sells = units > 0
-    best_revenue = steady_optimum(market).value
+    best_value = steady_optimum(market).value
+    margins = prices - objective_of(market).costs
     hold_loss = None
-    if best_revenue > 0:
-        hold_loss = float(1 - prices @ units / best_revenue)
+    if best_value > 0:
+        hold_loss = float(1 - margins @ units / best_value)
     return {
         "kind": market.kind,
         "n_products": market.n_products,

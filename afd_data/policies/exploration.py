@@ -4,6 +4,11 @@ import numpy as np
 
 from afd_data.policies.boxed import TINY
 
+_MUCH_NOISE = 0.07
+"""A round's relative noise at which a policy plans with half its τ²."""
+_LONG_RUN = 5000
+"""Beyond this many rounds, evidence has time to come in through more noise."""
+
 
 def pace(round: int, horizon: int) -> float:
     """Return the share of the planned exploration to spend now: early lessons pay for longest."""
@@ -34,6 +39,16 @@ def dither(
     allocation = np.maximum(curvature - break_even_curvature, 0) / (curvature**2 + TINY)
     sigma = np.sqrt(effort * budget * allocation)
     return np.minimum(sigma, 0.5)
+
+
+def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: int) -> np.ndarray:
+    """Return the τ² to plan with, where revenue has this relative noise.
+
+    In little noise, a τ that is too hopeful is soon found out. In much, the exploration is spent
+    before the evidence is in, so it has to pay even if the best prices are near.
+    """
+    shortness = min(_LONG_RUN / horizon, 1)
+    return tau_squared / (1 + shortness * (noise_variance / _MUCH_NOISE**2) ** 3)
 
 
 def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:

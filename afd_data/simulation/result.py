@@ -1,12 +1,13 @@
 """A finished simulation, as users see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from afd_data.market.caveats import Provenance, with_real_shop
 from afd_data.market.diagnostics import MarketReport, describe_market
 from afd_data.market.model import Market
 from afd_data.policies.contract import Policy
@@ -15,7 +16,7 @@ from afd_data.simulation.league import League
 from afd_data.simulation.plan import Plan
 from afd_data.wording import counted
 
-_SHOWN = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "revenue_vs_hold"]
+_SHOWN = ["regime", "policy", "feedback", "origin", "regret_vs_hold"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,14 +75,18 @@ class SimulationResult:
 
     @cached_property
     def market_report(self) -> MarketReport:
-        return describe_market(self.market)
+        report = describe_market(self.market)
+        if "S6" not in self._plan.regimes:
+            return report
+        provenance = with_real_shop(Provenance(report.measured, report.assumed), self.market)
+        return replace(report, measured=provenance.measured, assumed=provenance.assumed)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Each policy's regret and revenue. A `_margin` is half of a 95% interval."""
         standings = []
         for league in self._leagues:
-            standings += league.standings
+            standings += [standing.row(league.objective) for standing in league.standings]
         return pd.DataFrame(standings)
 
     @cached_property
@@ -106,7 +111,7 @@ class SimulationResult:
 
     @cached_property
     def benchmarks(self) -> pd.DataFrame:
-        """Total revenue at the best, best fixed and base prices; and the worst certificate."""
+        """Revenue and any profit at the best, best fixed and base prices; and the certificate."""
         tables = [tidy.benchmarks(league) for league in self._leagues]
         return pd.concat(tables, ignore_index=True)
 
@@ -116,12 +121,15 @@ class SimulationResult:
             f"{counted(self.horizon, 'round')}, {counted(len(self.seeds), 'seed')}"
         )
 
+    def _shown(self) -> pd.DataFrame:
+        return self.summary[[*_SHOWN, f"{self.market.settings.objective}_vs_hold"]].round(4)
+
     def __repr__(self) -> str:
-        table = self.summary[_SHOWN].round(4).to_string(index=False)
+        table = self._shown().to_string(index=False)
         return f"{self._title()}\n{table}"
 
     def _repr_html_(self) -> str:
-        table = self.summary[_SHOWN].round(4).to_html(index=False)
+        table = self._shown().to_html(index=False)
         return f"<p>{escape(self._title())}</p>{table}"
 
 
