@@ -49,7 +49,7 @@ def plan(
     summary = write_plan(drawn, folder)
     _show(summary, trial_text.plan_answer(drawn), trial_text.plan_details(drawn), as_json)
     point_to_report(folder, as_json)
-    purpose = "When the trial is over, export its sales as trial-sales.csv. Then"
+    purpose = "When the trial is over and its sales are in trial-sales.csv"
     suggest(purpose, ["trial", "read", folder, "trial-sales.csv"], as_json)
 
 
@@ -86,9 +86,7 @@ def read(
 
     change = change_in(result.plan)
     if change.is_probe:
-        purpose = (
-            "To fit demand again, export the history with the trial's periods as sales.csv. Then"
-        )
+        purpose = "To fit demand again, on a sales.csv that also has the trial's periods"
         suggest(purpose, ["demand", "sales.csv"], as_json)
     elif result.response.value >= _LEAST_RESPONSE:
         response = f"{min(change.response * result.response.value, 10):.2g}"

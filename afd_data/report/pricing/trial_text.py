@@ -31,7 +31,8 @@ def plan_details(plan: TrialPlan) -> list[str]:
         )
     if gain is not None:
         line = f"{change.objective.capitalize()} must move {gain:.1%} to be seen."
-        if change.expected_gain is not None and abs(change.expected_gain) < gain:
+        shows_response = response is not None and response <= 1
+        if change.expected_gain is not None and abs(change.expected_gain) < gain and shows_response:
             line += (
                 f" The advice expects {share(change.expected_gain)}, so judge the trial by its "
                 "response."
