@@ -6,13 +6,18 @@ JOBS ?= 2
 
 .PHONY: demo test test-oldest lint install
 
+# The data has no costs, so the margin is an assumption. docs/demo.html states it too.
 demo: .venv/.installed
-	$(BIN)/afd validate dunnhumby --edition bundled --out runs/demo-validate
-	$(BIN)/afd simulate --from runs/demo-validate --regime S1 --horizon 2000 --seeds 4 --out runs/demo-simulate
+	$(BIN)/afd validate dunnhumby --edition bundled --out runs/demo/validate
+	$(BIN)/afd demand dunnhumby --edition bundled --out runs/demo/demand
+	$(BIN)/afd recommend runs/demo/demand --margin 0.3 --out runs/demo/recommend
+	$(BIN)/afd trial plan runs/demo/recommend --out runs/demo/trial
+	$(BIN)/afd simulate --from runs/demo/demand --regime S6 --objective profit --margin 0.3 \
+		--horizon 365 --seeds 4 --out runs/demo/simulate
+	@cp docs/demo.html runs/demo/index.html
 	@echo
-	@echo "Open these in a browser:"
-	@echo "  runs/demo-validate/report.html   are the prices additive?"
-	@echo "  runs/demo-simulate/report.html   which learning rule prices best?"
+	@echo "The margin of 30% is an assumption, because the data has no costs."
+	@echo "Open runs/demo/index.html in a browser. It links the five reports."
 
 test: .venv/.installed
 	$(BIN)/pytest -q -n $(JOBS)
