@@ -12,12 +12,13 @@ demo: .venv/.installed
 	$(BIN)/afd demand dunnhumby --edition bundled --out runs/demo/demand
 	$(BIN)/afd recommend runs/demo/demand --margin 0.3 --out runs/demo/recommend
 	$(BIN)/afd trial plan runs/demo/recommend --out runs/demo/trial
-	$(BIN)/afd simulate --from runs/demo/demand --regime S6 --objective profit --margin 0.3 \
+	$(BIN)/afd demand runs/demo/demand --where "COMMODITY_DESC=COLD CEREAL" --out runs/demo/cereal
+	$(BIN)/afd simulate --from runs/demo/cereal --regime S6 --objective profit --margin 0.3 \
 		--horizon 365 --seeds 4 --out runs/demo/simulate
 	@cp docs/demo.html runs/demo/index.html
 	@echo
 	@echo "The margin of 30% is an assumption, because the data has no costs."
-	@echo "Open runs/demo/index.html in a browser. It links the five reports."
+	@echo "Open runs/demo/index.html in a browser. It links the reports."
 
 test: .venv/.installed
 	$(BIN)/pytest -q -n $(JOBS)

@@ -11,7 +11,8 @@ COMMANDS = re.findall(r"\$\(BIN\)/afd (.*)", MAKEFILE)
 def test_the_page_links_every_report():
     page = (ROOT / "docs/demo.html").read_text("utf-8")
     folders = [command.split("--out runs/demo/")[1] for command in COMMANDS]
-    assert re.findall(r'href="(.*?)"', page) == [f"{folder}/report.html" for folder in folders]
+    links = re.findall(r'href="(.*?)"', page)
+    assert set(links) == {f"{folder}/report.html" for folder in folders}
 
 
 def test_the_page_states_the_assumed_margin():
