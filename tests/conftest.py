@@ -9,6 +9,9 @@ from hypothesis import settings
 
 from afd_cli.main import run
 
+# The tests run in several processes, whose BLAS threads would only get in each other's way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("afd", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("afd")
 

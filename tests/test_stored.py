@@ -18,7 +18,8 @@ FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 
 def with_file(name):
     """A later version's folder holds only the formats that changed."""
-    folders = [folder for folder in FOLDERS if (folder / name).exists()]
+    # The history beside a trial's plan is tested with that plan.
+    folders = [f for f in FOLDERS if (f / name).exists() and not (f / "change.npz").exists()]
     return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
 
 

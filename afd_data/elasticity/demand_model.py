@@ -16,7 +16,7 @@ import pandas as pd
 
 from afd_data.catalog import Source
 from afd_data.elasticity.fixed_effects import renumbered
-from afd_data.elasticity.measurement import Measurement
+from afd_data.elasticity.measurement import LEAST_ELASTICITY, Measurement
 from afd_data.elasticity.panel import gap_to_rivals
 from afd_data.elasticity.today import today_table
 from afd_data.history import History
@@ -76,13 +76,18 @@ class DemandModel:
                 response += substitution * gap_to_rivals(log_change, rivals, weight)
         return response
 
+    def rivals_shares(self) -> np.ndarray:
+        """Return the share of each set's weight that the other series have: (series, terms)."""
+        weight = self.today["weight"].to_numpy()
+        shares = np.empty((len(weight), len(self.terms)))
+        for term, rivals in enumerate(self.rivals):
+            shares[:, term] = 1 - weight / np.bincount(rivals, weights=weight)[rivals]
+        return shares
+
     def elasticities(self) -> np.ndarray:
         """Return each series' own elasticity, with substitution: (series,)."""
-        weight = self.today["weight"].to_numpy()
-        total = self.slopes[self.today["product"].to_numpy()].astype(float)
-        for substitution, rivals in zip(self.substitution, self.rivals, strict=True):
-            total += substitution * (1 - weight / np.bincount(rivals, weights=weight)[rivals])
-        return total
+        slopes = self.slopes[self.today["product"].to_numpy()]
+        return slopes + self.rivals_shares() @ self.substitution
 
     def at_draw(self, draw: int) -> "DemandModel":
         """Return the model as it is in one draw."""
@@ -117,7 +122,7 @@ def demand_model(measurement: Measurement, verdict: str, shows_range: bool) -> D
     # What δ gains by its bound comes off the slopes, since the data fix their sum far better.
     slope_draws -= (delta_draws - substitution_draws) @ measurement.rivals_share.T
     sets = np.array(list(panel.terms.values()), dtype=np.int64)
-    return DemandModel(
+    model = DemandModel(
         source=history.source,
         period=history.period,
         verdict=verdict,
@@ -145,3 +150,14 @@ def _traffic(history: History) -> float | None:
     log_sales = np.log(sales[sales > 0])
     trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
     return float((log_sales - trend).std(ddof=0))
+    return _positive_today(model)
+
+
+def _positive_today(model: DemandModel) -> DemandModel:
+    """Keep each series' elasticity above zero among today's rivals, who may be fewer than before."""
+    least_shares = np.ones((len(model.slopes), len(model.terms)))
+    np.minimum.at(least_shares, model.today["product"].to_numpy(), model.rivals_shares())
+    floor = LEAST_ELASTICITY - least_shares @ model.substitution
+    floors = LEAST_ELASTICITY - model.substitution_draws @ least_shares.T
+    draws = np.maximum(model.slope_draws, floors).astype(np.float32)
+    return replace(model, slopes=np.maximum(model.slopes, floor), slope_draws=draws)

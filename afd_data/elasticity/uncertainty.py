@@ -33,6 +33,10 @@ class Estimate:
     def around(cls, value: float, margin: float) -> "Estimate":
         return cls(float(value), float(value - margin), float(value + margin))
 
+    def as_percent(self) -> str:
+        """Write a share, such as a gain."""
+        return f"{self.value:+.2%} ({self.ci_low:+.2%} to {self.ci_high:+.2%})"
+
     def __str__(self) -> str:
         return f"{self.value:.3g} ({self.ci_low:.3g} to {self.ci_high:.3g})"
 

@@ -204,9 +204,7 @@ class Advice:
 
     def _facts(self) -> dict[str, str]:
         checked = self.cross_checked
-        gain = "not known"
-        if checked is not None:
-            gain = f"{checked.value:+.2%} ({checked.ci_low:+.2%} to {checked.ci_high:+.2%})"
+        gain = checked.as_percent() if checked else "not known"
         return {
             "data": str(self.demand.history.source),
             "changes": f"{self.n_changes:,} of {len(self.prices):,} products",

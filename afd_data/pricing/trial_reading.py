@@ -42,7 +42,7 @@ class TrialResult:
         return {
             "data": str(self.sales.source),
             "response": str(self.response),
-            "gain": str(self.gain or "not known"),
+            "gain": self.gain.as_percent() if self.gain else "not known",
             "compliance": f"{self.compliance:.0%}",
         }
 

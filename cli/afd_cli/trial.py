@@ -13,7 +13,9 @@ _LEAST_RESPONSE = 0.05
 trial = typer.Typer(help="Test new prices on a random half of the stores.", no_args_is_help=True)
 
 
-def _show(summary: dict[str, Any], answer: str, details: list[str], as_json: bool) -> None:
+def _show(
+    source: object, summary: dict[str, Any], answer: str, details: list[str], as_json: bool
+) -> None:
     from afd_data.store.formats import to_json
 
     for message in summary["warnings"]:
@@ -21,7 +23,7 @@ def _show(summary: dict[str, Any], answer: str, details: list[str], as_json: boo
     if as_json:
         print(to_json(summary))
         return
-    say(f"{summary['source']['name']} ({summary['source']['edition']})")
+    say(str(source))
     say()
     say(answer, "bold")
     for line in details:
@@ -47,7 +49,13 @@ def plan(
 
     drawn = plan_trial(advice, periods=periods, seed=seed)
     summary = write_plan(drawn, folder)
-    _show(summary, trial_text.plan_answer(drawn), trial_text.plan_details(drawn), as_json)
+    _show(
+        drawn.history.source,
+        summary,
+        trial_text.plan_answer(drawn),
+        trial_text.plan_details(drawn),
+        as_json,
+    )
     point_to_report(folder, as_json)
     purpose = "When the trial is over and its sales are in trial-sales.csv"
     suggest(purpose, ["trial", "read", folder, "trial-sales.csv"], as_json)
@@ -59,7 +67,7 @@ def read(
     planned: Annotated[
         str, typer.Argument(metavar="FOLDER", help="A folder that trial plan wrote.")
     ],
-    sales: Annotated[
+    later: Annotated[
         str, typer.Argument(metavar="SALES", help="A later export, in the same layout.")
     ],
     *,
@@ -79,9 +87,15 @@ def read(
     if out is not None and out.resolve() == Path(planned).resolve():
         raise InputError("The reading would replace the plan.", "Give --out a folder of its own.")
     folder = results_folder(out, "trial-read")
-    result = read_trial(planned, sales, **source_options)
+    result = read_trial(planned, later, **source_options)
     summary = write_result(result, folder)
-    _show(summary, trial_text.result_answer(result), trial_text.result_details(result), as_json)
+    _show(
+        result.sales.source,
+        summary,
+        trial_text.result_answer(result),
+        trial_text.result_details(result),
+        as_json,
+    )
     point_to_report(folder, as_json)
 
     change = change_in(result.plan)

@@ -175,6 +175,13 @@ def test_the_model_starts_from_today_and_survives_a_file(fit, truth, tmp_path):
     )
 
 
+def test_elasticities_stay_positive_when_rivals_have_left_the_shelf():
+    sales = shop(mean=0, spread=0.1, delta=2, n_stores=1).sales
+    has_left = (sales["product"] > "P00003") & (sales["period"] > 60)
+    model = model_of(afd.estimate_demand(history_of(sales[~has_left], ["size"], ["feature"])))
+    assert min(model.at_draw(draw).elasticities().min() for draw in range(100)) > 0.049
+
+
 def test_orange_juice(real_data):
     fit = afd.estimate_demand(afd.load_history(real_data / "panels" / "orange-juice.csv.gz"))
     assert fit.elasticity.regular.value == pytest.approx(2.6, abs=0.2)

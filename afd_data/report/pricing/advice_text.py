@@ -134,6 +134,7 @@ def rules_table(advice: Advice) -> Table:
         "are counted in prices, pairs of prices or groups."
     )
     if "average price" in set(advice.rules["rule"]):
-        remark += " The cost of holding the average price rests on the least certain elasticity."
+        remark += " The cost of holding the average price rests on the range elasticity, "
+        remark += "which is the least certain, and which some histories do not show."
     headers = ["rule", "cost", "broken today", "broken after"]
     return Table("rules", "What each rule costs", headers, rows, {1, 2, 3}, remark)

@@ -9,9 +9,10 @@ from afd_data.wording import counted
 
 def plan_answer(plan: TrialPlan) -> str:
     """Say what to do."""
+    preposition = "in" if plan.unit == "store" else "for"
     return (
-        f"Charge the new prices in {counted(plan.n_pairs, plan.unit)} for "
-        f"{counted(plan.periods, plan.history.period)}, and keep today's in the others."
+        f"Charge the new prices {preposition} {counted(plan.n_pairs, plan.unit)} for "
+        f"{counted(plan.periods, plan.history.period)}, and keep today's {preposition} the others."
     )
 
 
