@@ -140,6 +140,7 @@ def demand_model(measurement: Measurement, verdict: str, shows_range: bool) -> D
         noise=(measurement.held.state.noise.a, measurement.held.state.noise.b),
         traffic=_traffic(history),
     )
+    return _positive_today(model)
 
 
 def _traffic(history: History) -> float | None:
@@ -150,11 +151,10 @@ def _traffic(history: History) -> float | None:
     log_sales = np.log(sales[sales > 0])
     trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
     return float((log_sales - trend).std(ddof=0))
-    return _positive_today(model)
 
 
 def _positive_today(model: DemandModel) -> DemandModel:
-    """Keep each series' elasticity above zero among today's rivals, who may be fewer than before."""
+    """Keep each series' elasticity above zero among today's rivals, who may now be fewer."""
     least_shares = np.ones((len(model.slopes), len(model.terms)))
     np.minimum.at(least_shares, model.today["product"].to_numpy(), model.rivals_shares())
     floor = LEAST_ELASTICITY - least_shares @ model.substitution
