@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from afd_data.report.chart import Chart
+from afd_data.report.chart import Chart, Where, start_plot
 from afd_data.report.simulation.style import Styles, policy_styles, set_title
 from afd_data.report.simulation.text import change, regime_title
 from afd_data.simulation.result import SimulationResult
@@ -13,13 +13,15 @@ from afd_data.simulation.timeline import FIRST_YEAR
 from afd_data.wording import counted
 
 
-def first_year(result: SimulationResult) -> Chart:
+def first_year(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot what each policy earned over holding prices in 365 rounds, and in its worst seed.
 
     Parameters
     ----------
     result : SimulationResult
         From `simulate`. A shorter run is shown whole.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -33,7 +35,8 @@ def first_year(result: SimulationResult) -> Chart:
     regimes = table.groupby("regime", sort=False)
     seeds = counted(len(result.seeds), "seed")
     data = f"{result.market.source}. Simulated under assumptions; {seeds}."
-    chart = Chart(table, data, (10, 1.0 + 0.8 * len(regimes) + 0.3 * len(table)))
+    size = (10, 1.0 + 0.8 * len(regimes) + 0.3 * len(table))
+    chart, grid = start_plot(table, data, size, ax, (len(regimes), 1))
     span = "a year" if result.horizon >= FIRST_YEAR else counted(result.horizon, "round")
     set_title(
         chart,
@@ -41,7 +44,7 @@ def first_year(result: SimulationResult) -> Chart:
         f"Bars are means, and ◆ is the worst of {seeds}",
     )
     styles = policy_styles(result.summary)
-    for axes, (regime, rows) in zip(chart.panels(len(regimes), 1), regimes, strict=True):
+    for axes, (regime, rows) in zip(grid, regimes, strict=True):
         axes.set_title(regime_title(str(regime)), size=11, loc="left")
         _draw(axes, rows.sort_values("mean", ascending=False), styles)
     return chart

@@ -7,54 +7,57 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from afd_data.errors import InputError
 from afd_data.market.diagnostics import MarketReport, describe_market
 from afd_data.market.model import Market
-from afd_data.report.chart import COLOURS, GREY, Chart
+from afd_data.report.chart import COLOURS, GREY, Chart, Where, start_plot
 from afd_data.report.simulation.style import set_title
 
 
-def calibration(market: Market) -> Chart:
+def calibration(market: Market, *, ax: Where = None) -> Chart:
     """Plot simulated against observed price, units and revenue, cell by cell.
 
     Parameters
     ----------
     market : Market
         One that `calibrate` seeded from data.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
         Its `table` has one row a cell: a group of products with equal attributes.
     """
-    return draw_calibration(describe_market(market))
+    return draw_calibration(describe_market(market), ax)
 
 
-def elasticities(market: Market) -> Chart:
+def elasticities(market: Market, *, ax: Where = None) -> Chart:
     """Plot the spread of products' own-price elasticities, which follow from the assumptions.
 
     Parameters
     ----------
     market : Market
         Any market.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
     matplotlib.figure.Figure
         Its `table` has `n_products` and `elasticity`, for each cell that sells at base prices.
     """
-    return draw_elasticities(describe_market(market))
+    return draw_elasticities(describe_market(market), ax)
 
 
-def draw_calibration(report: MarketReport) -> Chart:
+def draw_calibration(report: MarketReport, ax: Where = None) -> Chart:
     """`calibration`, for a market that is already described. Describing one solves its optimum."""
     market = report.market
     cells = report.cells
     if market.observed is None:
         raise InputError("No data stands behind this market.", "Seed one with calibrate.")
-    chart = Chart(cells, market.source, (11, 4.2))
+    chart, (price, units, revenue) = start_plot(cells, market.source, (11, 4.2), ax, (1, 3))
     set_title(
         chart, "The market beside the data: one dot a group of products with equal attributes"
     )
     sales_are = "observed" if market.observed.units_measured else "assumed"
-    price, units, revenue = chart.panels(1, 3)
     _scatter(price, cells.observed_price, cells.price, "mean price", "observed")
     _scatter(units, cells.observed_units, cells.units, "units a round", sales_are)
     _scatter(revenue, cells.observed_revenue, cells.revenue, "revenue a round", sales_are)
@@ -102,13 +105,12 @@ def draw_beside_fit(report: MarketReport) -> Chart:
     return chart
 
 
-def draw_elasticities(report: MarketReport) -> Chart:
+def draw_elasticities(report: MarketReport, ax: Where = None) -> Chart:
     """`elasticities`, for a market that is already described."""
     table = report.cells.loc[report.cells.elasticity.notna(), ["n_products", "elasticity"]]
     origin = "assumed, not measured" if report.market.fitted is None else "a draw from a demand fit"
     data = f"{report.market.source}. Elasticities are {origin}."
-    chart = Chart(table, data, (8, 3.4))
-    (axes,) = chart.panels()
+    chart, (axes,) = start_plot(table, data, (8, 3.4), ax)
     if len(table):
         # A few extreme cells would squeeze the rest, so they share the last bar.
         right_edge = min(table.elasticity.max(), 3 * report.figures["elasticity_p90"]) or 1

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from afd_data.errors import InputError
 from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.regimes import shock_rounds
-from afd_data.report.chart import Chart, plot_text
+from afd_data.report.chart import Chart, Where, plot_text, start_plot
 from afd_data.report.simulation.style import (
     THOUSANDS,
     Panel,
@@ -26,13 +26,15 @@ from afd_data.simulation.timeline import FIRST_YEAR
 from afd_data.wording import counted
 
 
-def league(result: SimulationResult) -> Chart:
+def league(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot each policy's regret over that of holding prices, with its 95% interval.
 
     Parameters
     ----------
     result : SimulationResult
         From `simulate`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -42,7 +44,9 @@ def league(result: SimulationResult) -> Chart:
     columns = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "regret_vs_hold_margin"]
     styles = policy_styles(result.summary)
     title = "Regret over that of holding prices (lower is better; above 1, learning did harm)"
-    chart, panels = chart_by_regime(result.summary[columns], _data(result), title, legend=None)
+    chart, panels = chart_by_regime(
+        result.summary[columns], _data(result), title, legend=None, ax=ax
+    )
     for panel in panels:
         _draw_bars(panel.axes, panel.rows, styles)
     return chart
@@ -66,13 +70,15 @@ def _draw_bars(axes: Axes, standings: pd.DataFrame, styles: Styles) -> None:
     axes.grid(False, axis="y")
 
 
-def regret(result: SimulationResult) -> Chart:
+def regret(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot each policy's cumulative dynamic regret, with one standard deviation over seeds.
 
     Parameters
     ----------
     result : SimulationResult
         From `simulate`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -83,14 +89,16 @@ def regret(result: SimulationResult) -> Chart:
     title = (
         f"Regret: {objective} lost against the best prices (lower is better; bands are ± 1 s.d.)"
     )
-    chart, panels = _curves(result, result.horizon, "dynamic_regret", "dynamic_regret_sd", title)
+    chart, panels = _curves(
+        result, result.horizon, "dynamic_regret", "dynamic_regret_sd", title, ax
+    )
     for panel in panels:
         panel.axes.set(ylabel=f"{objective} lost so far", ylim=(0, None))
         panel.axes.yaxis.set_major_formatter(THOUSANDS)
     return chart
 
 
-def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
+def revenue(result: SimulationResult, rounds: int | None = None, *, ax: Where = None) -> Chart:
     """Plot each policy's revenue so far against holding prices, with its 95% interval.
 
     Parameters
@@ -99,6 +107,8 @@ def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
         From `simulate`.
     rounds : int, optional
         Show only this many rounds from the start. By default, the whole horizon.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -111,7 +121,9 @@ def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
         f"Revenue against holding prices, {which} {counted(last_round, 'round')} "
         "(higher is better; 95% intervals)"
     )
-    chart, panels = _curves(result, last_round, "revenue_vs_hold", "revenue_vs_hold_margin", title)
+    chart, panels = _curves(
+        result, last_round, "revenue_vs_hold", "revenue_vs_hold_margin", title, ax
+    )
     for panel in panels:
         panel.axes.set_ylabel("revenue so far, against holding")
         panel.axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -126,20 +138,20 @@ def revenue(result: SimulationResult, rounds: int | None = None) -> Chart:
 
 
 def _curves(
-    result: SimulationResult, last_round: int, value: str, half_width: str, title: str
+    result: SimulationResult, last_round: int, value: str, half_width: str, title: str, ax: Where
 ) -> tuple[Chart, list[Panel]]:
     """Draw one column of `result.curves` with its band, and leave the vertical axes to set."""
     shown = result.curves["round"] <= last_round
     table = result.curves.loc[shown, ["regime", "policy", "round", value, half_width]]
     styles = policy_styles(result.summary)
-    chart, panels = chart_by_regime(table, _data(result), title, legend=styles)
+    chart, panels = chart_by_regime(table, _data(result), title, legend=styles, ax=ax)
     for panel in panels:
         draw_bands(panel, value, half_width, styles)
         _rounds_axis(panel.axes, last_round, _shocks(result, panel.regime))
     return chart, panels
 
 
-def price_paths(result: SimulationResult, regime: str | None = None) -> Chart:
+def price_paths(result: SimulationResult, regime: str | None = None, *, ax: Where = None) -> Chart:
     """Plot the main levels' prices over time beside the optimum, for the first seed.
 
     It shows the best policy of each feedback kind, and the paper's ADEPT.
@@ -150,6 +162,8 @@ def price_paths(result: SimulationResult, regime: str | None = None) -> Chart:
         From `simulate`.
     regime : str, optional
         One of the regimes that were run. By default, the first.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -161,11 +175,10 @@ def price_paths(result: SimulationResult, regime: str | None = None) -> Chart:
     table = _paths_to_show(result, regime)
     levels = table.groupby(["attribute", "level"], sort=False)
     data = f"{result.market.source}. Simulated under assumptions; seed {result.seeds[0]}."
-    chart = Chart(table, data, (11, 1.2 + 2.1 * len(levels)))
+    chart, grid = start_plot(table, data, (11, 1.2 + 2.1 * len(levels)), ax, (len(levels), 2))
     set_title(chart, f"Prices over time beside the optimum, in {regime_title(regime)}")
 
     styles = policy_styles(result.summary)
-    grid = chart.panels(len(levels), 2)
     for position, ((attribute, level), rows) in enumerate(levels):
         left = grid[2 * position]
         right = grid[2 * position + 1]
@@ -205,13 +218,15 @@ def _draw_paths(
     return lines
 
 
-def ranking(result: SweepResult) -> Chart:
+def ranking(result: SweepResult, *, ax: Where = None) -> Chart:
     """Plot each policy's regret over that of holding prices, scenario by scenario.
 
     Parameters
     ----------
     result : SweepResult
         From `sweep`.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
@@ -220,7 +235,9 @@ def ranking(result: SweepResult) -> Chart:
     """
     styles = policy_styles(result.summary)
     title = "Regret over that of holding prices, by assumption (lower is better; 95% intervals)"
-    chart, panels = chart_by_regime(result.summary, _data(result.results[0]), title, legend=styles)
+    chart, panels = chart_by_regime(
+        result.summary, _data(result.results[0]), title, legend=styles, ax=ax
+    )
     labels = result.labels
     ticks = [plot_text(values) for values in scenario_values(result)]
     rotation = 0 if len(ticks) < 7 else 90

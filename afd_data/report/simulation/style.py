@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from afd_data.policies.registry import BUILT_IN
-from afd_data.report.chart import COLOURS, GREY, Chart, plot_text
+from afd_data.report.chart import COLOURS, GREY, Chart, Where, plot_text, start_plot
 from afd_data.report.simulation.text import ORIGINS, SEES, regime_title
 
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")
@@ -68,12 +68,13 @@ def policy_styles(summary: pd.DataFrame) -> Styles:
 
 
 def set_title(chart: Chart, title: str) -> None:
-    """Put a title above all the panels."""
-    chart.suptitle(title, size=12, x=0.01, ha="left")
+    """Put a title above all the panels. A caller's own figure keeps its own."""
+    if isinstance(chart, Chart):
+        chart.suptitle(title, size=12, x=0.01, ha="left")
 
 
 def chart_by_regime(
-    table: pd.DataFrame, data: str, title: str, legend: Styles | None
+    table: pd.DataFrame, data: str, title: str, legend: Styles | None, ax: Where = None
 ) -> tuple[Chart, list[Panel]]:
     """Lay out one panel a regime, and the policies' legend in a spare panel or beside them."""
     regimes = list(table.regime.unique())
@@ -83,10 +84,8 @@ def chart_by_regime(
     width = 10
     if legend and n_columns == 2 and not has_spare_panel:
         width = 12
-    chart = Chart(table, data, (width, 1.1 + 3.3 * n_rows))
+    chart, grid = start_plot(table, data, (width, 1.1 + 3.3 * n_rows), ax, (n_rows, n_columns))
     set_title(chart, title)
-
-    grid = chart.panels(n_rows, n_columns)
     if has_spare_panel:
         grid[-1].axis("off")
     if legend:
