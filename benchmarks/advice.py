@@ -87,10 +87,10 @@ def trials(arguments: argparse.Namespace) -> None:
     )
     advice = afd.recommend(afd.estimate_demand(early))
     responses = [
-        afd.read_trial(afd.plan_trial(advice, seed=seed), whole).response for seed in range(200)
+        afd.read_trial(afd.plan_trial(advice, seed=seed), whole).response for seed in range(1_000)
     ]
     misses = np.mean([response.ci_low > 0 or response.ci_high < 0 for response in responses])
-    print(f"Trials in which no price changed: the interval misses zero in {misses:.1%} of 200")
+    print(f"Trials in which no price changed: the interval misses zero in {misses:.1%} of 1,000")
 
 
 def main() -> None:

@@ -4,12 +4,10 @@ The series effects are absorbed exactly. What is left for the period effects is 
 whose matrix is the Gram matrix of the period dummies within series.
 """
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 # A constant can move between the two sets, so the periods' matrix is singular without this.
 _RIDGE = 1e-10
@@ -35,26 +33,26 @@ class FixedEffects:
         """Return the weighted sums of (rows, columns) in each period."""
         return self._by_period @ columns
 
-    @cached_property
-    def period_gram(self) -> sparse.csc_array:
-        """(periods, periods)"""
+    def period_gram(self) -> np.ndarray | sparse.csr_array:
+        """Return (periods, periods). It is dense if most series have most periods."""
         shares = self._weight / np.sqrt(self._series_weight)[self._series]
         table = sparse.coo_array((shares, (self._series, self._period)))
         is_nearly_full = table.shape[0] * table.shape[1] < 8 * len(shares)
         table = table.toarray() if is_nearly_full else table.tocsr()
         period_weight = np.bincount(self._period, weights=self._weight)
-        absorbed = sparse.csc_array(table.T @ table)
-        return (sparse.diags_array(period_weight * (1 + _RIDGE)) - absorbed).tocsc()
+        return sparse.diags_array(period_weight * (1 + _RIDGE)) - table.T @ table
 
     def residuals(self, columns: np.ndarray) -> np.ndarray:
         """Return what both sets of effects leave of (rows, columns)."""
         within = self.within_series(columns)
-        period_effects = self._factor.solve(self.period_sums(within))
+        gram = self.period_gram()
+        sums = self.period_sums(within)
+        if isinstance(gram, np.ndarray):
+            period_effects = np.linalg.solve(gram, sums)
+        else:
+            factor = splu(gram.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            period_effects = factor.solve(sums)
         return within - self.within_series(period_effects.take(self._period, axis=0))
-
-    @cached_property
-    def _factor(self) -> SuperLU:
-        return splu(self.period_gram, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
 
 def summing_matrix(

@@ -228,7 +228,7 @@ def _moments(
     with_periods = sparse.csr_array((weighted_price, (rows.product, rows.period)), shape=shape)
     gram = np.block(
         [
-            [effects.period_gram.toarray(), by_period[:, 2:]],
+            [sparse.csr_array(effects.period_gram()).toarray(), by_period[:, 2:]],
             [by_period[:, 2:].T, products[2:, 2:] + np.diag(precision)],
         ]
     )
