@@ -146,4 +146,8 @@ def _history(file: pq.ParquetFile, products: pd.DataFrame, about: dict[str, Any]
 
 def _part(frame: pd.DataFrame, prefix: str) -> pd.DataFrame:
     columns = {name.removeprefix(prefix): frame[name] for name in frame if name.startswith(prefix)}
+    for name, column in columns.items():
+        # pandas 2 reads the levels back as objects.
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            columns[name] = column.cat.rename_categories(column.cat.categories.astype(TEXT))
     return pd.DataFrame(columns, frame.index, copy=False)
