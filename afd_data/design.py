@@ -53,11 +53,6 @@ class Design:
         first_row = self.U.indices[: self.U.indptr[1]]
         return np.searchsorted(first_row, [block.start for block in self.blocks.values()])
 
-    def level_codes(self, attribute: str) -> np.ndarray:
-        """Return the position of each cell's level among the attribute's levels: (cells,)."""
-        entry = self.first_entries()[list(self.blocks).index(attribute)]
-        return self.U.indices[self.U.indptr[:-1] + entry] - self.blocks[attribute].start
-
     def level_names(self, attribute: str) -> list[str]:
         """Return an attribute's levels, in the order of their columns."""
         return self.levels["level"].iloc[self.blocks[attribute]].tolist()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.elasticity.fixed_effects import renumbered
-from afd_data.elasticity.panel import STEADY_SHARE, Panel, gap_to_rivals, take_rows
+from afd_data.elasticity.panel import Panel, gap_to_rivals, steady_series, take_rows
 from afd_data.elasticity.pooled_fit import Response
 
 RECENT_PERIODS = 13
@@ -63,10 +63,8 @@ def _response_today(
 
 def _quiet_periods(panel: Panel, last: np.ndarray, recent_periods: np.ndarray) -> np.ndarray:
     """Count the recent periods after a thin series' last sale. It was probably still on sale."""
-    sold = panel.units > 0
-    share_sold = np.bincount(panel.series, weights=sold) / np.bincount(panel.series)
-    n_sold = np.bincount(panel.series, weights=sold)
-    is_thin = ((share_sold < STEADY_SHARE) | (n_sold < 4))[panel.series[last]]
+    every_period = np.ones(panel.period.max() + 1, dtype=bool)
+    is_thin = ~steady_series(panel, every_period)[panel.series[last]]
     n_after = len(recent_periods) - np.searchsorted(recent_periods, panel.period[last], "right")
     n_before = np.searchsorted(recent_periods, panel.period[panel.first_rows][panel.series[last]])
     return is_thin * (n_after + n_before)

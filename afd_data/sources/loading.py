@@ -183,15 +183,20 @@ def _load_folder(folder: Path, options: LoadOptions) -> Catalog:
         return reuse(read_catalog(folder / "catalog.parquet"), options)
     if os.path.lexists(folder / "history.parquet"):
         return load_catalog_of(read_history(folder / "history.parquet"), options, str(folder))
+    refuse_data_folder(folder, "validate")
+    if is_parquet_folder(folder):
+        return load_parts(folder, options)
+    raise InputError(f"{folder} is a folder without a catalog.parquet.", _SOURCES)
+
+
+def refuse_data_folder(folder: Path, verb: str) -> None:
+    """Refuse a named data set's folder as a source, and give the `verb` command that reads it."""
     for name, dataset in DATASETS.items():
         if dataset.files_in(folder):
             raise InputError(
                 f"{folder} holds {dataset.title}'s files, so it is a data folder.",
-                f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder})}",
+                f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder}, verb)}",
             )
-    if is_parquet_folder(folder):
-        return load_parts(folder, options)
-    raise InputError(f"{folder} is a folder without a catalog.parquet.", _SOURCES)
 
 
 def fetch(name: str, *, force: bool = False) -> Path:

@@ -4,8 +4,7 @@ from typing import Any
 
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.history_flags import HistorySource, read_history, with_history_flags
-from afd_cli.terminal import say
-from afd_data.wording import shell_line
+from afd_cli.terminal import say, suggest
 
 
 @with_history_flags
@@ -41,5 +40,4 @@ def history(
     say()
     point_to_report(folder, as_json)
     if summary["price_movement"]["change_rate"]:
-        say("To measure how shoppers respond to price, run:")
-        say(f"  {shell_line(['afd', 'demand', str(folder)])}")
+        suggest("To measure how shoppers respond to price", ["demand", folder], as_json)

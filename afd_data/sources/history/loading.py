@@ -11,12 +11,12 @@ from afd_data.errors import InputError, NeedsOption
 from afd_data.frames import as_pandas
 from afd_data.history import History
 from afd_data.settings import lists_settings, parse_settings
-from afd_data.sources.datasets import DATASETS, named
+from afd_data.sources.datasets import named
 from afd_data.sources.history.named import history_of_dataset
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.saved import reuse_history
 from afd_data.sources.history.user_sales import history_of_file, history_of_frame, history_of_parts
-from afd_data.sources.loading import existing_path
+from afd_data.sources.loading import existing_path, refuse_data_folder
 from afd_data.sources.options import command
 from afd_data.sources.questions import with_commands
 from afd_data.store.catalog_file import is_catalog_file
@@ -163,12 +163,7 @@ def _load_folder(folder: Path, options: HistoryOptions) -> History:
         return reuse_history(read_history(folder / FILE_NAME), options)
     if os.path.lexists(folder / "catalog.parquet"):
         raise _only_a_catalogue(folder)
-    for name, dataset in DATASETS.items():
-        if dataset.files_in(folder):
-            raise InputError(
-                f"{folder} holds {dataset.title}'s files, so it is a data folder.",
-                f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder}, 'history')}",
-            )
+    refuse_data_folder(folder, "history")
     if is_parquet_folder(folder):
         return history_of_parts(folder, options)
     raise InputError(f"{folder} is a folder without a {FILE_NAME}.", _SOURCES)
