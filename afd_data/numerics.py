@@ -11,6 +11,9 @@ from afd_data.errors import AfdError
 
 Vector = np.ndarray
 _RESTARTS = 40
+_GRADIENT_STEPS = 300
+_FIRST_LENGTH = 0.3
+_RECENT = 10
 # Made after SciPy is imported, so that it finds SciPy's BLAS too.
 _BLAS = ThreadpoolController()
 
@@ -59,6 +62,51 @@ def maximise(
         f"No optimum could be certified: the gap stayed at {gap:.3g}, on a value of {value:.3g}.",
         "The problem is very badly conditioned. Try fewer attributes, or drop extreme prices.",
     )
+
+
+def approach(
+    b: Vector,
+    times_H: Callable[[Vector], Vector],
+    diagonal: Vector,
+    box: tuple[Vector, Vector],
+    start: Vector,
+    tolerance: float,
+    constant: float = 0.0,
+) -> Vector:
+    """Return a start for `maximise`, which takes the same arguments. Most often it is the answer.
+
+    These are projected gradient steps of the Barzilai-Borwein lengths. On thousands of levels they
+    cost far less than those of L-BFGS-B, but they can stall where H is badly conditioned.
+    """
+    lower, upper = box
+    x = np.clip(start, lower, upper)
+    gradient = b - times_H(x)
+    values = [constant + float(x @ (b + gradient)) / 2]
+    scale = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0)
+    length = _FIRST_LENGTH
+    for _ in range(_GRADIENT_STEPS):
+        min_step = lower - x
+        max_step = upper - x
+        if _gap(gradient, min_step, max_step) <= tolerance * abs(values[-1]) / 2:
+            break
+        step = np.minimum(np.maximum(length * scale * gradient, min_step), max_step)
+        H_step = times_H(step)
+        rise = float(gradient @ step)
+        curvature = float(step @ H_step)
+        if curvature <= 0:
+            break
+        # A whole step may lose a little, so long as it beats the worst of the last few points.
+        share = 1.0
+        if values[-1] + rise - curvature / 2 < min(values[-_RECENT:]):
+            share = rise / curvature
+        x = x + share * step
+        gradient = gradient - share * H_step
+        values.append(values[-1] + share * rise - share**2 * curvature / 2)
+
+        long = float((diagonal * step) @ step) / curvature
+        short = curvature / float((scale * H_step * (step != 0)) @ H_step)
+        length = short if short < long / 2 else long
+    return x
 
 
 def _gap(gradient: Vector, min_step: Vector, max_step: Vector) -> float:

@@ -5,7 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from afd_data.compiling import compiled
+
 Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
+_MANY = 2**16
+"""Numba draws NumPy's normals in a third of the time. But a call is slow, and leaks 200 bytes."""
 
 
 def generator(seed: int, purpose: str, block: int = 0) -> np.random.Generator:
@@ -17,6 +21,13 @@ def generator(seed: int, purpose: str, block: int = 0) -> np.random.Generator:
 
 def normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     """Draw standard normals."""
+    if shape[0] * shape[1] < _MANY:
+        return rng.standard_normal(shape)
+    return _compiled_normals(rng, shape)
+
+
+@compiled
+def _compiled_normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     return rng.standard_normal(shape)
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afd_data.lanes import interleaved, separated
 from afd_data.market.cells import Cells
 from afd_data.market.kernel import COST, N_TOTALS, REVENUE, PackedDemands, demand_kernel
-from afd_data.market.lanes import interleaved, separated
-from afd_data.numerics import Optimum, maximise
+from afd_data.numerics import Optimum, approach, maximise
 
 CERTIFIED = 1e-6
 """Every optimum is within this share of the best revenue, by its certificate."""
@@ -113,7 +113,8 @@ class Demand:
         """Maximise the objective on the box, with a certificate."""
         b, times_H, constant = self.quadratic()
         rough_diagonal = 2 * (self.slope @ self.cells.U_squared)
-        return maximise(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
+        near = approach(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
+        return maximise(b, times_H, rough_diagonal, box, near, CERTIFIED, constant)
 
     @cached_property
     def _batch(self) -> "DemandBatch":
@@ -140,20 +141,21 @@ class DemandBatch:
         self._values = cells.packed_values
         self._demands = tuple(packed)
         self._n_seeds = len(demands)
-        self._units = np.empty_like(packed.baseline)
+        self._units = interleaved([np.zeros(len(cells.w))] * len(demands))
         self._last_posted = b""
-        self.theta = np.empty(0)
+        self.theta: np.ndarray = np.empty(0)
         self.totals = np.empty((N_TOTALS, self._n_seeds))
 
     def post(self, theta: np.ndarray) -> None:
         """Sell at `theta`, a C-ordered float array of the shape (seeds, levels)."""
-        self.theta = theta
         posted = theta.tobytes()
         # Some policies post the same prices for thousands of rounds.
         if posted == self._last_posted:
             return
         demand_kernel(self._cells, self._values, self._demands, theta, self._units, self.totals)
         self._last_posted = posted
+        # A copy, which the caller cannot change.
+        self.theta = np.frombuffer(posted).reshape(theta.shape)
 
     def units(self) -> np.ndarray:
         """Return a new array of the mean demands at the posted prices, (seeds, cells)."""

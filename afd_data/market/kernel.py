@@ -6,14 +6,13 @@ It takes two passes over the cells: one for p and the sums over it, and one for 
 in groups of `WIDTH`, one a lane, so a vector here is an array of the shape (size, WIDTH).
 """
 
-from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
-from afd_data.market.lanes import WIDTH, each, get, if_negative, put
+from afd_data.compiling import compiled
+from afd_data.lanes import WIDTH, aligned_zeros, each, get, if_negative, put
 
 # The rows of the kernel's `totals`.
 REVENUE = 0
@@ -55,15 +54,7 @@ class PackedDemands(NamedTuple):
     """(groups, cells × rank, WIDTH)"""
 
 
-def _compiled(function: Callable[..., None]) -> Any:
-    """Compile on first use, and keep the result on disk if numba has anywhere to write."""
-    kernel = njit(nogil=True)(function)
-    with suppress(RuntimeError):
-        kernel.enable_caching()
-    return kernel
-
-
-@_compiled
+@compiled
 def demand_kernel(
     cell_fields: tuple,
     values: np.ndarray | None,
@@ -83,21 +74,21 @@ def demand_kernel(
     n_cells = len(cells.w)
     n_seeds, n_levels = thetas.shape
     rank = demands.B.shape[1] // n_cells
-    prices = np.empty((n_cells, WIDTH))
     sums = np.empty((N_TOTALS, WIDTH))
     for group in range(len(units)):
         first_seed = group * WIDTH
         n_lanes = min(WIDTH, n_seeds - first_seed)
-        theta = np.zeros((n_levels, WIDTH))
-        for lane in range(n_lanes):
-            for level in range(n_levels):
-                theta[level, lane] = thetas[first_seed + lane, level]
+        theta = aligned_zeros(n_levels, WIDTH, np.float64)
+        posted = thetas[first_seed:]
+        for level in range(n_levels):
+            for lane in range(n_lanes):
+                theta[level, lane] = posted[lane, level]
 
-        Ut_wp = np.zeros((n_levels, WIDTH))
+        Ut_wp = aligned_zeros(n_levels, WIDTH, np.float64)
         Bt_p = np.zeros((rank, WIDTH))
-        _price(cells, values, demands.B[group], theta, prices, Ut_wp, Bt_p)
+        _sum_prices(cells, values, demands.B[group], theta, Ut_wp, Bt_p)
         cross_effects = _matrix_times(demands.kappa_V[group], Ut_wp)
-        _sell(cells, values, demands, group, prices, cross_effects, Bt_p, units[group], sums)
+        _sell(cells, values, demands, group, theta, cross_effects, Bt_p, units[group], sums)
 
         for lane in range(n_lanes):
             for row in range(N_TOTALS):
@@ -106,16 +97,15 @@ def demand_kernel(
 
 # The steps are inlined: on a small market, calling them would add a third to the time.
 @njit(inline="always")
-def _price(
+def _sum_prices(
     cells: PackedCells,
     values: np.ndarray | None,
     B: np.ndarray,
     theta: np.ndarray,
-    prices: np.ndarray,
     Ut_wp: np.ndarray,
     Bt_p: np.ndarray,
 ) -> None:
-    """Fill `prices` with p = Uθ, and sum Uᵀ(w ∘ p) and Bᵀp into the last two arguments."""
+    """Sum Uᵀ(w ∘ p) and Bᵀp into the last two arguments."""
     columns = cells.columns
     n_entries = len(cells.entries)
     w = cells.w
@@ -124,7 +114,6 @@ def _price(
         price = each(0.0)
         for entry in range(n_entries):
             price += _times_entry(values, cell, entry, get(theta, columns[cell, entry]))
-        put(prices, cell, price)
 
         weighted_price = each(w[cell]) * price
         for entry in range(n_entries):
@@ -138,7 +127,7 @@ def _price(
 def _matrix_times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """Return the product, for a matrix that is flattened by rows or given as its diagonal."""
     size = len(vector)
-    product = np.empty((size, WIDTH))
+    product = aligned_zeros(size, WIDTH, np.float64)
     if len(matrix) == size:
         for row in range(size):
             put(product, row, get(matrix, row) * get(vector, row))
@@ -157,7 +146,7 @@ def _sell(
     values: np.ndarray | None,
     demands: PackedDemands,
     group: int,
-    prices: np.ndarray,
+    theta: np.ndarray,
     cross_effects: np.ndarray,
     Bt_p: np.ndarray,
     units: np.ndarray,
@@ -171,11 +160,12 @@ def _sell(
     A = demands.A[group]
     rank = len(Bt_p)
     revenue = variance = negative = cost = each(0.0)
-    for cell in range(len(prices)):
-        price = get(prices, cell)
-        substitution = each(0.0)
+    for cell in range(len(baseline)):
+        # Summing the price again is faster than keeping it, which would overflow the cache.
+        price = substitution = each(0.0)
         for entry in range(n_entries):
             level = columns[cell, entry]
+            price += _times_entry(values, cell, entry, get(theta, level))
             substitution += _times_entry(values, cell, entry, get(cross_effects, level))
 
         q = get(baseline, cell) - get(slope, cell) * price + each(cells.w[cell]) * substitution

@@ -46,7 +46,9 @@ class GaussianNoise(Noise):
         scale = np.sqrt(market.noise_variance)
 
         def errors(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-            return normals(rng, shape) * scale
+            rows = normals(rng, shape)
+            rows *= scale
+            return rows
 
         self._errors = Stream(seeds, "demand noise", len(scale), errors)
         self._normals = Stream(seeds, "revenue noise", 1)

@@ -1,46 +1,16 @@
-"""What the built-in policies share: coordinates scaled to the box, so no currency enters them."""
+"""What the built-in policies share: a centre in box coordinates, and random moves from it."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
 from afd_data.errors import InputError
-from afd_data.policies.contract import Policy, Problem
-from afd_data.streams import Draw, Stream
+from afd_data.policies.box import Box as Box
+from afd_data.policies.contract import Policy
+from afd_data.streams import Draw, Stream, normals
 
 TINY = 1e-300
 """Added to a divisor that may be zero."""
-
-
-class Box:
-    """θ = θ_base + half_width ∘ x, with x between `lower` and `upper`. All three are (levels,)."""
-
-    def __init__(self, problem: Problem, seeds: int) -> None:
-        self.problem = problem
-        self.half_width = (problem.theta_max - problem.theta_min) / 2
-        self._unit = np.where(self.half_width > 0, self.half_width, 1.0)
-        self.lower = self.x(problem.theta_min)
-        self.upper = self.x(problem.theta_max)
-        # Broadcasting a row over the seeds would cost more than the arithmetic, in every round.
-        one_row_a_seed = (seeds, 1)
-        self._half_width = np.tile(self.half_width, one_row_a_seed)
-        self._theta_base = np.tile(problem.theta_base, one_row_a_seed)
-        self._theta_min = np.tile(problem.theta_min, one_row_a_seed)
-        self._theta_max = np.tile(problem.theta_max, one_row_a_seed)
-        self._lower = np.tile(self.lower, one_row_a_seed)
-        self._upper = np.tile(self.upper, one_row_a_seed)
-
-    def x(self, theta: np.ndarray) -> np.ndarray:
-        """Return the box coordinates of these attribute prices."""
-        return (theta - self.problem.theta_base) / self._unit
-
-    def theta(self, x: np.ndarray) -> np.ndarray:
-        """Return the attribute prices at x, (seeds, levels), clipped to the box."""
-        return clip(self._theta_base + self._half_width * x, self._theta_min, self._theta_max)
-
-    def clip(self, x: np.ndarray) -> np.ndarray:
-        """Return the point of the box that is nearest to x, (seeds, levels)."""
-        return clip(x, self._lower, self._upper)
 
 
 def clip(values: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
@@ -59,9 +29,10 @@ def signs(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
 
 def sphere(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     """Draw rows uniformly on the unit sphere."""
-    normals = rng.standard_normal(shape)
-    lengths = np.sqrt(np.einsum("ij,ij->i", normals, normals))
-    return normals / lengths[:, None]
+    rows = normals(rng, shape)
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    rows *= 1 / lengths[:, None]
+    return rows
 
 
 class BoxedPolicy(Policy):

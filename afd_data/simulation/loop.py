@@ -47,7 +47,7 @@ def play(
 
     product_rounds = case.horizon * market.count.sum()
     return PolicyRecord(
-        theta=learned,
+        theta=learned.copy(),
         level_prices=tracker.level_prices,
         mean_prices=tracker.mean_prices,
         revenue=totals[:, REVENUE].T,

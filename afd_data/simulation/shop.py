@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from afd_data.compiling import compiled
 from afd_data.errors import InputError
 from afd_data.market.demand import DemandBatch
 from afd_data.market.model import Market
@@ -25,23 +26,22 @@ class Shop:
         n_seeds = len(policy.seeds)
         self._shape = (n_seeds, market.n_levels)
         slack = _ROUNDING * np.maximum(np.abs(market.theta_min), np.abs(market.theta_max))
-        # Comparing arrays of one shape is faster than broadcasting in every round.
-        self._lower = np.tile(market.theta_min - slack, (n_seeds, 1))
-        self._upper = np.tile(market.theta_max + slack, (n_seeds, 1))
+        self._lower = market.theta_min - slack
+        self._upper = market.theta_max + slack
 
     def trade(self, batch: DemandBatch, round_index: int) -> np.ndarray:
         """Play one round: ask, sell, tell. Return the prices; `batch` holds what they earned."""
         theta = self._checked(self._policy.ask(), round_index, "posted")
         batch.post(theta)
         self._policy.tell(self._outcome(batch, round_index))
-        return theta
+        return batch.theta
 
     def recommended(self, round_index: int) -> np.ndarray | None:
         """Return the policy's recommendation, if it makes one."""
         theta = self._policy.recommend()
         if theta is None:
             return None
-        return self._checked(theta, round_index, "recommended")
+        return self._checked(theta, round_index, "recommended").copy()
 
     def _outcome(self, batch: DemandBatch, round_index: int) -> np.ndarray | None:
         """Return earnings (seeds,), units (seeds, cells) or nothing, by the policy's feedback."""
@@ -53,15 +53,14 @@ class Shop:
 
     def _checked(self, prices: Any, round_index: int, verb: str) -> np.ndarray:
         """Return the prices as the kernel takes them, or say how the policy broke its contract."""
-        theta = np.array(prices, dtype=float, order="C")
+        theta = np.asarray(prices, dtype=float, order="C")
         if theta.shape != self._shape:
             raise InputError(
                 f"{self._subject(round_index)} {verb} prices of the shape {theta.shape}.",
                 f"Return one row a seed and one column a level: {self._shape}.",
             )
-        inside = (theta >= self._lower) & (theta <= self._upper)
-        # On small arrays, counting is faster than `all`.
-        if np.count_nonzero(inside) < inside.size:
+        if _count_inside(theta, self._lower, self._upper) < theta.size:
+            inside = (theta >= self._lower) & (theta <= self._upper)
             raise self._outside_box(theta, inside, f"{self._subject(round_index)} {verb}")
         return theta
 
@@ -81,3 +80,12 @@ class Shop:
             f"{self._market.theta_min[column]:.6g} to {self._market.theta_max[column]:.6g}.",
             "Clip every price, exploration included, to problem.theta_min and problem.theta_max.",
         )
+
+
+@compiled
+def _count_inside(theta: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
+    n_inside = 0
+    for seed in range(len(theta)):
+        for j in range(len(lower)):
+            n_inside += (theta[seed, j] >= lower[j]) & (theta[seed, j] <= upper[j])
+    return n_inside

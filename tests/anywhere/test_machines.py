@@ -10,13 +10,13 @@ import pytest
 from numba.core import caching
 
 from afd_cli.signs import spell_missing_signs
-from afd_data.market import kernel
+from afd_data.compiling import compiled
 from afd_data.sources.options import command
 
 
 def test_code_compiles_with_nowhere_to_cache_it(monkeypatch):
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
-    assert kernel._compiled(lambda x: x + 1)(1) == 2
+    assert compiled(lambda x: x + 1)(1) == 2
 
 
 @pytest.mark.parametrize(
