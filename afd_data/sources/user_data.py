@@ -20,6 +20,7 @@ from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
 from afd_data.sources.shops.preparing import prepare
+from afd_data.sources.user_options import OPTIONS, check_options, check_options_without_file
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.opening import open_table, read_table
@@ -28,14 +29,12 @@ from afd_data.tables.values.text import cell_text
 from afd_data.wording import flag, quoted
 
 EDITION = "your data"
-_OPTIONS = LoadOptions.model_fields.keys() - {"data_dir", "edition", "department"}
-_FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
 _NAME_THE_MODEL = "Pass as --group a column that the sizes or colours of one model share."
 
 
 def load_file(file: File, options: LoadOptions) -> Catalog:
     """Read a user's file."""
-    _check_options(options)
+    check_options(options)
     names = [getattr(options, role) for role in _roles_in_source(options)]
     wanted = [*filter(None, names), *options.named_attributes]
     ledger = Ledger()
@@ -45,9 +44,7 @@ def load_file(file: File, options: LoadOptions) -> Catalog:
 
 def load_parts(folder: Path, options: LoadOptions) -> Catalog:
     """Read a folder of Parquet files."""
-    _check_options(options)
-    if options.transactions is None:
-        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a folder of Parquet files")
+    check_options_without_file(options, "a folder of Parquet files")
     ledger = Ledger()
     with open_table(folder, options.request([]), ledger) as table:
         return _load_table(table, None, options, ledger)
@@ -55,9 +52,7 @@ def load_parts(folder: Path, options: LoadOptions) -> Catalog:
 
 def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
     """Read a DataFrame. An index that has a name counts as a column."""
-    _check_options(options)
-    if options.transactions is None:
-        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a DataFrame")
+    check_options_without_file(options, "a DataFrame")
     if frame.columns.empty:
         raise InputError("The DataFrame is empty.", "It needs prices and at least one attribute.")
     lines = range(1, len(frame) + 1)
@@ -105,7 +100,7 @@ def _load_table(
         raise InputError("--date is for sales lines.", "Name their product column with --id.")
     else:
         remedy = "If its rows are sales, name their product column with --id."
-        options.allow_only(_OPTIONS - SALES_OPTIONS, "a price list", remedy)
+        options.allow_only(OPTIONS - SALES_OPTIONS, "a price list", remedy)
         products = read_price_list(table, roles, describing, labels, options, ledger)
     products = without_rare(products, options, ledger)
 
@@ -138,20 +133,3 @@ def _load_table(
 def _roles_in_source(options: LoadOptions) -> tuple[str, ...]:
     """With a file of sales, the other roles are sought there first."""
     return ROLE_OPTIONS if options.transactions is None else ("id",)
-
-
-def _check_options(options: LoadOptions) -> None:
-    options.allow_only(_OPTIONS, "your own data")
-    if options.price is not None and options.sales is not None:
-        raise InputError(
-            "--price and --sales cannot go together.",
-            "Use --price for the price of one unit, or --sales for the total of a row.",
-        )
-    if options.regular_price is not None and options.discount is not None:
-        raise InputError(
-            "--regular-price and --discount cannot go together.",
-            "Either one gives the shelf price; keep the one that you trust more.",
-        )
-    for name in ("transactions_id", "transactions_sheet"):
-        if getattr(options, name) is not None and options.transactions is None:
-            raise InputError(f"{flag(name)} needs --transactions.", "Add that, or leave it out.")

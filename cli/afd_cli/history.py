@@ -4,7 +4,7 @@ from typing import Any
 
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.history_flags import HistorySource, read_history, with_history_flags
-from afd_cli.terminal import say, suggest
+from afd_cli.terminal import say, show_dropped, suggest
 
 
 @with_history_flags
@@ -34,9 +34,7 @@ def history(
         say(line, "bold")
     for line in details(summary):
         say(f"- {line}")
-    if sales.dropped:
-        reasons = [f"{reason} ({count:,})" for reason, count in sales.dropped.items()]
-        say(f"- Dropped: {'; '.join(reasons)}.")
+    show_dropped(sales.dropped)
     say()
     point_to_report(folder, as_json)
     if summary["price_movement"]["change_rate"]:

@@ -1,6 +1,6 @@
 """Printing. Results go to stdout, the rest to stderr, and users' text is never read as markup."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -86,6 +86,13 @@ def show_section(table: "TextTable") -> None:
     show_table(table.headers, table.rows, table.numbers)
     if table.remark:
         say(table.remark)
+
+
+def show_dropped(dropped: Mapping[str, int]) -> None:
+    """Print how much was dropped for each reason, if anything was."""
+    reasons = [f"{reason} ({count:,})" for reason, count in dropped.items()]
+    if reasons:
+        say(f"- Dropped: {'; '.join(reasons)}.")
 
 
 def suggest(purpose: str, words: Sequence[object], as_json: bool) -> None:

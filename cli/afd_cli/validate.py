@@ -15,7 +15,7 @@ from afd_cli.fitting import (
 )
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar, say, show_section, warn
+from afd_cli.terminal import note, progress_bar, say, show_dropped, show_section, warn
 
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
@@ -43,9 +43,7 @@ def _show(fit: "PriceFit") -> None:
     say()
     for line in [*text.advice(fit), *text.nesting(fit)]:
         say(f"- {line}")
-    if catalog.dropped:
-        reasons = [f"{reason} ({count:,})" for reason, count in catalog.dropped.items()]
-        say(f"- Dropped: {'; '.join(reasons)}.")
+    show_dropped(catalog.dropped)
     say()
 
 

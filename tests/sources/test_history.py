@@ -137,6 +137,18 @@ def test_a_big_order_does_not_pass_for_a_price_cut(monkeypatch):
     np.testing.assert_allclose(average.table["price"], 370 / 52)
 
 
+def test_a_regular_price_and_a_discount_exclude_each_other():
+    rows = panel().assign(full=20.0, off=0.5)
+    with pytest.raises(afd.InputError, match="--regular-price and --discount cannot go together"):
+        afd.load_history(rows, price="price", regular_price="full", discount="off")
+
+    by_discount = afd.load_history(rows, price="price", regular_price="none", discount="off")
+    by_price = afd.load_history(rows, like=by_discount, regular_price="full")
+    assert set(by_price.table["regular_price"]) == {20}
+    assert "discount" not in by_price.settings
+    assert afd.load_history(rows, like=by_price, discount="off").settings == by_discount.settings
+
+
 def test_a_regular_price_is_kept_only_where_the_data_has_one():
     rows = panel()
     assert "regular_price" not in afd.load_history(rows).table

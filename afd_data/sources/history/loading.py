@@ -13,12 +13,13 @@ from afd_data.history import History
 from afd_data.settings import lists_settings, parse_settings
 from afd_data.sources.datasets import named
 from afd_data.sources.history.named import history_of_dataset
-from afd_data.sources.history.options import HistoryOptions
+from afd_data.sources.history.options import HistoryOptions, is_none
 from afd_data.sources.history.saved import reuse_history
 from afd_data.sources.history.user_sales import history_of_file, history_of_frame, history_of_parts
 from afd_data.sources.loading import existing_path, refuse_data_folder
 from afd_data.sources.options import command
 from afd_data.sources.questions import with_commands
+from afd_data.sources.user_options import FILE_OPTIONS
 from afd_data.store.catalog_file import is_catalog_file
 from afd_data.store.history_file import FILE_NAME, is_history_file, read_history
 from afd_data.tables.files import open_file
@@ -30,7 +31,6 @@ _SOURCES = (
 _OF_ONE_EXPORT = {"since", "until", "min_units", "transactions"}
 _OF_DATASETS = {"data_dir", "edition", "department"}
 _OF_PRODUCTS = {"attributes", "numeric", "curve", "group"}
-_OF_FILES = {"sheet", "header_row", "separator", "encoding"}
 
 
 @lists_settings(HistoryOptions)
@@ -127,7 +127,7 @@ def _inherited(like: object, source: object, options: Mapping[str, Any]) -> dict
     if not isinstance(source, str) or not named(source):
         unwanted |= _OF_DATASETS | _OF_PRODUCTS
     if isinstance(source, pd.DataFrame):
-        unwanted |= _OF_FILES
+        unwanted |= FILE_OPTIONS
     if "transactions" in settings and "transactions" not in options:
         # The source stands in for the file of sales.
         inherited["id"] = inherited.pop("transactions_id", None)
@@ -135,6 +135,10 @@ def _inherited(like: object, source: object, options: Mapping[str, Any]) -> dict
         unwanted.add("header_row")
     if "price" in options or "sales" in options:
         unwanted |= {"price", "sales"}
+    if options.get("discount"):
+        unwanted.add("regular_price")
+    if options.get("regular_price") and not is_none(str(options["regular_price"])):
+        unwanted.add("discount")
     return {name: value for name, value in inherited.items() if name not in unwanted}
 
 

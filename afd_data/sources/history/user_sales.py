@@ -27,6 +27,7 @@ from afd_data.sources.products import Products
 from afd_data.sources.sales.user_files import prepare_lines, read_one_file, read_two_files
 from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.user_data import EDITION
+from afd_data.sources.user_options import check_options, check_options_without_file
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
@@ -35,13 +36,10 @@ from afd_data.tables.table import MemoryTable, Table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import flag, quoted
 
-_OPTIONS = HistoryOptions.model_fields.keys() - {"data_dir", "edition", "department"}
-_FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
-
 
 def history_of_file(file: File, options: HistoryOptions) -> History:
     """Read a user's file."""
-    _check_options(options)
+    check_options(options.of_catalog())
     roles = ROLE_OPTIONS if options.transactions is None else ("id",)
     names = [getattr(options.of_catalog(), role) for role in roles]
     ledger = Ledger()
@@ -51,9 +49,7 @@ def history_of_file(file: File, options: HistoryOptions) -> History:
 
 def history_of_parts(folder: Path, options: HistoryOptions) -> History:
     """Read a folder of Parquet files."""
-    _check_options(options)
-    if options.transactions is None:
-        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a folder of Parquet files")
+    check_options_without_file(options.of_catalog(), "a folder of Parquet files")
     ledger = Ledger()
     with open_table(folder, options.request([]), ledger) as table:
         return _history(table, options, ledger)
@@ -61,9 +57,7 @@ def history_of_parts(folder: Path, options: HistoryOptions) -> History:
 
 def history_of_frame(frame: pd.DataFrame, options: HistoryOptions) -> History:
     """Read a DataFrame. An index that has a name counts as a column."""
-    _check_options(options)
-    if options.transactions is None:
-        options.allow_only(_OPTIONS - _FILE_OPTIONS, "a DataFrame")
+    check_options_without_file(options.of_catalog(), "a DataFrame")
     if frame.empty:
         raise InputError("The DataFrame is empty.", "It needs products, dates and prices.")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
@@ -71,18 +65,6 @@ def history_of_frame(frame: pd.DataFrame, options: HistoryOptions) -> History:
     ledger = Ledger()
     table = MemoryTable("DataFrame", frame, range(1, len(frame) + 1), ledger)
     return _history(table, options, ledger)
-
-
-def _check_options(options: HistoryOptions) -> None:
-    options.allow_only(_OPTIONS, "your own data")
-    if options.price is not None and options.sales is not None:
-        raise InputError(
-            "--price and --sales cannot go together.",
-            "Use --price for the price of one unit, or --sales for the total of a row.",
-        )
-    for name in ("transactions_id", "transactions_sheet"):
-        if getattr(options, name) is not None and options.transactions is None:
-            raise InputError(f"{flag(name)} needs --transactions.", "Add that, or leave it out.")
 
 
 def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
