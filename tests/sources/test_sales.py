@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import threading
 import tracemalloc
 
@@ -318,7 +319,15 @@ def test_a_columns_name_is_never_run_as_sql(write):
     assert list(catalog.attributes[name].sort_index()) == [row[1] for row in ROWS]
 
 
-def test_ctrl_c_during_a_query_stays_ctrl_c():
+@pytest.fixture
+def heeding_ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_during_a_query_stays_ctrl_c(heeding_ctrl_c):
     import duckdb
 
     endless = "SELECT sum(hash(range)) FROM range(1000000000000), rows"
