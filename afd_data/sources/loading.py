@@ -22,6 +22,7 @@ from afd_data.sources.saved import reuse
 from afd_data.sources.user_data import load_file, load_frame, load_parts
 from afd_data.store.catalog_file import is_catalog_file, read_catalog
 from afd_data.store.history_file import is_history_file, read_history
+from afd_data.store.parquet import refuse_damaged
 from afd_data.tables.files import open_file
 from afd_data.tables.opening import is_parquet_folder
 
@@ -156,6 +157,7 @@ def _load(source: object, options: LoadOptions) -> Catalog:
             return reuse(read_catalog(path), options)
         if is_history_file(file.handle):
             return load_catalog_of(read_history(path), options, str(path))
+        refuse_damaged(path, file.handle)
         return load_file(file, options)
 
 

@@ -22,6 +22,11 @@ def seal(path: Path) -> None:
         file.write(_digest(content, start))
 
 
+def has_checksum(content: bytes) -> bool:
+    """Tell whether these bytes of a file hold a checksum, be it right or wrong."""
+    return _LABEL in content
+
+
 def verified_bytes(path: Path) -> bytes:
     """Return the file's content, or raise ValueError. A file without a checksum passes."""
     content = path.read_bytes()

@@ -1,6 +1,7 @@
 """A table and a JSON header in one Parquet file, with a format version and a checksum."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,8 +14,12 @@ import pyarrow.parquet as pq
 from afd_data.errors import InputError
 from afd_data.frames import from_arrow
 from afd_data.store.atomic import whole_file
-from afd_data.store.checksum import BLANK, seal, verified_bytes
+from afd_data.store.checksum import BLANK, has_checksum, seal, verified_bytes
 from afd_data.store.formats import VERSIONS, check_version, to_json
+
+_MAGIC = b"PAR1"
+_TRAILER_BYTES = 8
+"""A Parquet file ends with its footer, four bytes for the footer's length, and `_MAGIC`."""
 
 
 def write_parquet(
@@ -53,8 +58,8 @@ def read_parquet(
 
 def is_parquet_of(kind: str, file: IO[bytes]) -> bool:
     """Tell whether `write_parquet` wrote this open file, as one of this `kind`."""
-    # The footer holds the header twice. Either copy counts, or a damaged file could pass for a
-    # user's own table.
+    # The footer holds the header twice. Either copy counts, or a damaged file from before
+    # checksums could pass for a user's own table.
     try:
         footer = pq.read_metadata(file)
         if _key(kind) in (footer.metadata or {}):
@@ -62,6 +67,29 @@ def is_parquet_of(kind: str, file: IO[bytes]) -> bool:
         return _key(kind) in (footer.schema.to_arrow_schema().metadata or {})
     except (OSError, ValueError, pa.ArrowException):
         return False
+
+
+def refuse_damaged(path: Path, file: IO[bytes]) -> None:
+    """Refuse a file of ours whose damage hides its kind, or it would pass for a user's table."""
+    if not has_checksum(_footer(file)):
+        return
+    try:
+        verified_bytes(path)
+    except ValueError as error:
+        remedy = "Run the command that wrote it again."
+        raise InputError(f"{path} is damaged: {error}.", remedy) from None
+
+
+def _footer(file: IO[bytes]) -> bytes:
+    """Return a Parquet file's footer unparsed, and nothing for any other file."""
+    end = max(file.seek(0, os.SEEK_END) - _TRAILER_BYTES, 0)
+    file.seek(end)
+    trailer = file.read()
+    length = int.from_bytes(trailer[:4], "little")
+    if trailer[4:] != _MAGIC or length > end:
+        return b""
+    file.seek(end - length)
+    return file.read(length)
 
 
 def _key(kind: str) -> bytes:

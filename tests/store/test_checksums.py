@@ -6,19 +6,24 @@ import pyarrow as pa
 import pytest
 
 import afd_data as afd
+from afd_data.elasticity.model_file import load_demand_model, save_demand_model
 from afd_data.errors import InputError
+from afd_data.pricing.price_change import load_change, save_change
 from afd_data.store.archive import read_archive, write_archive
 from afd_data.store.catalog_file import write_catalog
+from afd_data.store.history_file import write_history
 from afd_data.store.parquet import read_parquet, write_parquet
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests/stored"
 
 
-def flips(path, n=200):
-    """Give the file one flipped bit at a time."""
+def flips(path, n=200, bits=None):
+    """Give the file one flipped bit at a time: `n` at random, unless `bits` names them."""
     content = path.read_bytes()
-    for bit in np.random.default_rng(0).choice(8 * len(content), n, replace=False):
+    if bits is None:
+        bits = np.random.default_rng(0).choice(8 * len(content), n, replace=False)
+    for bit in bits:
         damaged = bytearray(content)
         damaged[bit // 8] ^= 1 << bit % 8
         path.write_bytes(damaged)
@@ -33,6 +38,15 @@ def catalog_content(path):
 def market_content(path):
     with read_archive(path, "market") as (header, arrays):
         return header, {name: array.tolist() for name, array in arrays.items()}
+
+
+def history_content(path):
+    history = afd.load_history(path)
+    return history.table.to_json(), history.attributes.to_json(), history.settings
+
+
+def policy_content(path):
+    return afd.load_policy(path).ask().tolist()
 
 
 def assert_same_or_refused(path, content):
@@ -52,6 +66,65 @@ def test_a_catalogue(tmp_path):
 def test_an_archive(tmp_path):
     afd.save(afd.load_market(STORED / "v1"), tmp_path / "market.npz")
     assert_same_or_refused(tmp_path / "market.npz", market_content)
+
+
+def test_a_history(tmp_path):
+    write_history(afd.load_history(STORED / "history-v1"), tmp_path / "history.parquet")
+    assert_same_or_refused(tmp_path / "history.parquet", history_content)
+
+
+def test_a_demand_model(tmp_path):
+    path = tmp_path / "demand.npz"
+    save_demand_model(load_demand_model(STORED / "pricing-v1"), path)
+    assert_same_or_refused(path, lambda path: load_demand_model(path).elasticities().tolist())
+
+
+def test_a_price_change(tmp_path):
+    path = tmp_path / "change.npz"
+    save_change(load_change(STORED / "pricing-v1/change.npz"), path)
+    assert_same_or_refused(path, lambda path: load_change(path).series.to_json())
+
+
+def test_a_policys_state(tmp_path):
+    afd.load_policy(STORED / "v2/probe.npz").save(tmp_path / "probe.npz")
+    assert_same_or_refused(tmp_path / "probe.npz", policy_content)
+
+
+def test_damaged_parts_are_run_again(tmp_path):
+    market = afd.synthetic_market()
+    workers = afd.Workers(jobs=1, resume=tmp_path)
+
+    def regret():
+        result = afd.simulate(market, policies=["probe"], horizon=5, seeds=1, workers=workers)
+        return result.regret.to_json()
+
+    whole = regret()
+    benchmarks_and_policy = list(tmp_path.iterdir())
+    assert len(benchmarks_and_policy) == 2
+    for part in benchmarks_and_policy:
+        for _ in flips(part, 5):
+            damaged = part.read_bytes()
+            assert regret() == whole
+            assert part.read_bytes() != damaged
+
+
+@pytest.mark.parametrize(
+    ("kind", "write", "load", "folder"),
+    [
+        ("catalog", write_catalog, afd.load, "v2"),
+        ("history", write_history, afd.load_history, "history-v1"),
+    ],
+)
+def test_damage_that_hides_a_files_kind_makes_it_no_users_table(
+    tmp_path, kind, write, load, folder
+):
+    path = tmp_path / "renamed.parquet"
+    write(load(STORED / folder), path)
+    # The bytes before the first key say that a list of keys follows.
+    key = path.read_bytes().index(f"afd_{kind}".encode())
+    for _ in flips(path, bits=range(8 * (key - 5), 8 * (key + 1))):
+        with pytest.raises(InputError, match=r"renamed\.parquet is .*damaged"):
+            load(path)
 
 
 def test_an_archive_from_before_checksums(tmp_path):

@@ -22,6 +22,7 @@ from afd_data.sources.questions import with_commands
 from afd_data.sources.user_options import FILE_OPTIONS
 from afd_data.store.catalog_file import is_catalog_file
 from afd_data.store.history_file import FILE_NAME, is_history_file, read_history
+from afd_data.store.parquet import refuse_damaged
 from afd_data.tables.files import open_file
 from afd_data.tables.opening import is_parquet_folder
 
@@ -159,6 +160,7 @@ def _load(source: object, options: HistoryOptions) -> History:
             return reuse_history(read_history(path), options)
         if is_catalog_file(file.handle):
             raise _only_a_catalogue(path)
+        refuse_damaged(path, file.handle)
         return history_of_file(file, options)
 
 
