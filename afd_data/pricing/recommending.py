@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from afd_data.elasticity import DemandFit
 from afd_data.elasticity.demand_model import DemandModel
@@ -21,10 +20,9 @@ from afd_data.pricing.options import HELD_AVERAGE, Numbers, read_scope
 from afd_data.pricing.rules import read_rules
 from afd_data.pricing.shelf import Shelf, make_shelf, usual_step, whole_steps
 from afd_data.settings import parse_settings
-from afd_data.sources.costs import read_costs
+from afd_data.sources.costs import CostSource, read_costs
 from afd_data.wording import counted
 
-CostSource: TypeAlias = str | PathLike[str] | Mapping[str, float] | pd.Series
 _ODD_MARGIN = 0.95
 
 
@@ -59,7 +57,7 @@ def recommend(
         From `estimate_demand`.
     objective : {"profit", "revenue"}, default "profit"
         What to maximise.
-    costs : path, mapping or Series, optional
+    costs : path, DataFrame, mapping or Series, optional
         The cost of one unit of each product. By default the history's costs are used.
     margin : float, optional
         In place of costs, assume that each product earns this share of today's price.
@@ -154,11 +152,9 @@ def _find_costs(
     if costs is None:
         cost = model.today["cost"].to_numpy()
         return _Costs(cost, "history" if np.isfinite(cost).any() else "none")
-    if isinstance(costs, str | PathLike):
-        read = read_costs(costs, ids)
-        return _Costs(read.cost.to_numpy(dtype=float)[product], "file", read.notes, read.warnings)
-    by_product = pd.to_numeric(pd.Series(costs).rename(index=str), errors="coerce").reindex(ids)
-    return _Costs(by_product.where(by_product >= 0).to_numpy(dtype=float)[product], "given")
+    read = read_costs(costs, ids)
+    origin = "file" if isinstance(costs, str | PathLike) else "given"
+    return _Costs(read.cost.to_numpy(dtype=float)[product], origin, read.notes, read.warnings)
 
 
 def _check_costs(shelf: Shelf) -> None:

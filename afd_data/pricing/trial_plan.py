@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from afd_data.pricing.advice import Advice, change_of
 from afd_data.pricing.price_change import FILE_NAME, PriceChange, load_change
 from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
 from afd_data.sources.history.loading import load_history
+from afd_data.sources.options import at_home
 from afd_data.wording import counted
 
 LEAST_CLUSTERS = {"store": 8, "group": 8, "product": 4}
@@ -154,8 +154,13 @@ def plan_trial(
     if isinstance(advice, Advice):
         history = advice.demand.history
         change = change_of(advice)
-    else:
+    elif isinstance(advice, str | PathLike):
         history, change = open_folder(advice, "afd recommend")
+    else:
+        raise InputError(
+            f"plan_trial takes Advice or its folder, not {type(advice).__name__}.",
+            "Choose prices first: afd.plan_trial(afd.recommend(demand)).",
+        )
 
     series = change.series
     changed = series[series["new_price"] != series["price"]]
@@ -182,7 +187,7 @@ def plan_trial(
 
 def open_folder(folder: str | PathLike[str], writer: str) -> tuple[History, PriceChange]:
     """Return the history and the change of prices in a folder that the command `writer` wrote."""
-    path = Path(folder).expanduser() / FILE_NAME
+    path = at_home(folder) / FILE_NAME
     if not path.is_file():
         raise InputError(
             f"{folder} is not a folder that `{writer}` wrote.", f"Run `{writer}` first."

@@ -74,6 +74,11 @@ def read_trial(
     TrialResult
         The response and the gain, with intervals, and the compliance.
     """
+    if not isinstance(plan, TrialPlan | str | PathLike):
+        raise InputError(
+            f"read_trial takes a TrialPlan or its folder first, not {type(plan).__name__}.",
+            "Pass the plan that the shop followed: afd.read_trial(plan, sales).",
+        )
     if not isinstance(plan, TrialPlan):
         history, change = open_folder(plan, "afd trial plan")
         if change.design is None:

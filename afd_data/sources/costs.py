@@ -1,46 +1,71 @@
-"""A file of unit costs: one column of product ids, and one of costs."""
+"""Unit costs: a table with a column of product ids and one of costs, or a mapping of the two."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from afd_data.errors import InputError
+from afd_data.frames import as_pandas
 from afd_data.sources.levels import find_levels, level_text
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
 from afd_data.tables.files import open_file
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.opening import read_table
+from afd_data.tables.table import Table, frame_table
 from afd_data.tables.values.number_column import parse
 from afd_data.tables.values.survey import Survey
 from afd_data.tables.values.text import blanks
 from afd_data.wording import counted, listed, quoted
 
+CostSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, float] | pd.Series
 _NAME_OF_A_COST = re.compile(r"(?i)cost|cogs|wholesale|purchase")
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """What a file says that products cost."""
+    """What products cost."""
 
     cost: pd.Series
-    """By product, NaN where the file has none."""
+    """By product, NaN where there is none."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
-    """Read the costs of `products`. The ids are the column that holds most of theirs."""
-    options = LoadOptions()
+def read_costs(source: CostSource, products: pd.Index) -> Costs:
+    """Read the costs of `products`."""
+    source = as_pandas(source)
     ledger = Ledger()
+    if isinstance(source, Mapping | pd.Series):
+        return _costs_by_id(pd.Series(source), products)
+    if isinstance(source, pd.DataFrame):
+        return _costs_in(frame_table(source, ledger), products, ledger)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"The costs have no product ids: they are of type {type(source).__name__}.",
+            "Pass a file or a DataFrame with ids and costs, or a dict or pandas Series by id.",
+        )
     with (
-        open_file(at_home(path), None) as file,
-        read_table(file, options.request([]), ledger) as table,
+        open_file(at_home(source), None) as file,
+        read_table(file, LoadOptions().request([]), ledger) as table,
     ):
-        rows = read_product_rows(table, ledger)
+        return _costs_in(table, products, ledger)
+
+
+def _costs_by_id(costs: pd.Series, products: pd.Index) -> Costs:
+    cost = pd.to_numeric(costs.rename(index=str), errors="coerce").astype(float)
+    usable = cost[(cost >= 0) & cost.index.isin(products)]
+    return Costs(_one_each(usable, products, "The Series"), (), ())
+
+
+def _costs_in(table: Table, products: pd.Index, ledger: Ledger) -> Costs:
+    """The ids are the column that holds most of the products'."""
+    rows = read_product_rows(table, ledger)
     named = [name for name in rows if _NAME_OF_A_COST.search(name)]
     candidates = [name for name in rows if name not in named] or list(rows)
     positions = {
@@ -51,7 +76,7 @@ def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
     if position.max(initial=-1) < 0:
         raise InputError(
             f"No column of {table.name} holds the products' ids, such as {quoted(products[0])}.",
-            "Give a file with a column of ids and a column of costs.",
+            "Give a table with a column of ids and a column of costs.",
         )
     others = [name for name in named or rows if name != id_name]
     if len(others) != 1:
@@ -65,7 +90,7 @@ def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
     parsed = parse(rows[cost_name], is_money=True, range_end=None)
     survey = Survey(table.name, cost_name, is_money=True, separator=table.separator)
     survey.add(parsed)
-    cost = np.asarray(survey.settle(options.number_choices, ledger).values(parsed).numbers)
+    cost = np.asarray(survey.settle(LoadOptions().number_choices, ledger).values(parsed).numbers)
     ledger.note(f"Read {quoted(cost_name)} in {table.name} as the cost of each {quoted(id_name)}.")
     faults = {
         "a product that is not in the history": position < 0,
@@ -79,11 +104,18 @@ def read_costs(path: str | PathLike[str], products: pd.Index) -> Costs:
             )
 
     usable = (position >= 0) & (cost >= 0)
-    by_product = pd.Series(cost[usable]).groupby(products[position[usable]])
+    by_id = pd.Series(cost[usable], products[position[usable]])
+    by_product = _one_each(by_id, products, table.name)
+    return Costs(by_product, tuple(ledger.notes), tuple(ledger.warnings))
+
+
+def _one_each(cost: pd.Series, products: pd.Index, where: str) -> pd.Series:
+    """Return each product's cost. An id may repeat, but only with the same cost."""
+    by_product = cost.groupby(level=0)
     disagrees = by_product.nunique() > 1
     if disagrees.any():
         raise InputError(
-            f"{table.name} gives {quoted(disagrees.idxmax())} more than one cost.",
+            f"{where} gives {quoted(disagrees.idxmax())} more than one cost.",
             "Keep one row for each product.",
         )
-    return Costs(by_product.first().reindex(products), tuple(ledger.notes), tuple(ledger.warnings))
+    return by_product.first().reindex(products)

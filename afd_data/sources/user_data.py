@@ -24,7 +24,7 @@ from afd_data.sources.user_options import OPTIONS, check_options, check_options_
 from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.opening import open_table, read_table
-from afd_data.tables.table import MemoryTable, Table
+from afd_data.tables.table import Table, frame_table
 from afd_data.tables.values.text import cell_text
 from afd_data.wording import flag, quoted
 
@@ -61,10 +61,8 @@ def load_frame(frame: pd.DataFrame, options: LoadOptions) -> Catalog:
         ids = pd.Series([cell_text(label) for label in frame.index], lines, dtype=TEXT)
         if ids.is_unique and (ids != "").all():
             labels = ids
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
     ledger = Ledger()
-    return _load_table(MemoryTable("DataFrame", frame, lines, ledger), labels, options, ledger)
+    return _load_table(frame_table(frame, ledger), labels, options, ledger)
 
 
 def _load_table(

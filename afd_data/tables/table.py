@@ -96,3 +96,10 @@ class MemoryTable(Table):
 
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
         yield self._frame[list(columns)]
+
+
+def frame_table(frame: pd.DataFrame, ledger: Ledger) -> MemoryTable:
+    """Return a user's DataFrame as a table. An index that has a name counts as a column."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    return MemoryTable("DataFrame", frame, range(1, len(frame) + 1), ledger)

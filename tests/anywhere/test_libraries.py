@@ -10,7 +10,9 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import afd_data as afd
 from afd_data.additive.estimator import INAPPLICABLE_CHECKS
+from afd_data.sources.costs import read_costs
 from tests.conftest import ROOT
+from tests.sources.test_history import panel
 
 COLUMNS = {
     "kind": ["tea", "coffee", None] * 10,
@@ -25,16 +27,27 @@ def fit():
 
 
 @pytest.fixture(params=["arrow", "polars", "lazy polars"])
-def frame(request):
+def make_frame(request):
     if request.param == "arrow":
-        return pa.table(COLUMNS)
+        return pa.table
     polars = pytest.importorskip("polars")
     if request.param == "polars":
-        return polars.DataFrame(COLUMNS)
-    return polars.LazyFrame(COLUMNS)
+        return polars.DataFrame
+    return polars.LazyFrame
 
 
-def test_other_frames_are_taken_wherever_pandas_ones_are(fit, frame):
+def test_other_frames_give_the_same_history(make_frame):
+    history = afd.load_history(make_frame(panel().to_dict("list")))
+    pd.testing.assert_frame_equal(history.table, afd.load_history(panel()).table)
+
+
+def test_other_frames_give_costs(make_frame):
+    frame = make_frame({"cost": [2.5, 1.5], "sku": ["K1", "K0"]})
+    assert read_costs(frame, pd.Index(["K0", "K1"])).cost.tolist() == [1.5, 2.5]
+
+
+def test_other_frames_are_taken_wherever_pandas_ones_are(fit, make_frame):
+    frame = make_frame(COLUMNS)
     pd.testing.assert_frame_equal(afd.load(frame).attributes, fit.catalog.attributes)
     assert fit.predict(frame)["predicted"].tolist() == pytest.approx(COLUMNS["price"])
     model = afd.AdditivePriceModel().fit(frame.select(["maker", "kind"]), COLUMNS["price"])

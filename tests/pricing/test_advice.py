@@ -144,6 +144,10 @@ def test_products_without_a_cost_keep_their_price(demand, tmp_path):
     assert "not in the history" in advice.warnings[0]
     assert "1 product" in advice.warnings[1]
 
+    costs = advice.prices["cost"].dropna()
+    for given in (costs.to_frame(), pd.concat([costs, costs]), costs.to_dict()):
+        pd.testing.assert_frame_equal(afd.recommend(demand, costs=given).prices, advice.prices)
+
 
 @pytest.mark.parametrize(
     ("options", "message"),
@@ -165,6 +169,8 @@ def test_products_without_a_cost_keep_their_price(demand, tmp_path):
         ({"rules": {"rule": [{"gap": 0.1}]}}, "part of a gap"),
         ({"by": "brnd"}, "brand"),
         ({"margin": 30}, "margin"),
+        ({"costs": [1.5, 2.5]}, "no product ids"),
+        ({"costs": pd.Series([1.5, 2.5], ["P00000", "P00000"])}, "more than one cost"),
         ({"average_price": "0.2:0.3"}, "conflicts with --max-change"),
         ({"endings": "ninety"}, "49,99"),
     ],

@@ -41,6 +41,13 @@ def test_the_response_covers_its_truth(truth, advice, scale):
     assert margin == pytest.approx(2.2 * plan.std_errors["response"], rel=0.6)
 
 
+def test_a_step_that_was_skipped_is_named(truth, advice):
+    with pytest.raises(afd.InputError, match="takes Advice or its folder, not DemandFit"):
+        afd.plan_trial(advice.demand)
+    with pytest.raises(afd.InputError, match="takes a TrialPlan or its folder first, not Advice"):
+        afd.read_trial(advice, truth.history)
+
+
 def test_stores_that_closed_or_ignored_the_plan_are_counted(truth, advice):
     plan = afd.plan_trial(advice)
     arms = plan.assignment.groupby("store")["arm"].first()

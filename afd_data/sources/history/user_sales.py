@@ -32,7 +32,7 @@ from afd_data.tables.files import File
 from afd_data.tables.ledger import Ledger
 from afd_data.tables.names import look_up
 from afd_data.tables.opening import open_table, read_table
-from afd_data.tables.table import MemoryTable, Table
+from afd_data.tables.table import Table, frame_table
 from afd_data.tables.values.text import as_text
 from afd_data.wording import flag, quoted
 
@@ -60,11 +60,8 @@ def history_of_frame(frame: pd.DataFrame, options: HistoryOptions) -> History:
     check_options_without_file(options.of_catalog(), "a DataFrame")
     if frame.empty:
         raise InputError("The DataFrame is empty.", "It needs products, dates and prices.")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
     ledger = Ledger()
-    table = MemoryTable("DataFrame", frame, range(1, len(frame) + 1), ledger)
-    return _history(table, options, ledger)
+    return _history(frame_table(frame, ledger), options, ledger)
 
 
 def _history(table: Table, options: HistoryOptions, ledger: Ledger) -> History:
