@@ -131,8 +131,10 @@ class Uncertainty:
         """Draw from the posterior: (draws, figures) for each of `figures`, in mirrored pairs."""
         rng = np.random.default_rng(seed)
         eigenvalues, eigenvectors = linalg.eigh(self._covariance)
-        root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
-        shared = root @ rng.standard_normal((len(root), n_draws // 2))
+        normals = rng.standard_normal((len(eigenvalues), n_draws // 2))
+        # Eigenvectors differ in sign between builds of LAPACK, but the symmetric root is unique.
+        scaled = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        shared = scaled @ (eigenvectors.T @ normals)
         own = rng.standard_normal((len(self._own_variance), n_draws // 2))
         own *= np.sqrt(self._own_variance)[:, None]
         draws = []
