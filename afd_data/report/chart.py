@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from afd_data.errors import InputError
-from afd_data.wording import counted, label
+from afd_data.report.lettering import add_fallback_fonts, footer_text
+from afd_data.wording import counted
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
 COLOURS = (
@@ -22,11 +23,6 @@ GREY = "#666666"
 
 Where = Axes | Sequence[Axes] | np.ndarray | None
 """A plot's `ax`: axes of the caller's to draw in, or None for a new figure."""
-
-
-def plot_text(text: object, width: int = 40) -> str:
-    """Return users' text as matplotlib should get it: a dollar sign would start a formula."""
-    return label(text, width).replace("$", r"\$")
 
 
 class Chart(Figure):
@@ -47,7 +43,7 @@ class Chart(Figure):
     ) -> None:
         super().__init__(figsize=size, layout="constrained")
         self.table = table
-        footer = f"Data: {plot_text(data, 150)}"
+        footer = footer_text(f"Data: {data}", inches=0.95 * size[0], font_size=8)
         self.supxlabel(footer, x=0.01, ha="left", size=8, color=GREY)
 
     def panels(self, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
@@ -57,8 +53,9 @@ class Chart(Figure):
     def png(self, dpi: int = 120) -> bytes:
         """Draw the figure, and return the bytes of a PNG file."""
         buffer = io.BytesIO()
+        add_fallback_fonts(self)
         with warnings.catch_warnings():
-            # A script that the font lacks shows as boxes; the tables hold the full text.
+            # A script that every font lacks shows as boxes; the tables hold the full text.
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
             self.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})
         return buffer.getvalue()

@@ -7,8 +7,9 @@ from matplotlib.ticker import FuncFormatter
 
 from afd_data.elasticity import DemandFit
 from afd_data.elasticity.findings import best_seller_points, names_of
-from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import GREY, Chart, Where, start_plot
 from afd_data.report.demand.text import MODEL_NAMES, decimal
+from afd_data.report.lettering import plot_text
 from afd_data.report.validation.style import BLUE, RED, label_rows, set_title, tick, unit_of
 
 _LEVELS_SHOWN = 10
@@ -77,7 +78,10 @@ def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     chart, grid = start_plot(table, fit.history.source, size, ax, (n_rows, n_columns))
     for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=False):
         _draw_curve(axes, table[table["product"] == product], fit.elasticities.loc[product])
-        axes.set_title(f"{plot_text(product, 30)}\n{plot_text(name, 34)}", loc="left", size=9)
+        title = plot_text(product, 29)
+        if name != product:
+            title += f"\n{plot_text(name, 29)}"
+        axes.set_title(title, loc="left", size=9)
         axes.set_xlabel(f"Price{unit_of(fit.history.source.currency)}", size=9)
     for axes in grid[len(products) :]:
         axes.set_axis_off()

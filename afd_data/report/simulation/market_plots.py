@@ -97,11 +97,11 @@ def draw_beside_fit(report: MarketReport) -> Chart:
     table = report.cells[["revenue", "fit_elasticity", "drawn_elasticity", "elasticity"]]
     chart = Chart(table, report.market.source, (9, 4.4))
     set_title(chart, "The market's elasticities at today's prices: one dot a product")
-    rivals = {"the fit's": table.fit_elasticity, "this draw's": table.drawn_elasticity}
+    rivals = {"the demand fit": table.fit_elasticity, "the draw": table.drawn_elasticity}
     for axes, (name, elasticities) in zip(chart.panels(1, 2), rivals.items(), strict=True):
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
         axes.scatter(elasticities, table.elasticity, s=14, alpha=0.7, color=COLOURS[0])
-        axes.set(xlabel=name, ylabel="the market's")
+        axes.set(xlabel=f"elasticity in {name}", ylabel="elasticity in the market")
     return chart
 
 

@@ -8,8 +8,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from afd_data.errors import InputError
 from afd_data.experiments.sweeps import SweepResult
-from afd_data.market.regimes import shock_rounds
-from afd_data.report.chart import Chart, Where, plot_text, start_plot
+from afd_data.market.regimes import REGIMES, shocks
+from afd_data.report.chart import Chart, Where, start_plot
+from afd_data.report.lettering import plot_text
 from afd_data.report.simulation.style import (
     THOUSANDS,
     Panel,
@@ -179,16 +180,20 @@ def price_paths(result: SimulationResult, regime: str | None = None, *, ax: Wher
     set_title(chart, f"Prices over time beside the optimum, in {regime_title(regime)}")
 
     styles = policy_styles(result.summary)
+    shock_rounds = _shocks(result, regime)
     for position, ((attribute, level), rows) in enumerate(levels):
         left = grid[2 * position]
         right = grid[2 * position + 1]
-        name = f"{plot_text(attribute, 20)} = {plot_text(level, 30)}"
-        lines = _draw_paths(left, rows, "learned", "optimal", styles)
-        left.set_title(f"{name}\nattribute price", size=9, loc="left")
-        _draw_paths(right, rows, "learned_mean_price", "optimal_mean_price", styles)
+        name = plot_text(level, 38)
+        lines = _draw_paths(left, rows, "learned", styles)
+        lines += _draw_optimum(left, rows, "optimal", shock_rounds)
+        left.set_title(f"{name}\nattribute price ({plot_text(attribute, 22)})", size=9, loc="left")
+        _draw_paths(right, rows, "learned_mean_price", styles)
+        _draw_optimum(right, rows, "optimal_mean_price", shock_rounds)
         right.set_title(f"{name}\nits products' mean price", size=9, loc="left")
         for axes in (left, right):
-            _rounds_axis(axes, result.horizon, _shocks(result, regime), name_shocks=position == 0)
+            axes.set_ymargin(0.15)  # Room for the shocks' names.
+            _rounds_axis(axes, result.horizon, shock_rounds, name_shocks=position == 0)
             if position < len(levels) - 1:
                 axes.set_xlabel("")
     legend_beside(chart, lines, [str(line.get_label()) for line in lines])
@@ -205,17 +210,24 @@ def _paths_to_show(result: SimulationResult, regime: str) -> pd.DataFrame:
     return paths[shown & (paths.regime == regime) & (paths.seed == result.seeds[0])]
 
 
-def _draw_paths(
-    axes: Axes, rows: pd.DataFrame, learned: str, optimal: str, styles: Styles
-) -> list[Line2D]:
-    """Draw each policy's column `learned`, then the column `optimal`. Return the lines."""
+def _draw_paths(axes: Axes, rows: pd.DataFrame, column: str, styles: Styles) -> list[Line2D]:
+    """Draw each policy's `column` by round, and return the lines."""
     lines = []
     for policy, path in rows.groupby("policy", sort=False):
-        lines += axes.plot(path["round"], path[learned], linewidth=1.2, **styles[str(policy)])
-    # Every policy's rows hold the same optimum.
-    lines += axes.step(path["round"], path[optimal], color="black", linewidth=1.2, label="optimum")
+        lines += axes.plot(path["round"], path[column], linewidth=1.2, **styles[str(policy)])
     axes.yaxis.set_major_formatter(THOUSANDS)
     return lines
+
+
+def _draw_optimum(
+    axes: Axes, rows: pd.DataFrame, column: str, shock_rounds: list[int]
+) -> list[Line2D]:
+    """Draw the optimum as steps. Each value holds up to its round."""
+    # Every policy's rows hold the same optimum.
+    optimum = rows.groupby("round")[column].first()
+    # A shock may strike between two logged rounds, and the old optimum lasts until it does.
+    optimum = optimum.reindex(sorted({*optimum.index, *shock_rounds}), method="ffill")
+    return axes.step(optimum.index, optimum, color="black", linewidth=1.2, label="optimum")
 
 
 def ranking(result: SweepResult, *, ax: Where = None) -> Chart:
@@ -242,9 +254,11 @@ def ranking(result: SweepResult, *, ax: Where = None) -> Chart:
     ticks = [plot_text(values) for values in scenario_values(result)]
     rotation = 0 if len(ticks) < 7 else 90
     swept_names = ", ".join(result.scenarios[0])
+    # Each policy stands a little aside, or the intervals would hide one another.
+    shifts = {name: 0.025 * (place - (len(styles) - 1) / 2) for place, name in enumerate(styles)}
     for panel in panels:
         for policy, rows in panel.rows.groupby("policy", sort=False):
-            positions = [labels.index(label) for label in rows.scenario]
+            positions = [labels.index(label) + shifts[str(policy)] for label in rows.scenario]
             margins = rows.regret_vs_hold_margin.fillna(0)
             style = styles[str(policy)]
             panel.axes.errorbar(positions, rows.regret_vs_hold, margins, marker="o", ms=3, **style)
@@ -259,14 +273,19 @@ def _data(result: SimulationResult) -> str:
 
 
 def _shocks(result: SimulationResult, regime: str) -> list[int]:
-    return shock_rounds(result.market, result.horizon) if regime == "S2" else []
+    """Return the rounds of the shocks, in any regime that draws its epochs from them."""
+    if REGIMES[regime].epochs is not shocks.REGIME.epochs:
+        return []
+    return shocks.shock_rounds(result.market, result.horizon)
 
 
-def _rounds_axis(axes: Axes, last_round: int, shocks: list[int], name_shocks: bool = True) -> None:
+def _rounds_axis(
+    axes: Axes, last_round: int, shock_rounds: list[int], name_shocks: bool = True
+) -> None:
     """Set the horizontal axis, and mark the shocks that fall on it."""
     axes.set(xlabel="round", xlim=(0, last_round))
     axes.xaxis.set(major_formatter=THOUSANDS, major_locator=MaxNLocator(5, integer=True))
-    for shock in shocks:
+    for shock in shock_rounds:
         if shock >= last_round:
             continue
         axes.axvline(shock, color="black", linewidth=0.7, linestyle=(0, (6, 3)))

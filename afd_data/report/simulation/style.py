@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from afd_data.policies.registry import BUILT_IN
-from afd_data.report.chart import COLOURS, GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import COLOURS, GREY, Chart, Where, start_plot
+from afd_data.report.lettering import plot_text
 from afd_data.report.simulation.text import ORIGINS, SEES, regime_title
 
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")

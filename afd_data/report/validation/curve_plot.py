@@ -6,7 +6,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from afd_data.additive import PriceFit
 from afd_data.additive.log_prices import as_price, as_y
-from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import GREY, Chart, Where, start_plot
+from afd_data.report.lettering import plot_text
 from afd_data.report.validation.answers import unit_name
 from afd_data.report.validation.style import BLUE, set_title, tick, unit_of
 
@@ -41,7 +42,7 @@ def curves(fit: PriceFit, *, ax: Where = None) -> Chart:
     chart, grid = start_plot(table, fit.catalog.source, size, ax, (len(by_attribute), 2))
     currency = unit_of(fit.catalog.source.currency)
     for (attribute, points), left, right in zip(by_attribute, grid[::2], grid[1::2], strict=True):
-        unit = plot_text(unit_name(fit, attribute))
+        unit = plot_text(unit_name(fit, attribute), 24)
         _draw_prices(left, fit, attribute, points)
         set_title(left, f"Price{currency}, with the other attributes at their average")
         right.plot(points["value"], points["price_per_unit"], color=BLUE)
@@ -67,7 +68,7 @@ def _draw_prices(axes: Axes, fit: PriceFit, attribute: str, points: pd.DataFrame
 
 def _label_axes(axes: Axes, attribute: str, points: pd.DataFrame) -> None:
     unit = points["unit"].iloc[0]
-    axes.set_xlabel(plot_text(f"{attribute} ({unit})" if unit else attribute, 60))
+    axes.set_xlabel(plot_text(f"{attribute} ({unit})" if unit else attribute, 42))
     least = points["value"].min()
     if least > 0 and points["value"].max() > _WIDE_RANGE * least:
         axes.set_xscale("log")

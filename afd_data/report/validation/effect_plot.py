@@ -12,7 +12,8 @@ from matplotlib.textpath import text_to_path
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import supported_levels
 from afd_data.additive.log_prices import LARGEST_LOG, as_percent
-from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import GREY, Chart, Where, start_plot
+from afd_data.report.lettering import POINTS_PER_INCH, plot_text
 from afd_data.report.validation.amounts import Money
 from afd_data.report.validation.style import (
     effect_axis,
@@ -30,7 +31,6 @@ _PANEL_GAP = 0.85
 _TOP_MARGIN = 0.5
 _BOTTOM_MARGIN = 0.95
 
-_POINTS_PER_INCH = 72
 _TOP_EDGE = -0.6
 """The top of a panel, in rows."""
 
@@ -87,7 +87,7 @@ def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> 
         left_labels += axes.get_yticklabels()
         if not panel.is_quantity:
             right_labels += _write_level_facts(axes, panel.levels, money)
-        set_title(axes, f"{plot_text(panel.attribute, 60)}\n")
+        set_title(axes, f"{plot_text(panel.attribute, 44)}\n")
         _remark(axes, panel.subtitle, at=(0, _TOP_EDGE), offset=(0, 5))
     grid[-1].set_xlabel(_axis_label(fit, table), size=9.5)
     if ax is not None:
@@ -187,4 +187,4 @@ def _widest(labels: list[Text]) -> float:
                 label.get_text(), label.get_fontproperties(), ismath=False
             )
             widest = max(widest, width)
-    return widest / _POINTS_PER_INCH
+    return widest / POINTS_PER_INCH

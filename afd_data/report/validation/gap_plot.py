@@ -3,7 +3,8 @@
 import numpy as np
 
 from afd_data.additive.explanation import PriceGap
-from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import GREY, Chart, Where, start_plot
+from afd_data.report.lettering import plot_text
 from afd_data.report.validation.amounts import Money
 from afd_data.report.validation.style import AMBER, label_rows, set_title, sign_colours, unit_of
 from afd_data.report.validation.text import gap_headline
@@ -53,7 +54,7 @@ def waterfall(gap: PriceGap, *, ax: Where = None) -> Chart:
     high = ends.max()
     room_for_amounts = 0.18 * (high - low)
     axes.set(xlim=(low, high + room_for_amounts), xlabel=f"Price{unit_of(gap.source.currency)}")
-    headline = plot_text(gap_headline(gap), 110)
+    headline = gap_headline(gap, show=lambda text: plot_text(text, 22))
     if ax is None:
         chart.suptitle(headline, x=0.01, ha="left", size=11)
     else:

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from afd_data.additive import PriceFit
 from afd_data.additive.verdict import THRESHOLDS, Verdict
-from afd_data.report.chart import GREY, Chart, Where, plot_text, start_plot
+from afd_data.report.chart import GREY, Chart, Where, start_plot
+from afd_data.report.lettering import plot_text
 from afd_data.report.validation.amounts import score
 from afd_data.report.validation.style import (
     AMBER,

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from afd_data.additive import PriceFit
-from afd_data.report.chart import COLOURS, plot_text
+from afd_data.report.chart import COLOURS
+from afd_data.report.lettering import plot_text
 
 BLUE, RED, GREEN, _, AMBER = COLOURS[:5]
 _MOST_ATTRIBUTES = 12

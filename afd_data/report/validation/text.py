@@ -1,6 +1,7 @@
 """A validation in plain words. The terminal and the page say the same sentences."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -284,14 +285,15 @@ def residuals(fit: PriceFit) -> list[str]:
     return lines
 
 
-def gap_headline(gap: PriceGap) -> str:
-    """State the gap that is to be explained."""
+def gap_headline(gap: PriceGap, show: Callable[[str], str] = str) -> str:
+    """State the gap that is to be explained. Each name and amount passes through `show`."""
     money = Money.of_gap(gap)
+    name_a = show(gap.a.product)
+    name_b = show(gap.b.product)
+    price_a = show(money(gap.a.price))
+    price_b = show(money(gap.b.price))
     if gap.a.price == gap.b.price:
-        return f"{gap.a.product} and {gap.b.product} are both priced at {money(gap.a.price)}"
-    size = money(abs(gap.a.price - gap.b.price))
+        return f"{name_a} and {name_b} are both priced at {price_a}"
+    size = show(money(abs(gap.a.price - gap.b.price)))
     side = "above" if gap.a.price > gap.b.price else "below"
-    return (
-        f"{gap.a.product} ({money(gap.a.price)}) is priced {size} {side} "
-        f"{gap.b.product} ({money(gap.b.price)})"
-    )
+    return f"{name_a} ({price_a}) is priced {size} {side} {name_b} ({price_b})"
