@@ -79,7 +79,7 @@ def elasticity_table(fit: DemandFit) -> Table:
     for key, (name, meaning) in _KINDS.items():
         estimate: Estimate | None = getattr(fit.elasticity, key)
         if estimate is None:
-            rows.append([name, meaning, DASH, "not shown"])
+            rows.append([name, meaning, DASH, "cannot tell"])
         else:
             rows.append(
                 [name, meaning, decimal(estimate.value), span(estimate.ci_low, estimate.ci_high)]
@@ -102,8 +102,8 @@ def substitution_table(fit: DemandFit) -> Table:
         rows.append([rivals, decimal(row.value), span(row.ci_low, row.ci_high), _reading(row)])
     remark = (
         "Each figure is the units lost, in %, by a product that becomes 1% dearer against these "
-        "rivals, on top of the other rows. The paper assumes that none is negative. The model that "
-        "is used holds a negative one at zero."
+        "rivals, on top of the other rows. afd's model allows no negative figure, so advice "
+        "treats one as zero."
     )
     headers = ["rivals", "substitution", "95% interval", "reading"]
     return Table("substitution", "Who takes sales from whom", headers, rows, {1, 2}, remark)
@@ -117,7 +117,10 @@ def promotion_table(fit: DemandFit) -> Table:
         if math.isfinite(row.value):
             interval = f"{_lift(row.ci_low)} to {_lift(row.ci_high)}"
         rows.append([row.promotion, _lift(row.value), interval])
-    remark = "This is the change in units when the column goes from 0 to 1, at an equal price."
+    remark = (
+        "This is the change in units when the column goes from 0 to 1, at an equal price. For a "
+        "share of stores, that is from none of them to all."
+    )
     headers = ["promotion", "lift", "95% interval"]
     return Table("promotions", "What promotions add", headers, rows, {1, 2}, remark)
 
@@ -131,7 +134,8 @@ def backtest_table(fit: DemandFit) -> Table:
     remark = (
         "The score is the share of deviance explained in the last "
         f"{counted(backtest.n_periods, fit.history.period)}, against no price and no promotions. "
-        f"Fitted alone, {percent(backtest.wrong_sign_share)} of products sell more when dearer."
+        f"With a separate fit for each product, {percent(backtest.wrong_sign_share)} of products "
+        "would seem to sell more when dearer."
     )
     if backtest.calibration is not None:
         calibration = backtest.calibration
@@ -150,12 +154,11 @@ def limits(fit: DemandFit) -> list[str]:
         "a backtest is no proof of cause. Bray, Sanders and Stamatopoulos found an elasticity of "
         "0.34 from randomised grocery prices, where history gave about 2. A trial settles it.",
         f"Of {counted(len(fit.elasticities), 'product')}, {n_own:,} sold steadily enough to inform "
-        f"the slopes. Their series hold {percent(fit.revenue_share_used)} of sales. Any others "
-        "take "
+        f"the fit. They make {percent(fit.revenue_share_used)} of sales. Any others take "
         "the elasticity of their attributes.",
         "It is assumed that an elasticity is the same at every price, so do not carry it far "
-        "beyond "
-        "the prices that were charged. Stockpiling, and shoppers who leave the shop, are not seen.",
+        "beyond the prices that were charged. Stockpiling, and shoppers who leave the shop, are "
+        "not seen.",
     ]
     if fit.elasticity.range is None:
         lines.append(
@@ -169,7 +172,7 @@ def _reading(row: pd.Series) -> str:
     if row.ci_low > 0:
         return "They take sales from each other"
     if row.ci_high < 0:
-        return "Their price cuts lift each other, against the paper"
+        return "A price cut on one helps the others"
     return "Not clear" if math.isfinite(row.value) else "Cannot be told from the season"
 
 

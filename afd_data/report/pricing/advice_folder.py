@@ -78,7 +78,7 @@ def write_advice(advice: Advice, folder: Path) -> dict[str, Any]:
                 advice_text.rules_table(advice),
             ],
             limits=[
-                "History is not an experiment. Test these prices with `afd trial plan` first.",
+                "History is not an experiment. Test these prices in a trial first.",
                 "Rival shops, stock and the rest of a shopper's basket are not in the model.",
                 advice_text.shortfall(advice),
             ],

@@ -60,7 +60,8 @@ def details(advice: Advice) -> list[str]:
     lines = [
         "That figure is cross-checked: prices were chosen on half of the history, and scored on "
         f"the other half. The fit itself claims {share(advice.gain.value)}, "
-        f"{share_span(advice.gain)}, which flatters it.",
+        f"{share_span(advice.gain)}. That tends to be too high, because the same sales chose the "
+        "prices.",
         f"Today's {advice.objective} is {whole_money(advice.today)} a {history.period}, at regular "
         f"prices and without promotions. The average price moves by "
         f"{share(advice.average_price_change, 2)}.",
@@ -106,7 +107,7 @@ def changes_table(advice: Advice, most: int) -> Table:
     headers = ["product", "name", "price", "new", "change", "elasticity", "limited by"]
     remark = "prices.csv has every product, with the reason for each change."
     if advice.store_prices["store"].nunique() > 1:
-        remark += " These prices are means over the stores. Load those in store_prices.csv."
+        remark += " These prices are means over the stores. store_prices.csv has each store's."
     return Table("changes", "The largest changes", headers, rows, {2, 3, 4, 5}, remark)
 
 
@@ -118,7 +119,7 @@ def response_table(advice: Advice) -> Table:
     remark = (
         "These are the fit's own figures. Randomised prices often show less response than history."
     )
-    title = "If shoppers respond less than history says"
+    title = "If shoppers respond less, or more, than history says"
     return Table("response", title, ["response", "gain"], rows, {0, 1}, remark)
 
 
@@ -130,11 +131,10 @@ def rules_table(advice: Advice) -> Table:
         rows.append([row.rule, cost, f"{row.broken_today:,}", f"{row.broken_after:,}"])
     remark = (
         f"A rule's cost is the further {advice.objective} that the fit expects without it. "
-        "Breaches "
-        "are counted in prices, pairs of prices or groups."
+        "Breaches are counted in prices, pairs of prices or groups."
     )
     if "average price" in set(advice.rules["rule"]):
-        remark += " The cost of holding the average price rests on the range elasticity, "
-        remark += "which is the least certain, and which some histories do not show."
+        remark += " The cost of holding the average price rests on how shoppers respond when "
+        remark += "all prices move together, which a history shows poorly or not at all."
     headers = ["rule", "cost", "broken today", "broken after"]
     return Table("rules", "What each rule costs", headers, rows, {1, 2, 3}, remark)

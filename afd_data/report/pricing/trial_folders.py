@@ -16,10 +16,12 @@ from afd_data.store.formats import summary_header
 from afd_data.store.history_file import write_history
 
 _LIMITS = [
-    "The response is the change in log units against the controls, adjusted for the periods "
-    "before, over the change that was predicted.",
-    "The arms are compared as they were assigned, and errors come from how far the matched pairs "
-    "disagree.",
+    "Similar stores or products are paired. A coin gives one of each pair the new prices, and the "
+    "other is its control.",
+    "The response is the change in log units against the controls, divided by the change that was "
+    "predicted. It allows for how the two differed before the trial.",
+    "Each side counts as it was assigned, whatever it really charged. The intervals come from how "
+    "far the pairs disagree.",
     "A short trial does not show how shoppers' habits change over a year.",
 ]
 

@@ -23,35 +23,41 @@ def plan_details(plan: TrialPlan) -> list[str]:
     gain = plan.detectable["gain"]
     lines = []
     if response is not None:
-        meaning = "1 means that shoppers respond as the fit predicts"
+        size = f"a response of {decimal(response)} times the predicted one"
         if change.is_probe:
-            meaning = "The response will be the elasticity itself"
-        lines.append(
-            f"It can detect a response of {decimal(response)}, with a standard error of about "
-            f"{decimal(plan.std_errors['response'] or 0)}. {meaning}."
-        )
+            size = f"an elasticity of {decimal(response)}"
+        std_error = decimal(plan.std_errors["response"] or 0)
+        lines.append(f"It can detect {size}, with a standard error of about {std_error}.")
     if gain is not None:
         line = f"{change.objective.capitalize()} must move {gain:.1%} to be seen."
         shows_response = response is not None and response <= 1
         if change.expected_gain is not None and abs(change.expected_gain) < gain and shows_response:
             line += (
-                f" The advice expects {share(change.expected_gain)}, so judge the trial by its "
-                "response."
+                f" The advice expects {share(change.expected_gain)}, so judge the trial by how "
+                "units respond."
             )
         lines.append(line)
     lines.append(
         "assignment.csv has the price to charge for each product in each store. Start right after "
-        "the history's last period, and run the same deals in both arms."
+        "the history's last period, and run the same deals on both sides."
     )
     return lines
 
 
 def result_answer(result: TrialResult) -> str:
-    """Give the response."""
+    """Give the response, or say that the trial shows none."""
+    if result.response.ci_low <= 0:
+        return "The trial does not show that shoppers responded to the new prices."
+    return _measured_response(result)
+
+
+def _measured_response(result: TrialResult) -> str:
     response = result.response
     interval = f"between {decimal(response.ci_low)} and {decimal(response.ci_high)}"
     if change_in(result.plan).is_probe:
         return f"The trial measures an elasticity of {decimal(response.value)}, {interval}."
+    if response.ci_low <= 0:
+        return f"The response is {decimal(response.value)} times the predicted one, {interval}."
     return f"Shoppers responded {decimal(response.value)} times as much as predicted, {interval}."
 
 
@@ -60,7 +66,7 @@ def result_details(result: TrialResult) -> list[str]:
     change = change_in(result.plan)
     response = result.response
     if response.ci_low <= 0:
-        meaning = "The trial does not show that shoppers responded at all."
+        meaning = _measured_response(result)
     elif change.is_probe or response.ci_low <= 1 <= response.ci_high:
         meaning = "The response is real."
         if not change.is_probe:
