@@ -88,6 +88,22 @@ def open_page():
         browser.close()
 
 
+def layout_faults(page):
+    """Unfold a page, and list what is broken or too wide on a laptop and on a phone."""
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    faults = page.evaluate("[...document.images].filter(i => !i.naturalWidth).map(i => i.alt)")
+    for width in (1100, 375):
+        page.set_viewport_size({"width": width, "height": 800})
+        if page.evaluate("document.documentElement.scrollWidth") > width:
+            faults.append(f"the page scrolls sideways at {width} px")
+        faults += page.evaluate(
+            """[...document.querySelectorAll('th, td')]
+            .filter(cell => cell.scrollWidth > Math.min(cell.clientWidth + 1, innerWidth))
+            .map(cell => cell.textContent)"""
+        )
+    return faults
+
+
 @pytest.fixture
 def one_thread():
     """Small dense algebra is far slower when BLAS threads compete with other test workers."""

@@ -2,7 +2,7 @@
 
 import re
 
-from tests.conftest import ROOT
+from tests.conftest import ROOT, layout_faults
 
 MAKEFILE = (ROOT / "Makefile").read_text("utf-8").replace("\\\n\t\t", "")
 COMMANDS = re.findall(r"\$\(BIN\)/afd (.*)", MAKEFILE)
@@ -13,6 +13,11 @@ def test_the_page_links_every_report():
     folders = [command.split("--out runs/demo/")[1] for command in COMMANDS]
     links = re.findall(r'href="(.*?)"', page)
     assert set(links) == {f"{folder}/report.html" for folder in folders}
+
+
+def test_the_page_works_offline_and_fits_a_phone(open_page):
+    page, faults = open_page(ROOT / "docs/demo.html")
+    assert layout_faults(page) + faults == []
 
 
 def test_the_page_states_the_assumed_margin():

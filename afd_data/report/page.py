@@ -1,15 +1,22 @@
 """A report page: one HTML file that works offline, with its figures beside it too."""
 
 import base64
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from afd_data._version import __version__
 from afd_data.report.chart import Chart
-from afd_data.wording import counted, number, percent, printable
+from afd_data.wording import counted, label, number, percent, printable
+
+_RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
+_RIGHT_TO_LEFT_PHRASE = re.compile(rf"{_RIGHT_TO_LEFT}(?:[\d .%-]*{_RIGHT_TO_LEFT})*")
+_SIGNED_AMOUNT = re.compile(r"[−+][$£¥₠-₿]\d")
+"""A browser may end a line between a sign and a currency, so that a loss reads as a gain."""
 
 
 def write_page(folder: Path, template: str, charts: Mapping[str, Chart], **context: Any) -> None:
@@ -37,9 +44,20 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("afd_data.report"),
         autoescape=True,
+        finalize=_as_text,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(counted=counted, number=number, percent=percent, printable=printable)
+    environment.filters.update(counted=counted, label=label, number=number, percent=percent)
     return environment
+
+
+def _as_text(value: object) -> Markup:
+    """Make every value on a page plain text, which cannot reorder the words around it."""
+    if isinstance(value, Markup):
+        return value
+    html = str(escape(printable(value)))
+    html = _SIGNED_AMOUNT.sub(r'<span class="together">\g<0></span>', html)
+    # Without this, an amount after a Hebrew or Arabic name would jump in front of it.
+    return Markup(_RIGHT_TO_LEFT_PHRASE.sub(r"<bdi>\g<0></bdi>", html))

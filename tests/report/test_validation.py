@@ -16,6 +16,7 @@ from afd_data.report.validation import plots
 from afd_data.report.validation.folder import write_validation
 from afd_data.store.catalog_file import read_catalog
 from tests.additive import planted
+from tests.conftest import layout_faults
 
 HOSTILE = ["<script>alert(1)</script>", "$5 off $", "=SUM(A1)", r"$\frac{$", "</table><!--"]
 
@@ -112,7 +113,7 @@ def test_the_page_works_offline_and_its_search_finds_levels(folder, open_page):
     for shown in ("<u>$shop$.csv", "<img src=x", "no <price>", "Picked <price>.", "Odd <prices>."):
         assert shown in text
     assert page.locator("i, u, b").count() == 0
-    assert faults == []
+    assert layout_faults(page) + faults == []
 
 
 def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from afd_data.experiments.sweeps import SweepResult
 from afd_data.market.model import Market
@@ -75,6 +75,28 @@ def change(value: float, margin: float = math.nan) -> str:
     if margin > 1e-12:
         shown += f" ± {100 * margin:,.2f}"
     return shown
+
+
+def headline(leagues: Sequence[League]) -> str:
+    """Answer the page's question in one sentence, which needs no knowledge of regret."""
+    winners = list(dict.fromkeys(league.winner.policy for league in leagues))
+    if all(league.runner_up is None for league in leagues):
+        return f"This simulation ran one rule, {winners[0]}."
+    if len(winners) > 1:
+        return f"In this simulation, the best rule depends on the regime: {', '.join(winners)}."
+    if winners == ["hold"]:
+        return "In this simulation, no rule beat leaving prices alone."
+    if len(leagues) > 1:
+        return f"In this simulation, the rule {winners[0]} did best in every regime."
+    (league,) = leagues
+    gain = league.winner.gain
+    sentence = (
+        f"In this simulation, the rule {winners[0]} did best: {change(gain.final)} in "
+        f"{league.objective}, against leaving prices alone."
+    )
+    if gain.final > gain.final_margin:
+        return sentence
+    return f"{sentence} There were too few repeats to tell that from luck."
 
 
 def finding(league: League) -> str:
