@@ -2,7 +2,7 @@
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from afd_data.errors import InputError
 from afd_data.market.diagnostics import MarketReport, describe_market
@@ -55,7 +55,7 @@ def draw_calibration(report: MarketReport, ax: Where = None) -> Chart:
         raise InputError("No data stands behind this market.", "Seed one with calibrate.")
     chart, (price, units, revenue) = start_plot(cells, market.source, (11, 4.2), ax, (1, 3))
     set_title(
-        chart, "The market beside the data: one dot a group of products with equal attributes"
+        chart, "The market beside the data: each dot is a group of products with equal attributes"
     )
     sales_are = "observed" if market.observed.units_measured else "assumed"
     _scatter(price, cells.observed_price, cells.price, "mean price", "observed")
@@ -86,9 +86,10 @@ def _scatter(
     axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, xlabel=xlabel, ylabel="simulated")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
-        # Within one power of ten, the minor ticks may be the only ones.
-        if high > 10 * low:
-            axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_formatter(NullFormatter())
+        # A short axis may hold one power of ten, or none.
+        if high < 100 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.set_title(title, size=10, loc="left")
 
 
@@ -96,7 +97,7 @@ def draw_beside_fit(report: MarketReport) -> Chart:
     """Plot a measured market's elasticities against the fit's, and against its own draw's."""
     table = report.cells[["revenue", "fit_elasticity", "drawn_elasticity", "elasticity"]]
     chart = Chart(table, report.market.source, (9, 4.4))
-    set_title(chart, "The market's elasticities at today's prices: one dot a product")
+    set_title(chart, "The market's elasticities at today's prices: each dot is a product")
     rivals = {"the demand fit": table.fit_elasticity, "the draw": table.drawn_elasticity}
     for axes, (name, elasticities) in zip(chart.panels(1, 2), rivals.items(), strict=True):
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)

@@ -116,5 +116,5 @@ def _reasons(predictions: Predictions, product: str, money: Money) -> str:
         level = levels[attribute]
         if not isinstance(level, str):
             level = f"{level:g} {predictions.fit.catalog.measures.get(attribute, '')}".strip()
-        parts.append(f"{attribute} {label(level)}: {money(amount, signed=True)}")
+        parts.append(f"{label(attribute)} {label(level)}: {money(amount, signed=True)}")
     return "; ".join(parts)
