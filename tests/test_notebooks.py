@@ -1,3 +1,5 @@
+import re
+
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -18,6 +20,24 @@ def test_a_notebook_runs_and_draws(path, request, tmp_path, monkeypatch):
     assert not [output for output in outputs if output.get("name") == "stderr"]
 
 
-def test_the_hm_notebook_is_stored_without_outputs():
-    notebook = nbformat.read(ROOT / "notebooks/2-hm.ipynb", as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+def stored_text(path):
+    """Return what a notebook's outputs say, without their images."""
+    texts = []
+    for cell in nbformat.read(path, as_version=4).cells:
+        for output in cell.get("outputs", []):
+            texts.append(output.get("text", ""))
+            texts.append(output.get("data", {}).get("text/plain", ""))
+            texts.append(output.get("data", {}).get("text/html", ""))
+    return "\n".join(texts)
+
+
+def test_the_hm_notebook_stores_no_article():
+    text = stored_text(ROOT / "notebooks/2-hm.ipynb")
+    assert "verdict" in text
+    assert re.findall(r"(?<![\d.])0?\d{9}(?!\d)", text) == []
+
+
+def test_fits_advice_and_trials_are_stored_as_small_tables():
+    text = stored_text(ROOT / "notebooks/5-sales-to-trial.ipynb")
+    for fact in ("verdict", "changes", "arms", "compliance"):
+        assert f"<th>{fact}</th>" in text
