@@ -11,6 +11,7 @@ import pytest
 import afd_data as afd
 from afd_data.experiments.config import read_experiment
 from afd_data.market.settings import KINDS
+from afd_data.paper import tables
 from afd_data.policies.registry import BUILT_IN
 from tests.conftest import ROOT
 
@@ -54,13 +55,16 @@ def run_commands(code, cli):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.stem)
-def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch):
+def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch, request):
     script = types.ModuleType("sample")
     monkeypatch.setitem(sys.modules, "sample", script)
     printed = ""
     for mark, language, code in samples(page):
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(code, "utf-8")
+        if mark.startswith("data: "):
+            file = request.getfixturevalue("real_data") / mark.removeprefix("data: ")
+            Path(file.name).symlink_to(file)
         if mark == "prints":
             assert lines_not_printed(code, printed) == [], printed
         elif language == "python":
@@ -68,6 +72,29 @@ def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch):
             printed = capsys.readouterr().out
         elif language == "sh":
             printed = run_commands(code, cli)
+
+
+@pytest.mark.parametrize("name", ["Orange juice", "Tuna", "Coffee"])
+def test_the_results_on_real_sales_are_those_of_a_fit(name, real_data, one_thread):
+    file = real_data / "panels" / f"{name.lower().replace(' ', '-')}.csv.gz"
+    demand = afd.estimate_demand(afd.load_history(file))
+    regular = demand.elasticity.regular
+    others = [demand.elasticity.deal, demand.elasticity.between_stores]
+    models = ["promotions", "pooled", "per_product", "afd"]
+    cells = [
+        f"{name} {regular.value:.2f} ({regular.ci_low:.2f}–{regular.ci_high:.2f})",
+        *(f"{estimate.value:.2f}" for estimate in others if estimate),
+        *(f"{demand.backtest.explained[model]:z.3f}" for model in models),
+        f"{demand.backtest.calibration.value:.2f}",
+    ]
+    assert " ".join(cells) in plain((ROOT / "docs/demand.md").read_text("utf-8"))
+
+
+def test_the_first_claims_are_those_that_reproduce_prints():
+    blocks = BLOCK.findall((ROOT / "docs/paper.md").read_text("utf-8"))
+    (shown,) = [code for mark, _, code in blocks if mark == "slow: the first claims"]
+    printed = [f"{claim.claim} {claim.ours} {claim.status}" for claim in tables.section().claims]
+    assert lines_not_printed(shown, "\n".join(printed)) == []
 
 
 def test_a_wrong_figure_on_a_page_is_noticed():
