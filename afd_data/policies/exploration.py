@@ -3,11 +3,17 @@
 import numpy as np
 
 from afd_data.policies.boxed import TINY
+from afd_data.policies.priors import row_sum
 
 _MUCH_NOISE = 0.07
 """A round's relative noise at which a policy plans with half its τ²."""
 _LONG_RUN = 5000
 """Beyond this many rounds, evidence has time to come in through more noise."""
+_MANY_LEVELS = 15
+"""With this many levels that matter, a policy stakes half its τ² on their average."""
+_MUCH_CURVATURE = 0.075
+"""Below this sum of relative curvatures, the box leaves too little to gain for a full stake."""
+_LEAST_STAKE = 0.1
 
 
 def pace(round: int, horizon: int) -> float:
@@ -49,6 +55,21 @@ def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: i
     """
     shortness = min(_LONG_RUN / horizon, 1)
     return tau_squared / (1 + shortness * (noise_variance / _MUCH_NOISE**2) ** 3)
+
+
+def wary_of_few(
+    tau_squared: float, curvature: np.ndarray, noise_variance: np.ndarray, horizon: int
+) -> np.ndarray:
+    """Return the τ² to plan with, (seeds, 1), where slopes are read from shares of sales.
+
+    Of many levels, some are surely far from their best. A few may all be near it, and the gain
+    is then too small to repay a bold plan.
+    """
+    n_levels_that_matter = row_sum(curvature) ** 2 / (row_sum(curvature**2) + TINY)
+    stake = n_levels_that_matter**2 / (n_levels_that_matter**2 + _MANY_LEVELS**2)
+    stake *= np.minimum(row_sum(curvature) / _MUCH_CURVATURE, 1) ** 2
+    stake = np.maximum(stake, _LEAST_STAKE)
+    return stake * tau_squared + (1 - stake) * wary(tau_squared, noise_variance, horizon)
 
 
 def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:

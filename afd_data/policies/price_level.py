@@ -63,13 +63,16 @@ class PriceLevel(Stateful):
         self.mean += (reading - self.mean) * weight / self.weight
         if self.n_readings == 1:
             return self.shift
-        # A few readings can agree by chance.
-        cautious_noise = self.noise_variance * (1 + 4 / self.n_readings)
+        cautious_noise = self.cautious_noise()
         average = self._trust(cautious_noise / self.weight) * self.mean
         # An average lags. In little noise the reading is better, and the probe's steps smooth it.
         noise = (cautious_noise + _QUIET**2 / self.n_readings) / _QUIET**2
         self.estimate = self.shift + average + (reading - average) / (1 + noise**4)
         return self.estimate
+
+    def cautious_noise(self) -> np.ndarray:
+        """Return a generous N², since a few readings can agree by chance."""
+        return self.noise_variance * (1 + 4 / self.n_readings)
 
     def _trust(self, error_variance: np.ndarray) -> np.ndarray:
         """Return the share of `mean` to believe. Most shops are near their best level; some far."""

@@ -5,19 +5,28 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
-from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
+from afd_data.policies.audit import Audit
+from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.costs import level_costs
-from afd_data.policies.exploration import kalman_gain, pace
+from afd_data.policies.exploration import kalman_gain, pace, wary_of_few
 from afd_data.policies.listing import Listing
 from afd_data.policies.price_level import PriceLevel
 from afd_data.policies.priors import Sensitivity, by_level, row_sum, typical_units
-from afd_data.policies.symmetry import HarmTest, SymmetryTest
+from afd_data.policies.probe_size import ProbeSizes, promise
+from afd_data.policies.state import unchanged
+from afd_data.policies.symmetry import SymmetryTest
 from afd_data.policies.weekdays import Weekdays
 
 _UNDO = 0.4
 """A test of symmetry takes back this share of the move so far, for one round."""
-_NOISE_FOR_WHOLE_UNDO = (0.015, 0.07)
-"""In this relative noise, early tests take all back. In less there is no need; in more, no use."""
+_MOST_NOISE_FOR_SYMMETRY = 0.07
+"""In more relative noise than this, that test fails only by chance, and the audit decides."""
+_FIRST_AUDIT = 24
+"""The pairs that measure the noise before an audit relies on it."""
+_LEAST_PROMISE_TO_AUDIT = 10
+"""A move that is mostly noise earns nothing, and would fail in a symmetric market too."""
+_PAIRS_IN_ONE_ORDER = 7
+"""Two weeks of strict turns give every weekday both sides, and cancel most of a busy spell."""
 _EARLY_PAIRS = 96
 _LARGEST_SHARE = 0.04
 """The largest share of a Newton step. Levels overlap, so whole steps would overshoot."""
@@ -25,6 +34,23 @@ _LEVEL_DISTANCE = 0.15
 """How far the best common price level may be, in half-widths."""
 _UNITS_MEMORY = 32
 """The samples that the running mean of each cell's units covers."""
+_LEARNED = (
+    "x",
+    "s",
+    "best_s",
+    "units",
+    "demand_variance",
+    "last_mean",
+    "curvature",
+    "precision",
+    "posterior_variance",
+    "prior_variance",
+    "symmetry",
+    "lower",
+    "upper",
+    "price_level",
+)
+"""What a pair of probes changes, and a pair of an audit must not."""
 
 
 class Probe(BoxedPolicy):
@@ -36,8 +62,8 @@ class Probe(BoxedPolicy):
     probe starts again as `adept-centred`, which needs no symmetry, knowing what each level sells.
 
     Traffic scales all of a round's sales alike, so it leaves their shares alone. Rule 2 takes from
-    each pair only how the shares moved, and leaves the total to `PriceLevel`. With costs, margins
-    take the place of prices throughout.
+    each pair only how the shares moved, and leaves the total to `PriceLevel`. Traffic also hides
+    an asymmetry, so an `Audit` tests the move itself. With costs, margins take the place of prices.
 
     The parameters mean what they do in `adept-centred`.
     """
@@ -58,6 +84,7 @@ class Probe(BoxedPolicy):
         "curvature": "curvature",
         "precision": "precision",
         "posterior_variance": "doubt",
+        "prior_variance": "prior_variance",
         "symmetry": "symmetry",
         "asymmetric": "asymmetric",
         "fallback": "fallback",
@@ -66,8 +93,7 @@ class Probe(BoxedPolicy):
         "upper": "upper",
         "weekdays": "weekdays",
         "price_level": "price_level",
-        "harm": "harm",
-        "undo": "undo",
+        "audit": "audit",
     }
 
     def start(self) -> None:
@@ -79,10 +105,9 @@ class Probe(BoxedPolicy):
         self._first_sides = self.stream(1, signs)
         self._level_costs = level_costs(self.problem)
         self._x_at_zero_margins = self._box.x(self._level_costs)
-        self._reach = _relative_width(self._box, self._level_costs)
-        self._sizes = self._reach * np.geomspace(0.003, 0.4, 24)
+        self._sizes = ProbeSizes(self._box, self._level_costs)
 
-        self.s = np.full((n_seeds, 1), self._sizes[len(self._sizes) // 2])
+        self.s = np.full((n_seeds, 1), self._sizes.middle)
         self.best_s = self.s.copy()
         self.units = np.zeros((n_seeds, len(self.problem.count)))  # a running mean
         self.demand_variance = np.zeros((n_seeds, 1))  # of half_width ∘ Uᵀq, summed over levels
@@ -96,25 +121,27 @@ class Probe(BoxedPolicy):
         self.asymmetric = np.zeros((n_seeds, 1), bool)
         self.fallback = CentredAscent(self, self._box, self.parameters, by_level=True)
         self.n_asymmetric = 0
-        self._make_room()
+        self.lower, self.upper = self._sizes.room(self.s)
         if self._expects_traffic:
             self.weekdays = Weekdays(n_seeds)
-            prior_variance = (2 * self._reach * _LEVEL_DISTANCE) ** 2
+            prior_variance = (2 * self._sizes.reach * _LEVEL_DISTANCE) ** 2
             # Levels drift independently, so their average drifts far less.
             drift_variance = self.parameters["drift"] * prior_variance / (2 * self.problem.horizon)
             self.price_level = PriceLevel(n_seeds, prior_variance, drift_variance)
-            self.harm = HarmTest(n_seeds)
-            self.undo = np.full((n_seeds, 1), _UNDO)
+            self.prior_variance = np.full((n_seeds, 1), self.parameters["distance"] ** 2)
+            self.audit = Audit(n_seeds, self._box)
 
     def propose(self) -> np.ndarray:
         pair, is_second = divmod(self.round, 2)
-        side = self._first_sides[pair]
+        side = self._first_side(pair)
         if is_second:
             side = -side
         if _tests_symmetry(pair):
-            x = self.x * (1 - self._undo() * (side < 0))
+            x = self.x * (1 - _UNDO * (side < 0))
         else:
             x = self.x + side * self.s * (self.x - self._x_at_zero_margins)
+        if self._expects_traffic and self.audit.running.any():
+            x = np.where(self.audit.running, side * self.audit.point, x)
         if self.n_asymmetric:
             x = np.where(self.asymmetric, self.fallback.propose(self.round), x)
             self.posted = x
@@ -131,23 +158,33 @@ class Probe(BoxedPolicy):
             self.fallback.learn(self.round, revenue)
         if not is_second:
             self.first = level_units
-        elif self.n_asymmetric < len(self.seeds):
+        elif self._expects_traffic:
+            self._finish_pair_or_audit(pair, level_units, outcome)
+        else:
             self._finish_pair(pair, level_units, outcome)
         if self.n_asymmetric:
             self.x = np.where(self.asymmetric, self.fallback.centre, self.x)
 
+    def _first_side(self, pair: int) -> np.ndarray:
+        """Return ±1, (seeds, 1): whether this pair starts with the higher or the lower prices."""
+        if self._expects_traffic:
+            return self._first_sides[pair // _PAIRS_IN_ONE_ORDER]
+        return self._first_sides[pair]
+
     def _margins(self, x: np.ndarray) -> np.ndarray:
         return self._box.theta(x) - self._level_costs
 
-    def _undo(self) -> np.ndarray | float:
-        return self.undo if self._expects_traffic else _UNDO
+    def _prior_variance(self) -> np.ndarray | float:
+        return self.prior_variance if self._expects_traffic else self.parameters["distance"] ** 2
 
     def _finish_pair(self, pair: int, level_units: np.ndarray, cell_units: np.ndarray) -> None:
         """Learn from both rounds of a pair, given what the second one sold."""
-        high_less_low = self._first_sides[pair] * (self.first - level_units)
+        if self.asymmetric.all():
+            return
+        high_less_low = self._first_side(pair) * (self.first - level_units)
         is_test = _tests_symmetry(pair)
         if is_test:
-            self._test_symmetry(pair, high_less_low / self._undo())
+            self._test_symmetry(pair, high_less_low / _UNDO)
         else:
             mean = (self.first + level_units) / 2
             slope = high_less_low / (2 * self.s)
@@ -158,6 +195,31 @@ class Probe(BoxedPolicy):
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
         self.x = clip(self.x, self.lower, self.upper)
+
+    def _finish_pair_or_audit(
+        self, pair: int, level_units: np.ndarray, cell_units: np.ndarray
+    ) -> None:
+        audit = self.audit
+        if audit.running.any():
+            with unchanged(self, _LEARNED, audit.running[:, 0]):
+                self._finish_pair(pair, level_units, cell_units)
+            self._score_audit(pair, level_units)
+        else:
+            self._finish_pair(pair, level_units, cell_units)
+        if _tests_symmetry(pair) and pair >= _FIRST_AUDIT:
+            move = self.x * (self._promise() > _LEAST_PROMISE_TO_AUDIT)
+            curvature = self.curvature / self._sensitivity.revenue(self.units)
+            audit.consider(self.round, move, curvature, self.price_level.noise_variance)
+        audit.stop(self.asymmetric)
+
+    def _score_audit(self, pair: int, level_units: np.ndarray) -> None:
+        audit = self.audit
+        side = self._first_side(pair)
+        first = row_sum(self._margins(side * audit.point) * self.first)
+        second = row_sum(self._margins(-side * audit.point) * level_units)
+        mean_size = (np.abs(first) + np.abs(second)) / 2 + TINY
+        audit.score(side * (first - second) / mean_size, self.price_level.noise_variance)
+        self._fall_back(pair, audit.failed()[:, 0], audit.best_multiple())
 
     def _step_in_traffic(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step, having averaged the slope's part along `mean`, which is where traffic falls."""
@@ -192,7 +254,7 @@ class Probe(BoxedPolicy):
         step = damping * gain * half_width * (mean + slope)
         self.x = self.x + clip(step, -0.1, 0.1)
 
-        prior_variance = self.parameters["distance"] ** 2
+        prior_variance = self._prior_variance()
         drift = self.parameters["drift"] * prior_variance * 2 / self.problem.horizon
         variance = self.posterior_variance * (1 - damping * share) + drift
         self.posterior_variance = np.minimum(variance, prior_variance)
@@ -210,107 +272,67 @@ class Probe(BoxedPolicy):
         dispersion = self.demand_variance / (row_sum(poisson_variance) + TINY)
         noise_variance = np.maximum(dispersion, 1e-6) * poisson_variance + TINY**0.5
 
+        if self._expects_traffic:
+            self._revise_prior()
+
         data_has_doubled = (pair + 1).bit_count() == 1
         if data_has_doubled:
-            self.best_s = self._cheapest_size(units, noise_variance)
-        effort = self.parameters["explore"] * pace(self.round, self.problem.horizon)
-        promise: np.ndarray | float = 1
-        if self._expects_traffic and self.round > self.problem.horizon / 5:
-            promise = self._promise()
-        self.s = np.minimum(self.best_s * np.sqrt(effort * promise), self._sizes[-1])
+            self.best_s = self._sizes.cheapest(
+                self._sensitivity.revenue(units),
+                self.curvature,
+                noise_variance,
+                self._prior_variance(),
+                self.price_level if self._expects_traffic else None,
+            )
+        self.s = np.minimum(self.best_s * np.sqrt(self._effort()), self._sizes.largest)
         self.precision = 2 * self.s**2 / noise_variance
-        self._make_room()
+        self.lower, self.upper = self._sizes.room(self.s)
+
+    def _revise_prior(self) -> None:
+        """Choose the τ² to plan with, and keep the share of it that has been learned."""
+        prior_variance = wary_of_few(
+            self.parameters["distance"] ** 2,
+            self.curvature / self._sensitivity.revenue(self.units),
+            self.price_level.cautious_noise(),
+            self.problem.horizon,
+        )
+        self.posterior_variance *= prior_variance / self.prior_variance
+        self.prior_variance = prior_variance
+
+    def _effort(self) -> np.ndarray | float:
+        """Return the multiple of `best_s`² to spend now. Rule 2 cuts it if nothing is found."""
+        horizon = self.problem.horizon
+        effort = self.parameters["explore"] * pace(self.round, horizon)
+        if not self._expects_traffic or self.round <= horizon / 5:
+            return effort
+        least_share = np.maximum(self.price_level.unlearned(), 0.04)
+        return effort * clip(self._promise(), least_share, 1)
 
     def _promise(self) -> np.ndarray:
-        """Return the share of the planned exploration that the moves so far justify, (seeds, 1).
-
-        If the best prices are τ away and a share ℓ is learned, the mean of x² is ℓ²τ² plus noise.
-        Exploration shrinks once that τ is under a fifth of `distance`, and the level is known.
-        """
-        prior_variance = self.parameters["distance"] ** 2
-        learned = 1 - self.posterior_variance / prior_variance
-        sampling_variance = learned * self.posterior_variance
-        signal = row_sum(self.curvature * (self.x**2 - sampling_variance)) / prior_variance
-        evidence = row_sum(self.curvature * learned**2)
-        prior_weight = 0.005 * row_sum(self.curvature) + TINY
-        promise = 25 * (signal + prior_weight) / (evidence + prior_weight)
-        return clip(promise, np.maximum(self.price_level.unlearned(), 0.04), 1)
-
-    def _cheapest_size(self, units: np.ndarray, noise_variance: np.ndarray) -> np.ndarray:
-        """Return the s that loses least over the horizon, (seeds, 1).
-
-        Probing costs s² of revenue. A level loses ½ curvature × its mean posterior variance.
-        """
-        prior_variance = self.parameters["distance"] ** 2
-        revenue = self._sensitivity.revenue(units)[:, 0]
-        loss_without_learning = prior_variance / 2 * self.curvature
-        information_rate = (
-            prior_variance * self.problem.horizon * self.curvature**2 / noise_variance + 1e-12
-        )
-        losses = []
-        for s in self._sizes:
-            information = information_rate * s**2
-            level_losses = loss_without_learning * np.log1p(information) / information
-            loss = s**2 * revenue + level_losses.sum(axis=1)
-            if self._expects_traffic:
-                loss += revenue * self.price_level.expected_loss(s, self.problem.horizon)[:, 0]
-            losses.append(loss)
-        cheapest = np.argmin(losses, axis=0)
-        return self._sizes[cheapest][:, None]
-
-    def _make_room(self) -> None:
-        """Narrow the box to where both probes stay inside it, so that neither is clipped."""
-        costs = self._level_costs
-        least = self.problem.theta_min - costs
-        most = self.problem.theta_max - costs
-        lowest = costs + np.maximum(least / (1 - self.s), least / (1 + self.s))
-        highest = costs + np.minimum(most / (1 - self.s), most / (1 + self.s))
-        self.lower = self._box.clip(self._box.x(lowest))
-        self.upper = self._box.clip(self._box.x(highest))
+        return promise(self.x, self.curvature, self.posterior_variance, self.prior_variance)
 
     def _test_symmetry(self, pair: int, response: np.ndarray) -> None:
-        """Take demand's response to the move so far, and hand failing seeds to the fallback."""
-        if self._expects_traffic:
-            self._test_for_harm(pair)
+        """Take demand's response to the move so far."""
         self.symmetry.add_check(self._box.half_width * self.x, response)
         failed = self.symmetry.failed()
         if self._expects_traffic:
-            failed = (failed & self.harm.has_power()) | self.harm.failed()
-        newly_failed = failed & ~self.asymmetric[:, 0]
-        if newly_failed.any() and self.fallback.ends_block(self.round):
-            units = typical_units(self.units, self.problem.count, min(pair, _UNITS_MEMORY))
-            self.fallback.restart(newly_failed, units)
-            if self._expects_traffic:
-                self.fallback.start_at(newly_failed, self.harm.best_share()[:, None] * self.x)
-            self.asymmetric[newly_failed] = True
-            self.n_asymmetric += int(newly_failed.sum())
+            failed &= self.price_level.noise_variance[:, 0] < _MOST_NOISE_FOR_SYMMETRY**2
+            failed &= ~self.audit.running[:, 0]
+        self._fall_back(pair, failed, 0)
 
-    def _test_for_harm(self, pair: int) -> None:
-        """Score the last check, describe this one, and choose how much the next takes back."""
-        self.harm.score(self.symmetry.last_error())
-        gain = row_sum(self.curvature * self.x**2) / 2
-        total_variance = (
-            self.price_level.noise_variance * self._sensitivity.revenue(self.units) ** 2
-        )
-        slope_variance = row_sum(self.x**2 / (self.precision + TINY))
-        self.harm.gain = gain[:, 0]
-        self.harm.variance = (2 * total_variance / self.undo**2 + slope_variance + TINY)[:, 0]
-        noise = np.sqrt(self.price_level.noise_variance)
-        low, high = _NOISE_FOR_WHOLE_UNDO
-        takes_all_back = (low < noise) & (noise < high) & (pair < _EARLY_PAIRS)
-        self.undo = np.where(takes_all_back, 1, _UNDO)
+    def _fall_back(self, pair: int, failed: np.ndarray, multiple: np.ndarray | float) -> None:
+        """Hand these seeds to the fallback, which starts from this multiple of their move."""
+        newly_failed = failed & ~self.asymmetric[:, 0]
+        if not (newly_failed.any() and self.fallback.ends_block(self.round)):
+            return
+        units = typical_units(self.units, self.problem.count, min(pair, _UNITS_MEMORY))
+        self.fallback.restart(newly_failed, units)
+        self.fallback.start_at(newly_failed, multiple * self.x)
+        self.asymmetric[newly_failed] = True
+        self.n_asymmetric += int(newly_failed.sum())
 
 
 def _tests_symmetry(pair: int) -> bool:
     """Test often while the first big move is made, then seldom."""
     interval = 4 if pair < _EARLY_PAIRS else 16
     return pair > 8 and (pair + 1) % interval == 0
-
-
-def _relative_width(box: Box, level_costs: np.ndarray) -> float:
-    """Return how far the median level may move, as a share of its margin; at most 1."""
-    can_move = box.half_width > 0
-    if not can_move.any():
-        return 1.0
-    relative_width = box.half_width / (np.abs(box.problem.theta_base - level_costs) + TINY)
-    return min(np.median(relative_width[can_move]), 1)

@@ -1,6 +1,7 @@
 """A policy's state as plain arrays, so that it is stored without pickle."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
@@ -64,6 +65,24 @@ def restore(holder: Stateful, prefix: str, arrays: Mapping[str, np.ndarray]) -> 
         for part in parts:
             owner = getattr(owner, _attribute(owner, part))
         setattr(owner, _attribute(owner, name), _decoded(array))
+
+
+@contextmanager
+def unchanged(holder: Stateful, attributes: Sequence[str], which: np.ndarray) -> Iterator[None]:
+    """Undo what the block does to these attributes in the seeds `which`. Shared counters go on."""
+    rows = [array[which] for array in _arrays(holder, attributes)]
+    yield
+    for array, old_rows in zip(_arrays(holder, attributes), rows, strict=True):
+        array[which] = old_rows
+
+
+def _arrays(holder: Stateful, attributes: Sequence[str]) -> Iterator[np.ndarray]:
+    for attribute in attributes:
+        value = getattr(holder, attribute)
+        if isinstance(value, Stateful):
+            yield from _arrays(value, list(stored_names(value)))
+        elif isinstance(value, np.ndarray):
+            yield value
 
 
 def _attribute(holder: Stateful, stored_name: str) -> str:

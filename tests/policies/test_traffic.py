@@ -8,6 +8,10 @@ from afd_data.experiments.config import read_experiment
 from afd_data.experiments.run import run_experiment
 from afd_data.market.demand import DemandBatch
 from afd_data.market.model import demand_of
+from afd_data.market.regimes import path
+from afd_data.policies.audit import Audit
+from afd_data.policies.box import Box
+from afd_data.policies.exploration import wary_of_few
 from afd_data.policies.weekdays import Weekdays
 from afd_data.simulation.shop import Shop
 from tests.conftest import ROOT
@@ -25,6 +29,70 @@ def test_in_traffic_the_probe_learns_and_the_rest_do_no_harm():
     )
     assert new.max() < 1.05
     assert new["probe"] < 0.8 * old["probe"]
+
+
+def played(market, regime, rounds, horizon=1000):
+    """Return a probe of eight seeds after some rounds in one draw of the regime."""
+    policy = afd.start_policy("probe", market, horizon=horizon, seeds=range(8))
+    ((_, demand),) = path(market, regime, 1, 0)
+    shop = Shop(market, policy)
+    batch = DemandBatch([demand] * 8)
+    for t in range(rounds):
+        shop.trade(batch, t)
+    return policy
+
+
+@pytest.mark.parametrize(("regime", "least", "most"), [("S1", 0, 0), ("S5", 6, 8)])
+def test_in_traffic_the_audit_fails_a_harmful_move_and_no_sound_one(regime, least, most):
+    products = catalogue(2000, (20, 10, 5))
+    market = afd.calibrate(products, traffic=0.22, asymmetry=1.5, elasticity_spread=0.6)
+    policy = played(market, regime, 1000)
+    assert (policy.audit.precision > 0).sum() >= 6
+    assert least <= policy.asymmetric.sum() <= most
+
+
+@pytest.mark.parametrize(("rho", "least", "most"), [(1, 0, 0.02), (-1.5, 0.95, 1)])
+def test_an_audit_seldom_errs_on_a_planted_truth(rho, least, most):
+    n_seeds = 2000
+    problem = afd.start_policy("probe", afd.synthetic_market(), horizon=10_000).problem
+    audit = Audit(n_seeds, Box(problem, n_seeds))
+    x = np.full_like(audit.point, 0.3)
+    noise_variance = np.full((n_seeds, 1), 0.04)
+    audit.consider(2000, x, np.full_like(x, 0.05), noise_variance)
+    assert audit.running.all()
+
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        audit.score(rng.normal(rho * audit.presumed, np.sqrt(2 * 0.04)), noise_variance)
+    np.testing.assert_array_equal(audit.running, audit.failed())
+    assert least <= audit.failed().mean() <= most
+
+
+def test_an_audit_leaves_the_other_seeds_alone_and_survives_saving(tmp_path):
+    market = afd.calibrate(catalogue(2000, (20, 10, 5)), elasticity_spread=0.6)
+    traffic = np.random.default_rng(0).lognormal(0, 0.15, (600, 4))
+    together = afd.start_policy("probe", market, horizon=1000, seeds=range(4))
+    alone = afd.start_policy("probe", market, horizon=1000, seeds=[0])
+    n_differing_rounds = 0
+    for factors in traffic:
+        for policy in (together, alone):
+            units = np.array([market.demand(theta) for theta in policy.ask()])
+            policy.tell(units * factors[: len(units), None])
+        n_differing_rounds += together.audit.running.any() != alone.audit.running.any()
+        if alone.audit.running.any():
+            alone.save(tmp_path / "probe.npz")
+            alone = afd.load_policy(tmp_path / "probe.npz")
+    assert n_differing_rounds and (tmp_path / "probe.npz").exists()
+    np.testing.assert_allclose(alone.x[0], together.x[0], atol=1e-9)
+
+
+def test_the_probe_stakes_less_on_few_levels_and_only_in_noise():
+    many = np.full((1, 200), 0.001)
+    few = np.full((1, 4), 0.05)
+    noisy = np.array([[0.2**2]])
+    assert wary_of_few(1, many, noisy, 365) > 0.99
+    assert wary_of_few(1, few, noisy, 365) < 0.15
+    assert wary_of_few(1, few, noisy / 100, 365) > 0.99
 
 
 def test_a_weekly_pattern_is_found_only_where_there_is_one():
@@ -46,6 +114,7 @@ def test_a_probe_that_finds_nothing_all_but_stops():
         batch = DemandBatch([demand_of(market)] * 4)
         for t in range(500):
             shop.trade(batch, t)
+        assert not policy.asymmetric.any()
         sizes.append(policy.s.mean())
     assert sizes[1] < sizes[0] / 2
 
