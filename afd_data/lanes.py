@@ -59,6 +59,16 @@ def interleaved(rows: Sequence[np.ndarray]) -> np.ndarray:
 
 
 @compiled
+def in_lanes(rows: np.ndarray) -> np.ndarray:
+    """Turn the rows of up to WIDTH seeds into one array of the shape (size, WIDTH)."""
+    packed = aligned_zeros(rows.shape[1], WIDTH, np.float64)
+    for i in range(rows.shape[1]):
+        for lane in range(len(rows)):
+            packed[i, lane] = rows[lane, i]
+    return packed
+
+
+@compiled
 def separated(packed: np.ndarray, n_seeds: int) -> np.ndarray:
     """Undo `interleaved`: return a new array of the shape (seeds, size)."""
     rows = np.empty((n_seeds, packed.shape[1]))

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from afd_data.compiling import compiled
-from afd_data.lanes import WIDTH, aligned_zeros, each, get, if_negative, put
+from afd_data.lanes import WIDTH, aligned_zeros, each, get, if_negative, in_lanes, put
 
 # The rows of the kernel's `totals`.
 REVENUE = 0
@@ -78,11 +78,7 @@ def demand_kernel(
     for group in range(len(units)):
         first_seed = group * WIDTH
         n_lanes = min(WIDTH, n_seeds - first_seed)
-        theta = aligned_zeros(n_levels, WIDTH, np.float64)
-        posted = thetas[first_seed:]
-        for level in range(n_levels):
-            for lane in range(n_lanes):
-                theta[level, lane] = posted[lane, level]
+        theta = in_lanes(thetas[first_seed : first_seed + WIDTH])
 
         Ut_wp = aligned_zeros(n_levels, WIDTH, np.float64)
         Bt_p = np.zeros((rank, WIDTH))

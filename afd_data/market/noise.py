@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from afd_data.compiling import compiled
 from afd_data.market.demand import DemandBatch
 from afd_data.market.kernel import COST, REVENUE, VARIANCE
 from afd_data.market.model import Market, objective_of
 from afd_data.market.traffic import Traffic
-from afd_data.streams import Stream, generator, normals
+from afd_data.streams import Stream, generator
 
 
 class Noise(ABC):
@@ -43,19 +44,13 @@ class GaussianNoise(Noise):
 
     def __init__(self, market: Market, seeds: Sequence[int]) -> None:
         super().__init__(market, seeds)
-        scale = np.sqrt(market.noise_variance)
-
-        def errors(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-            rows = normals(rng, shape)
-            rows *= scale
-            return rows
-
-        self._errors = Stream(seeds, "demand noise", len(scale), errors)
+        self._spread = np.sqrt(market.noise_variance)
+        self._errors = Stream(seeds, "demand noise", len(self._spread))
         self._normals = Stream(seeds, "revenue noise", 1)
 
     def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
         units = batch.units()
-        units += self._errors[round_index]
+        _add_scaled(units, self._errors[round_index], self._spread)
         return self._with_traffic(units)
 
     def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
@@ -63,6 +58,13 @@ class GaussianNoise(Noise):
         # The sum of (p_i − c_i) ε_i over cells is itself one normal.
         error = np.sqrt(totals[VARIANCE]) * self._normals[round_index][:, 0]
         return self._with_traffic(totals[REVENUE] - totals[COST] + error)
+
+
+@compiled
+def _add_scaled(units: np.ndarray, errors: np.ndarray, spread: np.ndarray) -> None:
+    for seed in range(len(units)):
+        for cell in range(len(spread)):
+            units[seed, cell] += errors[seed, cell] * spread[cell]
 
 
 class CountNoise(Noise):

@@ -1,6 +1,7 @@
 """How much our policies explore, and how far they trust the noisy slopes that they find."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from afd_data.policies.boxed import TINY
 from afd_data.policies.priors import row_sum
@@ -72,6 +73,7 @@ def wary_of_few(
     return stake * tau_squared + (1 - stake) * wary(tau_squared, noise_variance, horizon)
 
 
+@register_jitable
 def kalman_gain(variance: np.ndarray, curvature: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Return the step per unit of slope.
 

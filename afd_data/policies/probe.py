@@ -8,10 +8,11 @@ from afd_data.policies.ascent import CentredAscent
 from afd_data.policies.audit import Audit
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.costs import level_costs
-from afd_data.policies.exploration import kalman_gain, pace, wary_of_few
+from afd_data.policies.exploration import pace, wary_of_few
 from afd_data.policies.listing import Listing
 from afd_data.policies.price_level import PriceLevel
-from afd_data.policies.priors import Sensitivity, by_level, row_sum, typical_units
+from afd_data.policies.priors import Sensitivity, by_level, row_dot, row_sum, typical_units
+from afd_data.policies.probe_moves import kalman_step, mean_and_slope, with_raised_margins, within
 from afd_data.policies.probe_size import ProbeSizes, promise
 from afd_data.policies.state import unchanged
 from afd_data.policies.symmetry import SymmetryTest
@@ -28,8 +29,6 @@ _LEAST_PROMISE_TO_AUDIT = 10
 _PAIRS_IN_ONE_ORDER = 7
 """Two weeks of strict turns give every weekday both sides, and cancel most of a busy spell."""
 _EARLY_PAIRS = 96
-_LARGEST_SHARE = 0.04
-"""The largest share of a Newton step. Levels overlap, so whole steps would overshoot."""
 _LEVEL_DISTANCE = 0.15
 """How far the best common price level may be, in half-widths."""
 _UNITS_MEMORY = 32
@@ -106,6 +105,7 @@ class Probe(BoxedPolicy):
         self._level_costs = level_costs(self.problem)
         self._x_at_zero_margins = self._box.x(self._level_costs)
         self._sizes = ProbeSizes(self._box, self._level_costs)
+        self._first_prior_variance = np.full((n_seeds, 1), self.parameters["distance"] ** 2)
 
         self.s = np.full((n_seeds, 1), self._sizes.middle)
         self.best_s = self.s.copy()
@@ -128,7 +128,7 @@ class Probe(BoxedPolicy):
             # Levels drift independently, so their average drifts far less.
             drift_variance = self.parameters["drift"] * prior_variance / (2 * self.problem.horizon)
             self.price_level = PriceLevel(n_seeds, prior_variance, drift_variance)
-            self.prior_variance = np.full((n_seeds, 1), self.parameters["distance"] ** 2)
+            self.prior_variance = self._first_prior_variance.copy()
             self.audit = Audit(n_seeds, self._box)
 
     def propose(self) -> np.ndarray:
@@ -139,7 +139,7 @@ class Probe(BoxedPolicy):
         if _tests_symmetry(pair):
             x = self.x * (1 - _UNDO * (side < 0))
         else:
-            x = self.x + side * self.s * (self.x - self._x_at_zero_margins)
+            x = with_raised_margins(self.x, side * self.s, self._x_at_zero_margins)
         if self._expects_traffic and self.audit.running.any():
             x = np.where(self.audit.running, side * self.audit.point, x)
         if self.n_asymmetric:
@@ -151,8 +151,8 @@ class Probe(BoxedPolicy):
         pair, is_second = divmod(self.round, 2)
         level_units = by_level(self._Ut, outcome)
         if self._expects_traffic:
-            total = (level_units * self.problem.theta_base).sum(axis=1)
-            level_units /= self.weekdays.factor(self.round, total)[:, None]
+            total = row_dot(level_units, self.problem.theta_base)[:, 0]
+            level_units *= 1 / self.weekdays.factor(self.round, total)[:, None]
         if self.n_asymmetric:
             revenue = (level_units * self._margins(self.posted)).sum(axis=1)
             self.fallback.learn(self.round, revenue)
@@ -174,27 +174,26 @@ class Probe(BoxedPolicy):
     def _margins(self, x: np.ndarray) -> np.ndarray:
         return self._box.theta(x) - self._level_costs
 
-    def _prior_variance(self) -> np.ndarray | float:
-        return self.prior_variance if self._expects_traffic else self.parameters["distance"] ** 2
+    def _prior_variance(self) -> np.ndarray:
+        return self.prior_variance if self._expects_traffic else self._first_prior_variance
 
     def _finish_pair(self, pair: int, level_units: np.ndarray, cell_units: np.ndarray) -> None:
         """Learn from both rounds of a pair, given what the second one sold."""
         if self.asymmetric.all():
             return
-        high_less_low = self._first_side(pair) * (self.first - level_units)
+        side = self._first_side(pair)
         is_test = _tests_symmetry(pair)
         if is_test:
-            self._test_symmetry(pair, high_less_low / _UNDO)
+            self._test_symmetry(pair, side * (self.first - level_units) / _UNDO)
         else:
-            mean = (self.first + level_units) / 2
-            slope = high_less_low / (2 * self.s)
+            mean, slope = mean_and_slope(self.first, level_units, side * self.s)
             if self._expects_traffic:
                 self._step_in_traffic(pair, mean, slope)
             else:
                 self._step(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
-        self.x = clip(self.x, self.lower, self.upper)
+        self.x = within(self.x, self.lower, self.upper)
 
     def _finish_pair_or_audit(
         self, pair: int, level_units: np.ndarray, cell_units: np.ndarray
@@ -215,8 +214,8 @@ class Probe(BoxedPolicy):
     def _score_audit(self, pair: int, level_units: np.ndarray) -> None:
         audit = self.audit
         side = self._first_side(pair)
-        first = row_sum(self._margins(side * audit.point) * self.first)
-        second = row_sum(self._margins(-side * audit.point) * level_units)
+        first = row_dot(self._margins(side * audit.point), self.first)
+        second = row_dot(self._margins(-side * audit.point), level_units)
         mean_size = (np.abs(first) + np.abs(second)) / 2 + TINY
         audit.score(side * (first - second) / mean_size, self.price_level.noise_variance)
         self._fall_back(pair, audit.failed()[:, 0], audit.best_multiple())
@@ -224,40 +223,40 @@ class Probe(BoxedPolicy):
     def _step_in_traffic(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step, having averaged the slope's part along `mean`, which is where traffic falls."""
         margins = self._margins(self.x)
-        total = row_sum(margins * mean)
+        total = row_dot(margins, mean)
         # Nothing is known of the shares of a pair that sold nothing, or sold at a loss.
         per_total = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
-        reading = (total + row_sum(margins * slope)) * per_total
+        reading = (total + row_dot(margins, slope)) * per_total
         correction = self.price_level.filtered(reading, self.s) - reading
         # The noise is measured from one pair to the next, and must not count traffic either.
-        last_total = row_sum(margins * self.last_mean)
+        last_total = row_dot(margins, self.last_mean)
         self.last_mean *= np.divide(
             total, last_total, out=np.ones_like(total), where=last_total > 0
         )
 
         self._step(pair, mean, slope + correction * mean)
-        step = self._margins(clip(self.x, self.lower, self.upper)) - margins
-        self.price_level.moved(row_sum(step * mean) * per_total)
+        step = self._margins(within(self.x, self.lower, self.upper)) - margins
+        self.price_level.moved(row_dot(step, mean) * per_total)
 
     def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step along the gradient `mean + slope`, which is Uᵀq − UᵀMp."""
         half_width = self._box.half_width
         self.symmetry.add_probe(self._margins(self.x), slope)
         if pair > 0:
-            squared_change = row_sum((half_width * (mean - self.last_mean)) ** 2)
+            change = half_width * (mean - self.last_mean)
+            squared_change = row_dot(change, change)
             self.demand_variance += (squared_change - self.demand_variance) / min(pair, 200)
         self.last_mean = mean
 
-        gain = kalman_gain(self.posterior_variance, self.curvature, self.precision)
-        share = gain * self.curvature
-        damping = _LARGEST_SHARE / np.maximum(share, _LARGEST_SHARE)
-        step = damping * gain * half_width * (mean + slope)
-        self.x = self.x + clip(step, -0.1, 0.1)
-
-        prior_variance = self._prior_variance()
-        drift = self.parameters["drift"] * prior_variance * 2 / self.problem.horizon
-        variance = self.posterior_variance * (1 - damping * share) + drift
-        self.posterior_variance = np.minimum(variance, prior_variance)
+        self.x, self.posterior_variance = kalman_step(
+            self.x,
+            self.posterior_variance,
+            half_width * (mean + slope),
+            self.curvature,
+            self.precision,
+            self._prior_variance(),
+            drift=self.parameters["drift"] * 2 / self.problem.horizon,
+        )
 
     def _plan(self, pair: int, cell_units: np.ndarray) -> None:
         """Refresh each level's curvature and noise, and choose the size s of the probes."""

@@ -23,7 +23,7 @@ class ProbeSizes:
         revenue: np.ndarray,
         curvature: np.ndarray,
         noise_variance: np.ndarray,
-        prior_variance: np.ndarray | float,
+        prior_variance: np.ndarray,
         price_level: PriceLevel | None,
     ) -> np.ndarray:
         """Return the s that loses least over the horizon, (seeds, 1).
