@@ -1,10 +1,11 @@
 """Print the tables of docs/league.md.
 
-    python benchmarks/league.py TABLE --data-dir FOLDER_WITH_HM --demand FOLDER --catalogue FILE
+    python benchmarks/league.py TABLE --data-dir FOLDER_WITH_HM --demand FOLDER
+    python benchmarks/league.py small --catalogue FILE --catalogue FOLDER
 
 TABLE is `shop` (S6 over a year), `traffic` (our rules with busy and quiet days), `quiet` (our two
-rules without them) or `long` (S1 to S5, with our rule 1). Finished parts are kept in --resume, so
-an interrupted run goes on where it stopped.
+rules without them) or `long` (S1 to S5, every policy). `small` runs the probe on price lists.
+Finished parts are kept in --resume, so an interrupted run goes on where it stopped.
 """
 
 import argparse
@@ -20,8 +21,9 @@ from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from afd_data.report.simulation.text import ORIGINS, SEES, change
 
 OURS = ["flat", "adept-centred", "probe"]
-FIRST_RULE = {name: {"rule": 1} for name in [*OURS, "least-squares"]}
+FIRST_RULE = {name: {"rule": 1} for name in OURS}
 QUIET_REGIMES = ["S1", "S2", "S3", "S4", "S5"]
+N_DRAWS = 3
 JUICE = "Orange juice, profit"
 Markets = dict[str, afd.Market]
 
@@ -41,6 +43,12 @@ def ratio_cell(standing: pd.Series) -> str:
     if standing["rank"] == 1:
         ratio = f"**{ratio}**"
     return f"{ratio} ± {standing.regret_vs_hold_margin:.3f}"
+
+
+def hold_losses(result: afd.SimulationResult) -> pd.Series:
+    """Return the share of the best revenue that holding prices loses, by regime."""
+    totals = result.benchmarks.groupby("regime").sum()
+    return 1 - totals.hold_revenue / totals.best_revenue
 
 
 def shop(markets: Markets, workers: afd.Workers) -> None:
@@ -78,8 +86,27 @@ def traffic(markets: Markets, workers: afd.Workers) -> None:
             print_row(title, regime, f"{horizon:,}", *(cells.get(name, "") for name in policies))
 
 
+def small(catalogues: list[Path], workers: afd.Workers) -> None:
+    """One row a price list and market draw: the probe in S1, with and without traffic."""
+    runs = [(0.22, 365), (0.22, 5000), (0.0, 365), (0.0, 5000)]
+    titles = [f"{horizon:,}{'' if spread else ', no traffic'}" for spread, horizon in runs]
+    print_header(["Price list"], ["Levels", "Draw", "`hold` loses", *titles])
+    for file in catalogues:
+        catalog = afd.load(file)
+        for draw in range(N_DRAWS):
+            market = afd.calibrate(catalog, seed=draw)
+            cells = []
+            for spread, horizon in runs:
+                busy = with_regime_settings(market, {"traffic": spread})
+                result = afd.simulate(busy, "S1", ["probe"], horizon=horizon, workers=workers)
+                probe = result.summary.set_index("policy").loc["probe"]
+                cells.append(f"{probe.regret_vs_hold:.2f}")
+            loss = hold_losses(result)["S1"]
+            print_row(file.stem, str(market.U.shape[1]), str(draw), f"{loss:.1%}", *cells)
+
+
 def quiet(markets: Markets, workers: afd.Workers) -> None:
-    """One row a market and policy: rule 1 → rule 2, over 1,000 rounds without traffic."""
+    """One row a market and policy: rule 2 less rule 1, over 1,000 rounds without traffic."""
     print_header(["Market", "Policy"], QUIET_REGIMES)
     for title, market in markets.items():
         ratios = []
@@ -89,8 +116,9 @@ def quiet(markets: Markets, workers: afd.Workers) -> None:
             )
             ratios.append(result.summary.set_index(["policy", "regime"]).regret_vs_hold)
         first, second = ratios
+        difference = second - first
         for name in OURS:
-            cells = [f"{first[name, one]:.3f} → {second[name, one]:.3f}" for one in QUIET_REGIMES]
+            cells = [f"{difference[name, regime]:+z.3f}" for regime in QUIET_REGIMES]
             print_row(title, f"`{name}`", *cells)
 
 
@@ -99,14 +127,7 @@ def long(markets: Markets, workers: afd.Workers) -> None:
     policies = [name for name in BUILT_IN if name not in NEED_A_FIT]
     for title, market in markets.items():
         for horizon in (50_000, 1_000):
-            result = afd.simulate(
-                market,
-                QUIET_REGIMES,
-                policies,
-                horizon=horizon,
-                parameters=FIRST_RULE,
-                workers=workers,
-            )
+            result = afd.simulate(market, QUIET_REGIMES, policies, horizon=horizon, workers=workers)
             print(f"### {title}, {horizon:,} rounds\n")
             print_by_regime(result)
 
@@ -122,31 +143,31 @@ def print_by_regime(result: afd.SimulationResult) -> None:
         cells = standings.apply(ratio_cell, axis=1)
         print_row(f"`{name}`", ORIGINS[policy.origin], SEES[policy.feedback], *cells)
 
-    totals = result.benchmarks.groupby("regime").sum()
-    hold_losses = 1 - totals.hold_revenue / totals.best_revenue
-    shares = " | ".join(f"{loss:.1%}" for loss in hold_losses)
+    shares = " | ".join(f"{loss:.1%}" for loss in hold_losses(result))
     print(f"| *revenue that `hold` loses* | | | {shares} |\n", flush=True)
 
 
 def main() -> None:
     tables = {"shop": shop, "traffic": traffic, "quiet": quiet, "long": long}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=tables)
-    parser.add_argument("--data-dir", required=True, help="the folder of H&M's files")
+    parser.add_argument("table", choices=[*tables, "small"])
+    parser.add_argument("--data-dir", help="the folder of H&M's files")
     parser.add_argument("--demand", type=Path, help="afd demand's folder for the orange juice")
     parser.add_argument("--catalogue", type=Path, action="append", default=[], help="a price list")
     parser.add_argument("--resume", default="runs/league-parts")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
+    workers = afd.Workers(options.jobs, resume=options.resume)
+    if options.table == "small":
+        small(options.catalogue, workers)
+        return
     markets = {"H&M": afd.calibrate(afd.load("hm", data_dir=options.data_dir))}
     if options.demand:
         markets[JUICE] = measured_market(load_demand_model(options.demand), objective="profit")
-    for file in options.catalogue:
-        markets[file.stem] = afd.calibrate(afd.load(file))
     if options.table in ("quiet", "long"):
         markets["Synthetic"] = afd.synthetic_market()
     markets["Dunnhumby"] = afd.calibrate(afd.load("dunnhumby", edition="bundled"))
-    tables[options.table](markets, afd.Workers(options.jobs, resume=options.resume))
+    tables[options.table](markets, workers)
 
 
 if __name__ == "__main__":
