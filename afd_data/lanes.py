@@ -40,11 +40,19 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 @compiled
-def aligned_zeros(n_rows: int, width: int, dtype: type) -> np.ndarray:
-    """Return zeros that start on a cache line. Rows that straddle two take twice as long."""
-    spare: np.ndarray = np.zeros(n_rows * width + _CACHE_LINE, dtype)
+def aligned_empty(n_rows: int, width: int, dtype: type) -> np.ndarray:
+    """Return an array that starts on a cache line. Rows that straddle two take twice as long."""
+    spare: np.ndarray = np.empty(n_rows * width + _CACHE_LINE, dtype)
     start = -np.intp(spare.ctypes.data) % _CACHE_LINE // spare.itemsize
     return spare[start : start + n_rows * width].reshape((n_rows, width))
+
+
+@compiled
+def aligned_zeros(n_rows: int, width: int, dtype: type) -> np.ndarray:
+    """Return such an array, filled with zeros."""
+    zeros: np.ndarray = aligned_empty(n_rows, width, dtype)
+    zeros.fill(0)
+    return zeros
 
 
 def interleaved(rows: Sequence[np.ndarray]) -> np.ndarray:
@@ -61,10 +69,12 @@ def interleaved(rows: Sequence[np.ndarray]) -> np.ndarray:
 @compiled
 def in_lanes(rows: np.ndarray) -> np.ndarray:
     """Turn the rows of up to WIDTH seeds into one array of the shape (size, WIDTH)."""
-    packed = aligned_zeros(rows.shape[1], WIDTH, np.float64)
+    packed = aligned_empty(rows.shape[1], WIDTH, np.float64)
+    last = len(rows) - 1
     for i in range(rows.shape[1]):
-        for lane in range(len(rows)):
-            packed[i, lane] = rows[lane, i]
+        # A loop of fixed length is twice as fast, so spare lanes repeat the last seed.
+        for lane in range(WIDTH):
+            packed[i, lane] = rows[min(lane, last), i]
     return packed
 
 

@@ -121,13 +121,13 @@ def _sum_prices(
 
 @njit(inline="always")
 def _matrix_times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Return the product, for a matrix that is flattened by rows or given as its diagonal."""
+    """Return the product, for a matrix flattened by rows. A diagonal scales `vector` in place."""
     size = len(vector)
-    product = aligned_zeros(size, WIDTH, np.float64)
     if len(matrix) == size:
         for row in range(size):
-            put(product, row, get(matrix, row) * get(vector, row))
-        return product
+            put(vector, row, get(matrix, row) * get(vector, row))
+        return vector
+    product = aligned_zeros(size, WIDTH, np.float64)
     for row in range(size):
         total = each(0.0)
         for column in range(size):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.compiling import compiled
-from afd_data.lanes import WIDTH, aligned_zeros, each, get, in_lanes, put
+from afd_data.lanes import WIDTH, aligned_empty, each, get, in_lanes, put
 from afd_data.policies.boxed import TINY, Box
 
 
@@ -54,13 +54,14 @@ def _sparse_times(
     """Multiply a CSR matrix by each seed's row, one seed a lane."""
     n_rows = len(starts) - 1
     product = np.empty((len(by_seed), n_rows))
-    sums = aligned_zeros(n_rows, WIDTH, np.float64)
+    sums = aligned_empty(n_rows, WIDTH, np.float64)
     for first_seed in range(0, len(by_seed), WIDTH):
         group = by_seed[first_seed : first_seed + WIDTH]
         vector = in_lanes(group)
         for row in range(n_rows):
             total = each(0.0)
-            for entry in range(starts[row], starts[row + 1]):
+            # Unsigned indices spare the loop a test for negative ones.
+            for entry in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
                 total += each(np.float64(values[entry])) * get(vector, columns[entry])
             put(sums, row, total)
         for lane in range(len(group)):

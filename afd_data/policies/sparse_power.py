@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import ellipj, ellipk
 
 from afd_data.compiling import compiled
-from afd_data.lanes import SINGLE_WIDTH, aligned_zeros, each, get, put
+from afd_data.lanes import SINGLE_WIDTH, aligned_empty, aligned_zeros, each, get, put
 
 _ERROR = 1e-4
 """The relative error allowed in λ^-½."""
@@ -38,8 +38,9 @@ class SparsePower:
         largest = eigenvalues[-1]
         G = sparse.csc_array(gram)
         identity = sparse.eye_array(len(gram), format="csc")
-        self._order = np.argsort(_factored(G + least * identity, "MMD_AT_PLUS_A").perm_c)
-        G = G[self._order][:, self._order]
+        self._places = _factored(G + least * identity, "MMD_AT_PLUS_A").perm_c.astype(np.uint32)
+        order = np.argsort(self._places)
+        G = G[order][:, order]
 
         # A nudge lets a singular G be factored. This one is as far above rounding as below `least`.
         nudge = np.sqrt(np.finfo(float).eps * largest * least)
@@ -69,7 +70,7 @@ class SparsePower:
         products = np.empty(rows.shape, np.float32)
         for first in range(0, len(rows), SINGLE_WIDTH):
             group = slice(first, first + SINGLE_WIDTH)
-            columns = _as_columns(rows[group], self._order)
+            columns = _as_columns(rows[group], self._places)
             _add_solution(*self._less_null_part, columns, columns)
             total = aligned_zeros(len(columns), SINGLE_WIDTH, np.float32)
             for term in self._terms:
@@ -77,7 +78,7 @@ class SparsePower:
             if self._strays_into_null_space:
                 _add_solution(*self._less_null_part, total, total)
             lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-            _as_rows(total, lengths, self._order, products[group])
+            _as_rows(total, lengths, self._places, products[group])
         return products
 
 
@@ -112,21 +113,25 @@ def _arrays(L: sparse.csr_array | sparse.csc_array) -> tuple[np.ndarray, np.ndar
 
 
 @compiled
-def _as_columns(rows: np.ndarray, order: np.ndarray) -> np.ndarray:
-    columns = aligned_zeros(len(order), SINGLE_WIDTH, np.float32)
-    for j in range(len(order)):
-        level = np.uint32(order[j])
+def _as_columns(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Transpose, and move each level to its place in the factors."""
+    columns = aligned_zeros(len(places), SINGLE_WIDTH, np.float32)
+    for level in range(len(places)):
+        place = places[level]
         for lane in range(len(rows)):
-            columns[j, lane] = rows[lane, level]
+            columns[place, lane] = rows[lane, level]
     return columns
 
 
 @compiled
-def _as_rows(columns: np.ndarray, lengths: np.ndarray, order: np.ndarray, rows: np.ndarray) -> None:
-    for j in range(len(order)):
-        level = np.uint32(order[j])
-        for lane in range(len(rows)):
-            rows[lane, level] = columns[j, lane] / lengths[lane]
+def _as_rows(
+    columns: np.ndarray, lengths: np.ndarray, places: np.ndarray, rows: np.ndarray
+) -> None:
+    """Undo `_as_columns` into `rows`, and divide each by its length."""
+    for lane in range(len(rows)):
+        length = lengths[lane]
+        for level in range(len(places)):
+            rows[lane, level] = columns[places[level], lane] / length
 
 
 @compiled
@@ -134,7 +139,7 @@ def _add_solution(
     by_row: tuple, by_column: tuple, scale: np.ndarray, columns: np.ndarray, total: np.ndarray
 ) -> None:
     """Add w (L D Lᵀ)⁻¹ `columns` to `total`. Both are (levels, SINGLE_WIDTH)."""
-    x = aligned_zeros(len(columns), SINGLE_WIDTH, np.float32)
+    x = aligned_empty(len(columns), SINGLE_WIDTH, np.float32)
     starts, indices, entries = by_row
     for j in range(len(x)):
         value = get(columns, j)
