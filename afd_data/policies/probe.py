@@ -190,7 +190,7 @@ class Probe(BoxedPolicy):
             if self._expects_traffic:
                 self._step_in_traffic(pair, mean, slope)
             else:
-                self._step(pair, mean, slope, self._margins(self.x))
+                self._step(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
         self.x = within(self.x, self.lower, self.upper)
@@ -234,14 +234,14 @@ class Probe(BoxedPolicy):
             total, last_total, out=np.ones_like(total), where=last_total > 0
         )
 
-        self._step(pair, mean, slope + correction * mean, margins)
+        self._step(pair, mean, slope + correction * mean)
         step = self._margins(within(self.x, self.lower, self.upper)) - margins
         self.price_level.moved(row_dot(step, mean) * per_total)
 
-    def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray, margins: np.ndarray) -> None:
+    def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
         """Step along the gradient `mean + slope`, which is Uᵀq − UᵀMp."""
         half_width = self._box.half_width
-        self.symmetry.add_probe(margins, slope)
+        self.symmetry.add_probe(self._margins(self.x), slope)
         if pair > 0:
             change = half_width * (mean - self.last_mean)
             squared_change = row_dot(change, change)
