@@ -56,10 +56,13 @@ class Stream:
 
     def _draw_block(self, block: int) -> np.ndarray:
         """Return the block's rows, (block length, seeds, size), read-only."""
-        by_seed = []
-        for seed in self._seeds:
+        rows = np.empty(0)
+        for column, seed in enumerate(self._seeds):
             rng = generator(seed, self._purpose, block)
-            by_seed.append(self._draw(rng, (self._block_length, self._size)))
-        rows = np.stack(by_seed, axis=1)
+            drawn = self._draw(rng, (self._block_length, self._size))
+            if column == 0:
+                rows = np.empty((len(drawn), len(self._seeds), drawn.shape[1]), drawn.dtype)
+            # Copying at once is faster than stacking at the end, as the draws are still in cache.
+            rows[:, column] = drawn
         rows.flags.writeable = False
         return rows

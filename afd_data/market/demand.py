@@ -84,7 +84,7 @@ class Demand:
 
     def quadratic(self) -> Quadratic:
         """Return the terms of (p − c)ᵀq: b = Uᵀ(baseline + Mᵀc), and H = Uᵀ(M + Mᵀ)U."""
-        # M + Mᵀ has the form of M, so the kernel can multiply by it: this sells −(M + Mᵀ)p.
+        # M + Mᵀ has the form of M. The kernel could multiply by it, but would idle most lanes.
         symmetrised = Demand(
             cells=self.cells,
             baseline=np.zeros_like(self.baseline),
@@ -95,7 +95,7 @@ class Demand:
         )
 
         def times_H(theta: np.ndarray) -> np.ndarray:
-            return -(self.cells.Ut @ symmetrised.units(theta))
+            return self.cells.Ut @ symmetrised._times_Mt(self.cells.U @ theta)
 
         costs = self.cells.packed.costs
         b = self.cells.Ut @ (self.baseline + self._times_Mt(costs))

@@ -152,7 +152,9 @@ class Probe(BoxedPolicy):
         level_units = by_level(self._Ut, outcome)
         if self._expects_traffic:
             total = row_dot(level_units, self.problem.theta_base)[:, 0]
-            level_units *= 1 / self.weekdays.factor(self.round, total)[:, None]
+            factor = self.weekdays.factor(self.round, total)
+            if (factor != 1).any():
+                level_units *= 1 / factor[:, None]
         if self.n_asymmetric:
             revenue = (level_units * self._margins(self.posted)).sum(axis=1)
             self.fallback.learn(self.round, revenue)
@@ -172,7 +174,8 @@ class Probe(BoxedPolicy):
         return self._first_sides[pair]
 
     def _margins(self, x: np.ndarray) -> np.ndarray:
-        return self._box.theta(x) - self._level_costs
+        theta = self._box.theta(x)
+        return theta if self.problem.costs is None else theta - self._level_costs
 
     def _prior_variance(self) -> np.ndarray:
         return self.prior_variance if self._expects_traffic else self._first_prior_variance
@@ -243,15 +246,18 @@ class Probe(BoxedPolicy):
         half_width = self._box.half_width
         self.symmetry.add_probe(self._margins(self.x), slope)
         if pair > 0:
-            change = half_width * (mean - self.last_mean)
+            change = mean - self.last_mean
+            change *= half_width
             squared_change = row_dot(change, change)
             self.demand_variance += (squared_change - self.demand_variance) / min(pair, 200)
         self.last_mean = mean
 
+        gradient = mean + slope
+        gradient *= half_width
         self.x, self.posterior_variance = kalman_step(
             self.x,
             self.posterior_variance,
-            half_width * (mean + slope),
+            gradient,
             self.curvature,
             self.precision,
             self._prior_variance(),

@@ -17,6 +17,8 @@ from afd_data.lanes import SINGLE_WIDTH, aligned_empty, aligned_zeros, each, get
 
 _ERROR = 1e-4
 """The relative error allowed in λ^-½."""
+_NEGLIGIBLE = 1e-7
+"""Beside L's diagonal of ones, single precision cannot hold a smaller entry."""
 
 
 class _Factors(NamedTuple):
@@ -103,6 +105,8 @@ def _factored(matrix: sparse.csc_array, ordering: str) -> sparse.linalg.SuperLU:
 def _factors(matrix: sparse.csc_array, weight: float) -> _Factors:
     lu = _factored(matrix, "NATURAL")
     L = sparse.tril(lu.L, k=-1).astype(np.float32)
+    L.data[np.abs(L.data) < _NEGLIGIBLE] = 0
+    L.eliminate_zeros()
     scale = weight / lu.U.diagonal()
     return _Factors(_arrays(L.tocsr()), _arrays(L.tocsc()), scale.astype(np.float32))
 
