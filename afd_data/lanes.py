@@ -67,14 +67,26 @@ def interleaved(rows: Sequence[np.ndarray]) -> np.ndarray:
 
 
 @compiled
+def overwrite(packed: np.ndarray, rows: np.ndarray) -> bool:
+    """Write `rows`, (seeds, size), into an `interleaved` array. Tell whether that changed it."""
+    last = len(rows) - 1
+    changed = False
+    for group in range(len(packed)):
+        lanes = packed[group]
+        for i in range(len(lanes)):
+            # A loop of fixed length is twice as fast, so spare lanes repeat the last seed.
+            for lane in range(WIDTH):
+                value = rows[min(group * WIDTH + lane, last), i]
+                changed |= value != lanes[i, lane]
+                lanes[i, lane] = value
+    return changed
+
+
+@compiled
 def in_lanes(rows: np.ndarray) -> np.ndarray:
     """Turn the rows of up to WIDTH seeds into one array of the shape (size, WIDTH)."""
     packed = aligned_empty(rows.shape[1], WIDTH, np.float64)
-    last = len(rows) - 1
-    for i in range(rows.shape[1]):
-        # A loop of fixed length is twice as fast, so spare lanes repeat the last seed.
-        for lane in range(WIDTH):
-            packed[i, lane] = rows[min(lane, last), i]
+    overwrite(packed.reshape((1, *packed.shape)), rows)
     return packed
 
 

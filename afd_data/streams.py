@@ -23,12 +23,16 @@ def normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     """Draw standard normals."""
     if shape[0] * shape[1] < _MANY:
         return rng.standard_normal(shape)
-    return _compiled_normals(rng, shape)
+    rows = np.empty(shape)
+    _fill_with_normals(rng, rows)
+    return rows
 
 
 @compiled
-def _compiled_normals(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-    return rng.standard_normal(shape)
+def _fill_with_normals(rng: np.random.Generator, rows: np.ndarray) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            rows[row, column] = rng.standard_normal()
 
 
 class Stream:
@@ -56,13 +60,33 @@ class Stream:
 
     def _draw_block(self, block: int) -> np.ndarray:
         """Return the block's rows, (block length, seeds, size), read-only."""
-        rows = np.empty(0)
-        for column, seed in enumerate(self._seeds):
-            rng = generator(seed, self._purpose, block)
-            drawn = self._draw(rng, (self._block_length, self._size))
-            if column == 0:
-                rows = np.empty((len(drawn), len(self._seeds), drawn.shape[1]), drawn.dtype)
-            # Copying at once is faster than stacking at the end, as the draws are still in cache.
-            rows[:, column] = drawn
+        generators = [generator(seed, self._purpose, block) for seed in self._seeds]
+        shape = (self._block_length, self._size)
+        if self._draw is normals and shape[0] * shape[1] >= _MANY:
+            rows = _normals_side_by_side(generators, shape)
+        else:
+            rows = _side_by_side(self._draw, generators, shape)
         rows.flags.writeable = False
         return rows
+
+
+def _side_by_side(
+    draw: Draw, generators: Sequence[np.random.Generator], shape: tuple[int, int]
+) -> np.ndarray:
+    """Stack each generator's draws on a middle axis, each while it is still in the cache."""
+    first = draw(generators[0], shape)
+    rows = np.empty((len(first), len(generators), first.shape[1]), first.dtype)
+    rows[:, 0] = first
+    for column in range(1, len(generators)):
+        rows[:, column] = draw(generators[column], shape)
+    return rows
+
+
+def _normals_side_by_side(
+    generators: Sequence[np.random.Generator], shape: tuple[int, int]
+) -> np.ndarray:
+    """Do the same for normals, without a copy."""
+    rows = np.empty((shape[0], len(generators), shape[1]))
+    for column, rng in enumerate(generators):
+        _fill_with_normals(rng, rows[:, column])
+    return rows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afd_data.lanes import interleaved, separated
+from afd_data.lanes import interleaved, overwrite, separated
 from afd_data.market.cells import Cells
 from afd_data.market.kernel import COST, N_TOTALS, REVENUE, PackedDemands, demand_kernel
 from afd_data.numerics import Optimum, approach, maximise
@@ -141,22 +141,30 @@ class DemandBatch:
         self._values = cells.packed_values
         self._demands = tuple(packed)
         self._n_seeds = len(demands)
-        self._units = interleaved([np.zeros(len(cells.w))] * len(demands))
-        self._last_posted = b""
-        self.theta: np.ndarray = np.empty(0)
+        self._n_cells, n_levels = cells.U.shape
+        self._theta = interleaved([np.full(n_levels, np.nan)] * self._n_seeds)
+        # Storing each cell's units takes time, so that starts only once they are asked for.
+        self._units = interleaved([np.zeros(0)] * self._n_seeds)
         self.totals = np.empty((N_TOTALS, self._n_seeds))
 
     def post(self, theta: np.ndarray) -> None:
         """Sell at `theta`, a C-ordered float array of the shape (seeds, levels)."""
-        posted = theta.tobytes()
         # Some policies post the same prices for thousands of rounds.
-        if posted == self._last_posted:
-            return
-        demand_kernel(self._cells, self._values, self._demands, theta, self._units, self.totals)
-        self._last_posted = posted
-        # A copy, which the caller cannot change.
-        self.theta = np.frombuffer(posted).reshape(theta.shape)
+        if overwrite(self._theta, theta):
+            self._sell()
+
+    def theta(self) -> np.ndarray:
+        """Return a new array of the posted prices, (seeds, levels)."""
+        return separated(self._theta, self._n_seeds)
 
     def units(self) -> np.ndarray:
         """Return a new array of the mean demands at the posted prices, (seeds, cells)."""
+        if not self._units.size:
+            self._units = interleaved([np.zeros(self._n_cells)] * self._n_seeds)
+            self._sell()
         return separated(self._units, self._n_seeds)
+
+    def _sell(self) -> None:
+        demand_kernel(
+            self._cells, self._values, self._demands, self._theta, self._units, self.totals
+        )

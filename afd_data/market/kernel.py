@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from afd_data.compiling import compiled
-from afd_data.lanes import WIDTH, aligned_zeros, each, get, if_negative, in_lanes, put
+from afd_data.lanes import WIDTH, aligned_zeros, each, get, if_negative, put
 
 # The rows of the kernel's `totals`.
 REVENUE = 0
@@ -63,22 +63,24 @@ def demand_kernel(
     units: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    """Sell at `thetas`, (seeds, levels). `values` holds U's entries, or is None if all are 1.
+    """Sell at the `interleaved` `thetas`. `values` holds U's entries, or is None if all are 1.
 
-    `units` (groups, cells, WIDTH) gets q. `totals` (4, seeds) gets the revenue, the variance of the
-    objective, the number of products whose q is negative, and the cost of what was sold.
+    `units` (groups, cells, WIDTH) gets q, unless it is empty. `totals` (4, seeds) gets the revenue,
+    the variance of the objective, the number of products whose q is negative, and the cost of what
+    was sold.
     """
     # They come as plain tuples: numba takes 2 µs longer to dispatch on named ones, in every round.
     cells = PackedCells(*cell_fields)
     demands = PackedDemands(*demand_fields)
     n_cells = len(cells.w)
-    n_seeds, n_levels = thetas.shape
+    n_seeds = totals.shape[1]
+    n_levels = thetas.shape[1]
     rank = demands.B.shape[1] // n_cells
     sums = np.empty((N_TOTALS, WIDTH))
     for group in range(len(units)):
         first_seed = group * WIDTH
         n_lanes = min(WIDTH, n_seeds - first_seed)
-        theta = in_lanes(thetas[first_seed : first_seed + WIDTH])
+        theta = thetas[group]
 
         Ut_wp = aligned_zeros(n_levels, WIDTH, np.float64)
         Bt_p = np.zeros((rank, WIDTH))
@@ -167,7 +169,8 @@ def _sell(
         q = get(baseline, cell) - get(slope, cell) * price + each(cells.w[cell]) * substitution
         for factor in range(rank):
             q -= get(A, cell * rank + factor) * get(Bt_p, factor)
-        put(units, cell, q)
+        if len(units):
+            put(units, cell, q)
 
         revenue += price * q
         unit_cost = each(cells.costs[cell])

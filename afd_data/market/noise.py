@@ -103,5 +103,5 @@ class CountNoise(Noise):
         return np.array(counts, dtype=float)
 
     def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
-        prices = np.ascontiguousarray((self._U @ batch.theta.T).T)
+        prices = np.ascontiguousarray((self._U @ batch.theta().T).T)
         return ((prices - self._costs) * self.units(batch, round_index)).sum(axis=1)

@@ -94,7 +94,10 @@ def _posted_prices(policy: Policy, market: Market, rounds: range) -> np.ndarray:
     """Play these rounds of the steady market, and return the prices, (rounds, seeds, levels)."""
     shop = Shop(market, policy)
     batch = DemandBatch([demand_of(market)] * len(policy.seeds))
-    posted = [shop.trade(batch, round_index) for round_index in rounds]
+    posted = []
+    for round_index in rounds:
+        shop.trade(batch, round_index)
+        posted.append(batch.theta())
     # Asking is enough: the shop refuses a recommendation outside the box.
     shop.recommended(rounds[-1])
     return np.array(posted)

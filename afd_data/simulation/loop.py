@@ -39,10 +39,10 @@ def play(
                 batch = DemandBatch(stretch.demands)
             running_totals = totals[stretch.log_index]
             for round_index in stretch.rounds:
-                posted = shop.trade(batch, round_index)
+                shop.trade(batch, round_index)
                 running_totals += batch.totals
             recommended = shop.recommended(round_index)
-            learned = posted if recommended is None else recommended
+            learned = batch.theta() if recommended is None else recommended
             tracker.record(stretch.log_index, learned)
 
     product_rounds = case.horizon * market.count.sum()

@@ -29,12 +29,11 @@ class Shop:
         self._lower = market.theta_min - slack
         self._upper = market.theta_max + slack
 
-    def trade(self, batch: DemandBatch, round_index: int) -> np.ndarray:
-        """Play one round: ask, sell, tell. Return the prices; `batch` holds what they earned."""
+    def trade(self, batch: DemandBatch, round_index: int) -> None:
+        """Play one round: ask, sell, tell. `batch` then holds the prices and what they earned."""
         theta = self._checked(self._policy.ask(), round_index, "posted")
         batch.post(theta)
         self._policy.tell(self._outcome(batch, round_index))
-        return batch.theta
 
     def recommended(self, round_index: int) -> np.ndarray | None:
         """Return the policy's recommendation, if it makes one."""
