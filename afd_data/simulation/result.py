@@ -122,7 +122,9 @@ class SimulationResult:
         )
 
     def _shown(self) -> pd.DataFrame:
-        return self.summary[[*_SHOWN, f"{self.market.settings.objective}_vs_hold"]].round(4)
+        shown = self.summary[[*_SHOWN, f"{self.market.settings.objective}_vs_hold"]].round(4)
+        # Holding's gain is zero but for rounding, which must not leave it a minus sign.
+        return shown.replace(-0.0, 0.0)
 
     def __repr__(self) -> str:
         table = self._shown().to_string(index=False)
