@@ -113,8 +113,9 @@ def read_trial(
             f"Left out {counted(n_lost, 'pair')} in which a {plan.unit} closed or sold nothing."
         )
     if compliance < LOW_COMPLIANCE:
+        share = f"Only {compliance:.0%}" if compliance > 0 else "None"
         messages.append(
-            f"Only {compliance:.0%} of the new prices were charged. The arms are compared as "
+            f"{share} of the new prices were charged. The arms are compared as "
             "assigned, so the response understates what those prices do."
         )
     return TrialResult(
