@@ -21,7 +21,8 @@ from afd_data.simulation.result import SimulationResult
 from afd_data.simulation.run import simulate
 from afd_data.simulation.workers import Workers
 from afd_data.sources.costs import read_costs
-from afd_data.sources.options import at_home, flag
+from afd_data.sources.options import at_home, command, flag
+from afd_data.store import history_file
 
 
 def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
@@ -33,7 +34,11 @@ def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
     policy_classes(experiment.policies, experiment.parameters)
 
 
-def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Catalog]) -> Basis:
+def find_basis(
+    experiment: Experiment,
+    load: Callable[[str, dict[str, Any]], Catalog],
+    note: Callable[[str], None] | None = None,
+) -> Basis:
     """Return what the experiment's markets are built from, reading a catalogue with `load`."""
     source = experiment.from_
     if not source:
@@ -42,6 +47,12 @@ def find_basis(experiment: Experiment, load: Callable[[str, dict[str, Any]], Cat
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
     if source != "synthetic" and not (_is_saved_market(source) or _is_demand_fit(source)):
+        if note and _holds_history(source):
+            note(
+                f"{source} is read as a catalogue, so demand is assumed and its costs are unused. "
+                "To measure demand, run this and pass its folder to --from:\n"
+                f"  {command(source, {}, 'demand')}"
+            )
         return load(source, experiment.source)
     if experiment.source:
         first_option = next(iter(experiment.source))
@@ -61,6 +72,11 @@ def _is_demand_fit(source: str) -> bool:
         return False
     path = at_home(source)
     return path.name == FILE_NAME or (path / FILE_NAME).is_file()
+
+
+def _holds_history(source: str) -> bool:
+    """Tell whether `source` is a folder with a sales history, such as that of advice."""
+    return source not in NAMED_SOURCES and (at_home(source) / history_file.FILE_NAME).is_file()
 
 
 def _is_saved_market(source: str) -> bool:

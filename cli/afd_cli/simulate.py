@@ -142,7 +142,7 @@ def simulate(
     policy_folders = [config.parent] if config else []
     check_experiment(experiment, policy_folders)
     folder = results_folder(out, "simulate")
-    basis = find_basis(experiment, load_catalog)
+    basis = find_basis(experiment, load_catalog, note)
 
     unfinished = _unfinished_folder(experiment, folder)
     if unfinished.exists():

@@ -11,6 +11,7 @@ import pytest
 
 import afd_data as afd
 from tests.conftest import ROOT
+from tests.elasticity.planted import shop
 from tests.markets import catalogue
 
 QUICK = ["--horizon", 40, "--seeds", 2, "--policy", "hold", "--policy", "probe"]
@@ -223,3 +224,21 @@ def test_one_round_and_one_seed_are_singular(cli):
     page = Path("one/report.html").read_text("utf-8")
     assert "1 round, 1 seed" in " ".join(run.out.split())
     assert not re.search(r"\b1 (<b>)?(rounds|seeds|repeats)", run.out + page)
+
+
+def test_a_history_is_told_how_to_get_a_measured_market(cli):
+    sales = shop(n_products=8, n_stores=4, n_weeks=26).sales
+    sales.rename(columns={"period": "week"}).to_csv("sales.csv", index=False)
+    columns = ["--id", "product", "--attribute", "brand", "--cost", "cost"]
+    assert cli("history", "sales.csv", *columns, "--out", "history").code == 0
+    profit = ["--objective", "profit", "--jobs", 1, *QUICK]
+
+    run = cli("simulate", "--from", "history", *profit)
+    assert run.code == 2
+    assert "demand is assumed" in run.err
+    assert "afd demand history" in run.err
+
+    assert cli("demand", "history", "--out", "demand").code == 0
+    run = cli("simulate", "--from", "demand", *profit)
+    assert run.code == 0, run.err
+    assert "demand is assumed" not in run.err
