@@ -11,6 +11,8 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws(path, request, tmp_path, monkeypatch):
+    # The other cores are busy with other tests.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     if path.stem.endswith("hm"):
         monkeypatch.setenv("AFD_DATA_DIR", str(request.getfixturevalue("real_data") / "hm-week"))
     notebook = nbformat.read(path, as_version=4)
