@@ -105,7 +105,9 @@ def test_prediction_intervals_cover_heldout_products_in_each_quartile(name, log,
         results.append(fit.predict(catalog.attributes[new]))
     result = pd.concat(results).reindex(catalog.price.index)
     quartile = pd.qcut(result["predicted"], 4)
-    covered = catalog.price.between(result["low"], result["high"]).groupby(quartile).mean()
+    is_covered = catalog.price.between(result["low"], result["high"])
+    covered = is_covered.groupby(quartile, observed=True).mean()
     assert covered.between(0.85, 0.95).all(), covered
-    assert (result["high"] - result["low"]).groupby(quartile).mean().is_monotonic_increasing
+    width = result["high"] - result["low"]
+    assert width.groupby(quartile, observed=True).mean().is_monotonic_increasing
     assert (result["low"] > 0).all()
