@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 import socket
@@ -62,6 +63,18 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Build figures but skip their slow rendering, for tests that read only text and numbers."""
+    from PIL import Image
+
+    from afd_data.report.chart import Chart
+
+    blank = io.BytesIO()
+    Image.new("RGB", (1, 1)).save(blank, "png")
+    monkeypatch.setattr(Chart, "png", lambda self, dpi=None: blank.getvalue())
 
 
 @pytest.fixture

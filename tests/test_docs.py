@@ -55,6 +55,7 @@ def run_commands(code, cli):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.stem)
+@pytest.mark.usefixtures("blank_figures")
 def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch, request):
     script = types.ModuleType("sample")
     monkeypatch.setitem(sys.modules, "sample", script)

@@ -61,6 +61,7 @@ def test_a_history_opens(folder):
 
 
 @with_file("config.toml")
+@pytest.mark.usefixtures("blank_figures")
 def test_a_run_repeats(folder, cli):
     results = json.loads(cli("simulate", "--config", folder / "config.toml", "--json").out)[
         "results"

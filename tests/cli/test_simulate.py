@@ -72,6 +72,7 @@ def test_a_run_folder_keeps_the_contract_and_repeats_itself(cli, open_page):
     assert sorted(path.name for path in Path().iterdir()) == ["b", "moved"]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_flags_override_a_config_and_a_sweep_repeats_itself(cli):
     afd.save(afd.validate(catalogue()), "fit")
     Path("a.toml").write_text(
@@ -111,6 +112,7 @@ def test_a_users_policy_runs_in_workers_and_travels_with_the_folder(tmp_path):
     assert json.loads(out)["results"][0]["policy"] == "Mine"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_killed_sweep_leaves_no_folder_and_the_same_command_resumes_it(tmp_path, cli):
     command = ["simulate", "--from", "synthetic", "--assume", "seed=1,2", "--horizon", 1500]
     command += ["--seeds", 1, "--jobs", 1, "--json"]
@@ -226,6 +228,7 @@ def test_one_round_and_one_seed_are_singular(cli):
     assert not re.search(r"\b1 (<b>)?(rounds|seeds|repeats)", run.out + page)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_history_is_told_how_to_get_a_measured_market(cli):
     sales = shop(n_products=8, n_stores=4, n_weeks=26).sales
     sales.rename(columns={"period": "week"}).to_csv("sales.csv", index=False)

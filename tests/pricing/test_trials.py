@@ -78,6 +78,7 @@ def test_without_evidence_nothing_changes_and_a_trial_probes():
     assert set(plan.assignment.query("arm == 'new'")["price"]) <= {3.8, 4.2}
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_printed_commands_lead_from_sales_to_a_trial_and_back(truth, cli):
     def follow(run):
         assert run.code == 0, run.err

@@ -34,6 +34,7 @@ POLICY_CLASSES = {
 }
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_all_that_was_released_is_still_there(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     today = surface()
