@@ -13,7 +13,9 @@ from afd_data.simulation.timeline import Case
 from tests.conftest import ROOT
 from tests.markets import go_on
 
-FOLDERS = sorted((ROOT / "tests/stored").iterdir())
+RELEASE = ROOT / "tests/stored/373c90a"
+"""Whole folders as that release wrote them for made-up tea shops, less their reports."""
+FOLDERS = sorted(set((ROOT / "tests/stored").iterdir()) - {RELEASE})
 
 
 def with_file(name):
@@ -88,3 +90,32 @@ def test_a_finished_part_opens_and_one_of_format_1_has_no_costs(tmp_path):
         arrays = {name: stored[name] for name in stored if name != "earned_cost"}
     np.savez(tmp_path / "part.npz", **arrays | {"format_version": 1})
     np.testing.assert_array_equal(read_part(tmp_path / "part.npz", part).value, record.revenue)
+
+
+@pytest.mark.parametrize("name", ["history", "demand", "advice", "plan"])
+def test_a_released_folder_holds_its_history(name):
+    assert afd.load_history(RELEASE / name).table["units"].sum() == expected(RELEASE)["units"]
+
+
+def test_a_released_validation_holds_its_catalogue():
+    catalog = afd.load(RELEASE / "validate")
+    assert catalog.price.mean() == pytest.approx(expected(RELEASE)["mean_price"])
+
+
+@pytest.mark.parametrize("name", ["plan", "plan-one-store", "plan-unmoved"])
+def test_a_released_plan_is_read(name):
+    result = afd.read_trial(RELEASE / name, RELEASE / f"{name}-sales.csv.gz")
+    assert result.response.value == pytest.approx(expected(RELEASE)["response"][name])
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_a_released_run_on_a_measured_market_repeats(cli):
+    run = cli("simulate", "--config", RELEASE / "simulate/config.toml", "--jobs", 1, "--json")
+    regrets = [row["dynamic_regret"] for row in json.loads(run.out)["results"]]
+    assert regrets == pytest.approx(expected(RELEASE)["regret"], rel=1e-3)
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_released_advice_keeps_its_rules(cli):
+    run = cli("recommend", RELEASE / "advice", "--json")
+    assert "Alder black stays" in [rule["rule"] for rule in json.loads(run.out)["rules"]]
