@@ -4,7 +4,7 @@ BIN := .venv/bin
 OLDEST ?= .venv-oldest
 JOBS ?= 2
 
-.PHONY: demo test test-oldest lint install
+.PHONY: demo test test-all test-oldest lint install
 
 # The data has no costs, so the margin is an assumption. docs/demo.html states it too.
 demo: .venv/.installed
@@ -21,6 +21,9 @@ demo: .venv/.installed
 	@echo "Open runs/demo/index.html in a browser. It links the reports."
 
 test: .venv/.installed
+	$(BIN)/pytest -q -n $(JOBS) -m 'not slow'
+
+test-all: .venv/.installed
 	$(BIN)/pytest -q -n $(JOBS)
 
 # Each dependency at the lower bound in pyproject.toml. They all have wheels for Python 3.11 and 3.12.

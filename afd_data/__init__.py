@@ -13,19 +13,24 @@ if TYPE_CHECKING:
     from afd_data.additive import PriceFit as PriceFit
     from afd_data.additive import validate as validate
     from afd_data.additive.estimator import AdditivePriceModel as AdditivePriceModel
-    from afd_data.catalog import Catalog as Catalog
-    from afd_data.elasticity import DemandFit as DemandFit
-    from afd_data.elasticity import estimate_demand as estimate_demand
-    from afd_data.errors import AfdError as AfdError
-    from afd_data.errors import InputError as InputError
-    from afd_data.experiments.sweeps import SweepResult as SweepResult
-    from afd_data.experiments.sweeps import sweep as sweep
-    from afd_data.history import History as History
-    from afd_data.market.calibration import calibrate as calibrate
-    from afd_data.market.diagnostics import describe_market as describe_market
-    from afd_data.market.file import load_market as load_market
-    from afd_data.market.model import Market as Market
-    from afd_data.market.synthetic import synthetic_market as synthetic_market
+    from afd_data.core.catalog import Catalog as Catalog
+    from afd_data.core.errors import AfdError as AfdError
+    from afd_data.core.errors import InputError as InputError
+    from afd_data.core.history import History as History
+    from afd_data.demand import DemandFit as DemandFit
+    from afd_data.demand import estimate_demand as estimate_demand
+    from afd_data.learning.experiments.sweeps import SweepResult as SweepResult
+    from afd_data.learning.experiments.sweeps import sweep as sweep
+    from afd_data.learning.market.calibration import calibrate as calibrate
+    from afd_data.learning.market.diagnostics import describe_market as describe_market
+    from afd_data.learning.market.file import load_market as load_market
+    from afd_data.learning.market.model import Market as Market
+    from afd_data.learning.market.synthetic import synthetic_market as synthetic_market
+    from afd_data.learning.simulation.checker import check_policy as check_policy
+    from afd_data.learning.simulation.loop import start_policy as start_policy
+    from afd_data.learning.simulation.result import SimulationResult as SimulationResult
+    from afd_data.learning.simulation.run import simulate as simulate
+    from afd_data.learning.simulation.workers import Workers as Workers
     from afd_data.policies.contract import Policy as Policy
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
@@ -37,47 +42,42 @@ if TYPE_CHECKING:
     from afd_data.pricing import recommend as recommend
     from afd_data.report import plots as plots
     from afd_data.report.saving import save as save
-    from afd_data.simulation.checker import check_policy as check_policy
-    from afd_data.simulation.loop import start_policy as start_policy
-    from afd_data.simulation.result import SimulationResult as SimulationResult
-    from afd_data.simulation.run import simulate as simulate
-    from afd_data.simulation.workers import Workers as Workers
     from afd_data.sources import load as load
     from afd_data.sources.history.loading import load_history as load_history
 
 _HOMES = {
-    "AfdError": "errors",
-    "InputError": "errors",
-    "Catalog": "catalog",
+    "AfdError": "core.errors",
+    "InputError": "core.errors",
+    "Catalog": "core.catalog",
     "load": "sources",
-    "History": "history",
+    "History": "core.history",
     "load_history": "sources.history.loading",
     "validate": "additive",
     "PriceFit": "additive",
     "AdditivePriceModel": "additive.estimator",
-    "estimate_demand": "elasticity",
-    "DemandFit": "elasticity",
+    "estimate_demand": "demand",
+    "DemandFit": "demand",
     "Advice": "pricing",
     "TrialPlan": "pricing",
     "TrialResult": "pricing",
     "plan_trial": "pricing",
     "read_trial": "pricing",
     "recommend": "pricing",
-    "Market": "market.model",
-    "calibrate": "market.calibration",
-    "synthetic_market": "market.synthetic",
-    "load_market": "market.file",
-    "describe_market": "market.diagnostics",
+    "Market": "learning.market.model",
+    "calibrate": "learning.market.calibration",
+    "synthetic_market": "learning.market.synthetic",
+    "load_market": "learning.market.file",
+    "describe_market": "learning.market.diagnostics",
     "Policy": "policies.contract",
     "Problem": "policies.contract",
     "load_policy": "policies.registry",
-    "start_policy": "simulation.loop",
-    "check_policy": "simulation.checker",
-    "simulate": "simulation.run",
-    "SimulationResult": "simulation.result",
-    "sweep": "experiments.sweeps",
-    "SweepResult": "experiments.sweeps",
-    "Workers": "simulation.workers",
+    "start_policy": "learning.simulation.loop",
+    "check_policy": "learning.simulation.checker",
+    "simulate": "learning.simulation.run",
+    "SimulationResult": "learning.simulation.result",
+    "sweep": "learning.experiments.sweeps",
+    "SweepResult": "learning.experiments.sweeps",
+    "Workers": "learning.simulation.workers",
     "save": "report.saving",
     "plots": "report",
 }

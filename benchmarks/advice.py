@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import afd_data as afd
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.elasticity.planted import history_of, shop, trial_sales, true_gain, true_response
+from tests.demand.planted import history_of, shop, trial_sales, true_gain, true_response
 from tests.pricing.checker import broken_rules, shelf_of
 
 SAME_PACK = ["SUB_COMMODITY_DESC", "CURR_SIZE_OF_PRODUCT"]

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from afd_data.elasticity import estimate_demand
+from afd_data.demand import estimate_demand
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.elasticity.planted import shop
+from tests.demand.planted import shop
 
 SHOPS = {
     "24 products, 4 stores": {},

@@ -10,10 +10,10 @@ import pyfixest
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import afd_data as afd
-from afd_data.elasticity.backtest import price_and_promotions, training_periods
-from afd_data.elasticity.measurement import measure
-from afd_data.elasticity.panel import Rows, rows_to_fit
-from afd_data.elasticity.poisson import fit_poisson
+from afd_data.demand.backtest import price_and_promotions, training_periods
+from afd_data.demand.measurement import measure
+from afd_data.demand.panel import Rows, rows_to_fit
+from afd_data.demand.poisson import fit_poisson
 
 
 def best_time(function):

@@ -8,7 +8,7 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from afd_data.tables.decoding import CANDIDATES, detect_encoding
+from afd_data.files.tables.decoding import CANDIDATES, detect_encoding
 
 LISTS_A_LANGUAGE = 200
 

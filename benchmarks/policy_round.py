@@ -17,9 +17,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
+from afd_data.learning.simulation.loop import play
+from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
-from afd_data.simulation.loop import play
-from afd_data.simulation.timeline import Case
 
 SEEDS = range(8)
 ROUNDS = 8192

@@ -7,9 +7,9 @@ import sys
 import time
 
 import afd_data as afd
+from afd_data.learning.simulation.parts import Part, benchmark_parts
+from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.registry import BUILT_IN, DEFAULT_RUN
-from afd_data.simulation.parts import Part, benchmark_parts
-from afd_data.simulation.timeline import Case
 
 SEEDS = range(8)
 

@@ -10,9 +10,9 @@ import argparse
 import math
 
 import afd_data as afd
+from afd_data.learning.simulation.timeline import Case
+from afd_data.learning.simulation.tuning import best_trial, search, two_digits
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
-from afd_data.simulation.timeline import Case
-from afd_data.simulation.tuning import best_trial, search, two_digits
 
 MARKET_SEED = 101
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import afd_data as afd
-from afd_data.catalog import Catalog, Source
-from afd_data.elasticity.demand_model import DemandModel
+from afd_data.core.catalog import Catalog, Source
+from afd_data.demand.demand_model import DemandModel
 
 
 def random_market(seed, *, dense=False, cells=False):

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 import afd_data as afd
-from afd_data.experiments.config import read_experiment
-from afd_data.market.settings import KINDS
-from afd_data.paper import tables
+from afd_data.learning.experiments.config import read_experiment
+from afd_data.learning.market.settings import KINDS
+from afd_data.learning.paper import tables
 from afd_data.policies.registry import BUILT_IN
 from tests.conftest import ROOT
 
@@ -133,7 +133,7 @@ def test_every_public_name_is_in_the_manual(page, names):
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 def test_a_config_runs(config, request):
-    from afd_data.experiments.run import find_basis, run_experiment
+    from afd_data.learning.experiments.run import find_basis, run_experiment
 
     flags = {"horizon": 6, "seeds": 1, "tune": False}
     if read_experiment(config, {}).from_ == "hm":

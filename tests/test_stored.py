@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import afd_data as afd
+from afd_data.learning.simulation.part_file import read_part
+from afd_data.learning.simulation.parts import Part
+from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.hold import Hold
-from afd_data.simulation.part_file import read_part
-from afd_data.simulation.parts import Part
-from afd_data.simulation.timeline import Case
 from tests.conftest import ROOT
 from tests.markets import go_on
 

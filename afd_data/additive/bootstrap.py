@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from afd_data.additive.effects import weighted
-from afd_data.additive.inference import CONFIDENCE
+from afd_data.core.statistics import CONFIDENCE
 
 _MOST_BLOCKS = 2_000
 _RESAMPLES = 1_000

@@ -7,7 +7,7 @@ from afd_data.additive import solver
 from afd_data.additive.folds import N_FOLDS
 from afd_data.additive.model import Model
 from afd_data.additive.outliers import dominant_prices
-from afd_data.catalog import Catalog
+from afd_data.core.catalog import Catalog
 
 FEW_PRODUCTS = 50
 

@@ -7,8 +7,9 @@ from afd_data.additive import inference
 from afd_data.additive.identification import FRAGILE, ZERO_BY_CONVENTION, identify
 from afd_data.additive.log_prices import as_percent
 from afd_data.additive.model import Model
-from afd_data.design import BEND, Design
-from afd_data.frames import TEXT
+from afd_data.core.design import BEND, Design
+from afd_data.core.frames import TEXT
+from afd_data.core.statistics import margin_of_error
 
 
 def coefficient_table(model: Model, price: np.ndarray, log: bool) -> pd.DataFrame:
@@ -29,7 +30,7 @@ def coefficient_table(model: Model, price: np.ndarray, log: bool) -> pd.DataFram
     if model.posterior is not None:
         std_error = model.posterior.std_errors()
         note = np.where(note == ZERO_BY_CONVENTION, "set by pooling alone", note)
-    margin = inference.margin_of_error(std_error, model.degrees_of_freedom)
+    margin = margin_of_error(std_error, model.degrees_of_freedom)
 
     table = effects.design.levels[["attribute", "level", "n_products"]].assign(
         effect=theta,

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.inference import margin_of_error
 from afd_data.additive.log_prices import as_percent
 from afd_data.additive.model import Model
-from afd_data.design import Design, block_size
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.design import Design, block_size
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.core.statistics import margin_of_error
 from afd_data.sources.levels import find_levels, level_text
 
 MOST_PREMIUMS = 500

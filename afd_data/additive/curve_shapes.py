@@ -4,9 +4,9 @@ import numpy as np
 
 from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import hold_out
-from afd_data.catalog import Catalog
-from afd_data.curves import Curve, make_curve
-from afd_data.design import encode
+from afd_data.core.catalog import Catalog
+from afd_data.core.curves import Curve, make_curve
+from afd_data.core.design import encode
 
 POWERS = (-1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.5, 2)
 KNOTS = (3, 5, 8)

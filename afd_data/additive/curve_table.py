@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.inference import margin_of_error
 from afd_data.additive.log_prices import as_price
 from afd_data.additive.model import Model
-from afd_data.curves import Curve
+from afd_data.core.curves import Curve
+from afd_data.core.statistics import margin_of_error
 
 _POINTS = 41
 _COLUMNS = ["attribute", "value", "unit", "effect", "ci_low", "ci_high", "price", "price_per_unit"]

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 
 from afd_data.additive.effects import Effects
-from afd_data.additive.group_means import equal_bands
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.core.groupings import equal_bands
 
 _MOST_BANDS = 10
 _PRODUCTS_PER_BAND = 30

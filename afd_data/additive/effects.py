@@ -14,7 +14,7 @@ from scipy import sparse
 
 from afd_data.additive import solver
 from afd_data.additive.scaling import LEVELS, Scaled, scale
-from afd_data.design import Design
+from afd_data.core.design import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from afd_data.additive.estimator_input import as_prices, as_table
 from afd_data.additive.log_prices import as_price, as_y
 from afd_data.additive.model import Model, check_kind, choose_pooling
 from afd_data.additive.new_products import add_up
-from afd_data.design import encode
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.design import encode
+from afd_data.core.errors import InputError, did_you_mean
 from afd_data.sources.new_products import read_attributes
 
 INAPPLICABLE_CHECKS = {"check_fit1d": "A one-dimensional X is a single attribute."}

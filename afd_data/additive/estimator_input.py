@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import column_or_1d
 
-from afd_data.errors import InputError
-from afd_data.frames import as_pandas
+from afd_data.core.errors import InputError
+from afd_data.core.frames import as_pandas
 
 _SHAPES = "Give at least one product and one attribute, and one price for each row of X."
 

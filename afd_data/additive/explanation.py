@@ -18,7 +18,7 @@ from afd_data.additive.log_prices import as_money, as_percent, as_price
 from afd_data.additive.lookup import row_of
 from afd_data.additive.model import Model
 from afd_data.additive.solver import ExactSolver
-from afd_data.catalog import Catalog, Source
+from afd_data.core.catalog import Catalog, Source
 from afd_data.sources.levels import level_text
 
 

@@ -11,7 +11,7 @@ from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import count_discoveries
 from afd_data.additive.new_prices import NewPrices
 from afd_data.additive.outliers import dominant_prices
-from afd_data.curves import Curve
+from afd_data.core.curves import Curve
 
 WORTH_SAYING = 0.002
 """A gain in R² below this is not worth a sentence, however certain it is."""

@@ -25,7 +25,6 @@ from afd_data.additive.heldout import HeldOut, hold_out
 from afd_data.additive.importance import importance_table
 from afd_data.additive.log_prices import as_price, as_y
 from afd_data.additive.model import Model
-from afd_data.additive.nesting import find_nesting
 from afd_data.additive.new_prices import NewPrices, price_new_products
 from afd_data.additive.outliers import outlier_table
 from afd_data.additive.pooling import Posterior
@@ -33,8 +32,9 @@ from afd_data.additive.prediction import left_out_predictions
 from afd_data.additive.scale_comparison import ScaleComparison, compare_scales
 from afd_data.additive.unused_columns import try_unused_columns
 from afd_data.additive.verdict import Verdict, judge
-from afd_data.catalog import Catalog
-from afd_data.notebook import facts_html, facts_text
+from afd_data.core.catalog import Catalog
+from afd_data.core.nesting import find_nesting
+from afd_data.core.notebook import facts_html, facts_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.bootstrap import Bootstrap, draw_bootstrap
-from afd_data.catalog import Catalog
-from afd_data.design import Design
+from afd_data.core.catalog import Catalog
+from afd_data.core.design import Design
 
 N_FOLDS = 5
 

@@ -10,16 +10,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from afd_data.additive.effects import weighted
 from afd_data.additive.ridge import FoldFit, Split
-from afd_data.design import is_quantity
 
 SHRINKAGES = np.array([0.1, 0.3, 1, 3, 10, 30, 100, 300, 1_000])
 """In products: a group of n keeps n / (n + shrinkage) of its mean residual."""
-BANDS = 10
-"""The most groups that a quantity is cut into."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,28 +41,6 @@ class _Totals:
     """(groups,) of the residuals."""
     counts: np.ndarray
     """(groups,) of the products."""
-
-
-def equal_bands(values: pd.Series, n_bands: int) -> pd.Series:
-    """Number bands of about equal size, from the lowest values up. Ties share a band."""
-    n_below = values.rank(method="min") - 1
-    return n_below * n_bands // len(values)
-
-
-def grouping_of(column: pd.Series) -> np.ndarray:
-    """Group products by a column. A quantity with many values is cut into bands."""
-    if is_quantity(column) and column.nunique() > BANDS:
-        column = equal_bands(column, BANDS)
-    grouping, _ = pd.factorize(column)
-    return grouping
-
-
-def combine(groupings: Iterable[np.ndarray]) -> np.ndarray:
-    """Group the products that are together in every one of `groupings`."""
-    combined, *others = groupings
-    for other in others:
-        combined, _ = pd.factorize(combined * _n_groups(other) + other)
-    return combined
 
 
 def try_grouping(fits: list[FoldFit], grouping: np.ndarray) -> GroupingTrial:

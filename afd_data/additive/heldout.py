@@ -9,7 +9,7 @@ from afd_data.additive.bootstrap import percentile_interval
 from afd_data.additive.effects import r_squared
 from afd_data.additive.folds import Folds
 from afd_data.additive.ridge import FoldFit, Ridge, Split
-from afd_data.design import Design
+from afd_data.core.design import Design
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from afd_data.additive.effects import Effects, r_squared
 from afd_data.additive.heldout import HeldOut, gather_predictions
 from afd_data.additive.ridge import Ridge
 from afd_data.additive.solver import least_norm
-from afd_data.design import block_size
+from afd_data.core.design import block_size
 
 
 def importance_table(effects: Effects, least_squares: Effects, heldout: HeldOut) -> pd.DataFrame:

@@ -18,9 +18,8 @@ from scipy import sparse, special
 from afd_data.additive.effects import Effects
 from afd_data.additive.scaling import LEVELS, Scaled
 from afd_data.additive.solver import ExactSolver
-from afd_data.design import Design
+from afd_data.core.design import Design
 
-CONFIDENCE = 0.95
 FALSE_DISCOVERY_RATE = 0.05
 LEVERAGE_ONE = 1 - 1e-8
 """Above this leverage, the fit passes through a product whatever its price."""
@@ -142,11 +141,6 @@ def count_independent(design: Design, group: np.ndarray | None) -> np.ndarray:
     has_level = design.U.copy()
     has_level.data[:] = 1
     return np.bincount((in_cell @ has_level).indices, minlength=len(design.levels))
-
-
-def margin_of_error(std_error: np.ndarray | float, degrees_of_freedom: np.ndarray) -> np.ndarray:
-    """Return half the width of the confidence interval."""
-    return std_error * special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2)
 
 
 def p_values(

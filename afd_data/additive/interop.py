@@ -7,8 +7,8 @@ import pandas as pd
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.inference import LEVERAGE_ONE, Noise
-from afd_data.design import BEND, Design
-from afd_data.errors import InputError
+from afd_data.core.design import BEND, Design
+from afd_data.core.errors import InputError
 
 DENSE_LIMIT = 100_000_000
 """The most entries of a dense design. statsmodels needs some 50 bytes for each."""

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import Catalog
-from afd_data.errors import InputError
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError
 
 _NEAR_MATCHES = 5
 _EXAMPLES = 3

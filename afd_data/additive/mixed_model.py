@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from afd_data.additive.solver import chunks
-from afd_data.design import block_size
+from afd_data.core.design import block_size
+from afd_data.core.statistics import invert, row_products
 
 _LEAST_RATIO = 1e-9
 _GREATEST_RATIO = 1e6
@@ -171,21 +171,3 @@ def plausible_ratios(model: MixedModel, ratios: np.ndarray) -> np.ndarray:
         std_error = 1 / np.sqrt(max(information, _GREATEST_RATIO**-2))
         raised[position] = max(ratios[position], std_error)
     return raised
-
-
-def invert(matrix: np.ndarray) -> np.ndarray:
-    """Invert a positive definite matrix, which is overwritten."""
-    factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-    triangle, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
-    inverse = triangle.T + triangle
-    np.fill_diagonal(inverse, triangle.diagonal())
-    return np.ascontiguousarray(inverse)
-
-
-def row_products(left: sparse.csr_array, middle: np.ndarray, right: sparse.csr_array) -> np.ndarray:
-    """Return the diagonal of left × middle × rightᵀ, a few rows at a time."""
-    parts = [
-        right[rows].multiply(left[rows] @ middle).sum(axis=1)
-        for rows in chunks(left.shape[0], len(middle))
-    ]
-    return np.concatenate([np.empty(0), *parts])

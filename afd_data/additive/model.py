@@ -11,8 +11,8 @@ from afd_data.additive.effects import Effects
 from afd_data.additive.identification import FRAGILE, identify
 from afd_data.additive.pooling import Posterior, can_pool, pool
 from afd_data.additive.solver import EXACT_LIMIT
-from afd_data.errors import InputError
-from afd_data.wording import counted
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
 
 KINDS_OF_EFFECTS = ("auto", "pooled", "exact")
 LARGE_LEVEL = 30

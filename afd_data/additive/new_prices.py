@@ -10,9 +10,9 @@ from afd_data.additive import prediction
 from afd_data.additive.log_prices import as_money, as_price, as_y
 from afd_data.additive.model import Model
 from afd_data.additive.new_products import Doubt, add_up
-from afd_data.catalog import Catalog
-from afd_data.errors import InputError
-from afd_data.frames import TEXT, as_pandas
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT, as_pandas
 
 
 @dataclass(frozen=True, eq=False)

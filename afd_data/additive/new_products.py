@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.effects import Effects
-from afd_data.design import quantity_columns
+from afd_data.core.design import quantity_columns
 from afd_data.sources.levels import find_levels, level_text
 from afd_data.sources.new_products import read_attributes
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.descriptions import product_names
 from afd_data.additive.effects import Effects
-from afd_data.additive.group_means import grouping_of
 from afd_data.additive.model import Model
 from afd_data.additive.prediction import is_unusual
-from afd_data.catalog import Catalog
+from afd_data.core.catalog import Catalog
+from afd_data.core.groupings import grouping_of
+from afd_data.sources.descriptions import product_names
 
 LEAST_PEERS = 3
 USUAL_SHARE = 0.95

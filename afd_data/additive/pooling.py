@@ -24,7 +24,7 @@ from afd_data.additive.mixed_model import (
 )
 from afd_data.additive.scaling import Scaled, scale
 from afd_data.additive.solver import fits_dense_algebra
-from afd_data.design import Design, with_groups
+from afd_data.core.design import Design, with_groups
 
 
 @dataclass(frozen=True, eq=False)

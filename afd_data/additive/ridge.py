@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from afd_data.additive.effects import weighted
 from afd_data.additive.folds import Folds
 from afd_data.additive.scaling import scale
-from afd_data.design import Design
+from afd_data.core.design import Design
 
 RIDGES = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 300.0, 10_000.0)
 """In products: at a ridge of 3, a level of three products is shrunk halfway."""

@@ -10,10 +10,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.group_means import add_groupings, combine, grouping_of, try_grouping
+from afd_data.additive.group_means import add_groupings, try_grouping
 from afd_data.additive.heldout import HeldOut, gather_predictions
 from afd_data.additive.pair_screen import Pair, shortlist_pairs
 from afd_data.additive.ridge import FoldFit, Split
+from afd_data.core.groupings import combine, grouping_of
 
 MOST_PAIRS = 40
 _COLUMNS = ["attribute_a", "attribute_b", "r2_gain", "ci_low", "ci_high"]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from afd_data.design import Design
+from afd_data.core.design import Design
 
 LEVELS = slice(None, -1)
 """The columns of X that come from U: all but the constant."""

@@ -8,7 +8,6 @@ the convention: make |φ|² least over the attribute with most levels, then over
 Where it would be too slow, `least_norm` makes |φ|² least over all attributes at once.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -17,14 +16,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import lsmr
 
 from afd_data.additive.scaling import LEVELS, Scaled
-from afd_data.design import block_size
+from afd_data.core.design import block_size
+from afd_data.core.statistics import chunks
 
 EXACT_LIMIT = 4_000
 """The most levels outside the largest attribute that the dense algebra takes on."""
 
 # Columns have length one, so a true eigenvalue is of order 1 / products at the least.
 _ZERO_EIGENVALUE = 1e-10
-_CHUNK_ENTRIES = 4_000_000
 _LSMR_OUT_OF_ITERATIONS = 7
 
 
@@ -206,13 +205,6 @@ def _decompose(matrix: np.ndarray | sparse.sparray) -> _Decomposition:
         inverse_root=eigenvectors[:, positive] / np.sqrt(eigenvalues[positive]),
         kernel=eigenvectors[:, ~positive],
     )
-
-
-def chunks(n_columns: int, height: int) -> Iterator[slice]:
-    """Cut the columns of a dense product into runs that are small enough to hold."""
-    width = max(1, _CHUNK_ENTRIES // height)
-    for start in range(0, n_columns, width):
-        yield slice(start, start + width)
 
 
 def _filled_columns(X: sparse.csr_array) -> np.ndarray:

@@ -6,12 +6,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.group_means import BANDS, grouping_of, try_grouping
+from afd_data.additive.group_means import try_grouping
 from afd_data.additive.heldout import HeldOut, hold_out
 from afd_data.additive.verdict import judge
-from afd_data.catalog import MISSING, Catalog
-from afd_data.design import Design, encode, is_quantity
-from afd_data.frames import TEXT
+from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.design import Design, encode, is_quantity
+from afd_data.core.frames import TEXT
+from afd_data.core.groupings import BANDS, grouping_of
 
 REFITTED_COLUMNS = 3
 _LEAST_SHARE_OF_BEST = 0.1

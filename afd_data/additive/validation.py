@@ -13,9 +13,9 @@ from afd_data.additive.folds import group_numbers
 from afd_data.additive.log_prices import as_y
 from afd_data.additive.model import check_kind, choose_pooling
 from afd_data.additive.variants import find_variants
-from afd_data.catalog import Catalog
-from afd_data.design import encode
-from afd_data.errors import InputError
+from afd_data.core.catalog import Catalog
+from afd_data.core.design import encode
+from afd_data.core.errors import InputError
 from afd_data.sources.groups import NO_GROUPS
 
 KINDS_OF_WEIGHTS = ("units", "sales")

@@ -12,8 +12,8 @@ import pandas as pd
 
 from afd_data.additive.effects import Effects
 from afd_data.additive.verdict import LEAST_PRODUCTS
-from afd_data.catalog import MISSING, Catalog
-from afd_data.frames import TEXT
+from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.frames import TEXT
 
 _MEAN_SIZES = (1.5, 25)
 """How many products a model has on average, at the least and at the most."""

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from afd_data.compiling import compiled
+from afd_data.core.compiling import compiled
+from afd_data.core.streams import Stream
 from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
 from afd_data.policies.exploration import dither, kalman_gain, pace, wary
 from afd_data.policies.priors import Sensitivity, row_sum
 from afd_data.policies.state import Stateful, snapshot
-from afd_data.streams import Stream
 
 _REST = 4
 """One round in this many posts the centre, which shows what exploring costs."""

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.streams import Draw, Stream, normals
 from afd_data.policies.box import Box as Box
 from afd_data.policies.contract import Policy
-from afd_data.streams import Draw, Stream, normals
 
 TINY = 1e-300
 """Added to a divisor that may be zero."""

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from scipy import sparse
 
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.core.streams import Stream
+from afd_data.files.store.archive import pack_U, read_archive, unpack_U, write_archive
 from afd_data.policies.belief import Belief
 from afd_data.policies.state import Stateful, restore, snapshot
-from afd_data.store.archive import pack_U, read_archive, unpack_U, write_archive
-from afd_data.streams import Stream
 
 FEEDBACKS = ("none", "revenue", "demand")
 _VECTORS = ("count", "theta_base", "theta_min", "theta_max")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.errors import InputError, did_you_mean
 
 
 def import_class(text: str, folders: Sequence[Path]) -> object:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.costs import level_costs
 from afd_data.policies.level_filter import LevelFilter

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from afd_data.compiling import compiled
-from afd_data.lanes import WIDTH, aligned_empty, each, get, in_lanes, put
+from afd_data.core.compiling import compiled
+from afd_data.core.lanes import WIDTH, aligned_empty, each, get, in_lanes, put
 from afd_data.policies.boxed import TINY, Box
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afd_data.compiling import compiled
+from afd_data.core.compiling import compiled
 from afd_data.policies.box import clamp
 from afd_data.policies.exploration import kalman_gain
 

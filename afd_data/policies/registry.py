@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from afd_data import policies
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.files.store.archive import read_archive
 from afd_data.policies.contract import FEEDBACKS, Policy
 from afd_data.policies.importing import import_class
 from afd_data.policies.listing import Listing
-from afd_data.store.archive import read_archive
 
 
 def _find_listings() -> dict[type[Policy], Listing]:

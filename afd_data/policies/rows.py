@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afd_data.compiling import compiled
+from afd_data.core.compiling import compiled
 
 
 def moved(x: np.ndarray, size: float, direction: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import ellipj, ellipk
 
-from afd_data.compiling import compiled
-from afd_data.lanes import SINGLE_WIDTH, aligned_empty, aligned_zeros, each, get, put
+from afd_data.core.compiling import compiled
+from afd_data.core.lanes import SINGLE_WIDTH, aligned_empty, aligned_zeros, each, get, put
 
 _ERROR = 1e-4
 """The relative error allowed in λ^-½."""

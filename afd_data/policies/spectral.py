@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
+from afd_data.core.streams import normals
 from afd_data.policies.adept import Adept
 from afd_data.policies.sparse_power import SparsePower
-from afd_data.streams import normals
 
 _FEW_LEVELS = 600
 """Up to here, a dense product takes no longer than drawing its normals."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 
 _NONE = np.array("None")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.findings import model_of, names_of, panel_of
-from afd_data.elasticity.uncertainty import Estimate
-from afd_data.notebook import facts_html, facts_text
+from afd_data.core.notebook import facts_html, facts_text
+from afd_data.core.statistics import Estimate
+from afd_data.demand import DemandFit
+from afd_data.demand.findings import model_of, panel_of
 from afd_data.pricing.choices import Choices, Scope
 from afd_data.pricing.cross_check import cross_checked_gain, gain_estimate
 from afd_data.pricing.objective import Objective
@@ -19,6 +19,7 @@ from afd_data.pricing.optimiser import Optimum, optimise, probing_rungs
 from afd_data.pricing.price_change import PriceChange
 from afd_data.pricing.reasons import ladder_reasons
 from afd_data.pricing.rule_costs import rule_table
+from afd_data.sources.descriptions import names_of
 
 RESPONSES = (0.2, 0.5, 1, 1.5)
 NO_EVIDENCE = "no evidence"

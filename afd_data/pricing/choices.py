@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from afd_data.elasticity.fixed_effects import renumbered
+from afd_data.core.groupings import renumbered
 from afd_data.pricing.constraints import TOLERANCE, Constraints, linear_constraints
 from afd_data.pricing.ladders import Ladders, amount_ladders, join_families, percentage_ladders
 from afd_data.pricing.limits import Limit

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.pricing.limits import Limit
 from afd_data.pricing.shelf import Shelf
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from afd_data.elasticity.fixed_effects import summing_matrix
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.groupings import summing_matrix
 from afd_data.pricing.ladders import Ladders
 from afd_data.pricing.limits import Limit
 from afd_data.pricing.shelf import Shelf

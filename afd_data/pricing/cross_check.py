@@ -9,10 +9,10 @@ from statistics import fmean
 
 import numpy as np
 
-from afd_data.elasticity.demand_model import N_DRAWS, DemandModel
-from afd_data.elasticity.measurement import Measurement, measure
-from afd_data.elasticity.panel import Panel
-from afd_data.elasticity.uncertainty import NORMAL_QUANTILE, Estimate
+from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
+from afd_data.demand.demand_model import N_DRAWS, DemandModel
+from afd_data.demand.measurement import Measurement, measure
+from afd_data.demand.panel import Panel
 from afd_data.pricing.choices import Choices
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.optimiser import optimise

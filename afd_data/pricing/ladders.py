@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from afd_data.elasticity.fixed_effects import renumbered, summing_matrix
+from afd_data.core.groupings import renumbered, summing_matrix
 from afd_data.pricing.shelf import Shelf
 
 _STEPS_EACH_WAY = {200: 20, 2_000: 10}

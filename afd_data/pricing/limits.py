@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.wording import counted
 from afd_data.pricing.rules import Rule
 from afd_data.pricing.shelf import Shelf
 from afd_data.sources.levels import level_text
-from afd_data.wording import counted
 
 MOST_PAIRS = 2_000_000
 _NUMBER_AND_UNIT = r"^\s*(\d*\.?\d+)\s*([^\W\d]*(?: [^\W\d]+)?)\s*$"

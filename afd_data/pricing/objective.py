@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from afd_data.elasticity.demand_model import DemandModel
-from afd_data.elasticity.fixed_effects import renumbered
+from afd_data.core.groupings import renumbered
+from afd_data.demand.demand_model import DemandModel
 from afd_data.pricing.ladders import Ladders
 from afd_data.pricing.shelf import Shelf
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.pricing.choices import Scope
 
 HELD_AVERAGE = (-0.005, 0.0)

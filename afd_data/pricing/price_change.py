@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.store.archive import read_archive, write_archive
+from afd_data.files.store.archive import read_archive, write_archive
 
 FILE_NAME = "change.npz"
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.demand_model import DemandModel
-from afd_data.elasticity.findings import model_of
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.settings import parse_settings
+from afd_data.core.wording import counted
+from afd_data.demand import DemandFit
+from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.findings import model_of
 from afd_data.pricing.advice import Advice
 from afd_data.pricing.choices import make_choices
 from afd_data.pricing.conflicts import refuse_conflicts
@@ -19,9 +21,7 @@ from afd_data.pricing.objective import Objective
 from afd_data.pricing.options import HELD_AVERAGE, Numbers, read_scope
 from afd_data.pricing.rules import read_rules
 from afd_data.pricing.shelf import Shelf, make_shelf, usual_step, whole_steps
-from afd_data.settings import parse_settings
 from afd_data.sources.costs import CostSource, read_costs
-from afd_data.wording import counted
 
 _ODD_MARGIN = 0.95
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from afd_data.errors import InputError, did_you_mean
-from afd_data.settings import parse_settings
-from afd_data.store.formats import check_version
-from afd_data.tables.toml_file import read_toml
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.core.settings import parse_settings
+from afd_data.files.store.formats import check_version
+from afd_data.files.tables.toml_file import read_toml
 
 Texts = Annotated[
     list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from afd_data.elasticity.demand_model import DemandModel
-from afd_data.errors import InputError
-from afd_data.history import History
+from afd_data.core.errors import InputError
+from afd_data.core.history import History
+from afd_data.demand.demand_model import DemandModel
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import find_column
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
 from afd_data.sources.choosing.tables import chosen_rows
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import find_column
 
 _WHOLE_CURRENCIES = ("¥", "JPY", "₩", "KRW", "₫", "VND", "CLP", "ISK")
 

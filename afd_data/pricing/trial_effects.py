@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from afd_data.additive.inference import CONFIDENCE
-from afd_data.elasticity.uncertainty import Estimate
+from afd_data.core.statistics import CONFIDENCE, Estimate
 
 _STEADY_UNITS = 20
 """A series that expects this many units counts half as much as a large one."""

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.history import History
-from afd_data.notebook import facts_html, facts_text
+from afd_data.core.errors import InputError
+from afd_data.core.history import History
+from afd_data.core.notebook import facts_html, facts_text
+from afd_data.core.wording import counted
 from afd_data.pricing.advice import Advice, change_of
 from afd_data.pricing.price_change import FILE_NAME, PriceChange, load_change
 from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
 from afd_data.sources.history.loading import load_history
 from afd_data.sources.options import at_home
-from afd_data.wording import counted
 
 LEAST_CLUSTERS = {"store": 8, "group": 8, "product": 4}
 """What can be drawn, the best first, and how many of each a trial needs."""

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.elasticity.fixed_effects import renumbered
-from afd_data.elasticity.regular_prices import regular_prices
-from afd_data.elasticity.uncertainty import Estimate
-from afd_data.errors import InputError
-from afd_data.history import History
-from afd_data.notebook import facts_html, facts_text
+from afd_data.core.errors import InputError
+from afd_data.core.groupings import renumbered
+from afd_data.core.history import History
+from afd_data.core.notebook import facts_html, facts_text
+from afd_data.core.statistics import Estimate
+from afd_data.core.wording import counted
+from afd_data.demand.regular_prices import regular_prices
 from afd_data.pricing.trial_effects import compare_arms, period_totals
 from afd_data.pricing.trial_plan import TrialPlan, baseline, change_in, numbered_sales, open_folder
 from afd_data.sources.history.loading import load_history
-from afd_data.wording import counted
 
 LOW_COMPLIANCE = 0.8
 

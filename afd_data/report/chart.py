@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
 from afd_data.report.lettering import add_fallback_fonts, footer_text
-from afd_data.wording import counted
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
 COLOURS = (

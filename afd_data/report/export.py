@@ -10,9 +10,9 @@ import pyarrow as pa
 from pyarrow.csv import WriteOptions
 from pyarrow.csv import write_csv as write_rows
 
-from afd_data.catalog import Catalog
-from afd_data.frames import TEXT
-from afd_data.store.formats import to_json
+from afd_data.core.catalog import Catalog
+from afd_data.core.frames import TEXT
+from afd_data.files.store.formats import to_json
 
 _FORMULA = r"^(?:[\t\r\n]|[\s\xa0]*[-=+@＝＋－＠])"
 

@@ -8,7 +8,7 @@ from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from afd_data.wording import label, printable
+from afd_data.core.wording import label, printable
 
 POINTS_PER_INCH = 72
 _LETTER_WIDTH = 0.64

@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from afd_data._version import __version__
+from afd_data.core.wording import counted, label, number, percent, printable
 from afd_data.report.chart import Chart
-from afd_data.wording import counted, label, number, percent, printable
 
 _RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
 _RIGHT_TO_LEFT_PHRASE = re.compile(rf"{_RIGHT_TO_LEFT}(?:[\d .%-]*{_RIGHT_TO_LEFT})*")

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from afd_data.additive import PriceFit
-from afd_data.elasticity import DemandFit
-from afd_data.errors import InputError
-from afd_data.experiments.sweeps import SweepResult
-from afd_data.history import History
-from afd_data.market.file import save_market
-from afd_data.market.model import Market
+from afd_data.core.errors import InputError
+from afd_data.core.history import History
+from afd_data.demand import DemandFit
+from afd_data.learning.experiments.sweeps import SweepResult
+from afd_data.learning.market.file import save_market
+from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.result import SimulationResult
 from afd_data.pricing import Advice, TrialPlan, TrialResult
 from afd_data.report.demand.folder import write_demand
 from afd_data.report.history.folder import write_history_folder
@@ -18,7 +19,6 @@ from afd_data.report.pricing.advice_folder import write_advice
 from afd_data.report.pricing.trial_folders import write_plan, write_result
 from afd_data.report.simulation.folder import write_simulation
 from afd_data.report.validation.folder import write_validation
-from afd_data.simulation.result import SimulationResult
 
 _WRITERS: dict[type, Callable[[Any, Path], object]] = {
     Market: save_market,

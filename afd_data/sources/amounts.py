@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.number_column import Parsed, Style, parse, with_currencies
+from afd_data.files.tables.values.survey import Survey
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.discounts import check_shelf_columns, explain_discount, shelf_money
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.number_column import Parsed, Style, parse, with_currencies
-from afd_data.tables.values.survey import Survey
-from afd_data.wording import quoted
 
 Styles = dict[str, Style]
 """By column."""

@@ -3,9 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING, Catalog, Source
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.core.catalog import MISSING, Catalog, Source
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables import limits as table_limits
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.number_column import parse
+from afd_data.files.tables.values.survey import Survey
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources import limits
 from afd_data.sources.checks import require_prices_to_compare
 from afd_data.sources.choosing.tables import with_choices
@@ -17,12 +23,6 @@ from afd_data.sources.groups import require_several_groups
 from afd_data.sources.levels import as_published, merge_spellings
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
-from afd_data.tables import limits as table_limits
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.number_column import parse
-from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import as_text
-from afd_data.wording import counted, listed, quoted
 
 _PUNCTUATION = ".,;:"
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.numbers import Kind, read_number
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.products import Products
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.numbers import Kind, read_number
-from afd_data.tables.values.text import as_text
-from afd_data.wording import counted, listed, quoted
 
 _EXTREME = 50
 """A price this many times the median, or this small a part of it, is suspect."""

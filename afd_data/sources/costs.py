@@ -9,19 +9,19 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.frames import as_pandas
+from afd_data.core.errors import InputError
+from afd_data.core.frames import as_pandas
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.values.number_column import parse
+from afd_data.files.tables.values.survey import Survey
+from afd_data.files.tables.values.text import blanks
 from afd_data.sources.levels import find_levels, level_text
 from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
-from afd_data.tables.files import open_file
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.opening import read_table
-from afd_data.tables.table import Table, frame_table
-from afd_data.tables.values.number_column import parse
-from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import blanks
-from afd_data.wording import counted, listed, quoted
 
 CostSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, float] | pd.Series
 _NAME_OF_A_COST = re.compile(r"(?i)cost|cogs|wholesale|purchase")

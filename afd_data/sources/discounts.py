@@ -7,14 +7,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import percent, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.number_column import Parsed, Style
+from afd_data.files.tables.values.text import as_text, is_numeric, is_text
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.number_column import Parsed, Style
-from afd_data.tables.values.text import as_text, is_numeric, is_text
-from afd_data.wording import percent, quoted
 
 BASIS_NOTE = "Prices are "
 """How the note on the basis of prices starts."""

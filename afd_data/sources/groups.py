@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError
+from afd_data.core.wording import quoted
+from afd_data.files.tables.names import find_column, look_up
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.columns.aliases import unaliased
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.products import Products
-from afd_data.tables.names import find_column, look_up
-from afd_data.tables.values.text import as_text
-from afd_data.wording import quoted
 
 NO_GROUPS = "none"
 

@@ -9,8 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING
-from afd_data.tables.values.text import as_written, cell_text, map_distinct, matches, tidy, visible
+from afd_data.core.catalog import MISSING
+from afd_data.files.tables.values.text import (
+    as_written,
+    cell_text,
+    map_distinct,
+    matches,
+    tidy,
+    visible,
+)
 
 # "8 GB" is "8GB", but "1 1/2" is not "11/2".
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")

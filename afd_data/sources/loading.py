@@ -7,11 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.catalog import Catalog
-from afd_data.errors import InputError, NeedsOption, did_you_mean
-from afd_data.frames import as_pandas
-from afd_data.history import History
-from afd_data.settings import lists_settings, parse_settings
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError, NeedsOption, did_you_mean
+from afd_data.core.frames import as_pandas
+from afd_data.core.history import History
+from afd_data.core.settings import lists_settings, parse_settings
+from afd_data.files.store.catalog_file import is_catalog_file, read_catalog
+from afd_data.files.store.history_file import is_history_file, read_history
+from afd_data.files.store.parquet import refuse_damaged
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.opening import is_parquet_folder
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.history.pointer import OnlyAHistory, with_history_commands
 from afd_data.sources.history.saved import load_catalog_of
@@ -20,11 +25,6 @@ from afd_data.sources.options import LoadOptions, at_home, command
 from afd_data.sources.questions import with_commands
 from afd_data.sources.saved import reuse
 from afd_data.sources.user_data import load_file, load_frame, load_parts
-from afd_data.store.catalog_file import is_catalog_file, read_catalog
-from afd_data.store.history_file import is_history_file, read_history
-from afd_data.store.parquet import refuse_damaged
-from afd_data.tables.files import open_file
-from afd_data.tables.opening import is_parquet_folder
 
 _NAMES = ", ".join(f"`{name}`" for name in DATASETS)
 _SOURCES = f"A source is {_NAMES}, a file, or a folder that `afd validate --out` wrote."

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.number_column import parse
+from afd_data.files.tables.values.survey import NumberChoices, Survey
+from afd_data.files.tables.values.text import cell_text, standard_column
 from afd_data.sources.levels import level_text
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.number_column import parse
-from afd_data.tables.values.survey import NumberChoices, Survey
-from afd_data.tables.values.text import cell_text, standard_column
 
 
 def read_attributes(

@@ -8,9 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import Catalog
-from afd_data.frames import TEXT
-from afd_data.settings import parse_settings
+from afd_data.core.catalog import Catalog
+from afd_data.core.frames import TEXT
+from afd_data.core.settings import parse_settings
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.currencies import currency_code
+from afd_data.files.tables.values.ids import read_ids
+from afd_data.files.tables.values.number_column import parse
+from afd_data.files.tables.values.survey import Survey
+from afd_data.files.tables.values.text import blanks, row_text
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.aliases import other_name
 from afd_data.sources.columns.identifiers import id_column
@@ -19,17 +30,6 @@ from afd_data.sources.options import LoadOptions, at_home
 from afd_data.sources.products import read_product_rows
 from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.totals import total_rows
-from afd_data.tables.files import open_file
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
-from afd_data.tables.table import Table
-from afd_data.tables.values.currencies import currency_code
-from afd_data.tables.values.ids import read_ids
-from afd_data.tables.values.number_column import parse
-from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import blanks, row_text
-from afd_data.wording import counted, listed, quoted
 
 __all__ = ["NewProducts", "read_attributes", "read_new_products"]
 

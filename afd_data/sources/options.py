@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal
 import platformdirs
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import flag, shell_line
+from afd_data.files.tables.request import Request
+from afd_data.files.tables.values.survey import NumberChoices
 from afd_data.sources.columns import vocabulary
-from afd_data.tables.request import Request
-from afd_data.tables.values.survey import NumberChoices
-from afd_data.wording import flag, shell_line
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 

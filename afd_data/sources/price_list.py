@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.frames import TEXT
+from afd_data.core.frames import TEXT
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.ids import read_ids
+from afd_data.files.tables.values.number_column import Style, parse
+from afd_data.files.tables.values.text import as_text, row_text
 from afd_data.sources import checks
 from afd_data.sources.amounts import AmountReader
 from afd_data.sources.choosing.conditions import Condition, parse_conditions, with_columns
@@ -19,12 +25,6 @@ from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products, read_product_rows, unit_price
 from afd_data.sources.totals import total_rows
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.ids import read_ids
-from afd_data.tables.values.number_column import Style, parse
-from afd_data.tables.values.text import as_text, row_text
-from afd_data.wording import counted, quoted
 
 
 def read_price_list(

@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables import limits as table_limits
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
 from afd_data.sources import limits
-from afd_data.tables import limits as table_limits
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
 
 Amount = TypeVar("Amount", np.ndarray, pd.Series)
 

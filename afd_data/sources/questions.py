@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.files.tables import limits
 from afd_data.sources.options import at_home
-from afd_data.tables import limits
 
 Options = dict[str, Any]
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from afd_data.catalog import MISSING, Catalog
-from afd_data.frames import TEXT
+from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.frames import TEXT
+from afd_data.files.tables.ledger import Ledger, RejectedRow
+from afd_data.files.tables.names import look_up
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
 from afd_data.sources.choosing.tables import chosen_rows, without_rare
@@ -15,8 +17,6 @@ from afd_data.sources.discounts import BASIS_NOTE
 from afd_data.sources.groups import group_column, read_groups
 from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
-from afd_data.tables.ledger import Ledger, RejectedRow
-from afd_data.tables.names import look_up
 
 
 def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from afd_data.tables.values.text import as_text, blanks, is_mixed, is_text, matches
+from afd_data.files.tables.values.text import as_text, blanks, is_mixed, is_text, matches
 
 _WORDS = (
     "(?:sub|sous)?[ -]?(?:totals?|totale|totaal|totalt)|sum|summe|gesamt(?:summe|ergebnis)?|"

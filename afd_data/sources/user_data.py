@@ -4,9 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from afd_data.catalog import Catalog, Source
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.core.catalog import Catalog, Source
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.wording import flag, quoted
+from afd_data.files.tables.files import File
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.opening import open_table, read_table
+from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.values.text import cell_text
 from afd_data.sources import checks
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import without_rare
@@ -21,12 +27,6 @@ from afd_data.sources.price_list import read_price_list
 from afd_data.sources.sales.user_files import holds_sales, read_one_file, read_two_files
 from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.user_options import OPTIONS, check_options, check_options_without_file
-from afd_data.tables.files import File
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.opening import open_table, read_table
-from afd_data.tables.table import Table, frame_table
-from afd_data.tables.values.text import cell_text
-from afd_data.wording import flag, quoted
 
 EDITION = "your data"
 _NAME_THE_MODEL = "Pass as --group a column that the sizes or colours of one model share."

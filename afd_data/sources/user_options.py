@@ -1,8 +1,8 @@
 """Which options suit a user's own data, be it read as a catalogue or as a history."""
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import flag
 from afd_data.sources.options import LoadOptions
-from afd_data.wording import flag
 
 OPTIONS = LoadOptions.model_fields.keys() - {"data_dir", "edition", "department"}
 FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}

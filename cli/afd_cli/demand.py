@@ -10,8 +10,8 @@ from afd_cli.source_flags import stored_summary
 from afd_cli.terminal import note, progress_bar, say, show_section, suggest, warn
 
 if TYPE_CHECKING:
-    from afd_data.elasticity import DemandFit
-    from afd_data.history import History
+    from afd_data.core.history import History
+    from afd_data.demand import DemandFit
 
 Within = Annotated[
     str | None,
@@ -25,7 +25,7 @@ def fit_demand(source: str, history: "History", within: str | None) -> "DemandFi
     """Fit and backtest, with a progress bar. A folder SOURCE keeps its own `--within`."""
     from threadpoolctl import threadpool_limits
 
-    from afd_data.elasticity import estimate_demand
+    from afd_data.demand import estimate_demand
 
     stored = stored_summary(source).get("settings", {}).get("within")
     if within is None and stored in (*history.attributes, "none"):
@@ -71,8 +71,8 @@ def demand(
     history = read_history(source, source_options)
     fit = fit_demand(source, history, within)
 
+    from afd_data.files.store.formats import to_json
     from afd_data.report.demand.folder import write_demand
-    from afd_data.store.formats import to_json
 
     summary = write_demand(fit, folder)
     if as_json:

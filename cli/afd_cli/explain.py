@@ -10,7 +10,7 @@ from afd_cli.fitting import Effects, Log, SourceArgument, Weights, few_threads, 
 from afd_cli.flags import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import console, note, say, show_table
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 
 if TYPE_CHECKING:
     from afd_data.additive.explanation import PricedProduct, PriceGap
@@ -113,9 +113,9 @@ def explain(
     source_options: dict[str, Any],
 ) -> None:
     """Say why product A is priced above product B."""
+    from afd_data.files.store.atomic import check_replaceable
+    from afd_data.files.store.formats import to_json
     from afd_data.report.validation.summary import explanation_summary
-    from afd_data.store.atomic import check_replaceable
-    from afd_data.store.formats import to_json
 
     if out:
         check_replaceable(out)

@@ -7,11 +7,11 @@ import typer
 
 from afd_cli.source_flags import stored_summary
 from afd_cli.terminal import note
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 
 if TYPE_CHECKING:
     from afd_data.additive import PriceFit
-    from afd_data.catalog import Catalog
+    from afd_data.core.catalog import Catalog
 
 _LARGE_CATALOGUE = 100_000
 _NO_WEIGHTS = "none"

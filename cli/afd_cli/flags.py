@@ -18,7 +18,7 @@ Json = Annotated[
 
 def results_folder(out: Path | None, command: str) -> Path:
     """Return where the command will write, or refuse the place before any work is done."""
-    from afd_data.store.atomic import check_replaceable, new_run_folder
+    from afd_data.files.store.atomic import check_replaceable, new_run_folder
 
     folder = out or new_run_folder(command)
     check_replaceable(folder)

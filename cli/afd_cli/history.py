@@ -19,9 +19,9 @@ def history(
     folder = results_folder(out, "history")
     sales = read_history(source, source_options)
 
+    from afd_data.files.store.formats import to_json
     from afd_data.report.history.folder import write_history_folder
     from afd_data.report.history.summary import details, headline
-    from afd_data.store.formats import to_json
 
     summary = write_history_folder(sales, folder)
     if as_json:

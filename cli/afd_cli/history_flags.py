@@ -8,7 +8,7 @@ import typer
 from afd_cli.source_flags import SOURCE_FLAGS, optional_flag, tell_of_reading, with_flags
 
 if TYPE_CHECKING:
-    from afd_data.history import History
+    from afd_data.core.history import History
 
 HistorySource = Annotated[
     str,

@@ -25,7 +25,7 @@ from afd_cli.terminal import complain
 from afd_cli.trial import trial
 from afd_cli.validate import validate
 from afd_data import __version__
-from afd_data.errors import AfdError, InputError
+from afd_data.core.errors import AfdError, InputError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -52,13 +52,13 @@ def predict(
     catalog = load_catalog(source, options_for_source)
 
     from afd_data.additive.findings import new_prices
+    from afd_data.files.store.formats import to_json
     from afd_data.report.validation.predictions import (
         Predictions,
         prediction_table,
         write_predictions,
     )
     from afd_data.sources.new_products import read_new_products
-    from afd_data.store.formats import to_json
 
     products = read_new_products(new, catalog, options_for_new)
     for line in products.notes:

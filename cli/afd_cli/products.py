@@ -8,10 +8,10 @@ from afd_cli.fitting import SourceArgument
 from afd_cli.flags import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import say, show_table
-from afd_data.wording import counted, label
+from afd_data.core.wording import counted, label
 
 if TYPE_CHECKING:
-    from afd_data.catalog import Catalog
+    from afd_data.core.catalog import Catalog
 
 _EXTRAS_SHOWN = 2
 
@@ -30,7 +30,7 @@ def products(
 ) -> None:
     """Find product ids, to give to `afd explain`."""
     from afd_data.additive.lookup import search
-    from afd_data.store.formats import summary_header, to_json
+    from afd_data.files.store.formats import summary_header, to_json
 
     catalog = load_catalog(source, source_options)
     query = " ".join(words or [])
@@ -71,9 +71,9 @@ def _extras(catalog: "Catalog", product: str) -> dict[str, Any]:
 
 
 def _show_products(catalog: "Catalog", listed: list[str], query: str) -> None:
-    from afd_data.additive.descriptions import telling_columns
     from afd_data.report.validation.amounts import Money
     from afd_data.report.validation.text import describe
+    from afd_data.sources.descriptions import telling_columns
 
     money = Money.of(catalog)
     columns = telling_columns(catalog, query)[:_EXTRAS_SHOWN]

@@ -95,9 +95,9 @@ def recommend(
     from threadpoolctl import threadpool_limits
 
     from afd_data import pricing
+    from afd_data.files.store.formats import to_json
     from afd_data.pricing.rules import read_rules
     from afd_data.report.pricing.advice_folder import write_advice
-    from afd_data.store.formats import to_json
 
     read_rules(rules)  # A typing error should not wait for the fit.
     history = read_history(source, source_options)

@@ -29,9 +29,9 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Recompute the paper's tables and figures, and say which claims hold."""
-    from afd_data.paper import findings, reproduction
-    from afd_data.simulation.workers import Workers
-    from afd_data.store.formats import to_json
+    from afd_data.files.store.formats import to_json
+    from afd_data.learning.paper import findings, reproduction
+    from afd_data.learning.simulation.workers import Workers
 
     folder = results_folder(out, "reproduce")
     effort = findings.QUICK if quick else findings.FULL

@@ -11,10 +11,10 @@ import typer
 from afd_cli.flags import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, progress_bar
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 
 if TYPE_CHECKING:
-    from afd_data.experiments.config import Experiment
+    from afd_data.learning.experiments.config import Experiment
 
 
 def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
@@ -103,11 +103,11 @@ def simulate(
     source_options: dict[str, Any],
 ) -> None:
     """Compare pricing policies on a market seeded from your data, or measured by afd demand."""
-    from afd_data.catalog import Catalog
-    from afd_data.experiments.config import read_experiment
-    from afd_data.experiments.run import check_experiment, find_basis, run_experiment
-    from afd_data.simulation.workers import Workers
-    from afd_data.store.formats import to_json
+    from afd_data.core.catalog import Catalog
+    from afd_data.files.store.formats import to_json
+    from afd_data.learning.experiments.config import read_experiment
+    from afd_data.learning.experiments.run import check_experiment, find_basis, run_experiment
+    from afd_data.learning.simulation.workers import Workers
 
     fixed, swept = _assumptions(assume or [])
     if margin is not None and costs:

@@ -1,11 +1,11 @@
 """What `afd simulate` prints. It is imported only once there is a result, since it is heavy."""
 
 from afd_cli.terminal import note, say, show_table, warn
-from afd_data.experiments.sweeps import SweepResult
+from afd_data.core.wording import counted
+from afd_data.learning.experiments.sweeps import SweepResult
+from afd_data.learning.simulation.league import League
+from afd_data.learning.simulation.result import SimulationResult, leagues_of
 from afd_data.report.simulation import text
-from afd_data.simulation.league import League
-from afd_data.simulation.result import SimulationResult, leagues_of
-from afd_data.wording import counted
 
 _KEY = "Regret is {} missed; over holding's, 0 is perfect and 1 is no gain."
 

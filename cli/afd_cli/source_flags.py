@@ -12,7 +12,7 @@ import typer
 from afd_cli.terminal import note, warn
 
 if TYPE_CHECKING:
-    from afd_data.catalog import Catalog
+    from afd_data.core.catalog import Catalog
 
 
 def optional_flag(

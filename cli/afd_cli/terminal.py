@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from afd_data.wording import printable, shell_line
+from afd_data.core.wording import printable, shell_line
 
 if TYPE_CHECKING:
     from afd_data.report.text_table import Table as TextTable

@@ -16,7 +16,7 @@ trial = typer.Typer(help="Test new prices on a random half of the stores.", no_a
 def _show(
     source: object, summary: dict[str, Any], answer: str, details: list[str], as_json: bool
 ) -> None:
-    from afd_data.store.formats import to_json
+    from afd_data.files.store.formats import to_json
 
     for message in summary["warnings"]:
         warn(message)
@@ -78,7 +78,7 @@ def read(
     """Say how shoppers responded, against what was predicted."""
     from pathlib import Path
 
-    from afd_data.errors import InputError
+    from afd_data.core.errors import InputError
     from afd_data.pricing import read_trial
     from afd_data.pricing.trial_plan import change_in
     from afd_data.report.pricing import trial_text

@@ -70,8 +70,8 @@ def validate(
     references = parse_references(reference)
     catalog = load_catalog(source, source_options)
 
+    from afd_data.files.store.formats import to_json
     from afd_data.report.validation.folder import write_validation
-    from afd_data.store.formats import to_json
 
     n_steps = len(_SLOW_RESULTS) + 2
     note(f"Fitting and testing {len(catalog):,} products…")

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import Catalog, Source
+from afd_data.core.catalog import Catalog, Source
 
 
 def catalog(attributes, price, **more):

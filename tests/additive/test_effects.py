@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from afd_data.additive import solver, validate
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from tests.additive import planted
 
 # Shrinkages are chosen from fits that are solved to this tolerance, so a near tie can flip.

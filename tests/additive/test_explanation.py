@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from afd_data.additive import validate
 from afd_data.additive.lookup import search
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from tests.additive import planted
 
 

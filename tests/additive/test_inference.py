@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 from afd_data.additive import interop, solver, validate
 from afd_data.additive.identification import FRAGILE
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from tests.additive import planted
 
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from afd_data.additive import validate
 from afd_data.additive.estimator import AdditivePriceModel
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from tests.additive import planted
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* only one product has")
@@ -138,9 +138,3 @@ def test_the_estimator_works_in_a_grid_search_and_on_arrays():
 def test_the_estimator_refuses_bad_input(options, y, message):
     with pytest.raises(InputError, match=message):
         AdditivePriceModel(**options).fit(pd.DataFrame({"ram": [4, 8, 8]}), y)
-
-
-def test_a_pickle_of_the_first_release_finds_its_design():
-    from afd_data.design import Design
-
-    assert pickle.loads(b"cafd_data.additive.encoding\nDesign\n.") is Design

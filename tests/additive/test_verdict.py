@@ -9,7 +9,7 @@ from afd_data.additive import validate
 from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import hold_out
 from afd_data.additive.rivals import fit_rivals
-from afd_data.design import encode
+from afd_data.core.design import encode
 from tests.additive import planted
 
 SEEDS = pytest.mark.parametrize("seed", range(3))

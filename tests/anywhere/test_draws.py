@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg
 
 import afd_data as afd
-from afd_data.elasticity.findings import model_of
-from tests.elasticity.planted import shop
+from afd_data.demand.findings import model_of
+from tests.demand.planted import shop
 
 
 def test_demand_draws_do_not_depend_on_the_signs_of_eigenvectors(monkeypatch, one_thread):

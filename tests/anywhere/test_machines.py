@@ -10,7 +10,7 @@ import pytest
 from numba.core import caching
 
 from afd_cli.signs import spell_missing_signs
-from afd_data.compiling import compiled
+from afd_data.core.compiling import compiled
 from afd_data.sources.options import command
 
 
@@ -46,7 +46,7 @@ def test_a_suggested_command_is_quoted_for_windows(monkeypatch):
 
 ENDLESS = """
 import pathlib, time
-from afd_data.simulation.workers import Workers, run_parts
+from afd_data.learning.simulation.workers import Workers, run_parts
 
 class Endless:
     policy = None

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.store.history_file import write_history
+from afd_data.files.store.history_file import write_history
 from tests.sources.test_history import panel
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from afd_cli.source_flags import with_source_flags
+from afd_data.core.wording import flag
 from afd_data.sources.options import LoadOptions
-from afd_data.wording import flag
 from tests.sources.made_up import HEADER, ROWS, sales_lines, save
 
 

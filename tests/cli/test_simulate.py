@@ -11,7 +11,7 @@ import pytest
 
 import afd_data as afd
 from tests.conftest import ROOT
-from tests.elasticity.planted import shop
+from tests.demand.planted import shop
 from tests.markets import catalogue
 
 QUICK = ["--horizon", 40, "--seeds", 2, "--policy", "hold", "--policy", "probe"]
@@ -196,7 +196,7 @@ def test_a_bad_config_exits_2_with_its_cause(cli, text, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_config_saved_on_windows_reads_the_same(tmp_path, encoding):
-    from afd_data.experiments.config import read_experiment
+    from afd_data.learning.experiments.config import read_experiment
 
     (tmp_path / "a.toml").write_bytes(
         'from = "hm"\r\n[source]\r\nprice = "Größe"\r\n'.encode(encoding)
@@ -212,7 +212,7 @@ def test_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize(("typed", "source"), [("SYNTHETIC", "synthetic"), ("H&M", "hm")])
 def test_a_config_copied_from_a_page_names_its_source_in_any_case(tmp_path, typed, source):
-    from afd_data.experiments.config import read_experiment
+    from afd_data.learning.experiments.config import read_experiment
 
     text = f'from\xa0=\xa0"{typed}"\n[source]\nprice = "Net\xa0price"\n'
     (tmp_path / "a.toml").write_text(text, "utf-8")

@@ -9,10 +9,10 @@ from scipy.optimize import lsq_linear
 from scipy.sparse.csgraph import connected_components
 
 import afd_data as afd
-from afd_data.market.demand import DemandBatch
-from afd_data.market.kernel import NEGATIVE, REVENUE, VARIANCE
-from afd_data.market.model import demand_of
-from afd_data.market.regimes import REGIMES, path
+from afd_data.learning.market.demand import DemandBatch
+from afd_data.learning.market.kernel import NEGATIVE, REVENUE, VARIANCE
+from afd_data.learning.market.model import demand_of
+from afd_data.learning.market.regimes import REGIMES, path
 from tests.markets import dense_M, equation_2, quadratic, random_market
 
 seeds = st.integers(0, 10_000)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.elasticity.model_file import save_demand_model
-from afd_data.market.measured import measured_market
+from afd_data.demand.model_file import save_demand_model
+from afd_data.learning.market.measured import measured_market
 from tests.markets import dense_M, go_on, made_up_fit
 
 

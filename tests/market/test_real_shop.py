@@ -8,11 +8,11 @@ import pytest
 from scipy.optimize import minimize
 
 import afd_data as afd
-from afd_data.market.demand import DemandBatch
-from afd_data.market.model import demand_of, with_regime_settings
-from afd_data.market.noise import CountNoise, GaussianNoise
-from afd_data.market.regimes import path
-from afd_data.market.traffic import Traffic
+from afd_data.learning.market.demand import DemandBatch
+from afd_data.learning.market.model import demand_of, with_regime_settings
+from afd_data.learning.market.noise import CountNoise, GaussianNoise
+from afd_data.learning.market.regimes import path
+from afd_data.learning.market.traffic import Traffic
 from tests.markets import catalogue, random_market
 
 

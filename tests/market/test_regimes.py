@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.market import regimes
-from afd_data.market.regimes import REGIMES, path, shock_rounds
-from afd_data.streams import generator
+from afd_data.core.streams import generator
+from afd_data.learning.market import regimes
+from afd_data.learning.market.regimes import REGIMES, path, shock_rounds
 from tests.markets import catalogue, dense_M, extra_module, quadratic, random_market
 
 
@@ -79,7 +79,7 @@ def test_S4_and_S5_equal_their_dense_formulas():
 
 def test_one_new_file_adds_a_regime(tmp_path):
     code = """
-from afd_data.market.regimes.steady import REGIME
+from afd_data.learning.market.regimes.steady import REGIME
 
 NAME = "S100"
 """

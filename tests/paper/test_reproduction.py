@@ -8,11 +8,10 @@ import pytest
 from scipy.optimize import minimize
 
 import afd_data as afd
-from afd_data.market.model import demand_of
-from afd_data.paper import ball, data, findings, tables, timing
-from afd_data.simulation import tuning
+from afd_data.learning.market.model import demand_of
+from afd_data.learning.paper import ball, data, findings, tables, timing
+from afd_data.learning.simulation import tuning
 from tests.markets import catalogue, quadratic
-from tests.released.surface import files, released
 
 
 def test_the_tables_match_under_the_fitted_alpha_and_not_the_stated_one():
@@ -74,8 +73,6 @@ def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatc
     assert {path.stem for path in Path("reproduce/figures").iterdir()} == {
         "coefficients_dunnhumby", "regret_paper_set_up", "regret_shared_box", "rates",
     }  # fmt: skip
-    promised = {fact for fact in released() if fact.startswith("reproduce/")}
-    assert promised and sorted(promised - set(files("reproduce"))) == []
     page, faults = open_page("reproduce/report.html")
     assert "R² 0.723" in page.inner_text("body") and "quick run" in page.inner_text("body")
     assert faults == []

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.paper import timing
-from afd_data.paper.full_quadratic import FullExploreExploit
+from afd_data.learning.paper import timing
+from afd_data.learning.paper.full_quadratic import FullExploreExploit
 
 
 def test_the_timed_rival_fits_cross_terms_where_the_built_in_one_does_not():

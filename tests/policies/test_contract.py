@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.market.regimes import path
+from afd_data.learning.market.regimes import path
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from tests.markets import catalogue
 

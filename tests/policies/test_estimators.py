@@ -5,10 +5,10 @@ import pytest
 from scipy.linalg import null_space, orth
 
 import afd_data as afd
-from afd_data.market.model import demand_of
-from afd_data.market.regimes import path
+from afd_data.core.streams import Stream
+from afd_data.learning.market.model import demand_of
+from afd_data.learning.market.regimes import path
 from afd_data.policies.boxed import sphere
-from afd_data.streams import Stream
 from tests.markets import catalogue, quadratic
 
 SEEDS = range(300)

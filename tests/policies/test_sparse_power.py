@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse
 
 import afd_data as afd
+from afd_data.core.streams import normals
 from afd_data.policies import spectral
 from afd_data.policies.sparse_power import SparsePower, inverse_root_terms
-from afd_data.streams import normals
 
 
 def made_up_gram(seed, nested):

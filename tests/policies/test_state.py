@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.market.measured import measured_market
+from afd_data.learning.market.measured import measured_market
 from afd_data.policies.adept import Adept
 from afd_data.policies.adept_centred import AdeptCentred
 from afd_data.policies.contract import with_first_rule

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.experiments.config import read_experiment
-from afd_data.experiments.run import run_experiment
-from afd_data.market.demand import DemandBatch
-from afd_data.market.model import demand_of
-from afd_data.market.regimes import path
+from afd_data.learning.experiments.config import read_experiment
+from afd_data.learning.experiments.run import run_experiment
+from afd_data.learning.market.demand import DemandBatch
+from afd_data.learning.market.model import demand_of
+from afd_data.learning.market.regimes import path
+from afd_data.learning.simulation.shop import Shop
 from afd_data.policies.audit import Audit
 from afd_data.policies.box import Box
 from afd_data.policies.exploration import wary_of_few
 from afd_data.policies.weekdays import Weekdays
-from afd_data.simulation.shop import Shop
 from tests.conftest import ROOT
 from tests.markets import catalogue
 

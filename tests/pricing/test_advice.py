@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.elasticity.findings import model_of
-from tests.elasticity.planted import history_of, shop, true_gain
+from afd_data.demand.findings import model_of
+from tests.demand.planted import history_of, shop, true_gain
 from tests.pricing.checker import broken_rules, shelf_of
 
 pytestmark = pytest.mark.usefixtures("one_thread")

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.elasticity.model_file import load_demand_model
+from afd_data.demand.model_file import load_demand_model
 from afd_data.pricing.rules import read_rules
 from tests.conftest import ROOT
-from tests.elasticity.planted import history_of
+from tests.demand.planted import history_of
 
 FOLDER = ROOT / "tests/stored/pricing-v1"
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from tests.elasticity.planted import history_of, shop, trial_sales, true_response
+from tests.demand.planted import history_of, shop, trial_sales, true_response
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 

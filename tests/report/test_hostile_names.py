@@ -14,7 +14,7 @@ import afd_data as afd
 from afd_data.report.chart import Chart
 from afd_data.report.history import plots as history_plots
 from tests.conftest import layout_faults
-from tests.elasticity.planted import shop
+from tests.demand.planted import shop
 
 NAMES = [
     "<script>alert(1)</script><img src=x>",

@@ -7,7 +7,7 @@ import afd_data as afd
 from afd_data.report.history import plots as history_plots
 from afd_data.report.validation import plots as validation_plots
 from tests.additive import planted
-from tests.elasticity.planted import shop
+from tests.demand.planted import shop
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.market.regimes import REGIMES
-from tests.elasticity.planted import history_of, shop
+from afd_data.learning.market.regimes import REGIMES
+from tests.demand.planted import history_of, shop
 
 
 @pytest.mark.parametrize("regime", ["S2", "S9"])

@@ -10,11 +10,11 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 from afd_data.additive import solver, validate
-from afd_data.catalog import Source
-from afd_data.errors import InputError
+from afd_data.core.catalog import Source
+from afd_data.core.errors import InputError
+from afd_data.files.store.catalog_file import read_catalog
 from afd_data.report.validation import plots
 from afd_data.report.validation.folder import write_validation
-from afd_data.store.catalog_file import read_catalog
 from tests.additive import planted
 from tests.conftest import layout_faults
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import afd_data as afd
+from afd_data.learning.simulation.league import Entry, League
+from afd_data.learning.simulation.records import Benchmarks, PolicyRecord
+from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.registry import BUILT_IN
 from afd_data.report.simulation.text import finding
-from afd_data.simulation.league import Entry, League
-from afd_data.simulation.records import Benchmarks, PolicyRecord
-from afd_data.simulation.timeline import Case
 
 NO_PRICES = {"theta": None, "level_prices": None, "mean_prices": None}
 

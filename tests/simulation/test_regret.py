@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import afd_data as afd
-from afd_data.market.regimes import path
+from afd_data.learning.market.regimes import path
 from afd_data.policies.registry import BUILT_IN
 from tests.markets import catalogue, quadratic
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
+from afd_data.learning.simulation import parts
+from afd_data.learning.simulation.plan import TUNING_SEED
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
-from afd_data.simulation import parts
-from afd_data.simulation.plan import TUNING_SEED
 from tests.markets import catalogue
 
 POLICIES = [name for name in BUILT_IN if name not in NEED_A_FIT]

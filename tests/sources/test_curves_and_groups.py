@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources import load
 from tests.sources.made_up import kaggle_folder, sales_lines
 

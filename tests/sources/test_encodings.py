@@ -2,9 +2,9 @@
 
 import pytest
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables import delimited
 from afd_data.sources import load
-from afd_data.tables import delimited
 from tests.sources.made_up import save, text
 
 LISTS = {

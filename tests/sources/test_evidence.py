@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from afd_data import load, load_history
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources import questions
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines
 

@@ -162,7 +162,7 @@ def test_a_cost_whose_decimal_mark_shows_late_is_read_again(tmp_path, monkeypatc
     rows = panel(range(2000)).rename(columns={"date": "week"})
     rows["unit_cost"] = ["1,250"] * 8000 + ["1,5"] * 8000
     rows.to_parquet(tmp_path / "sales.parquet")
-    monkeypatch.setattr("afd_data.tables.parquet.BATCH_ROWS", 8000)
+    monkeypatch.setattr("afd_data.files.tables.parquet.BATCH_ROWS", 8000)
     assert set(afd.load_history(tmp_path / "sales.parquet").table["cost"]) == {1.25, 1.5}
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError
 from afd_data.sources import load
 from tests.sources.made_up import KAGGLE_FILES, KAGGLE_PRICES, kaggle_folder, save
 

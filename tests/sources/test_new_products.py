@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from afd_data import validate
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources import load
 from afd_data.sources.levels import find_levels
 from afd_data.sources.new_products import read_attributes, read_new_products

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources import load
 from tests.sources.made_up import save, text
 

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from afd_data import load, load_history
-from afd_data.errors import InputError
-from afd_data.tables.values.measures import read_quantity
-from afd_data.tables.values.numbers import Kind
+from afd_data.core.errors import InputError
+from afd_data.files.tables.values.measures import read_quantity
+from afd_data.files.tables.values.numbers import Kind
 from tests.sources.made_up import HEADER, KAGGLE_FILES, ROWS, assert_sums, sales_lines, save
 
 

@@ -9,8 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError
 from afd_data.sources import load
 from tests.sources.made_up import HEADER, ROWS, assert_clean, save
 

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables import delimited
 from afd_data.sources import limits, load
 from afd_data.sources.sales import ahead, grouping, summing
 from afd_data.sources.sales import cache as cache_module
-from afd_data.tables import delimited
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
 
 LINES = sales_lines()

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from afd_data import load, load_history
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables import delimited
 from afd_data.sources.new_products import read_new_products
 from afd_data.sources.sales import ahead, cache
-from afd_data.tables import delimited
 from tests.sources.made_up import assert_sums, sales_lines, save
 
 LINES = sales_lines(120)

@@ -13,10 +13,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables import delimited, limits
 from afd_data.sources import limits as catalogue_limits
 from afd_data.sources import load
-from afd_data.tables import delimited, limits
 from tests.sources.made_up import HEADER, ROWS, assert_clean, save, text
 
 TABLE = [HEADER, *ROWS]

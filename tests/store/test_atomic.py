@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from afd_data.errors import InputError
-from afd_data.store.atomic import whole_file, whole_folder
-from afd_data.store.formats import check_version, to_json
+from afd_data.core.errors import InputError
+from afd_data.files.store.atomic import whole_file, whole_folder
+from afd_data.files.store.formats import check_version, to_json
 
 
 def write(folder, text):
@@ -77,7 +77,7 @@ def test_a_folder_with_a_manifest_of_format_1_is_replaced(tmp_path):
 
 KILLED = """
 import os, pathlib, sys
-from afd_data.store import atomic, swap
+from afd_data.files.store import atomic, swap
 
 def rename_and_die(path, target):
     os.rename(path, target)
@@ -111,11 +111,11 @@ def test_work_in_progress_and_users_hidden_files_are_spared(tmp_path, monkeypatc
     with whole_folder(tmp_path / "slow") as scratch:
         write(tmp_path / "quick", "first")
         assert scratch.exists() and elsewhere.exists()
-        monkeypatch.setattr("afd_data.store.scratch._ABANDONED_SECONDS", -1)
+        monkeypatch.setattr("afd_data.files.store.scratch._ABANDONED_SECONDS", -1)
     names = sorted(path.name for path in tmp_path.iterdir())
     assert names == [".notes.old-20240101", "quick", "slow"]
 
 
 def test_a_folder_is_replaced_where_two_cannot_be_exchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr("afd_data.store.swap._exchange", lambda *folders: False)
+    monkeypatch.setattr("afd_data.files.store.swap._exchange", lambda *folders: False)
     test_a_folder_that_afd_wrote_is_replaced(tmp_path)

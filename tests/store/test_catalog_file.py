@@ -3,12 +3,12 @@ from dataclasses import fields, replace
 import pandas as pd
 import pytest
 
-from afd_data.catalog import Catalog, Source
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.core.catalog import Catalog, Source
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.files.store import formats
+from afd_data.files.store.catalog_file import read_catalog, write_catalog
 from afd_data.sources import load
-from afd_data.store import formats
-from afd_data.store.catalog_file import read_catalog, write_catalog
 
 IDS = pd.Index(["007", "7", "=A1"], dtype=TEXT, name="product")
 BARE = Catalog(

@@ -6,13 +6,13 @@ import pyarrow as pa
 import pytest
 
 import afd_data as afd
-from afd_data.elasticity.model_file import load_demand_model, save_demand_model
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.demand.model_file import load_demand_model, save_demand_model
+from afd_data.files.store.archive import read_archive, write_archive
+from afd_data.files.store.catalog_file import write_catalog
+from afd_data.files.store.history_file import write_history
+from afd_data.files.store.parquet import read_parquet, write_parquet
 from afd_data.pricing.price_change import load_change, save_change
-from afd_data.store.archive import read_archive, write_archive
-from afd_data.store.catalog_file import write_catalog
-from afd_data.store.history_file import write_history
-from afd_data.store.parquet import read_parquet, write_parquet
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests/stored"

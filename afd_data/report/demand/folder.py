@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.findings import model_of
-from afd_data.elasticity.model_file import FILE_NAME, save_demand_model
+from afd_data.demand import DemandFit
+from afd_data.demand.findings import model_of
+from afd_data.demand.model_file import FILE_NAME, save_demand_model
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.history_file import write_history
 from afd_data.report.demand import plots, text
 from afd_data.report.demand.summary import demand_summary
 from afd_data.report.export import free_names, write_csv, write_summary
 from afd_data.report.page import write_page
-from afd_data.store.atomic import whole_folder
-from afd_data.store.history_file import write_history
 
 
 def write_demand(fit: DemandFit, folder: Path) -> dict[str, Any]:

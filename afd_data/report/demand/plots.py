@@ -5,12 +5,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.findings import best_seller_points, names_of
+from afd_data.demand import DemandFit
+from afd_data.demand.findings import best_seller_points
 from afd_data.report.chart import GREY, Chart, Where, start_plot
 from afd_data.report.demand.text import MODEL_NAMES, decimal
 from afd_data.report.lettering import plot_text
 from afd_data.report.validation.style import BLUE, RED, label_rows, set_title, tick, unit_of
+from afd_data.sources.descriptions import names_of
 
 _LEVELS_SHOWN = 10
 _ATTRIBUTES_SHOWN = 6

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.backtest import Backtest
-from afd_data.elasticity.findings import noise_of
-from afd_data.elasticity.uncertainty import Estimate
+from afd_data.core.statistics import Estimate
+from afd_data.demand import DemandFit
+from afd_data.demand.backtest import Backtest
+from afd_data.demand.findings import noise_of
+from afd_data.files.store.formats import summary_header
 from afd_data.report.validation.summary import records
-from afd_data.store.formats import summary_header
 
 
 def demand_summary(fit: DemandFit) -> dict[str, Any]:

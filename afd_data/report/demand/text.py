@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from afd_data.elasticity import DemandFit
-from afd_data.elasticity.competition import WHOLE_GROUP
-from afd_data.elasticity.uncertainty import Estimate
+from afd_data.core.statistics import Estimate
+from afd_data.core.wording import DASH, counted, percent
+from afd_data.demand import DemandFit
+from afd_data.demand.competition import WHOLE_GROUP
 from afd_data.report.text_table import Table
-from afd_data.wording import DASH, counted, percent
 
 MODEL_NAMES = {
     "promotions": "Promotions only",

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from afd_data.history import History
+from afd_data.core.history import History
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.history_file import FILE_NAME, write_history
 from afd_data.report.export import write_summary
 from afd_data.report.history import plots
 from afd_data.report.history.summary import details, headline, history_summary
 from afd_data.report.page import write_page
-from afd_data.store.atomic import whole_folder
-from afd_data.store.history_file import FILE_NAME, write_history
 
 
 def write_history_folder(history: History, folder: Path) -> dict[str, Any]:

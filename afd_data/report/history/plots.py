@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from afd_data import history_facts
-from afd_data.catalog import MISSING
-from afd_data.history import History
+from afd_data.core import history_facts
+from afd_data.core.catalog import MISSING
+from afd_data.core.history import History
 from afd_data.report.chart import COLOURS, Chart, Where, start_plot
 from afd_data.report.lettering import plot_text
 from afd_data.report.validation.style import set_title, tick, unit_of

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.history import History
-from afd_data.history_facts import MOVED, price_movement
-from afd_data.store.formats import summary_header
-from afd_data.wording import counted, listed, number, percent
+from afd_data.core.history import History
+from afd_data.core.history_facts import MOVED, price_movement
+from afd_data.core.wording import counted, listed, number, percent
+from afd_data.files.store.formats import summary_header
 
 _FEW_PERIODS = 12
 

@@ -5,6 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.formats import summary_header
+from afd_data.files.store.history_file import write_history
 from afd_data.pricing import Advice
 from afd_data.pricing.advice import change_of
 from afd_data.pricing.price_change import FILE_NAME, save_change
@@ -13,9 +16,6 @@ from afd_data.report.export import free_names, write_csv, write_summary
 from afd_data.report.page import write_page
 from afd_data.report.pricing import advice_text
 from afd_data.report.validation.summary import records
-from afd_data.store.atomic import whole_folder
-from afd_data.store.formats import summary_header
-from afd_data.store.history_file import write_history
 
 
 def advice_summary(advice: Advice) -> dict[str, Any]:

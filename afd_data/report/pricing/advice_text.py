@@ -2,12 +2,12 @@
 
 import math
 
-from afd_data.elasticity.uncertainty import Estimate
+from afd_data.core.statistics import Estimate
+from afd_data.core.wording import DASH, counted, label
 from afd_data.pricing import Advice
 from afd_data.report.demand.text import decimal
 from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money
-from afd_data.wording import DASH, counted, label
 
 
 def share(value: float | None, decimals: int = 1) -> str:

@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from afd_data.catalog import Source
+from afd_data.core.catalog import Source
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.formats import summary_header
+from afd_data.files.store.history_file import write_history
 from afd_data.pricing import TrialPlan, TrialResult
 from afd_data.pricing.price_change import FILE_NAME, save_change
 from afd_data.pricing.trial_plan import change_in
@@ -11,9 +14,6 @@ from afd_data.report.demand.summary import estimate_keys
 from afd_data.report.export import write_csv, write_summary
 from afd_data.report.page import write_page
 from afd_data.report.pricing import trial_text
-from afd_data.store.atomic import whole_folder
-from afd_data.store.formats import summary_header
-from afd_data.store.history_file import write_history
 
 _LIMITS = [
     "Similar stores or products are paired. A coin gives one of each pair the new prices, and the "

@@ -1,10 +1,10 @@
 """A trial's plan and its result in plain words."""
 
+from afd_data.core.wording import counted
 from afd_data.pricing import TrialPlan, TrialResult
 from afd_data.pricing.trial_plan import change_in
 from afd_data.report.demand.text import decimal
 from afd_data.report.pricing.advice_text import share, share_span
-from afd_data.wording import counted
 
 
 def plan_answer(plan: TrialPlan) -> str:

@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from afd_data.core.wording import counted
+from afd_data.learning.simulation.result import SimulationResult
+from afd_data.learning.simulation.timeline import FIRST_YEAR
 from afd_data.report.chart import Chart, Where, start_plot
 from afd_data.report.simulation.style import Styles, policy_styles, set_title
 from afd_data.report.simulation.text import change, regime_title
-from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.timeline import FIRST_YEAR
-from afd_data.wording import counted
 
 
 def first_year(result: SimulationResult, *, ax: Where = None) -> Chart:

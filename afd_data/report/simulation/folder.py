@@ -4,13 +4,23 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from afd_data.catalog import Catalog
-from afd_data.elasticity.demand_model import DemandModel
-from afd_data.elasticity.model_file import FILE_NAME, save_demand_model
-from afd_data.experiments.config import experiment_text
-from afd_data.experiments.sweeps import Basis, SweepResult, basis_of, costs_of
-from afd_data.market.file import save_market
-from afd_data.market.model import Market
+from afd_data.core.catalog import Catalog
+from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.model_file import FILE_NAME, save_demand_model
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.catalog_file import write_catalog
+from afd_data.learning.experiments.config import experiment_text
+from afd_data.learning.experiments.sweeps import Basis, SweepResult, basis_of, costs_of
+from afd_data.learning.market.file import save_market
+from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.result import (
+    SimulationResult,
+    leagues_of,
+    policies_of,
+    worst_certificate,
+)
+from afd_data.learning.simulation.timeline import FIRST_YEAR
+from afd_data.learning.simulation.user_code import own_file
 from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_dropped_rows, write_summary
 from afd_data.report.page import write_page
@@ -23,11 +33,6 @@ from afd_data.report.simulation.summary import (
     sweep_summary,
     warnings_of,
 )
-from afd_data.simulation.result import SimulationResult, leagues_of, policies_of, worst_certificate
-from afd_data.simulation.timeline import FIRST_YEAR
-from afd_data.simulation.user_code import own_file
-from afd_data.store.atomic import whole_folder
-from afd_data.store.catalog_file import write_catalog
 
 
 def write_simulation(

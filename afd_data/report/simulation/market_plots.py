@@ -4,9 +4,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from afd_data.errors import InputError
-from afd_data.market.diagnostics import MarketReport, describe_market
-from afd_data.market.model import Market
+from afd_data.core.errors import InputError
+from afd_data.learning.market.diagnostics import MarketReport, describe_market
+from afd_data.learning.market.model import Market
 from afd_data.report.chart import COLOURS, GREY, Chart, Where, start_plot
 from afd_data.report.simulation.style import set_title
 

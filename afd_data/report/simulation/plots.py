@@ -6,9 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from afd_data.errors import InputError
-from afd_data.experiments.sweeps import SweepResult
-from afd_data.market.regimes import REGIMES, shocks
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
+from afd_data.learning.experiments.sweeps import SweepResult
+from afd_data.learning.market.regimes import REGIMES, shocks
+from afd_data.learning.simulation.result import SimulationResult
+from afd_data.learning.simulation.timeline import FIRST_YEAR
 from afd_data.report.chart import Chart, Where, start_plot
 from afd_data.report.lettering import plot_text
 from afd_data.report.simulation.style import (
@@ -22,9 +25,6 @@ from afd_data.report.simulation.style import (
     set_title,
 )
 from afd_data.report.simulation.text import regime_title, scenario_values
-from afd_data.simulation.result import SimulationResult
-from afd_data.simulation.timeline import FIRST_YEAR
-from afd_data.wording import counted
 
 
 def league(result: SimulationResult, *, ax: Where = None) -> Chart:

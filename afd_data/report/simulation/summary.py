@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from afd_data.experiments.sweeps import SweepResult
-from afd_data.market.model import Market
-from afd_data.simulation.result import SimulationResult, worst_certificate
-from afd_data.store.formats import summary_header
+from afd_data.files.store.formats import summary_header
+from afd_data.learning.experiments.sweeps import SweepResult
+from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.result import SimulationResult, worst_certificate
 
 
 def simulation_summary(result: SimulationResult) -> dict[str, Any]:

@@ -4,13 +4,13 @@ import inspect
 import math
 from collections.abc import Iterator, Sequence
 
-from afd_data.experiments.sweeps import SweepResult
-from afd_data.market.model import Market
-from afd_data.market.regimes import REGIMES
+from afd_data.core.wording import DASH
+from afd_data.learning.experiments.sweeps import SweepResult
+from afd_data.learning.market.model import Market
+from afd_data.learning.market.regimes import REGIMES
+from afd_data.learning.simulation.league import League, Standing
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import origin
-from afd_data.simulation.league import League, Standing
-from afd_data.wording import DASH
 
 ORIGINS = {"baseline": "baseline", "paper": "the paper's", "afd": "ours", "user": "yours"}
 SEES = {"none": "nothing", "revenue": "revenue", "demand": "demand"}

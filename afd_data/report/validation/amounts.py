@@ -7,8 +7,8 @@ from typing import Self
 from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.log_prices import LARGEST_LOG, as_percent
-from afd_data.catalog import Catalog
-from afd_data.wording import DASH, number
+from afd_data.core.catalog import Catalog
+from afd_data.core.wording import DASH, number
 
 
 @dataclass(frozen=True)

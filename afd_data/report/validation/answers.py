@@ -10,10 +10,10 @@ import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import curve_of, supported_levels
+from afd_data.core.wording import DASH, counted, label, number
 from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money, effect_amount, effect_size, score
 from afd_data.report.validation.style import ranked_importance
-from afd_data.wording import DASH, counted, label, number
 
 MISPRICED_SHOWN = 10
 _PREMIUMS_SHOWN = 12

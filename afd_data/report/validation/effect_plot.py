@@ -12,6 +12,7 @@ from matplotlib.textpath import text_to_path
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import supported_levels
 from afd_data.additive.log_prices import LARGEST_LOG, as_percent
+from afd_data.core.wording import counted
 from afd_data.report.chart import GREY, Chart, Where, start_plot
 from afd_data.report.lettering import POINTS_PER_INCH, plot_text
 from afd_data.report.validation.amounts import Money
@@ -22,7 +23,6 @@ from afd_data.report.validation.style import (
     set_title,
     sign_colours,
 )
-from afd_data.wording import counted
 
 # In inches.
 _WIDTH = 9

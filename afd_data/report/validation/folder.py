@@ -5,6 +5,8 @@ from typing import Any
 
 from afd_data.additive import PriceFit
 from afd_data.additive.explanation import PriceGap
+from afd_data.files.store.atomic import whole_folder
+from afd_data.files.store.catalog_file import write_catalog
 from afd_data.report.export import write_summary
 from afd_data.report.page import write_figures, write_page
 from afd_data.report.validation import amounts, plots, text
@@ -12,8 +14,6 @@ from afd_data.report.validation.answers import answer_tables
 from afd_data.report.validation.csv_files import write_tables
 from afd_data.report.validation.page_rows import level_rows
 from afd_data.report.validation.summary import explanation_summary, validation_summary
-from afd_data.store.atomic import whole_folder
-from afd_data.store.catalog_file import write_catalog
 
 
 def write_validation(fit: PriceFit, folder: Path) -> dict[str, Any]:

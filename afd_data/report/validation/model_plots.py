@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from afd_data.additive import PriceFit
 from afd_data.additive.verdict import THRESHOLDS, Verdict
+from afd_data.core.wording import percent
 from afd_data.report.chart import GREY, Chart, Where, start_plot
 from afd_data.report.lettering import plot_text
 from afd_data.report.validation.amounts import score
@@ -20,7 +21,6 @@ from afd_data.report.validation.style import (
     ranked_importance,
     set_title,
 )
-from afd_data.wording import percent
 
 _MODELS = {
     "additive": "Additive model",

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from afd_data.additive import PriceFit
 from afd_data.additive.identification import FRAGILE
+from afd_data.core.wording import DASH, printable
 from afd_data.report.validation.amounts import Money, change, p_value
-from afd_data.wording import DASH, printable
 
 
 class LevelRow(NamedTuple):

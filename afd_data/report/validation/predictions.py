@@ -9,13 +9,13 @@ import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.additive.new_prices import NewPrices
+from afd_data.core.wording import DASH, label, percent
+from afd_data.files.store.atomic import whole_folder
 from afd_data.report.export import write_csv, write_summary
 from afd_data.report.page import write_page
 from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money, score
 from afd_data.report.validation.summary import header, records
-from afd_data.store.atomic import whole_folder
-from afd_data.wording import DASH, label, percent
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from afd_data.additive import PriceFit
+from afd_data.core.wording import counted, number
 from afd_data.report.chart import GREY, Chart, Where, start_plot
 from afd_data.report.lettering import plot_text
 from afd_data.report.validation.style import (
@@ -19,7 +20,6 @@ from afd_data.report.validation.style import (
     tick,
     unit_of,
 )
-from afd_data.wording import counted, number
 
 _MOST_DOTS = 4_000
 _MANY_DOTS = 500

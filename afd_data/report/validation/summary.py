@@ -12,7 +12,7 @@ from afd_data.additive.diagnostics import Diagnostics
 from afd_data.additive.explanation import PricedProduct, PriceGap
 from afd_data.additive.scale_comparison import ScaleComparison
 from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, Verdict
-from afd_data.store.formats import summary_header
+from afd_data.files.store.formats import summary_header
 
 
 def validation_summary(fit: PriceFit) -> dict[str, Any]:

@@ -6,14 +6,14 @@ from collections.abc import Callable
 import pandas as pd
 
 from afd_data.additive import PriceFit, findings
-from afd_data.additive.descriptions import product_levels
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE, count_discoveries
 from afd_data.additive.verdict import INFORMATIVE_R2, LEAST_PRODUCTS, THRESHOLDS, best_r2
-from afd_data.catalog import Catalog
+from afd_data.core.catalog import Catalog
+from afd_data.core.wording import counted, label, percent, shell_line
 from afd_data.report.validation.amounts import Money, p_value, score
-from afd_data.wording import counted, label, percent, shell_line
+from afd_data.sources.descriptions import product_levels
 
 HEADLINES = {
     "additive": "Prices are additive",

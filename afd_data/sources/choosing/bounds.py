@@ -7,13 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
-from afd_data.sources.choosing.conditions import Condition
-from afd_data.sources.choosing.rules import Column, Rule, Verdict
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.dates import (
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.dates import (
     FIRST_DATE,
     NO_DATE,
     Readings,
@@ -22,11 +19,14 @@ from afd_data.tables.values.dates import (
     read_date,
     without_times,
 )
-from afd_data.tables.values.number_column import Style, parse
-from afd_data.tables.values.numbers import Kind, read_number
-from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import as_text, cell_text, is_numeric
-from afd_data.wording import listed, quoted
+from afd_data.files.tables.values.number_column import Style, parse
+from afd_data.files.tables.values.numbers import Kind, read_number
+from afd_data.files.tables.values.survey import Survey
+from afd_data.files.tables.values.text import as_text, cell_text, is_numeric
+from afd_data.sources.choosing.conditions import Condition
+from afd_data.sources.choosing.rules import Column, Rule, Verdict
+from afd_data.sources.columns import vocabulary
+from afd_data.sources.options import LoadOptions
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _DIGITS = 9

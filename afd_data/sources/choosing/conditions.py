@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import quoted
+from afd_data.files.tables.names import find_column, look_up
 from afd_data.sources.columns.aliases import other_name
-from afd_data.tables.names import find_column, look_up
-from afd_data.wording import quoted
 
 _CONDITION = re.compile(r"(?P<column>.+?)(?P<operator>!=|<>|<=|>=|==|=|<|>)(?P<value>.*)", re.S)
 _QUOTED_COLUMN = re.compile(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.tables.ledger import Ledger
-from afd_data.wording import counted
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
+from afd_data.files.tables.ledger import Ledger
 
 
 class Column(NamedTuple):

@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import Source
-from afd_data.errors import InputError
+from afd_data.core.catalog import Source
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.dates import is_date
+from afd_data.files.tables.values.numbers import is_number
 from afd_data.sources.choosing.bounds import date_rule, number_rule
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.rules import Column, Rule, passing, report_choice
 from afd_data.sources.choosing.values import value_rule
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.products import Products
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.table import Table
-from afd_data.tables.values.dates import is_date
-from afd_data.tables.values.numbers import is_number
-from afd_data.wording import counted
 
 _NUMBERED = re.compile(r"(?P<step>day|week)\s*(?P<number>\d+)", re.I)
 _WEEK_COLUMNS = ("week", "week_no", "week_number")

@@ -6,13 +6,13 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING
-from afd_data.errors import InputError
+from afd_data.core.catalog import MISSING
+from afd_data.core.errors import InputError
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.rules import Column, Rule, Verdict
 from afd_data.sources.levels import level_key, level_text, number_key, without_point
-from afd_data.tables.values.text import as_text
-from afd_data.wording import listed, quoted
 
 _MOST_EXAMPLES = 20_000
 _NEAREST = 5

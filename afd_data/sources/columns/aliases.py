@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from afd_data.tables.names import look_up
+from afd_data.files.tables.names import look_up
 
 KAGGLE_NAMES = {
     "manufacturer_id": "MANUFACTURER",

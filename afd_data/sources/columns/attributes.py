@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.wording import listed
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import find_column
+from afd_data.files.tables.values.dates import is_date
+from afd_data.files.tables.values.numbers import Kind, is_number, read_number
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.aliases import unaliased
 from afd_data.sources.columns.evidence import has_currency, share
 from afd_data.sources.columns.ranking import best_columns
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import find_column
-from afd_data.tables.values.dates import is_date
-from afd_data.tables.values.numbers import Kind, is_number, read_number
-from afd_data.tables.values.text import as_text
-from afd_data.wording import listed
 
 _MOST_ATTRIBUTES = 12
 _FEW_LEVELS = 12

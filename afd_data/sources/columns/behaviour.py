@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.number_column import parse
+from afd_data.files.tables.values.numbers import Kind, read_number
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.columns.evidence import holds_dates, share
-from afd_data.tables.table import Table
-from afd_data.tables.values.number_column import parse
-from afd_data.tables.values.numbers import Kind, read_number
-from afd_data.tables.values.text import as_text
 
 _MOST_ROWS = 20_000
 _TINY = 1e-9

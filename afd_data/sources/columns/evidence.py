@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from afd_data.frames import fullmatch
-from afd_data.tables.names import is_unnamed
-from afd_data.tables.values.currencies import CURRENCY
-from afd_data.tables.values.dates import is_date
-from afd_data.tables.values.numbers import is_number, read_number
-from afd_data.tables.values.text import as_text
+from afd_data.core.frames import fullmatch
+from afd_data.files.tables.names import is_unnamed
+from afd_data.files.tables.values.currencies import CURRENCY
+from afd_data.files.tables.values.dates import is_date
+from afd_data.files.tables.values.numbers import is_number, read_number
+from afd_data.files.tables.values.text import as_text
 
 _SAMPLE_CELLS = 500
 _SPELLED_DATE = re.compile(

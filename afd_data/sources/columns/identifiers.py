@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.names import is_unnamed, look_up
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import is_row_counter
 from afd_data.sources.columns.vocabulary import stem
-from afd_data.tables.names import is_unnamed, look_up
-from afd_data.tables.table import Table
-from afd_data.tables.values.text import as_text
-from afd_data.wording import listed, quoted
 
 
 def shared_id(products: Table, lines: Table) -> str:

@@ -2,7 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
-from afd_data.errors import InputError, SeveralReadings
+from afd_data.core.errors import InputError, SeveralReadings
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.names import is_unnamed
+from afd_data.files.tables.table import Table
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import (
@@ -13,9 +16,6 @@ from afd_data.sources.columns.money import (
     named_units,
 )
 from afd_data.sources.columns.vocabulary import stem
-from afd_data.tables.names import is_unnamed
-from afd_data.tables.table import Table
-from afd_data.wording import listed, quoted
 
 
 def listed_money(table: Table, rows: Rows, free: Sequence[str]) -> tuple[str | None, str | None]:

@@ -9,7 +9,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, SeveralReadings
+from afd_data.core.errors import InputError, SeveralReadings
+from afd_data.core.wording import flag, listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up, name_key
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.currencies import CURRENCY
+from afd_data.files.tables.values.dates import is_date, read_date
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import (
@@ -30,12 +36,6 @@ from afd_data.sources.columns.money import (
 )
 from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up, name_key
-from afd_data.tables.table import Table
-from afd_data.tables.values.currencies import CURRENCY
-from afd_data.tables.values.dates import is_date, read_date
-from afd_data.wording import flag, listed, quoted
 
 ROLE_OPTIONS = ("id", "price", "sales", "units", "date", "regular_price", "discount")
 """The roles that an option of the same name sets."""

@@ -7,15 +7,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import SeveralReadings
+from afd_data.core.errors import SeveralReadings
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
 from afd_data.sources.columns import money, vocabulary
 from afd_data.sources.columns.behaviour import Rows, explained
 from afd_data.sources.columns.evidence import holds_currencies, is_row_counter
 from afd_data.sources.columns.roles import NO_COLUMN, Roles, date_column, dated_columns
 from afd_data.sources.columns.vocabulary import stem
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.wording import listed, quoted
 
 Verdict = Literal["sales", "products", "unclear"]
 _Prices = dict[tuple[str, ...], np.ndarray]

@@ -2,9 +2,9 @@
 
 import re
 
-from afd_data.tables.names import name_key
-from afd_data.tables.values.currencies import CURRENCY, FIRST_IDEOGRAPH
-from afd_data.tables.values.text import folded
+from afd_data.files.tables.names import name_key
+from afd_data.files.tables.values.currencies import CURRENCY, FIRST_IDEOGRAPH
+from afd_data.files.tables.values.text import folded
 
 
 def _keys(text: str) -> frozenset[str]:

@@ -4,9 +4,12 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from afd_data.catalog import Catalog, Source
-from afd_data.errors import InputError, NeedsOption, did_you_mean
-from afd_data.frames import fullmatch
+from afd_data.core.catalog import Catalog, Source
+from afd_data.core.errors import InputError, NeedsOption, did_you_mean
+from afd_data.core.frames import fullmatch
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import find_column
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.tables import products_where, without_rare
@@ -22,9 +25,6 @@ from afd_data.sources.levels import as_published
 from afd_data.sources.options import PRODUCT_OPTIONS, SALES_OPTIONS, LoadOptions
 from afd_data.sources.products import Products
 from afd_data.sources.sales.listener import Listener
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import find_column
-from afd_data.wording import listed, quoted
 
 _BUNDLED_ROLES = Roles(id="product_id", sales="sales_value", units="quantity")
 # The year 2017. Its timestamps run four hours into 2018, which is no further day of trade.

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from afd_data.catalog import Catalog, Source
-from afd_data.errors import InputError
+from afd_data.core.catalog import Catalog, Source
+from afd_data.core.errors import InputError
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import products_where, without_rare
 from afd_data.sources.columns.attributes import named_attributes
@@ -18,8 +20,6 @@ from afd_data.sources.kaggle.folders import find_folder
 from afd_data.sources.levels import as_published
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.listener import Listener
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
 
 _ID_DIGITS = 10
 _MODEL = "product_code"

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import MISSING, Catalog, Source
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
-from afd_data.history import ONE_STORE, History
+from afd_data.core.catalog import MISSING, Catalog, Source
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.history import ONE_STORE, History
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.ids import match_ids, read_ids
 from afd_data.sources import limits
 from afd_data.sources.history.grid import Codes, Grid, check_size
 from afd_data.sources.history.options import NONE, HistoryOptions
@@ -18,9 +21,6 @@ from afd_data.sources.history.recording import PROMOTION, Recording
 from afd_data.sources.history.rows import Rows, fill_rows
 from afd_data.sources.history.timing import Timing, find_timing
 from afd_data.sources.levels import merge_spellings
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.ids import match_ids, read_ids
-from afd_data.wording import counted, quoted
 
 _UNKNOWN = -1
 """In place of a product's position: its lines have been counted already."""

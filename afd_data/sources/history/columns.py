@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from afd_data.errors import InputError, SeveralReadings
+from afd_data.core.errors import InputError, SeveralReadings
+from afd_data.core.wording import flag, listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.dates import is_calendar_date, is_date
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.behaviour import Rows
 from afd_data.sources.columns.evidence import holds_numbers, share
@@ -17,11 +22,6 @@ from afd_data.sources.columns.vocabulary import stem
 from afd_data.sources.history.measures import is_flag
 from afd_data.sources.history.options import NONE, HistoryOptions, is_none
 from afd_data.sources.sales.calendar import counted_step
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.table import Table
-from afd_data.tables.values.dates import is_calendar_date, is_date
-from afd_data.wording import flag, listed, quoted
 
 _ID_ENDING = "(id|no|nr|nbr|num|number|code|key|name)?"
 _PRODUCT = re.compile(f"(prod|product|item|article|art|variant){_ID_ENDING}")

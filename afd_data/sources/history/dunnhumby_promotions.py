@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.history import History
+from afd_data.core.errors import InputError
+from afd_data.core.history import History
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.ids import read_ids
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.datasets.dunnhumby import DATASET
 from afd_data.sources.history.recording import Recording
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.ahead import gathered, read_ahead
-from afd_data.tables.files import open_file
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.opening import read_table
-from afd_data.tables.table import Table
-from afd_data.tables.values.ids import read_ids
-from afd_data.tables.values.text import as_text
 
 _FILES = {"kaggle": "causal_data.csv", "bundled": "promotions.csv"}
 # A display of the code A is the product's usual place on the shelf.

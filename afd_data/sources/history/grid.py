@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources import limits
 from afd_data.sources.history.recording import Batch, Recording
 from afd_data.sources.sales.ahead import read_ahead

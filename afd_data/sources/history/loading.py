@@ -7,10 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption
-from afd_data.frames import as_pandas
-from afd_data.history import History
-from afd_data.settings import lists_settings, parse_settings
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.frames import as_pandas
+from afd_data.core.history import History
+from afd_data.core.settings import lists_settings, parse_settings
+from afd_data.files.store.catalog_file import is_catalog_file
+from afd_data.files.store.history_file import FILE_NAME, is_history_file, read_history
+from afd_data.files.store.parquet import refuse_damaged
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.opening import is_parquet_folder
 from afd_data.sources.datasets import named
 from afd_data.sources.history.named import history_of_dataset
 from afd_data.sources.history.options import HistoryOptions, is_none
@@ -20,11 +25,6 @@ from afd_data.sources.loading import existing_path, refuse_data_folder
 from afd_data.sources.options import command
 from afd_data.sources.questions import with_commands
 from afd_data.sources.user_options import FILE_OPTIONS
-from afd_data.store.catalog_file import is_catalog_file
-from afd_data.store.history_file import FILE_NAME, is_history_file, read_history
-from afd_data.store.parquet import refuse_damaged
-from afd_data.tables.files import open_file
-from afd_data.tables.opening import is_parquet_folder
 
 _SOURCES = (
     "A source is `dunnhumby`, `hm`, a file of sales, or a folder that `afd history --out` wrote."

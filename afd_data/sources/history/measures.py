@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.number_column import Style, parse
+from afd_data.files.tables.values.survey import Survey
+from afd_data.files.tables.values.text import as_text, folded, is_numeric
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.number_column import Style, parse
-from afd_data.tables.values.survey import Survey
-from afd_data.tables.values.text import as_text, folded, is_numeric
-from afd_data.wording import counted, quoted
 
 _NO = {"", "no", "n", "false", "f", "none", "na", "n/a", "nan", "null", "-", "nein", "non", "off"}
 _YES = {"yes", "y", "true", "t", "x", "ja", "oui", "si", "sim", "on"}

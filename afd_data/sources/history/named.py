@@ -3,7 +3,8 @@
 from contextlib import closing
 from dataclasses import replace
 
-from afd_data.history import History
+from afd_data.core.history import History
+from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.history.building import Described, build_history
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.dunnhumby_promotions import with_promotions
@@ -11,7 +12,6 @@ from afd_data.sources.history.options import HistoryOptions, is_none
 from afd_data.sources.history.recording import Recording
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.options import LoadOptions
-from afd_data.tables.ledger import Ledger
 
 
 def history_of_dataset(dataset: Dataset, options: HistoryOptions) -> History:

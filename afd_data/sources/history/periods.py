@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import NeedsOption
-from afd_data.tables.values.dates import FIRST_DATE, day_name
+from afd_data.core.errors import NeedsOption
+from afd_data.files.tables.values.dates import FIRST_DATE, day_name
 
 NO_DATE = -1
 PARTIAL = -2

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources.options import LoadOptions, command
 from afd_data.sources.products import Products
 

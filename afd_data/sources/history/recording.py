@@ -13,19 +13,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.errors import AfdError, InputError
-from afd_data.frames import TEXT
+from afd_data.core.errors import AfdError, InputError
+from afd_data.core.frames import TEXT
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.limits import MB
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.dates import without_times
+from afd_data.files.tables.values.text import as_text, is_text, to_arrow
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.history.columns import SaleColumns
 from afd_data.sources.history.measures import MoneyColumn, read_promotion
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.lines import Lines
 from afd_data.sources.sales.listener import COPY
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.limits import MB
-from afd_data.tables.table import Table
-from afd_data.tables.values.dates import without_times
-from afd_data.tables.values.text import as_text, is_text, to_arrow
 
 PROMOTION = "promotion:"
 _HELD_IN_MEMORY = 64 * MB

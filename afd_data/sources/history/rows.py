@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.history import line_prices
 from afd_data.sources.history.grid import Grid
 from afd_data.sources.history.stock_outs import find_stock_outs
-from afd_data.tables.ledger import Ledger
 
 
 class Rows(NamedTuple):

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from afd_data.catalog import Catalog
-from afd_data.errors import InputError
-from afd_data.history import PERIODS_A_YEAR, History
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError
+from afd_data.core.history import PERIODS_A_YEAR, History
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import find_column
 from afd_data.sources.checks import require_prices_to_compare
 from afd_data.sources.history.building import categorical
 from afd_data.sources.history.options import HistoryOptions, is_none
 from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions, command
 from afd_data.sources.saved import as_products, reuse
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import find_column
 
 _DAYS_A_PERIOD = {"day": 1, "week": 7, "month": 365.25 / PERIODS_A_YEAR["month"]}
 _READ_AGAIN = "To read the data in another way, pass the original source."

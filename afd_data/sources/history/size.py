@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from afd_data.files.tables.values.dates import FIRST_DATE, read_date
 from afd_data.sources import limits
 from afd_data.sources.history.grid import Codes, Grid, check_size
 from afd_data.sources.history.options import HistoryOptions
 from afd_data.sources.history.periods import NO_DATE
 from afd_data.sources.history.recording import Recording
 from afd_data.sources.sales.calendar import own_step
-from afd_data.tables.values.dates import FIRST_DATE, read_date
 
 _MOST_DAYS = {"day": 1, "week": 7, "month": 31}
 

@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError, NeedsOption, SeveralReadings
-from afd_data.sources.history import periods
-from afd_data.sources.history.options import HistoryOptions
-from afd_data.sources.history.periods import NO_DATE, PARTIAL, Periods
-from afd_data.sources.history.recording import Recording
-from afd_data.sources.sales.calendar import counted_step, own_step
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.values.dates import (
+from afd_data.core.errors import InputError, NeedsOption, SeveralReadings
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.dates import (
     FIRST_DATE,
     Readings,
     is_calendar_date,
     read_date,
     spelled_step,
 )
-from afd_data.wording import listed, quoted
+from afd_data.sources.history import periods
+from afd_data.sources.history.options import HistoryOptions
+from afd_data.sources.history.periods import NO_DATE, PARTIAL, Periods
+from afd_data.sources.history.recording import Recording
+from afd_data.sources.sales.calendar import counted_step, own_step
 
 
 class Timing(NamedTuple):

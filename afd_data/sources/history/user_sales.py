@@ -7,10 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from afd_data.catalog import MISSING, Source
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
-from afd_data.history import History
+from afd_data.core.catalog import MISSING, Source
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.history import History
+from afd_data.core.wording import flag, quoted
+from afd_data.files.tables.files import File
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.opening import open_table, read_table
+from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.assemble import assemble
 from afd_data.sources.choosing.tables import with_choices, without_rare
 from afd_data.sources.columns import vocabulary
@@ -28,13 +35,6 @@ from afd_data.sources.sales.user_files import prepare_lines, read_one_file, read
 from afd_data.sources.shops.preparing import prepare
 from afd_data.sources.user_data import EDITION
 from afd_data.sources.user_options import check_options, check_options_without_file
-from afd_data.tables.files import File
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.opening import open_table, read_table
-from afd_data.tables.table import Table, frame_table
-from afd_data.tables.values.text import as_text
-from afd_data.wording import flag, quoted
 
 
 def history_of_file(file: File, options: HistoryOptions) -> History:

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
 from afd_data.sources.options import at_home
 
 _TOKEN_FILES = ("access_token", "access_token.txt")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
-from afd_data.catalog import Catalog
-from afd_data.errors import InputError
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.options import LoadOptions, cache_folder
 from afd_data.sources.sales.listener import Listener

@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.store.scratch import clear_abandoned, remove, scratch_path
+from afd_data.files.tables import limits
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.opening import foreign_format, read_table
 from afd_data.sources.kaggle.credentials import check_encoding, config_folder, has_credentials
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.kaggle.failures import Outcome, download_error, no_credentials
 from afd_data.sources.options import LoadOptions
-from afd_data.store.scratch import clear_abandoned, remove, scratch_path
-from afd_data.tables import limits
-from afd_data.tables.files import open_file
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.opening import foreign_format, read_table
 
 _ABANDONED_SECONDS = 3600
 _SUFFIX_OF_MAGIC = {b"PK": ".zip", b"\x1f\x8b": ".gz"}

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from afd_data.errors import AfdError, InputError
+from afd_data.core.errors import AfdError, InputError
+from afd_data.files.tables import limits
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.options import cache_folder
-from afd_data.tables import limits
 
 _SET_UP = (
     "create an API token at https://www.kaggle.com/settings, and put it in KAGGLE_API_TOKEN or in "

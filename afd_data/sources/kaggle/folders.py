@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.kaggle import download
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.options import LoadOptions, at_home
-from afd_data.tables.ledger import Ledger
 
 
 def find_folder(dataset: Dataset, options: LoadOptions, ledger: Ledger) -> Path | None:

@@ -6,7 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from afd_data.errors import InputError, NeedsOption
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.wording import counted
+from afd_data.files.tables.files import open_file
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import is_unnamed, look_up
+from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.table import Table
 from afd_data.sources.choosing.conditions import Condition, by_table
 from afd_data.sources.columns.identifiers import id_as_attribute
 from afd_data.sources.columns.roles import Roles
@@ -17,12 +23,6 @@ from afd_data.sources.products import Products
 from afd_data.sources.sales.joining import join_sales
 from afd_data.sources.sales.listener import Listener
 from afd_data.sources.sales.summing import Sales, sum_sales
-from afd_data.tables.files import open_file
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import is_unnamed, look_up
-from afd_data.tables.opening import read_table
-from afd_data.tables.table import Table
-from afd_data.wording import counted
 
 OPTIONS = PRODUCT_OPTIONS | SALES_OPTIONS | {
     "data_dir", "edition", "decimal", "date_order", "separator", "encoding"

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 
 from afd_data._version import __version__
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.store.parquet import read_parquet, write_parquet
+from afd_data.files.tables import limits
+from afd_data.files.tables.files import File, stamp_of
 from afd_data.sources.options import cache_folder
-from afd_data.store.parquet import read_parquet, write_parquet
-from afd_data.tables import limits
-from afd_data.tables.files import File, stamp_of
 
 FORMAT_VERSION = 4
 SMALLEST = limits.MB // 2

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from afd_data.errors import NeedsOption, SeveralReadings
-from afd_data.sources.columns.vocabulary import stem
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.dates import (
+from afd_data.core.errors import NeedsOption, SeveralReadings
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.dates import (
     FIRST_DATE,
     NO_DATE,
     Readings,
@@ -22,8 +22,8 @@ from afd_data.tables.values.dates import (
     read_date,
     without_times,
 )
-from afd_data.tables.values.text import cell_text, tidy
-from afd_data.wording import counted, quoted
+from afd_data.files.tables.values.text import cell_text, tidy
+from afd_data.sources.columns.vocabulary import stem
 
 _STEP_NAMES = {
     "day": "day|date|tag|jour|dia",

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.text import as_text, is_numeric
 from afd_data.sources.levels import merge_spellings
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.text import as_text, is_numeric
-from afd_data.wording import counted, quoted
 
 
 def varies_within_products(column: str, file: str) -> InputError:

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from afd_data.errors import InputError
-from afd_data.frames import from_arrow
+from afd_data.core.errors import InputError
+from afd_data.core.frames import from_arrow
+from afd_data.core.wording import quoted
+from afd_data.files.tables.values.text import as_text, cell_text, is_mixed, is_numeric, is_text
 from afd_data.sources import limits
 from afd_data.sources.sales.descriptions import varies_within_products
 from afd_data.sources.sales.lines import Lines
-from afd_data.tables.values.text import as_text, cell_text, is_mixed, is_numeric, is_text
-from afd_data.wording import quoted
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

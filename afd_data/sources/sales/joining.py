@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.ids import match_ids, read_ids
 from afd_data.sources.products import Products, read_product_rows, unit_price
 from afd_data.sources.sales.summing import Sales
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.table import Table
-from afd_data.tables.values.ids import match_ids, read_ids
-from afd_data.wording import counted, listed, quoted
 
 
 def join_sales(table: Table, id_column: str, sales: Sales, ledger: Ledger) -> Products:

@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.number_column import Style
+from afd_data.files.tables.values.text import blanks, row_text
 from afd_data.sources.amounts import AmountReader, Styles
 from afd_data.sources.choosing.rules import Rule, passing, report_choice
 from afd_data.sources.columns.roles import Roles
@@ -16,10 +20,6 @@ from afd_data.sources.options import LoadOptions
 from afd_data.sources.sales.ahead import gathered, read_ahead
 from afd_data.sources.sales.calendar import Calendar
 from afd_data.sources.sales.reversals import signatures
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.number_column import Style
-from afd_data.tables.values.text import blanks, row_text
 
 _NOUN = "sales line"
 

@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
 from afd_data.sources.columns.roles import Roles
 from afd_data.sources.sales.grouping import Groups
 from afd_data.sources.sales.lines import Lines
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
 
 COPY = "\0copy:"
 """Before a column's name, it asks for the cells as written, even if they are also an amount."""

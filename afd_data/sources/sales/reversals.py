@@ -9,11 +9,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from afd_data.core.wording import counted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.dates import Readings, read_date, without_times
+from afd_data.files.tables.values.text import as_text, cell_text
 from afd_data.sources.columns.roles import Roles
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.values.dates import Readings, read_date, without_times
-from afd_data.tables.values.text import as_text, cell_text
-from afd_data.wording import counted
 
 
 def signatures(

@@ -7,7 +7,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 import pyarrow as pa
 
-from afd_data.errors import InputError
+from afd_data.core.errors import InputError
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.ids import read_ids
+from afd_data.files.tables.values.text import blanks
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.tables import line_rules
 from afd_data.sources.columns.roles import Roles
@@ -20,10 +24,6 @@ from afd_data.sources.sales.lines import LineChecker
 from afd_data.sources.sales.listener import COPY, Listener, WithCopies, overheard, with_written_ids
 from afd_data.sources.sales.reversals import cancelled_lines, report_returns
 from afd_data.sources.totals import is_total_label
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.ids import read_ids
-from afd_data.tables.values.text import blanks
 
 # It keeps a user's column named `sales` apart from ours.
 _DESCRIBES = "column:"

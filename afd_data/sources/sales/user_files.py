@@ -6,8 +6,14 @@ from typing import Literal
 
 import pandas as pd
 
-from afd_data.errors import InputError
-from afd_data.frames import TEXT
+from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.opening import open_table
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources import checks, limits
 from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns
 from afd_data.sources.choosing.tables import products_where
@@ -23,12 +29,6 @@ from afd_data.sources.sales.summing import Sales, sum_sales
 from afd_data.sources.shops.preparing import Options, prepare
 from afd_data.sources.shops.recognising import NO_LAYOUT
 from afd_data.sources.totals import is_total_label
-from afd_data.tables.ledger import Ledger, are_strays
-from afd_data.tables.names import look_up
-from afd_data.tables.opening import open_table
-from afd_data.tables.table import Table
-from afd_data.tables.values.text import as_text
-from afd_data.wording import counted, listed, quoted
 
 
 def holds_sales(table: Table, roles: Roles) -> bool:

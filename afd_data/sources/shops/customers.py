@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from afd_data.frames import fullmatch
+from afd_data.core.frames import fullmatch
+from afd_data.files.tables.names import name_key
+from afd_data.files.tables.values.text import EMAIL, folded
 from afd_data.sources.columns import vocabulary
 from afd_data.sources.columns.evidence import share
-from afd_data.tables.names import name_key
-from afd_data.tables.values.text import EMAIL, folded
 
 _PERSON = (
     "(?:customer|cust|client|cliente|buyer|purchaser|shopper|recipient|guest|member|user|"

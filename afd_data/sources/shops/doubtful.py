@@ -2,11 +2,11 @@
 
 from collections import Counter
 
+from afd_data.core.wording import counted, shell_line
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.shops.layouts import Doubtful
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.text import as_text
-from afd_data.wording import counted, shell_line
 
 
 def warn_of_doubtful(table: Table, column: str, doubtful: Doubtful, ledger: Ledger) -> None:

@@ -2,6 +2,10 @@
 
 from typing import TypeVar
 
+from afd_data.core.wording import flag, listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.table import Table
 from afd_data.sources.choosing.conditions import parse_conditions
 from afd_data.sources.columns.roles import NO_COLUMN
 from afd_data.sources.options import LoadOptions
@@ -12,10 +16,6 @@ from afd_data.sources.shops.product_rows import variant_table
 from afd_data.sources.shops.recognising import find_layout, first_present, matching
 from afd_data.sources.shops.variants import Family, find_family
 from afd_data.sources.shops.view import JoinedId, View
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.table import Table
-from afd_data.wording import flag, listed, quoted
 
 _JOINED_NAME = "product id"
 _COLUMN_OPTIONS = (

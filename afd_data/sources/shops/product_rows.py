@@ -2,15 +2,15 @@
 
 import pandas as pd
 
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.table import MemoryTable, Table
+from afd_data.files.tables.values.text import as_text, blanks
 from afd_data.sources.products import read_product_rows
 from afd_data.sources.shops import variants
 from afd_data.sources.shops.layouts import Layout
 from afd_data.sources.shops.recognising import first_present, matching
 from afd_data.sources.shops.view import JoinedId
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.table import MemoryTable, Table
-from afd_data.tables.values.text import as_text, blanks
 
 
 def variant_table(table: Table, layout: Layout, joined: JoinedId | None, ledger: Ledger) -> Table:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from afd_data.errors import InputError, did_you_mean
+from afd_data.core.errors import InputError, did_you_mean
+from afd_data.core.wording import listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up
+from afd_data.files.tables.table import Table
 from afd_data.sources.shops.layouts import LAYOUTS, Layout, Names
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.names import look_up
-from afd_data.tables.table import Table
-from afd_data.wording import listed, quoted
 
 NO_LAYOUT = "none"
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from afd_data.frames import TEXT
+from afd_data.core.frames import TEXT
+from afd_data.files.tables.names import name_key
+from afd_data.files.tables.values.text import as_text, blanks
 from afd_data.sources.columns.evidence import holds_numbers
-from afd_data.tables.names import name_key
-from afd_data.tables.values.text import as_text, blanks
 
 _MOST_ROWS = 5000
 _FEWEST_FAMILIES = 3

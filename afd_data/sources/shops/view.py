@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.text import as_text
 from afd_data.sources.shops.variants import Family, carried_down
-from afd_data.tables.ledger import Ledger
-from afd_data.tables.table import Table
-from afd_data.tables.values.text import as_text
 
 
 class JoinedId(NamedTuple):

@@ -1,0 +1,62 @@
+"""What each product sold, and at what price, in each store and period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from afd_data.core.catalog import Source
+from afd_data.core.wording import counted
+
+ONE_STORE = "all"
+"""The store of a history that names none."""
+PERIODS_A_YEAR = {"day": 365, "week": 52, "month": 12}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """One row a product, store and period. A product in a store is a series.
+
+    A series runs from its first sale to its last. A period in between with no sale has zero units
+    and the last price. It has no row if the whole store sold nothing then, or if the product seems
+    to have been out of stock.
+    """
+
+    table: pd.DataFrame
+    """`product, store, period, units, sales, price`, then `regular_price` and `cost` where given,
+    sorted by product, store and period. `product` and `store` are categorical text, and the
+    categories of `product` are the index of `attributes`. `period` is a position in `periods`."""
+    promotions: pd.DataFrame
+    """The rows of `table`, with a column of numbers for each kind of promotion. It may have
+    none."""
+    attributes: pd.DataFrame
+    """One row a product, as in a `Catalog`. It may have no columns."""
+    periods: pd.Index
+    """Every period from the first to the last, evenly spaced: its first day, or its number."""
+    period: str
+    """`day`, `week` or `month`."""
+    source: Source
+    extras: pd.DataFrame | None = None
+    """One row a product: columns that are no attributes, such as its name, as text."""
+    within: str | None = None
+    """The attribute within whose levels products compete, where the data set names one."""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    """Reason → count, for everything in the input that is not here."""
+    notes: tuple[str, ...] = ()
+    """What was picked or assumed while reading."""
+    warnings: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The options that it was loaded with, fit for JSON."""
+    measures: Mapping[str, str] = field(default_factory=dict)
+    """Quantity → the unit that its numbers are in, such as `oz`, where the data names one."""
+    gaps: Mapping[str, int] = field(default_factory=dict)
+    """How many rows are missing inside series, for `store_closed` and for `stock_out`."""
+    left_out: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Reason → the `lines`, `units` and `sales` that could be read, but are in no row."""
+
+    def __repr__(self) -> str:
+        n_stores = len(self.table["store"].cat.categories)
+        parts = [(len(self.attributes), "product"), (n_stores, "store")]
+        parts.append((len(self.periods), self.period))
+        return f"History({self.source}: {', '.join(counted(*part) for part in parts)})"

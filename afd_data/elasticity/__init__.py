@@ -1,5 +1,0 @@
-"""How shoppers respond to price, measured from a history."""
-
-from afd_data.elasticity.demand_fit import DemandFit, estimate_demand
-
-__all__ = ["DemandFit", "estimate_demand"]

@@ -1,0 +1,111 @@
+"""The account of a reading: what was dropped, what was picked, and what looks wrong."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from afd_data.core.wording import quoted
+from afd_data.files.tables import limits
+from afd_data.files.tables.values.text import EMAIL, as_text
+
+
+def are_strays(count: float, total: float) -> bool:
+    """Tell strays, which are dropped, from a pattern, which needs the user's word."""
+    return count <= 0.05 * total or (count == 1 and total >= 10)
+
+
+class RejectedRow(NamedTuple):
+    """Where a dropped row stands, and the value that was at fault."""
+
+    file: str
+    line: int
+    value: str
+
+
+@dataclass
+class Ledger:
+    """It holds only what JSON can, so that it can be cached with the results that it explains."""
+
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Reason → count."""
+    rejected: dict[str, list[RejectedRow]] = field(default_factory=dict)
+    """Reason → the first rows that were dropped for it."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unwanted: list[str] = field(default_factory=list)
+    """The reasons in `dropped` that are the user's choice, and no fault of the data."""
+
+    def note(self, text: str) -> None:
+        """Say what was picked or assumed."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Say what looks wrong."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def count(self, reason: str, n: int) -> None:
+        """Count what was left out on purpose."""
+        if n:
+            self.dropped[reason] = self.dropped.get(reason, 0) + int(n)
+
+    def leave_out(self, reason: str, n: int) -> None:
+        """Count what the user chose to leave out."""
+        self.count(reason, n)
+        if n and reason not in self.unwanted:
+            self.unwanted.append(reason)
+
+    def faults(self) -> "Ledger":
+        """Return the account of what was dropped without the user's asking."""
+        dropped = {reason: n for reason, n in self.dropped.items() if reason not in self.unwanted}
+        return Ledger(dropped, self.rejected)
+
+    def reject(self, file: str, reason: str, values: pd.Series, n: int | None = None) -> None:
+        """Count and list rows; `values` is indexed by line. They stand for `n` rows if given."""
+        if values.empty:
+            return
+        self.count(reason, len(values) if n is None else n)
+        rows = self.rejected.setdefault(reason, [])
+        room = limits.LISTED_ROWS - len(rows)
+        if room <= 0:
+            return
+        # In a row whose cells have slipped, any column may hold a customer's address.
+        listed = as_text(values.iloc[:room]).str.replace(EMAIL, "(e-mail address)", regex=True)
+        for line, value in zip(listed.index.tolist(), listed.tolist(), strict=True):
+            rows.append(RejectedRow(file, int(line), value[:200]))
+
+    def absorb(self, other: "Ledger") -> None:
+        """Add the account of another reading, which may have come back from JSON."""
+        for reason, n in other.dropped.items():
+            self.count(reason, n)
+        for reason, rows in other.rejected.items():
+            if rows and not isinstance(rows[0], RejectedRow):
+                rows = list(map(RejectedRow._make, rows))
+            self.rejected.setdefault(reason, []).extend(rows)
+        self.unwanted += [reason for reason in other.unwanted if reason not in self.unwanted]
+        for text in other.notes:
+            self.note(text)
+        for text in other.warnings:
+            self.warn(text)
+
+    def table(self) -> pd.DataFrame | None:
+        """Return the listed rows, in the order of their files."""
+        records = []
+        for reason, rows in self.rejected.items():
+            records += [(row.file, row.line, reason, row.value) for row in rows]
+        if not records:
+            return None
+        return pd.DataFrame(sorted(records), columns=["file", "line", "reason", "value"])
+
+    def summary(self) -> str:
+        """Say what was dropped, with an example of each reason."""
+        parts = []
+        for reason in sorted(self.dropped, key=self.dropped.__getitem__, reverse=True):
+            part = f"{reason}: {self.dropped[reason]:,}"
+            rows = self.rejected.get(reason)
+            if rows and rows[0].value:
+                part += f", such as {quoted(rows[0].value)} on line {rows[0].line}"
+            parts.append(part)
+        return "; ".join(parts)

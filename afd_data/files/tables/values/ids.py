@@ -1,0 +1,81 @@
+"""Ids, which spreadsheets like to turn into numbers."""
+
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from afd_data.core.errors import InputError
+from afd_data.core.frames import fullmatch
+from afd_data.core.wording import quoted
+from afd_data.files.tables.values.text import as_text, map_distinct
+
+_SCIENTIFIC = r"\d(?:[.,]\d+[eE]\+?|[eE]\+)\d\d?"
+_NOT_BARE_DIGITS = r"^0|\D"
+_AS_NUMBER = re.compile(r"(?P<digits>\d+|[1-9]\d{0,2}(?:[,. ']\d{3})+)(?:[.,]0{1,2})?")
+
+
+class Matches(NamedTuple):
+    """Where some ids stand among others."""
+
+    position: np.ndarray
+    """(ids sought,) each one's position, or -1."""
+    n_loose: int
+    """How many matched only by leaving out leading zeros, number format or letter case."""
+
+
+def read_ids(cells: pd.Series, file: str) -> pd.Series:
+    """Return ids as text, undoing `12.0` and `1.2E+01`; "" where there is none."""
+    ids = as_text(cells)
+    scientific = ids[fullmatch(ids, _SCIENTIFIC)]
+    if len(scientific):
+        numbers = [Decimal(text.replace(",", ".")) for text in scientific]
+        cut = scientific[[int(number.as_tuple().exponent) > 1 for number in numbers]].tolist()
+        if len(cut) > len(scientific) / 2 and len(cut) > 0.05 * len(ids):
+            raise InputError(
+                f"The ids in {quoted(cells.name)} of {file} have lost digits: a spreadsheet "
+                f"saved them like {quoted(cut[0])}, so different ids may have become one.",
+                "Export the file again with that column formatted as text.",
+            )
+        ids = map_distinct(ids, _written_out)
+    if ids.str.endswith(".0").any() and fullmatch(ids, r"\d+\.0|\d+|\D*").all():
+        ids = ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    return ids
+
+
+def match_ids(wanted: pd.Series, known: pd.Series) -> Matches:
+    """Find ids among the unique `known`. One without an exact match may have one loose match."""
+    position = _positions(wanted, known)
+    missing = position < 0
+    if not missing.any():
+        return Matches(position, 0)
+    known_keys = map_distinct(known, _loose_key, _NOT_BARE_DIGITS).reset_index(drop=True)
+    known_keys = known_keys.drop_duplicates(keep=False)
+    wanted_keys = map_distinct(wanted[missing], _loose_key, _NOT_BARE_DIGITS)
+    found = _positions(wanted_keys, known_keys)
+    # An id that is still missing has -1, which takes the last of these.
+    position[missing] = np.append(known_keys.index.to_numpy(), -1)[found]
+    return Matches(position, int((found >= 0).sum()))
+
+
+def _written_out(text: str) -> str:
+    if not re.fullmatch(_SCIENTIFIC, text):
+        return text
+    value = Decimal(text.replace(",", "."))
+    return str(int(value)) if value == int(value) else text
+
+
+def _loose_key(text: str) -> str:
+    number = _AS_NUMBER.fullmatch(text)
+    if not number:
+        return text.casefold()
+    digits = re.sub(r"\D", "", number["digits"])
+    return digits.lstrip("0") or "0"
+
+
+def _positions(wanted: pd.Series, known: pd.Series) -> np.ndarray:
+    return pc.index_in(pa.array(wanted), pa.array(known)).fill_null(-1).to_numpy().copy()

@@ -1,0 +1,1 @@
+"""The paper's world: its market, simulations of policies on it, and its claims."""

@@ -1,0 +1,145 @@
+"""Run an experiment from its config."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from afd_data.core.catalog import Catalog
+from afd_data.core.errors import InputError
+from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.model_file import FILE_NAME, load_demand_model
+from afd_data.files.store import history_file
+from afd_data.learning.experiments.config import NAMED_SOURCES, Experiment
+from afd_data.learning.experiments.sweeps import Basis, SweepResult, build_market, sweep
+from afd_data.learning.market.file import load_market
+from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.plan import listed_policies, policy_classes, regime_names
+from afd_data.learning.simulation.result import SimulationResult
+from afd_data.learning.simulation.run import simulate
+from afd_data.learning.simulation.workers import Workers
+from afd_data.policies.contract import with_first_rule
+from afd_data.policies.registry import find_policy
+from afd_data.sources.costs import read_costs
+from afd_data.sources.options import at_home, command, flag
+
+
+def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
+    """Refuse what is wrong before any data is read. Users' modules are looked for in `folders`."""
+    regime_names(experiment.regime)
+    # Finding a user's policy imports its module, so that later steps need no folders.
+    for policy in listed_policies(experiment.policies):
+        find_policy(policy, folders)
+    policy_classes(experiment.policies, experiment.parameters)
+
+
+def find_basis(
+    experiment: Experiment,
+    load: Callable[[str, dict[str, Any]], Catalog],
+    note: Callable[[str], None] | None = None,
+) -> Basis:
+    """Return what the experiment's markets are built from, reading a catalogue with `load`."""
+    source = experiment.from_
+    if not source:
+        raise InputError(
+            "There is no market to run on.",
+            "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
+        )
+    if source != "synthetic" and not (_is_saved_market(source) or _is_demand_fit(source)):
+        if note and _holds_history(source):
+            note(
+                f"{source} is read as a catalogue, so demand is assumed and its costs are unused. "
+                "To measure demand, run this and pass its folder to --from:\n"
+                f"  {command(source, {}, 'demand')}"
+            )
+        return load(source, experiment.source)
+    if experiment.source:
+        first_option = next(iter(experiment.source))
+        raise InputError(
+            f"{flag(first_option)} does not apply to {source}, which is a market.", "Leave it out."
+        )
+    if source == "synthetic":
+        return "synthetic"
+    if _is_demand_fit(source):
+        return load_demand_model(at_home(source))
+    return load_market(at_home(source))
+
+
+def _is_demand_fit(source: str) -> bool:
+    """Tell whether `source` is a demand model's file, or a folder that holds one."""
+    if source in NAMED_SOURCES:
+        return False
+    path = at_home(source)
+    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
+
+
+def _holds_history(source: str) -> bool:
+    """Tell whether `source` is a folder with a sales history, such as that of advice."""
+    return source not in NAMED_SOURCES and (at_home(source) / history_file.FILE_NAME).is_file()
+
+
+def _is_saved_market(source: str) -> bool:
+    """Tell whether `source` is a market's file, or the folder of a simulation."""
+    if source in NAMED_SOURCES:
+        return False
+    path = at_home(source)
+    return path.suffix == ".npz" or (path / "market.npz").is_file()
+
+
+def _parameters_of_format_1(experiment: Experiment) -> dict[str, dict[str, Any]]:
+    """Return the parameters with which each policy follows the rule that it had then."""
+    parameters = dict(experiment.parameters)
+    for name, policy in policy_classes(experiment.policies, parameters).items():
+        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
+    return parameters
+
+
+def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:
+    """Read the costs of the basis's products."""
+    if isinstance(basis, Catalog):
+        products = basis.price.index
+    elif isinstance(basis, DemandModel):
+        products = basis.attributes.index
+    elif isinstance(basis, Market) and basis.cell_of is not None:
+        products = basis.cell_of.index
+    else:
+        raise InputError(
+            "This market has no product ids to match costs to.",
+            "Assume a margin, as in --margin 0.3.",
+        )
+    costs = read_costs(file, products)
+    if note:
+        for line in (*costs.notes, *costs.warnings):
+            note(line)
+    return costs.cost
+
+
+def run_experiment(
+    experiment: Experiment,
+    basis: Basis,
+    workers: Workers,
+    note: Callable[[str], None] | None = None,
+) -> SimulationResult | SweepResult:
+    """Run one simulation, or a sweep if the experiment has one. `note` hears about any costs."""
+    # The other settings have the same names in a config, in `simulate` and in `sweep`.
+    handled_here = {"format_version", "from_", "source", "market", "sweep", "costs"}
+    settings = experiment.model_dump(exclude=handled_here)
+    if isinstance(basis, Market):
+        # A saved market goes on seeking what it sought, with other costs too.
+        changes = {"objective": basis.settings.objective} | experiment.market
+        experiment = experiment.model_copy(update={"market": changes})
+    costs = _costs(experiment.costs, basis, note) if experiment.costs else None
+    if experiment.format_version == 1:
+        settings["parameters"] = _parameters_of_format_1(experiment)
+    if experiment.sweep:
+        return sweep(
+            basis,
+            experiment.sweep,
+            market=experiment.market,
+            costs=costs,
+            workers=workers,
+            **settings,
+        )
+    market = build_market(basis, experiment.market, costs)
+    return simulate(market, workers=workers, **settings)

@@ -1,0 +1,170 @@
+"""Demand within one epoch, and the prices that earn the most from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from afd_data.core.lanes import interleaved, overwrite, separated
+from afd_data.core.numerics import Optimum, approach, maximise
+from afd_data.learning.market.cells import Cells
+from afd_data.learning.market.kernel import COST, N_TOTALS, REVENUE, PackedDemands, demand_kernel
+
+CERTIFIED = 1e-6
+"""Every optimum is within this share of the best revenue, by its certificate."""
+
+
+class Quadratic(NamedTuple):
+    """The objective as R(θ) = constant + bᵀθ − ½ θᵀHθ."""
+
+    b: np.ndarray
+    """(levels,)"""
+    times_H: Callable[[np.ndarray], np.ndarray]
+    """Multiplies a vector (levels,) by H, which is never formed."""
+    constant: float
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Mean demand q = baseline − M p at p = Uθ, where
+
+        M = Diag(slope) − Diag(w) U (κV) Uᵀ Diag(w) + A Bᵀ.
+
+    `baseline` and `slope` are (cells,), `kappa_V` is (levels, levels) or its diagonal, and `A` and
+    `B` are (cells, rank), with rank 0 in an AFDLD market. M itself is never formed.
+    """
+
+    cells: Cells
+    baseline: np.ndarray
+    slope: np.ndarray
+    kappa_V: np.ndarray
+    A: np.ndarray
+    B: np.ndarray
+
+    @classmethod
+    def afdld(
+        cls, cells: Cells, z: np.ndarray, V: np.ndarray, alpha_own: np.ndarray, kappa: float
+    ) -> "Demand":
+        """The paper's Eq. 2, with s_ij = u_iᵀ V u_j and α_ij = κ w_i w_j:
+
+        q_i = u_iᵀz − α_ii s_ii p_i + Σ_j α_ij s_ij (p_j − p_i)
+        """
+        own_slope = alpha_own * cells.self_similarity(V)
+        # Σ_j α_ij s_ij: the units lost to substitutes when p_i alone rises.
+        Ut_w = cells.Ut @ cells.w
+        V_Ut_w = V * Ut_w if V.ndim == 1 else V @ Ut_w
+        substitution_slope = kappa * cells.w * (cells.U @ V_Ut_w)
+        no_factors = np.empty((len(cells.w), 0))
+        return cls(
+            cells=cells,
+            baseline=cells.popularity * cells.count * (cells.U @ z),
+            slope=own_slope + substitution_slope,
+            kappa_V=kappa * V,
+            A=no_factors,
+            B=no_factors,
+        )
+
+    def units(self, theta: np.ndarray) -> np.ndarray:
+        """Return the mean demand of each cell."""
+        return self._posted(theta).units()[0]
+
+    def revenue(self, theta: np.ndarray) -> float:
+        """Return the mean revenue R(θ) = pᵀq."""
+        return float(self._posted(theta).totals[REVENUE, 0])
+
+    def cost(self, theta: np.ndarray) -> float:
+        """Return cᵀq, which the objective takes off revenue."""
+        return float(self._posted(theta).totals[COST, 0])
+
+    def anchored(self, theta: np.ndarray, units: np.ndarray) -> "Demand":
+        """Return this demand, shifted so that it sells `units` at `theta`."""
+        return replace(self, baseline=self.baseline + units - self.units(theta))
+
+    def quadratic(self) -> Quadratic:
+        """Return the terms of (p − c)ᵀq: b = Uᵀ(baseline + Mᵀc), and H = Uᵀ(M + Mᵀ)U."""
+        # M + Mᵀ has the form of M. The kernel could multiply by it, but would idle most lanes.
+        symmetrised = Demand(
+            cells=self.cells,
+            baseline=np.zeros_like(self.baseline),
+            slope=2 * self.slope,
+            kappa_V=2 * self.kappa_V,
+            A=np.hstack([self.A, self.B]),
+            B=np.hstack([self.B, self.A]),
+        )
+
+        def times_H(theta: np.ndarray) -> np.ndarray:
+            return self.cells.Ut @ symmetrised._times_Mt(self.cells.U @ theta)
+
+        costs = self.cells.packed.costs
+        b = self.cells.Ut @ (self.baseline + self._times_Mt(costs))
+        return Quadratic(b, times_H, constant=-float(costs @ self.baseline))
+
+    def _times_Mt(self, by_cell: np.ndarray) -> np.ndarray:
+        """Return Mᵀ times a vector that need not be Uθ, which the kernel cannot take."""
+        cells = self.cells
+        by_level = cells.Ut @ (cells.w * by_cell)
+        weighted = self.kappa_V * by_level if self.kappa_V.ndim == 1 else self.kappa_V @ by_level
+        substitution = cells.w * (cells.U @ weighted)
+        return self.slope * by_cell - substitution + self.B @ (self.A.T @ by_cell)
+
+    def optimum(self, box: tuple[np.ndarray, np.ndarray], start: np.ndarray) -> Optimum:
+        """Maximise the objective on the box, with a certificate."""
+        b, times_H, constant = self.quadratic()
+        rough_diagonal = 2 * (self.slope @ self.cells.U_squared)
+        near = approach(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
+        return maximise(b, times_H, rough_diagonal, box, near, CERTIFIED, constant)
+
+    @cached_property
+    def _batch(self) -> "DemandBatch":
+        return DemandBatch([self])
+
+    def _posted(self, theta: np.ndarray) -> "DemandBatch":
+        self._batch.post(np.array([theta], dtype=float))
+        return self._batch
+
+
+class DemandBatch:
+    """One `Demand` a seed, evaluated together. Each `post` overwrites `totals`, (4, seeds)."""
+
+    def __init__(self, demands: Sequence[Demand]) -> None:
+        cells = demands[0].cells
+        packed = PackedDemands(
+            baseline=interleaved([demand.baseline for demand in demands]),
+            slope=interleaved([demand.slope for demand in demands]),
+            kappa_V=interleaved([demand.kappa_V for demand in demands]),
+            A=interleaved([demand.A for demand in demands]),
+            B=interleaved([demand.B for demand in demands]),
+        )
+        self._cells = tuple(cells.packed)
+        self._values = cells.packed_values
+        self._demands = tuple(packed)
+        self._n_seeds = len(demands)
+        self._n_cells, n_levels = cells.U.shape
+        self._theta = interleaved([np.full(n_levels, np.nan)] * self._n_seeds)
+        # Storing each cell's units takes time, so that starts only once they are asked for.
+        self._units = interleaved([np.zeros(0)] * self._n_seeds)
+        self.totals = np.empty((N_TOTALS, self._n_seeds))
+
+    def post(self, theta: np.ndarray) -> None:
+        """Sell at `theta`, a C-ordered float array of the shape (seeds, levels)."""
+        # Some policies post the same prices for thousands of rounds.
+        if overwrite(self._theta, theta):
+            self._sell()
+
+    def theta(self) -> np.ndarray:
+        """Return a new array of the posted prices, (seeds, levels)."""
+        return separated(self._theta, self._n_seeds)
+
+    def units(self) -> np.ndarray:
+        """Return a new array of the mean demands at the posted prices, (seeds, cells)."""
+        if not self._units.size:
+            self._units = interleaved([np.zeros(self._n_cells)] * self._n_seeds)
+            self._sell()
+        return separated(self._units, self._n_seeds)
+
+    def _sell(self) -> None:
+        demand_kernel(
+            self._cells, self._values, self._demands, self._theta, self._units, self.totals
+        )

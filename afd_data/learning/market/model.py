@@ -1,0 +1,230 @@
+"""A market before any regime moves it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from afd_data.core.catalog import Source
+from afd_data.core.errors import InputError
+from afd_data.core.numerics import Optimum
+from afd_data.core.settings import parse_settings
+from afd_data.learning.market.arrays import checked_arrays
+from afd_data.learning.market.cells import Cells
+from afd_data.learning.market.conditions import convexity_conditions
+from afd_data.learning.market.demand import Demand
+from afd_data.learning.market.fitted import Fitted
+from afd_data.learning.market.objective import Objective, chosen_objective
+from afd_data.learning.market.observed import Observed
+from afd_data.learning.market.settings import KINDS, RegimeSettings
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Market:
+    """The AFDLD market over cells of products that have equal attributes:
+
+        q = count ∘ Uz − Mp + ε,    p = Uθ,    M = Diag(α_ii s_ii) + L,
+        (Lp)_i = Σ_j κ w_i w_j s_ij (p_i − p_j),    s_ij = u_iᵀ V u_j.
+
+    A number stands for a constant vector. What is given by cell is the total over the cell's
+    products. Building a market checks that its revenue is concave.
+
+    Parameters
+    ----------
+    U : array or sparse array, shape (cells, levels)
+        1 where a cell has a level, or its quantity of a numeric attribute.
+    z : array, shape (levels,)
+        Each level's demand at a price of zero.
+    v : array, shape (levels,) or (levels, levels)
+        V, or its diagonal: how much a shared level makes products alike.
+    alpha_own : array, shape (cells,)
+        α_ii, the sensitivity to a product's own price.
+    kappa : float
+        κ, the strength of substitution.
+    theta_base : array, shape (levels,)
+        The attribute prices to start from.
+    theta_min, theta_max : array, shape (levels,)
+        The box: the limits on attribute prices.
+    count : array, shape (cells,), default 1
+        The products in each cell.
+    w : array, shape (cells,), default 1
+        Each cell's weight in substitution, α_ij = κ w_i w_j.
+    noise_variance : array, shape (cells,), default 0
+        The variance of ε.
+    levels : DataFrame, optional
+        `attribute, level`: the name of each column of U. By default A1, A2 and so on.
+    cell_of : Series, optional
+        Product id → its row of U, in a market seeded from a catalogue.
+    source : Source, optional
+        Where the market came from, which every output repeats.
+    settings : RegimeSettings, optional
+        The assumptions behind the market, and how the regimes move it.
+    observed : Observed, optional
+        What the data said, in a market seeded from a catalogue.
+    costs : array, shape (cells,), optional
+        The cost of one unit. It counts where `settings.objective` is "profit".
+    popularity : array, shape (cells,), optional
+        A factor on count ∘ Uz, by which a measured market sells each product's own units.
+    fitted : Fitted, optional
+        What the demand fit said, in a measured market.
+    """
+
+    U: sparse.csr_array
+    z: np.ndarray
+    v: np.ndarray
+    alpha_own: np.ndarray
+    kappa: float
+    theta_base: np.ndarray
+    theta_min: np.ndarray
+    theta_max: np.ndarray
+    count: np.ndarray = field(default_factory=lambda: np.array(1.0))
+    w: np.ndarray = field(default_factory=lambda: np.array(1.0))
+    noise_variance: np.ndarray = field(default_factory=lambda: np.array(0.0))
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cell_of: pd.Series | None = None
+    source: Source = field(default=Source("custom", "built from arrays"))
+    settings: RegimeSettings = field(default_factory=RegimeSettings)
+    observed: Observed | None = None
+    costs: np.ndarray | None = None
+    popularity: np.ndarray | None = None
+    fitted: Fitted | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in checked_arrays(vars(self)).items():
+            object.__setattr__(self, name, value)
+        if self.levels.empty:
+            names = [f"A{number}" for number in range(1, self.n_levels + 1)]
+            object.__setattr__(self, "levels", pd.DataFrame({"attribute": names, "level": "yes"}))
+        if len(self.levels) != self.n_levels:
+            raise InputError("levels must have one row for each column of U.", "Check its length.")
+        self._check_assumptions()
+
+    def _check_assumptions(self) -> None:
+        for condition in self.conditions.itertuples():
+            if condition.required and not condition.holds:
+                raise InputError(
+                    f"The market breaks an assumption: {condition.condition}, "
+                    f"but the least value is {condition.least:.3g}.",
+                    "Revenue need not be concave then, and regret cannot be exact. Change it.",
+                )
+        if self.settings.drift == "literal" and self.kind != "synthetic":
+            raise InputError(
+                "The literal drift has steps in the units of the paper's synthetic market.",
+                'Use it with the synthetic market, or set drift = "log".',
+            )
+
+    @property
+    def kind(self) -> str:
+        """`seeded` from a catalogue, `measured` by a demand fit, `synthetic`, or `custom`."""
+        return next(kind for kind, model in KINDS.items() if type(self.settings) is model)
+
+    @property
+    def n_products(self) -> int:
+        """The number of products, over all cells."""
+        return round(self.count.sum())
+
+    @property
+    def n_levels(self) -> int:
+        """The number of attribute prices."""
+        return self.U.shape[1]
+
+    @cached_property
+    def conditions(self) -> pd.DataFrame:
+        """The conditions for concave revenue: `condition, least, holds, required`."""
+        return convexity_conditions(self._cells, self.v, self.alpha_own, self.kappa)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        costs = objective_of(self).costs
+        popularity = 1.0 if self.popularity is None else self.popularity
+        return Cells(self.U, self.count, self.w, self.noise_variance, costs, popularity)
+
+    def demand(self, theta: np.ndarray) -> np.ndarray:
+        """Compute the mean demand of one round.
+
+        Parameters
+        ----------
+        theta : array, shape (levels,)
+            The attribute prices.
+
+        Returns
+        -------
+        ndarray, shape (cells,)
+            The units that each cell sells. They are never clipped at zero.
+        """
+        return demand_of(self).units(self._checked(theta))
+
+    def revenue(self, theta: np.ndarray) -> float:
+        """Compute the mean revenue of one round.
+
+        Parameters
+        ----------
+        theta : array, shape (levels,)
+            The attribute prices.
+
+        Returns
+        -------
+        float
+            R(θ) = pᵀq.
+        """
+        return demand_of(self).revenue(self._checked(theta))
+
+    def optimum(self) -> np.ndarray:
+        """Find attribute prices that earn the most in the box, by the market's objective.
+
+        Returns
+        -------
+        ndarray, shape (levels,)
+            A best θ. Only the product prices Uθ need be unique.
+        """
+        return steady_optimum(self).x
+
+    def _checked(self, theta: np.ndarray) -> np.ndarray:
+        if np.shape(theta) != (self.n_levels,):
+            raise InputError(
+                f"theta has the shape {np.shape(theta)}; the market has {self.n_levels} levels.",
+                "Pass one attribute price a level.",
+            )
+        return theta
+
+    def __repr__(self) -> str:
+        return (
+            f"Market({self.source}: {self.n_products:,} products in {len(self.count):,} cells, "
+            f"{self.n_levels:,} levels)"
+        )
+
+
+def objective_of(market: Market) -> Objective:
+    """Return what policies seek in this market."""
+    return chosen_objective(market.settings, market.costs, market.U @ market.theta_base)
+
+
+def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None = None) -> Demand:
+    """Return the market's demand, with another z or V if given."""
+    if z is None:
+        z = market.z
+    if v is None:
+        v = market.v
+    return Demand.afdld(market._cells, z, v, market.alpha_own, market.kappa)
+
+
+def steady_optimum(market: Market) -> Optimum:
+    """Return the best prices in the box and what they earn, before any regime moves the market."""
+    box = (market.theta_min, market.theta_max)
+    return demand_of(market).optimum(box, start=market.theta_base)
+
+
+def with_regime_settings(market: Market, changes: dict[str, Any]) -> Market:
+    """Return the market with other regime settings. The rest are built in, and cannot change."""
+    current = market.settings.model_dump()
+    settings = parse_settings(type(market.settings), current | changes, "the market's settings")
+    for name, value in settings.model_dump().items():
+        if value != current[name] and name not in RegimeSettings.model_fields:
+            raise InputError(
+                f"This saved market was built with {name} = {current[name]}, which is part of it.",
+                f"To change {name}, start from the data that it came from: {market.source.name}.",
+            )
+    return replace(market, settings=settings)

@@ -1,0 +1,107 @@
+"""How a round's sales scatter around their mean. Regret never depends on it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from afd_data.core.compiling import compiled
+from afd_data.core.streams import Stream, generator
+from afd_data.learning.market.demand import DemandBatch
+from afd_data.learning.market.kernel import COST, REVENUE, VARIANCE
+from afd_data.learning.market.model import Market, objective_of
+from afd_data.learning.market.traffic import Traffic
+
+
+class Noise(ABC):
+    """The luck of some seeds. Call one of its two methods once a round, after `batch.post`."""
+
+    def __init__(self, market: Market, seeds: Sequence[int]) -> None:
+        spread = self.traffic_spread(market)
+        self._traffic = Traffic(spread, seeds) if spread else None
+
+    @staticmethod
+    def traffic_spread(market: Market) -> float:
+        """Return the log spread of the traffic that goes with this noise."""
+        return market.settings.traffic
+
+    @abstractmethod
+    def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        """Return the units sold, (seeds, cells)."""
+
+    @abstractmethod
+    def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        """Return what the sales earned by the market's objective, (seeds,)."""
+
+    def _with_traffic(self, by_seed: np.ndarray) -> np.ndarray:
+        if self._traffic is None:
+            return by_seed
+        return (by_seed.T * self._traffic.next_factors()).T
+
+
+class GaussianNoise(Noise):
+    """The paper's noise: traffic × (q + ε), with independent normal ε. Units can be negative."""
+
+    def __init__(self, market: Market, seeds: Sequence[int]) -> None:
+        super().__init__(market, seeds)
+        self._spread = np.sqrt(market.noise_variance)
+        self._errors = Stream(seeds, "demand noise", len(self._spread))
+        self._normals = Stream(seeds, "revenue noise", 1)
+
+    def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        units = batch.units()
+        _add_scaled(units, self._errors[round_index], self._spread)
+        return self._with_traffic(units)
+
+    def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        totals = batch.totals
+        # The sum of (p_i − c_i) ε_i over cells is itself one normal.
+        error = np.sqrt(totals[VARIANCE]) * self._normals[round_index][:, 0]
+        return self._with_traffic(totals[REVENUE] - totals[COST] + error)
+
+
+@compiled
+def _add_scaled(units: np.ndarray, errors: np.ndarray, spread: np.ndarray) -> None:
+    for seed in range(len(units)):
+        for cell in range(len(spread)):
+            units[seed, cell] += errors[seed, cell] * spread[cell]
+
+
+class CountNoise(Noise):
+    """Whole units: negative binomial, with the mean μ = traffic × max(q, 0) and variance μ + b μ².
+
+    A cell's b is `overdispersion` over its number of products. It is higher where the market's
+    `noise_variance` asks for more than Poisson's at the base prices.
+    """
+
+    def __init__(self, market: Market, seeds: Sequence[int]) -> None:
+        super().__init__(market, seeds)
+        base_units = market.demand(market.theta_base)
+        excess_variance = np.maximum(market.noise_variance - base_units, 0)
+        b = np.divide(
+            excess_variance, base_units**2, out=np.zeros_like(base_units), where=base_units > 0
+        )
+        b += market.settings.overdispersion / market.count
+        b = np.maximum(b, 1e-12)
+
+        def moods(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+            return rng.standard_gamma(1 / b, shape) * b
+
+        self._moods = Stream(seeds, "overdispersion", len(b), moods)
+        self._generators = [generator(seed, "counts") for seed in seeds]
+        self._U = market.U
+        self._costs = objective_of(market).costs
+
+    @staticmethod
+    def traffic_spread(market: Market) -> float:
+        return market.settings.traffic or market.settings.shop_traffic
+
+    def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        means = self._with_traffic(np.maximum(batch.units(), 0))
+        rates = means * self._moods[round_index]
+        counts = [rng.poisson(row) for rng, row in zip(self._generators, rates, strict=True)]
+        return np.array(counts, dtype=float)
+
+    def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
+        prices = np.ascontiguousarray((self._U @ batch.theta().T).T)
+        return ((prices - self._costs) * self.units(batch, round_index)).sum(axis=1)
