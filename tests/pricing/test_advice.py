@@ -94,6 +94,7 @@ def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
     assert best > 0
 
 
+@pytest.mark.slow
 def test_advice_raises_true_profit_and_the_cross_check_does_not_flatter():
     true = []
     checked = []
@@ -106,6 +107,7 @@ def test_advice_raises_true_profit_and_the_cross_check_does_not_flatter():
     assert np.mean(checked) < 1.1 * np.mean(true)
 
 
+@pytest.mark.slow
 def test_with_nothing_to_exploit_nothing_is_claimed():
     history = shop(1, n_products=12, spread=0, delta=0).history
     advice = afd.recommend(afd.estimate_demand(history), margin=0.35)
@@ -124,7 +126,9 @@ def test_a_broken_rule_is_listed_and_mended_where_it_can_be(demand):
     assert advice.prices.loc["P00001", "change"] == pytest.approx(0.05, abs=0.005)
 
 
-@pytest.mark.parametrize("by", [["ounces"], ["ounces", "brand"]])
+@pytest.mark.parametrize(
+    "by", [["ounces"], pytest.param(["ounces", "brand"], marks=pytest.mark.slow)]
+)
 def test_by_changes_only_attribute_prices(demand, by):
     advice = afd.recommend(demand, by=by)
     shelf = shelf_of(advice)
@@ -189,6 +193,7 @@ def test_gaps_that_contradict_each_other_are_named(demand):
         afd.recommend(demand, rules={"rule": gaps})
 
 
+@pytest.mark.slow
 def test_orange_juice(real_data):
     demand = afd.estimate_demand(afd.load_history(real_data / "panels" / "orange-juice.csv.gz"))
     advice = afd.recommend(demand)

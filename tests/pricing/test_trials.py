@@ -24,6 +24,7 @@ def advice(truth):
     return afd.recommend(afd.estimate_demand(truth.history), max_change=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0, 1])
 def test_the_response_covers_its_truth(truth, advice, scale):
     predicted = advice._change.series["predicted"]
