@@ -1,4 +1,4 @@
-"""The figure that every plot returns. It touches none of matplotlib's global state."""
+"""The figure that every plot returns, and the house style. No global state is touched."""
 
 import io
 import warnings
@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from afd_data.core.errors import InputError
 from afd_data.core.wording import counted
-from afd_data.report.lettering import add_fallback_fonts, footer_text
+from afd_data.report.lettering import add_fallback_fonts, footer_text, plot_text
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, then some darker tones.
 COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
     "#6A3D9A", "#8C510A", "#B2182B", "#35605A", "#999933", "#332288",
 )  # fmt: skip
+BLUE, RED, GREEN, _, AMBER = COLOURS[:5]
 GREY = "#666666"
 
 Where = Axes | Sequence[Axes] | np.ndarray | None
@@ -83,6 +85,43 @@ def start_plot(
     figure = cast(Chart, grid[0].figure.figure)
     figure.table = table
     return figure, grid
+
+
+def words_only(table: pd.DataFrame, data: object, ax: Where, words: str) -> Chart:
+    """Return a figure that says why there is nothing to draw."""
+    chart, (axes,) = start_plot(table, data, (9, 1), ax)
+    axes.text(0.5, 0.5, words, ha="center")
+    axes.set_axis_off()
+    return chart
+
+
+def set_title(axes: Axes, title: str) -> None:
+    """Title one panel."""
+    axes.set_title(title, loc="left", size=10.5, y=1)
+
+
+def label_rows(axes: Axes, labels: list[str]) -> np.ndarray:
+    """Label one row for each bar, from the top down, and return the rows' positions."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", visible=False)
+    axes.locator_params(axis="x", nbins=6)
+    axes.xaxis.set_major_formatter(FuncFormatter(tick))
+    return np.arange(len(labels))
+
+
+def tick(value: float, _position: object = None) -> str:
+    """Write an axis value in full, with no shared offset or power of ten to overlook."""
+    spec = "z,.0f" if abs(value) >= 1_000 else "z.4g"
+    return format(value, spec).replace("-", "−")
+
+
+def unit_of(currency: str) -> str:
+    """Return the currency as the end of an axis label."""
+    if not currency:
+        return ""
+    return f" ({plot_text(currency)})"
 
 
 def _fit_into(ax: Where, shape: tuple[int, int], ratios: dict[str, Any]) -> np.ndarray:

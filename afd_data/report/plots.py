@@ -1,6 +1,6 @@
 """Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
 
-from afd_data.report.demand.plots import backtest, demand_curves, demand_levels
+from afd_data.report.demand_plots import backtest, demand_curves, demand_levels
 from afd_data.report.simulation.first_year import first_year
 from afd_data.report.simulation.market_plots import calibration, elasticities
 from afd_data.report.simulation.plots import league, price_paths, ranking, regret, revenue

@@ -13,21 +13,25 @@ from afd_data.learning.market.file import save_market
 from afd_data.learning.market.model import Market
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.pricing import Advice, TrialPlan, TrialResult
-from afd_data.report.demand.folder import write_demand
-from afd_data.report.history.folder import write_history_folder
-from afd_data.report.pricing.advice_folder import write_advice
-from afd_data.report.pricing.trial_folders import write_plan, write_result
+from afd_data.report.content import Report
+from afd_data.report.demand import demand_report
+from afd_data.report.folder import write_report
+from afd_data.report.history import history_report
+from afd_data.report.pricing.advice import advice_report
+from afd_data.report.pricing.trials import plan_report, result_report
 from afd_data.report.simulation.folder import write_simulation
 from afd_data.report.validation.folder import write_validation
 
+_REPORTS: dict[type, Callable[[Any], Report]] = {
+    History: history_report,
+    DemandFit: demand_report,
+    Advice: advice_report,
+    TrialPlan: plan_report,
+    TrialResult: result_report,
+}
 _WRITERS: dict[type, Callable[[Any, Path], object]] = {
     Market: save_market,
-    History: write_history_folder,
     PriceFit: write_validation,
-    DemandFit: write_demand,
-    Advice: write_advice,
-    TrialPlan: write_plan,
-    TrialResult: write_result,
     SimulationResult: write_simulation,
     SweepResult: write_simulation,
 }
@@ -44,6 +48,10 @@ def save(result: object, path: str | Path) -> None:
     path : str or Path
         The `.npz` file for a market, or the folder for anything else.
     """
+    for kind, report_of in _REPORTS.items():
+        if isinstance(result, kind):
+            write_report(report_of(result), Path(path))
+            return
     for kind, write in _WRITERS.items():
         if isinstance(result, kind):
             write(result, Path(path))

@@ -1,27 +1,41 @@
 """`afd demand`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.flags import flags_of, with_flags
 from afd_cli.history_flags import HistorySource, read_history, with_history_flags
+from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import stored_summary
-from afd_cli.terminal import note, progress_bar, say, show_section, suggest, warn
+from afd_cli.terminal import note, progress_bar
 
 if TYPE_CHECKING:
     from afd_data.core.history import History
     from afd_data.demand import DemandFit
 
-Within = Annotated[
-    str | None,
-    typer.Option(
-        metavar="COL|none", help="Products compete only within a level of this attribute."
-    ),
-]
+DEMAND_FLAGS = flags_of("demand.demand_fit.estimate_demand", within="COL|none")
 
 
-def fit_demand(source: str, history: "History", within: str | None) -> "DemandFit":
+@with_history_flags
+@with_flags(demand_options=DEMAND_FLAGS)
+def demand(
+    source: HistorySource,
+    *,
+    demand_options: dict[str, Any],
+    out: Out = None,
+    as_json: Json = False,
+    source_options: dict[str, Any],
+) -> None:
+    """Measure how shoppers respond to price, and backtest it."""
+    folder = results_folder(out, "demand")
+    history = read_history(source, source_options)
+    fit = fit_demand(source, history, **demand_options)
+
+    from afd_data.report.demand import demand_report
+
+    publish(demand_report(fit), folder, as_json)
+
+
+def fit_demand(source: str, history: "History", within: str | None = None) -> "DemandFit":
     """Fit and backtest, with a progress bar. A folder SOURCE keeps its own `--within`."""
     from threadpoolctl import threadpool_limits
 
@@ -37,51 +51,4 @@ def fit_demand(source: str, history: "History", within: str | None) -> "DemandFi
         for n_done, result in enumerate(("backtest", "elasticity"), start=1):
             show_progress(n_done, 3)
             getattr(fit, result)
-    for message in fit.warnings:
-        warn(message)
     return fit
-
-
-def _show(fit: "DemandFit") -> None:
-    from afd_data.report.demand import text
-
-    say(str(fit.history.source))
-    say()
-    say(text.answer(fit), "bold")
-    say(text.verdict(fit))
-    show_section(text.elasticity_table(fit))
-    show_section(text.substitution_table(fit))
-    show_section(text.promotion_table(fit))
-    show_section(text.backtest_table(fit))
-    say()
-    say("History is not an experiment, and a backtest is no proof of cause.")
-
-
-@with_history_flags
-def demand(
-    source: HistorySource,
-    *,
-    within: Within = None,
-    out: Out = None,
-    as_json: Json = False,
-    source_options: dict[str, Any],
-) -> None:
-    """Measure how shoppers respond to price, and backtest it."""
-    folder = results_folder(out, "demand")
-    history = read_history(source, source_options)
-    fit = fit_demand(source, history, within)
-
-    from afd_data.files.store.formats import to_json
-    from afd_data.report.demand.folder import write_demand
-
-    summary = write_demand(fit, folder)
-    if as_json:
-        print(to_json(summary))
-    else:
-        _show(fit)
-    point_to_report(folder, as_json)
-    if "cost" in history.table:
-        suggest("To see what to change", ["recommend", folder], as_json)
-    else:
-        purpose = "To see what to change, with a margin of your own in place of 30%"
-        suggest(purpose, ["recommend", folder, "--margin", 0.3], as_json)

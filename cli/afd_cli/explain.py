@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from afd_cli.fitting import Effects, Log, SourceArgument, Weights, few_threads, fit_prices
-from afd_cli.flags import Json
+from afd_cli.results import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import console, note, say, show_table
 from afd_data.core.errors import InputError

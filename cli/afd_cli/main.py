@@ -21,7 +21,7 @@ from afd_cli.recommend import recommend
 from afd_cli.reproduce import reproduce
 from afd_cli.signs import spell_missing_signs
 from afd_cli.simulate import simulate
-from afd_cli.terminal import complain
+from afd_cli.terminal import complain, warned
 from afd_cli.trial import trial
 from afd_cli.validate import validate
 from afd_data import __version__
@@ -72,6 +72,7 @@ def run(args: list[str] | None = None) -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     spell_missing_signs()
+    warned.clear()
     try:
         app(args, prog_name="afd")
     except Exception as error:

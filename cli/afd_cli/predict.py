@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from afd_cli.fitting import Effects, Log, SourceArgument, Weights, few_threads, fit_prices
-from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.results import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, say, show_table, warn
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from afd_cli.fitting import SourceArgument
-from afd_cli.flags import Json
+from afd_cli.results import Json
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import say, show_table
 from afd_data.core.wording import counted, label

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.results import Json, Out, point_to_report, results_folder
 from afd_cli.terminal import note, progress_bar, say, show_table
 
 _FORMS = (

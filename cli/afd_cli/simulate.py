@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.results import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, progress_bar
 from afd_data.core.errors import InputError

@@ -9,10 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from afd_data.core.wording import printable, shell_line
+from afd_data.core.wording import printable
 
 if TYPE_CHECKING:
     from afd_data.report.text_table import Table as TextTable
+
+warned: set[str] = set()
+"""The warnings that this command has printed."""
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -31,8 +34,10 @@ def note(text: str, style: str = "") -> None:
 
 
 def warn(text: str) -> None:
-    """Print a warning."""
-    note(f"Warning: {text}", "yellow")
+    """Print a warning, once. Some are given as they arise, and the report then holds them all."""
+    if text not in warned:
+        warned.add(text)
+        note(f"Warning: {text}", "yellow")
 
 
 def complain(cause: str, remedy: str) -> None:
@@ -93,10 +98,3 @@ def show_dropped(dropped: Mapping[str, int]) -> None:
     reasons = [f"{reason} ({count:,})" for reason, count in dropped.items()]
     if reasons:
         say(f"- Dropped: {'; '.join(reasons)}.")
-
-
-def suggest(purpose: str, words: Sequence[object], as_json: bool) -> None:
-    """Print the likely next command, alone on its line."""
-    show = note if as_json else say
-    show(f"{purpose}, run:")
-    show(f"  {shell_line(['afd', *map(str, words)])}")

@@ -13,7 +13,7 @@ from afd_cli.fitting import (
     fit_prices,
     parse_references,
 )
-from afd_cli.flags import Json, Out, point_to_report, results_folder
+from afd_cli.results import Json, Out, point_to_report, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, progress_bar, say, show_dropped, show_section, warn
 

@@ -11,8 +11,8 @@ import pytest
 from matplotlib.text import Text
 
 import afd_data as afd
+from afd_data.report import history as history_plots
 from afd_data.report.chart import Chart
-from afd_data.report.history import plots as history_plots
 from tests.conftest import layout_faults
 from tests.demand.planted import shop
 

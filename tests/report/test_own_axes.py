@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import afd_data as afd
-from afd_data.report.history import plots as history_plots
+from afd_data.report import history as history_plots
 from afd_data.report.validation import plots as validation_plots
 from tests.additive import planted
 from tests.demand.planted import shop

@@ -14,7 +14,7 @@ from afd_data.learning.paper.regime_runs import tune_in_box
 from afd_data.learning.simulation.workers import Workers
 from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_summary
-from afd_data.report.page import write_page
+from afd_data.report.old_page import write_page
 
 _SOURCE = Source(
     "Learning to Price",

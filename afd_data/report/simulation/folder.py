@@ -23,7 +23,7 @@ from afd_data.learning.simulation.timeline import FIRST_YEAR
 from afd_data.learning.simulation.user_code import own_file
 from afd_data.report.chart import Chart
 from afd_data.report.export import write_csv, write_dropped_rows, write_summary
-from afd_data.report.page import write_page
+from afd_data.report.old_page import write_page
 from afd_data.report.simulation import market_plots, plots, text
 from afd_data.report.simulation.first_year import first_year
 from afd_data.report.simulation.summary import (

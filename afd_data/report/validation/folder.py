@@ -8,7 +8,7 @@ from afd_data.additive.explanation import PriceGap
 from afd_data.files.store.atomic import whole_folder
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.report.export import write_summary
-from afd_data.report.page import write_figures, write_page
+from afd_data.report.old_page import write_figures, write_page
 from afd_data.report.validation import amounts, plots, text
 from afd_data.report.validation.answers import answer_tables
 from afd_data.report.validation.csv_files import write_tables

@@ -12,7 +12,7 @@ from afd_data.additive.new_prices import NewPrices
 from afd_data.core.wording import DASH, label, percent
 from afd_data.files.store.atomic import whole_folder
 from afd_data.report.export import write_csv, write_summary
-from afd_data.report.page import write_page
+from afd_data.report.old_page import write_page
 from afd_data.report.text_table import Table
 from afd_data.report.validation.amounts import Money, score
 from afd_data.report.validation.summary import header, records

@@ -7,12 +7,29 @@ from matplotlib.ticker import FuncFormatter
 
 from afd_data.demand import DemandFit
 from afd_data.demand.findings import best_seller_points
-from afd_data.report.chart import GREY, Chart, Where, start_plot
-from afd_data.report.demand.text import MODEL_NAMES, decimal
+from afd_data.report.amounts import decimal
+from afd_data.report.chart import (
+    BLUE,
+    GREY,
+    RED,
+    Chart,
+    Where,
+    label_rows,
+    set_title,
+    start_plot,
+    tick,
+    unit_of,
+    words_only,
+)
 from afd_data.report.lettering import plot_text
-from afd_data.report.validation.style import BLUE, RED, label_rows, set_title, tick, unit_of
 from afd_data.sources.descriptions import names_of
 
+MODEL_NAMES = {
+    "promotions": "Promotions only",
+    "pooled": "One slope for all",
+    "per_product": "A fit for each product",
+    "afd": "afd",
+}
 _LEVELS_SHOWN = 10
 _ATTRIBUTES_SHOWN = 6
 _CURVES_SHOWN = 6
@@ -38,7 +55,7 @@ def demand_levels(fit: DemandFit, *, ax: Where = None) -> Chart:
     heights = [int((table["attribute"] == name).sum()) for name in names]
     regular = fit.elasticity.regular
     if table.empty or regular is None:
-        return _only_words(fit, table, ax, "There are no elasticities by attribute.")
+        return words_only(table, fit.history.source, ax, "There are no elasticities by attribute.")
     size = (9, 1 + 0.24 * sum(heights) + 0.55 * len(heights))
     shape = (len(names), 1)
     chart, grid = start_plot(table, fit.history.source, size, ax, shape, height_ratios=heights)
@@ -110,7 +127,7 @@ def backtest(fit: DemandFit, *, ax: Where = None) -> Chart:
     explained = {} if fit.backtest is None else fit.backtest.explained
     table = pd.DataFrame({"model": list(explained), "explained": list(explained.values())})
     if table.empty:
-        return _only_words(fit, table, ax, "There is no backtest.")
+        return words_only(table, fit.history.source, ax, "There is no backtest.")
     chart, (axes,) = start_plot(table, fit.history.source, (9, 2.3), ax)
     rows = label_rows(axes, [MODEL_NAMES[model] for model in table["model"]])
     colours = np.where(table["model"] == "afd", BLUE, GREY)
@@ -118,13 +135,6 @@ def backtest(fit: DemandFit, *, ax: Where = None) -> Chart:
     axes.bar_label(bars, [decimal(score, 3) for score in table["explained"]], padding=3, size=9)
     axes.margins(x=0.1)
     axes.set_xlabel("Share of deviance explained in the held-out periods")
-    return chart
-
-
-def _only_words(fit: DemandFit, table: pd.DataFrame, ax: Where, words: str) -> Chart:
-    chart, (axes,) = start_plot(table, fit.history.source, (9, 1), ax)
-    axes.text(0.5, 0.5, words, ha="center")
-    axes.set_axis_off()
     return chart
 
 

@@ -1,1 +1,0 @@
-"""The folder and the report of `afd history`."""
