@@ -36,9 +36,9 @@ def test_a_catalogue_opens(folder):
 
 def test_a_catalogue_of_format_1_keeps_its_exact_effects():
     catalog = afd.load(ROOT / "tests/stored/v1")
-    assert (catalog.default_effects, catalog.curves, catalog.measures) == ("exact", (), {})
+    assert (catalog.settings["effects"], catalog.curves, catalog.measures) == ("exact", (), {})
     first = catalog.attributes.columns[0]
-    assert afd.load(catalog, attributes=[first]).default_effects == "exact"
+    assert afd.load(catalog, attributes=[first]).settings["effects"] == "exact"
 
 
 def test_a_catalogue_of_format_2_has_its_curves_measures_and_groups():
@@ -47,7 +47,7 @@ def test_a_catalogue_of_format_2_has_its_curves_measures_and_groups():
     assert list(catalog.curves) == expected(folder)["curves"]
     assert catalog.measures == expected(folder)["measures"]
     assert catalog.groups.nunique() == expected(folder)["n_groups"]
-    assert catalog.default_effects == "auto"
+    assert "effects" not in catalog.settings
 
 
 @with_file("history.parquet")

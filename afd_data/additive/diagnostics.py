@@ -1,4 +1,4 @@
-"""What the residuals look like, and where they weigh most."""
+"""Reasons to doubt a fit: what its residuals look like, wild prices, and what it skipped."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from afd_data.additive import solver
 from afd_data.additive.effects import Effects
-from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.additive.folds import N_FOLDS
+from afd_data.additive.inference import LEVERAGE_ONE
+from afd_data.additive.model import Model
 from afd_data.core.groupings import equal_bands
 
 _MOST_BANDS = 10
 _PRODUCTS_PER_BAND = 30
 _ROUNDING = 1e-10
+
+FEW_PRODUCTS = 50
+
+_FAR_OFF = 20
+"""In typical distances of a price from the median."""
+_SHARE_OF_ONE = 0.05
+_SHARE_OF_ALL = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +45,9 @@ class Diagnostics:
     """Residuals in up to ten bands of fitted price: `fitted, n_products, mean, p10, p90`."""
 
 
-def diagnose(
-    effects: Effects, noise: Noise | None, products: pd.DataFrame, heldout_price: np.ndarray
-) -> Diagnostics:
+def diagnose(model: Model, products: pd.DataFrame, heldout_price: np.ndarray) -> Diagnostics:
     """Describe the residuals."""
+    effects = model.effects
     residuals = effects.residuals()
     rmse = float(np.sqrt(np.mean(residuals**2)))
     # The residuals of a perfect fit are only rounding, so every measure of their shape is NaN.
@@ -48,8 +57,8 @@ def diagnose(
 
     relative_errors = np.abs(heldout_price / products["price"] - 1)
     n_leverage_one = None
-    if noise is not None:
-        n_leverage_one = int((noise.leverage > LEVERAGE_ONE).sum())
+    if model.noise is not None:
+        n_leverage_one = int((model.noise.leverage > LEVERAGE_ONE).sum())
     return Diagnostics(
         rmse=rmse,
         median_error_heldout=float(np.median(relative_errors)),
@@ -61,19 +70,6 @@ def diagnose(
         n_leverage_one=n_leverage_one,
         bands=_residual_bands(products["fitted"].to_numpy(), residuals),
     )
-
-
-def largest_gaps(products: pd.DataFrame, units: pd.Series | None, n: int) -> pd.DataFrame:
-    """Rank products by |residual| × units; by |residual| alone where units are unknown."""
-    gap = products["residual"].abs()
-    if units is None:
-        table = products.assign(units=np.nan, at_stake=gap)
-    else:
-        table = products.assign(units=units, at_stake=gap * units)
-    beyond_rounding = gap > 1e-9 * table["price"]
-    table = table[beyond_rounding & (table["at_stake"] > 0)]
-    # Ids settle ties, so that row order plays no part.
-    return table.sort_index().nlargest(n, "at_stake")
 
 
 def _worst_percent_share(standardised: np.ndarray) -> float:
@@ -109,3 +105,80 @@ def _residual_bands(fitted_price: np.ndarray, residuals: np.ndarray) -> pd.DataF
         }
     )
     return bands.reset_index(drop=True)
+
+
+def fit_warnings(model: Model) -> tuple[str, ...]:
+    """Return one message for each caution that applies."""
+    catalog = model.catalog
+    effects = model.least_squares
+    noise = model.noise
+    messages = []
+    wild = dominant_prices(model)
+    if not wild.empty:
+        messages.append(_wild_price_warning(wild))
+    if noise is None:
+        messages.append(
+            f"More than {solver.EXACT_LIMIT:,} levels lie outside the largest attribute, so "
+            "these were skipped: the rank, which levels are identified, and the effects' "
+            "errors, intervals and p-values. The effects follow the minimum-norm convention "
+            "(LSMR), which shares what attributes have in common evenly between them."
+        )
+    elif noise.cell_variance is None and model.posterior is None:
+        messages.append(
+            "The fit matches every price exactly, which leaves nothing to estimate errors "
+            "from. Effects have no intervals or p-values."
+        )
+    if not effects.converged:
+        messages.append("LSMR stopped before it converged, so the effects are approximate.")
+    if model.posterior is not None and not model.posterior.variances.converged:
+        messages.append("REML stopped before it converged, so the pooling is approximate.")
+
+    n_products = len(catalog)
+    if n_products < FEW_PRODUCTS:
+        messages.append(
+            f"With only {n_products} products, the held-out scores and verdict are rough."
+        )
+    elif effects.exact is not None and effects.exact.rank > n_products / 2:
+        messages.append(
+            f"The fit has {effects.exact.rank:,} free effects for {n_products:,} products, so R² "
+            "flatters it. Go by the held-out R², or leave out the attribute with most levels."
+        )
+    n_effective = n_products / np.mean(effects.weight**2)
+    if n_effective < min(FEW_PRODUCTS, n_products / 2):
+        messages.append(
+            f"A few best sellers hold most of the weight, so the {n_products:,} products count "
+            f"as about {n_effective:.0f}. The scores and verdict are rough."
+        )
+    if catalog.groups is not None and catalog.groups.nunique() < min(N_FOLDS, n_products):
+        messages.append("There are too few groups of variants to hold each one out whole.")
+    return tuple(messages)
+
+
+def dominant_prices(model: Model) -> pd.DataFrame:
+    """Return the few wild prices, typos perhaps, that hold much of all the variation in price.
+
+    The columns are `price` and `share`, the largest share first. Most catalogues have no row.
+    """
+    effects = model.least_squares
+    y = effects.y
+    distance = np.abs(y - np.median(y))
+    typical_distance = np.median(distance[distance > 0])
+    share = effects.weight * distance**2 / (effects.weight @ distance**2)
+    is_wild = (distance > _FAR_OFF * typical_distance) & (share >= _SHARE_OF_ONE)
+    # Dear products that their attributes explain are no typos.
+    is_wild &= np.abs(effects.residuals()) > distance / 2
+    if share[is_wild].sum() < _SHARE_OF_ALL:
+        is_wild[:] = False
+    table = pd.DataFrame({"price": model.catalog.price, "share": share})
+    return table[is_wild].sort_values("share", ascending=False)
+
+
+def _wild_price_warning(wild: pd.DataFrame) -> str:
+    """Name the prices that `dominant_prices` found."""
+    prices = ", ".join(f"{product} at {price:,.10g}" for product, price in wild["price"].items())
+    share = f"{wild['share'].sum():.0%} of all the variation in price"
+    if len(wild) == 1:
+        return f"One price, {prices}, holds {share}. If it is a typo, mend it and run again."
+    return (
+        f"{len(wild)} prices ({prices}) hold {share}. If they are typos, mend them and run again."
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.additive import solver
-from afd_data.additive.scaling import LEVELS, Scaled, scale
+from afd_data.additive.solver import LEVELS, ScaledDesign, scale
 from afd_data.core.design import Design
 
 
@@ -22,7 +22,7 @@ class Effects:
     """A fit of `y`, which is the prices or their logarithms."""
 
     design: Design
-    scaled: Scaled
+    scaled: ScaledDesign
     exact: solver.ExactSolver | None
     """None where the design is too large, and LSMR stood in."""
     converged: bool
@@ -75,7 +75,7 @@ def fit_effects(design: Design, y: np.ndarray, weights: np.ndarray | None = None
     sums = design.cell_sums(weighted(y - base, weights))
 
     # A curve's columns are not orthogonal, as levels are, so each stands alone.
-    blocks = [block for name, block in design.blocks.items() if name not in design.quantities]
+    blocks = design.level_blocks()
     blocks += [slice(column, column + 1) for column in np.flatnonzero(design.levels["numeric"])]
     if solver.fits_dense_algebra(blocks):
         exact = solver.ExactSolver(scaled, blocks)
@@ -84,9 +84,7 @@ def fit_effects(design: Design, y: np.ndarray, weights: np.ndarray | None = None
         converged = True
     else:
         exact = None
-        solution = solver.least_norm(scaled.X[:, LEVELS], scaled.count, sums)
-        phi = solution.phi
-        converged = solution.converged
+        phi, converged = solver.minimum_norm(scaled.X[:, LEVELS], scaled.count, sums)
 
     theta = phi / scaled.length[LEVELS]
     return Effects(design, scaled, exact, converged, y, base, theta, weights)

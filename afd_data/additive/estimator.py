@@ -1,24 +1,28 @@
-"""The additive model as a scikit-learn regressor."""
+"""The additive model as a scikit-learn regressor, whose checks look for some messages' words."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from afd_data.additive.effects import fit_effects
-from afd_data.additive.estimator_input import as_prices, as_table
 from afd_data.additive.log_prices import as_price, as_y
-from afd_data.additive.model import Model, check_kind, choose_pooling
-from afd_data.additive.new_products import add_up
+from afd_data.additive.new_prices import add_up
+from afd_data.additive.pooling import choose_pooling
 from afd_data.core.design import encode
 from afd_data.core.errors import InputError, did_you_mean
+from afd_data.core.frames import as_pandas
 from afd_data.sources.new_products import read_attributes
 
 INAPPLICABLE_CHECKS = {"check_fit1d": "A one-dimensional X is a single attribute."}
 """For the `expected_failed_checks` of scikit-learn's `check_estimator`."""
+
+_SHAPES = "Give at least one product and one attribute, and one price for each row of X."
 
 
 class AdditivePriceModel(RegressorMixin, BaseEstimator):
@@ -48,9 +52,6 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         Their names, as text.
     """
 
-    # A model that was pickled without this parameter has exact effects.
-    effects = "exact"
-
     def __init__(
         self, *, log: bool = False, numeric: Sequence[str] = (), effects: str = "exact"
     ) -> None:
@@ -73,16 +74,15 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         AdditivePriceModel
             This model, fitted.
         """
-        table = as_table(X)
-        price = as_prices(y, table, self.log)
+        table = _as_table(X)
+        price = _as_prices(y, table, self.log)
         names = [str(name) for name in table.columns]
         measures = dict.fromkeys(self._quantities(names), "")
         attributes = read_attributes(table, names, measures)
 
-        check_kind(self.effects)
         least_squares = fit_effects(encode(attributes), as_y(price, self.log))
-        pooling = choose_pooling(least_squares, None, self.effects)
-        self._effects = Model(least_squares, pooling.posterior, group=None).effects
+        posterior, _ = choose_pooling(least_squares, None, self.effects)
+        self._effects = least_squares if posterior is None else posterior.effects
         # `set_params` can change `log` after the fit.
         self._fitted_logs = self.log
         self.n_features_in_ = len(names)
@@ -106,7 +106,7 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
             Prices. Without `log`, a sum of effects can be zero or less.
         """
         check_is_fitted(self)
-        table = as_table(X, list(self.feature_names_in_))
+        table = _as_table(X, list(self.feature_names_in_))
         sums = add_up(self._effects, table)
         for doubt in sums.doubts:
             if doubt.unseen:
@@ -133,3 +133,55 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         tags.input_tags.string = True
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _as_table(X: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Return X as a DataFrame. Columns that have no names take the fit's `names`, by position."""
+    if sparse.issparse(X):
+        raise InputError(
+            "X is sparse, which is not supported.",
+            "Pass one column of levels for each attribute, without one-hot encoding.",
+        )
+    X = as_pandas(X)
+    if hasattr(X, "__array__") and not isinstance(X, pd.DataFrame | pd.Series):
+        X = np.asarray(X)
+    table = pd.DataFrame(X)
+    if any(dtype.kind == "c" for dtype in table.dtypes):
+        raise InputError("Complex data not supported.", "Give text or real numbers.")
+
+    has_names = isinstance(X, pd.DataFrame | Mapping) or not isinstance(
+        table.columns, pd.RangeIndex
+    )
+    if names is None or has_names:
+        return table
+    if table.shape[1] != len(names):
+        raise InputError(
+            f"X has {table.shape[1]} features, but AdditivePriceModel is expecting {len(names)} "
+            "features as input.",
+            f"Reshape your data to a row for each product, with: {', '.join(names)}.",
+        )
+    return table.set_axis(names, axis="columns")
+
+
+def _as_prices(y: Any, table: pd.DataFrame, log: bool) -> np.ndarray:
+    """Return one usable price for each row of `table`."""
+    if y is None:
+        raise InputError("fit requires y to be passed, but the target y is None.", _SHAPES)
+    if table.shape[1] == 0:
+        raise InputError(
+            f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required.", _SHAPES
+        )
+    price = np.asarray(y, dtype=float)
+    if price.shape == (len(table), 1):
+        price = column_or_1d(price, warn=True)
+    if table.empty or price.shape != (len(table),):
+        raise InputError(f"X has shape {table.shape} and y has shape {price.shape}.", _SHAPES)
+
+    usable = np.isfinite(price)
+    faults = "missing, infinite"
+    if log:
+        usable &= price > 0
+        faults += " or not positive"
+    if not usable.all():
+        raise InputError(f"Some prices are {faults}.", "Drop those products first.")
+    return price

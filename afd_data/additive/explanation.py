@@ -74,27 +74,18 @@ class PriceGap:
         return f'<div class="tex2jax_ignore mathjax_ignore">{headline}{table}{notes}</div>'
 
 
-@dataclass(frozen=True)
-class _Support:
-    """How far the data bear out each attribute's part of a gap."""
-
-    estimable: dict[str, bool | None]
-    """Attribute → whether its part is free of the convention. None if the design is too large."""
-    fragile: list[str]
-    """The attributes whose part is estimable, but rests on a few products."""
-
-
-def explain(catalog: Catalog, model: Model, log: bool, a: object, b: object) -> PriceGap:
+def explain(model: Model, a: object, b: object) -> PriceGap:
     """Split the price gap between products `a` and `b` by attribute."""
+    catalog = model.catalog
     effects = model.effects
     row_a = row_of(catalog, a)
     row_b = row_of(catalog, b)
     rows = [row_a, row_b]
     contributions = effects.contributions()[rows]
-    fitted_a, fitted_b = as_price(effects.base + contributions.sum(axis=1), log)
+    fitted_a, fitted_b = as_price(effects.base + contributions.sum(axis=1), model.log)
     contributions_a, contributions_b = contributions
     differences = contributions_a - contributions_b
-    support = _support(effects, rows)
+    estimable, fragile = _support(effects, rows)
     pooled = model.posterior is not None
 
     parts = pd.DataFrame(
@@ -103,36 +94,37 @@ def explain(catalog: Catalog, model: Model, log: bool, a: object, b: object) -> 
             "level_a": [level_text(value) for value in catalog.attributes.iloc[row_a]],
             "level_b": [level_text(value) for value in catalog.attributes.iloc[row_b]],
             "difference": differences,
-            "estimable": pd.array(list(support.estimable.values()), "boolean"),
+            "estimable": pd.array(list(estimable.values()), "boolean"),
         }
     )
-    if log:
+    if model.log:
         parts["difference"] = as_money(differences, start=fitted_b)
         parts["percent"] = as_percent(differences)
 
-    product_a = _priced_product(catalog, row_a, fitted_a)
-    product_b = _priced_product(catalog, row_b, fitted_b)
+    ids = catalog.price.index
+    product_a = PricedProduct(ids[row_a], float(model.price[row_a]), float(fitted_a))
+    product_b = PricedProduct(ids[row_b], float(model.price[row_b]), float(fitted_b))
+    notes = _support_notes(estimable, fragile, pooled) + _single_product_notes(
+        catalog, rows, pooled
+    )
     return PriceGap(
         a=product_a,
         b=product_b,
         parts=parts,
         unexplained=(product_a.price - product_a.fitted) - (product_b.price - product_b.fitted),
-        log=log,
+        log=model.log,
         source=catalog.source,
-        notes=(*_support_notes(support, pooled), *_single_product_notes(catalog, rows, pooled)),
+        notes=tuple(notes),
     )
 
 
-def _priced_product(catalog: Catalog, row: int, fitted: float) -> PricedProduct:
-    return PricedProduct(catalog.price.index[row], float(catalog.price.iloc[row]), float(fitted))
-
-
-def _support(effects: Effects, rows: list[int]) -> _Support:
+def _support(effects: Effects, rows: list[int]) -> tuple[dict[str, bool | None], list[str]]:
+    """Return whether each attribute's part is estimable, and which parts are fragile."""
     design = effects.design
+    estimable: dict[str, bool | None] = dict.fromkeys(design.blocks)
     if effects.exact is None:
-        return _Support(estimable=dict.fromkeys(design.blocks), fragile=[])
+        return estimable, []
     X_a, X_b = effects.scaled.X[design.cell_of[rows]].toarray()
-    estimable: dict[str, bool | None] = {}
     fragile = []
     unit_noise = effects.unit_noise()
     for name, block in design.blocks.items():
@@ -142,7 +134,7 @@ def _support(effects: Effects, rows: list[int]) -> _Support:
         has_levels = name not in design.quantities
         if estimable[name] and has_levels and _is_fragile_part(effects.exact, contrast, unit_noise):
             fragile.append(name)
-    return _Support(estimable, fragile)
+    return estimable, fragile
 
 
 def _is_fragile_part(
@@ -159,20 +151,22 @@ def _is_fragile_part(
     return bool(is_fragile(n_products=2 / plain_variance, n_effective=2 / variance))
 
 
-def _support_notes(support: _Support, pooled: bool) -> list[str]:
+def _support_notes(
+    estimable: dict[str, bool | None], fragile: list[str], pooled: bool
+) -> list[str]:
     notes = []
     split = "favours the attribute with fewer levels"
     if pooled:
         split = "comes from pooling, by how much each attribute tends to matter"
-    not_estimable = [name for name, estimable in support.estimable.items() if estimable is False]
+    not_estimable = [name for name in estimable if estimable[name] is False]
     if not_estimable:
         notes.append(
             f"The data fix the total for {' and '.join(not_estimable)}, but not how it splits "
             f"between them. The split shown {split}."
         )
-    if support.fragile:
+    if fragile:
         notes.append(
-            f"The amount for {' and for '.join(support.fragile)} {FRAGILE}, and may be offset by "
+            f"The amount for {' and for '.join(fragile)} {FRAGILE}, and may be offset by "
             "another part. Trust the total more than the split."
         )
     return notes

@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from afd_data.additive.diagnostics import Diagnostics
+from afd_data.additive.diagnostics import Diagnostics, dominant_prices
 from afd_data.additive.fit import PriceFit
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import count_discoveries
 from afd_data.additive.new_prices import NewPrices
-from afd_data.additive.outliers import dominant_prices
 from afd_data.core.curves import Curve
 
 WORTH_SAYING = 0.002
@@ -79,7 +78,7 @@ def fit_settings(fit: PriceFit) -> dict[str, Any]:
         "seed": fit.seed,
         "effects": fit._effects_asked,
         "weights": fit.weights,
-        "reference": dict(fit.reference or {}),
+        "reference": dict(fit.reference),
     }
 
 
@@ -90,12 +89,12 @@ def new_prices(fit: PriceFit, products: pd.DataFrame, coverage: float) -> NewPri
 
 def curve_of(fit: PriceFit, attribute: str) -> Curve:
     """Return the shape that was chosen for a curved quantity."""
-    return (fit._effects.design.curves or {})[attribute]
+    return fit._model.effects.design.curves[attribute]
 
 
 def wild_prices(fit: PriceFit) -> pd.DataFrame:
     """Return the few prices, if any, that hold much of all the variation in price."""
-    return dominant_prices(fit.catalog, fit._effects)
+    return dominant_prices(fit._model)
 
 
 def n_groups(fit: PriceFit) -> int | None:

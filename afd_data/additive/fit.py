@@ -14,23 +14,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.additive import contrasts, explanation, interop
-from afd_data.additive.cautions import fit_warnings
-from afd_data.additive.coefficients import coefficient_table
-from afd_data.additive.curve_table import curve_table
-from afd_data.additive.diagnostics import Diagnostics, diagnose, largest_gaps
+from afd_data.additive import interop
+from afd_data.additive.coefficients import (
+    Contrast,
+    coefficient_table,
+    column_of,
+    contrast,
+    premium_table,
+)
+from afd_data.additive.comparisons import (
+    ScaleComparison,
+    compare_scales,
+    importance_table,
+    try_unused_columns,
+)
+from afd_data.additive.conformal import left_out_predictions
+from afd_data.additive.curve_fitting import curve_table
+from afd_data.additive.diagnostics import Diagnostics, diagnose, fit_warnings
 from afd_data.additive.effects import Effects, r_squared
-from afd_data.additive.folds import group_numbers, make_folds
+from afd_data.additive.explanation import PriceGap, explain
+from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import HeldOut, hold_out
-from afd_data.additive.importance import importance_table
-from afd_data.additive.log_prices import as_price, as_y
+from afd_data.additive.log_prices import as_price
 from afd_data.additive.model import Model
 from afd_data.additive.new_prices import NewPrices, price_new_products
-from afd_data.additive.outliers import outlier_table
-from afd_data.additive.pooling import Posterior
-from afd_data.additive.prediction import left_out_predictions
-from afd_data.additive.scale_comparison import ScaleComparison, compare_scales
-from afd_data.additive.unused_columns import try_unused_columns
+from afd_data.additive.outliers import largest_gaps, outlier_table
 from afd_data.additive.verdict import Verdict, judge
 from afd_data.core.catalog import Catalog
 from afd_data.core.nesting import find_nesting
@@ -54,7 +62,7 @@ class PriceFit:
         Draws the held-out folds and the bootstrap.
     weights : str or None
         `units` or `sales`, if best sellers count for more.
-    reference : mapping of str to str, or None
+    reference : mapping of str to str
         The level of each attribute that `premiums` are measured from.
     notes : tuple of str
         What was chosen for you while fitting. The catalogue has its own.
@@ -63,35 +71,34 @@ class PriceFit:
     catalog: Catalog
     log: bool
     seed: int
-    _effects: Effects
-    """By least squares."""
-    _posterior: Posterior | None = None
-    weights: str | None = None
-    reference: Mapping[str, str] | None = None
-    notes: tuple[str, ...] = ()
-    _effects_asked: str = "exact"
+    weights: str | None
+    reference: Mapping[str, str]
+    notes: tuple[str, ...]
+    _model: Model
+    _effects_asked: str
 
     @property
     def effects(self) -> str:
         """Which effects these are: `exact`, by least squares, or `pooled`."""
-        return "exact" if self._posterior is None else "pooled"
+        return "exact" if self._model.posterior is None else "pooled"
 
     @property
     def base_value(self) -> float:
         """The mean price, or mean log price, that the effects are added to."""
-        return self._effects.base
+        return self._least_squares.base
 
     @property
     def rank(self) -> int | None:
         """How many effects the data can separate, counting the base. None for a huge design."""
-        if self._effects.exact is None:
+        if self._least_squares.exact is None:
             return None
-        return self._effects.exact.rank
+        return self._least_squares.exact.rank
 
     @cached_property
     def r2(self) -> float:
         """R² of least squares, on the products that were fitted."""
-        return r_squared(self._effects.y, self._effects.fitted(), self._effects.weights)
+        effects = self._least_squares
+        return r_squared(effects.y, effects.fitted(), effects.weights)
 
     @property
     def r2_heldout(self) -> float:
@@ -106,17 +113,17 @@ class PriceFit:
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """A row for each level, with its effect, error, 95% interval and q-value."""
-        return coefficient_table(self._model, self._price, self.log)
+        return coefficient_table(self._model)
 
     @cached_property
     def premiums(self) -> pd.DataFrame:
         """A row for each level of an attribute in `reference`: its premium, with an interval."""
-        return contrasts.premium_table(self._model, self.reference or {}, self.log)
+        return premium_table(self._model, self.reference)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Points along each curve: its effect, and the average product's price, also per unit."""
-        return curve_table(self._model, self.catalog.attributes, self.catalog.measures, self.log)
+        return curve_table(self._model)
 
     @cached_property
     def products(self) -> pd.DataFrame:
@@ -144,37 +151,32 @@ class PriceFit:
     @cached_property
     def importance(self) -> pd.DataFrame:
         """A row for each attribute: how far it moves prices, and what it adds given the others."""
-        return importance_table(self._model.effects, self._effects, self._heldout)
+        return importance_table(self._model, self._heldout)
 
     @cached_property
     def nesting(self) -> pd.DataFrame:
         """The attributes that nest in another: `child, parent, n_levels, straddling`."""
-        return find_nesting(self._effects.design)
+        return find_nesting(self._least_squares.design)
 
     @cached_property
     def scale_comparison(self) -> ScaleComparison:
         """Whether prices or log prices predict held-out prices better."""
-        other_y = as_y(self._price, log=not self.log)
-        other_scale = hold_out(self._effects.design, other_y, self._heldout.folds)
-        if self.log:
-            return compare_scales(prices=other_scale, logs=self._heldout)
-        return compare_scales(prices=self._heldout, logs=other_scale)
+        return compare_scales(self._model, self._heldout)
 
     @cached_property
     def unused_columns(self) -> pd.DataFrame:
         """The left-out columns that would help most, with the held-out R² that each would give."""
-        return try_unused_columns(self.catalog, self._effects.design, self._heldout)
+        return try_unused_columns(self._model, self._heldout)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The size and shape of the residuals."""
-        heldout_price = self.heldout_prices.to_numpy()
-        return diagnose(self._model.effects, self._model.noise, self.products, heldout_price)
+        return diagnose(self._model, self.products, self.heldout_prices.to_numpy())
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What was skipped, and reasons to doubt the fit. The catalogue has its own."""
-        return fit_warnings(self.catalog, self._model)
+        return fit_warnings(self._model)
 
     def largest_gaps(self, n: int = 20) -> pd.DataFrame:
         """List the products that the attributes explain worst.
@@ -206,9 +208,9 @@ class PriceFit:
             `name, price, fair_price, gap, units, peers, peer_price, at_stake, unusual` by product,
             the most at stake first. `at_stake` is |gap| × units sold, or |gap| without units.
         """
-        return outlier_table(self.catalog, self._model, self._left_out_prices, n)
+        return outlier_table(self._model, self._left_out_prices, n)
 
-    def explain(self, a: str | int, b: str | int) -> explanation.PriceGap:
+    def explain(self, a: str | int, b: str | int) -> PriceGap:
         """Split the gap between two products' prices by attribute.
 
         Parameters
@@ -221,9 +223,9 @@ class PriceFit:
         PriceGap
             `parts` has each attribute's share of the gap, and `unexplained` the rest.
         """
-        return explanation.explain(self.catalog, self._model, self.log, a, b)
+        return explain(self._model, a, b)
 
-    def contrast(self, attribute: str, a: object, b: object) -> contrasts.Contrast:
+    def contrast(self, attribute: str, a: object, b: object) -> Contrast:
         """Compare the effects of two levels.
 
         Parameters
@@ -239,9 +241,9 @@ class PriceFit:
             The effect of `a` less that of `b`, with its error and 95% interval. Where the data
             cannot tell it, these are NaN, a warning says so, and `combined` has the gap it can.
         """
-        column_a = contrasts.column_of(self._effects.design, attribute, a)
-        column_b = contrasts.column_of(self._effects.design, attribute, b)
-        result = contrasts.contrast(self._model, attribute, column_a, column_b)
+        column_a = column_of(self._least_squares.design, attribute, a)
+        column_b = column_of(self._least_squares.design, attribute, b)
+        result = contrast(self._model, attribute, column_a, column_b)
         if result.combined is not None:
             warnings.warn(
                 f"The data cannot tell this difference in {attribute} from that in "
@@ -307,20 +309,14 @@ class PriceFit:
         statsmodels.regression.linear_model.RegressionResultsWrapper
             OLS results with HC3 errors. The coefficients are against reference levels.
         """
-        target = "log price" if self.log else "price"
-        return interop.to_statsmodels(self._effects, self._model.noise, self.products.index, target)
+        return interop.to_statsmodels(self._model)
 
     @property
-    def _price(self) -> np.ndarray:
-        return self.catalog.price.to_numpy(dtype=float)
+    def _least_squares(self) -> Effects:
+        return self._model.least_squares
 
     def _price_new(self, products: pd.DataFrame, coverage: float) -> NewPrices:
-        left_out = self._left_out_prices
-        return price_new_products(self.catalog, self._model, self.log, left_out, products, coverage)
-
-    @cached_property
-    def _model(self) -> Model:
-        return Model(self._effects, self._posterior, group_numbers(self.catalog))
+        return price_new_products(self._model, self._left_out_prices, products, coverage)
 
     @cached_property
     def _left_out_prices(self) -> np.ndarray:
@@ -328,8 +324,9 @@ class PriceFit:
 
     @cached_property
     def _heldout(self) -> HeldOut:
-        folds = make_folds(self.catalog, self._effects.design, self.seed, self._effects.weights)
-        return hold_out(self._effects.design, self._effects.y, folds)
+        effects = self._least_squares
+        folds = make_folds(self.catalog, effects.design, self.seed, effects.weights)
+        return hold_out(effects.design, effects.y, folds)
 
     def _facts(self) -> dict[str, str]:
         r2_name = "R² of log price" if self.log else "R²"

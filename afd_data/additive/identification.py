@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.additive.effects import Effects
-from afd_data.additive.scaling import LEVELS
+from afd_data.additive.solver import LEVELS
 
 FRAGILE = "rests on a few products that link the attributes"
 ZERO_BY_CONVENTION = "zero by convention"

@@ -16,9 +16,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from afd_data.additive.effects import Effects
-from afd_data.additive.scaling import LEVELS, Scaled
 from afd_data.additive.solver import ExactSolver
-from afd_data.core.design import Design
 
 FALSE_DISCOVERY_RATE = 0.05
 LEVERAGE_ONE = 1 - 1e-8
@@ -27,36 +25,16 @@ LEVERAGE_ONE = 1 - 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """What the residuals say about the noise in each price."""
+    """What the residuals say about the noise in each price. A perfect fit leaves no variances."""
 
     leverage: np.ndarray
     """(products,)"""
-    cell_variance: np.ndarray | None
-    """(cells,) HC3. None if the fit is perfect, which leaves nothing to estimate noise from."""
     degrees_of_freedom: int
     """Products less the rank."""
-    group: np.ndarray | None = None
-    """(products,) each product's group, where errors are clustered."""
-    group_scores: sparse.csr_array | None = None
-    """(groups, cells) each group's corrected and weighted residuals, summed by cell."""
-
-    def meat(self, scaled: Scaled) -> sparse.csr_array:
-        """Return the variance of Xᵀy, the middle of every sandwich."""
-        if self.group_scores is None:
-            assert self.cell_variance is not None
-            return scaled.gram(self.cell_variance)
-        scores = self.group_scores @ scaled.X
-        return (scores.T @ scores).tocsr()
-
-
-@dataclass(frozen=True, eq=False)
-class EffectErrors:
-    """How far each effect can be trusted."""
-
-    std_error: np.ndarray
-    """(levels,) NaN where the noise is unknown."""
-    degrees_of_freedom: np.ndarray
-    """(levels,) for Student's t."""
+    cell_variance: np.ndarray | None = None
+    """(cells,) HC3."""
+    meat: sparse.csr_array | None = None
+    """The variance of Xᵀy, the middle of every sandwich. It is clustered where there are groups."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +47,7 @@ class Discoveries:
     """Those whose q-value is at most `FALSE_DISCOVERY_RATE`."""
 
 
-def estimate_noise(effects: Effects, group: np.ndarray | None = None) -> Noise | None:
+def estimate_noise(effects: Effects, group: np.ndarray | None) -> Noise | None:
     """Return the robust variances, or None where the design was too large for leverages."""
     if effects.exact is None:
         return None
@@ -79,7 +57,7 @@ def estimate_noise(effects: Effects, group: np.ndarray | None = None) -> Noise |
     n_products = len(effects.y)
     degrees_of_freedom = n_products - effects.exact.rank
     if degrees_of_freedom == 0 or squared_residuals.mean() <= 1e-20 * effects.y.var():
-        return Noise(leverage, None, degrees_of_freedom)
+        return Noise(leverage, degrees_of_freedom)
 
     # The residual of a product of leverage one says nothing, so it keeps the pooled variance.
     pooled_variance = squared_residuals.sum() / degrees_of_freedom
@@ -87,12 +65,15 @@ def estimate_noise(effects: Effects, group: np.ndarray | None = None) -> Noise |
     np.divide(squared_residuals, (1 - leverage) ** 2, out=variance, where=leverage <= LEVERAGE_ONE)
     cell_variance = effects.design.cell_sums(weight**2 * variance)
     if group is None:
-        return Noise(leverage, cell_variance, degrees_of_freedom)
-    scores = _group_scores(effects, effects.exact, group)
-    return Noise(leverage, cell_variance, degrees_of_freedom, group, scores)
+        meat = effects.scaled.gram(cell_variance)
+    else:
+        scores = _group_scores(effects, effects.exact, group) @ effects.scaled.X
+        meat = (scores.T @ scores).tocsr()
+    return Noise(leverage, degrees_of_freedom, cell_variance, meat)
 
 
 def _group_scores(effects: Effects, exact: ExactSolver, group: np.ndarray) -> sparse.csr_array:
+    """Return each group's corrected and weighted residuals, summed by cell: (groups, cells)."""
     weight = effects.weight
     residuals = effects.residuals()
     places = (group, effects.design.cell_of)
@@ -108,39 +89,6 @@ def _group_scores(effects: Effects, exact: ExactSolver, group: np.ndarray) -> sp
     np.divide(mean_residual, 1 - leverage, out=corrected_mean, where=informative)
     corrected = residuals + (corrected_mean - mean_residual)[group]
     return sparse.csr_array((weight * corrected, places))
-
-
-def effect_errors(effects: Effects, noise: Noise | None) -> EffectErrors:
-    """Return the robust error of every effect."""
-    n_levels = len(effects.theta)
-    if effects.exact is None or noise is None or noise.cell_variance is None:
-        return EffectErrors(np.full(n_levels, np.nan), np.ones(n_levels))
-    phi_variance = effects.exact.variances(noise.meat(effects.scaled))
-    std_error = np.sqrt(phi_variance) / effects.scaled.length
-    return EffectErrors(std_error[LEVELS], level_degrees_of_freedom(effects, noise))
-
-
-def level_degrees_of_freedom(effects: Effects, noise: Noise) -> np.ndarray:
-    """Return each level's degrees of freedom.
-
-    A robust error rests mostly on the level's own residuals, or on those of the other products
-    where these are fewer. The whole fit's degrees of freedom would overstate small levels.
-    """
-    levels = effects.design.levels
-    n_inside = count_independent(effects.design, noise.group)
-    n_outside = len(effects.y) - levels["n_products"].to_numpy()
-    n_residuals = np.where(levels["numeric"], n_inside, np.minimum(n_inside, n_outside))
-    return np.clip(n_residuals - 1, 1, max(1, noise.degrees_of_freedom))
-
-
-def count_independent(design: Design, group: np.ndarray | None) -> np.ndarray:
-    """Return how many products have each level, counting a group of variants once."""
-    if group is None:
-        return design.levels["n_products"].to_numpy()
-    in_cell = sparse.csr_array((np.ones(len(group)), (group, design.cell_of)))
-    has_level = design.U.copy()
-    has_level.data[:] = 1
-    return np.bincount((in_cell @ has_level).indices, minlength=len(design.levels))
 
 
 def p_values(

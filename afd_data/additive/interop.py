@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.effects import Effects
-from afd_data.additive.inference import LEVERAGE_ONE, Noise
+from afd_data.additive.inference import LEVERAGE_ONE
+from afd_data.additive.model import Model
 from afd_data.core.design import BEND, Design
 from afd_data.core.errors import InputError
 
@@ -14,9 +14,12 @@ DENSE_LIMIT = 100_000_000
 """The most entries of a dense design. statsmodels needs some 50 bytes for each."""
 
 
-def to_statsmodels(effects: Effects, noise: Noise | None, ids: pd.Index, target: str) -> Any:
+def to_statsmodels(fitted: Model) -> Any:
     """Refit with statsmodels' least squares and robust errors, without the redundant columns."""
+    effects = fitted.least_squares
     design = effects.design
+    noise = fitted.noise
+    ids = fitted.catalog.price.index.rename("product")
     if effects.exact is None or noise is None or len(ids) * effects.exact.rank > DENSE_LIMIT:
         raise InputError(
             f"{len(ids):,} products and {len(design.levels):,} levels are too many for "
@@ -26,15 +29,15 @@ def to_statsmodels(effects: Effects, noise: Noise | None, ids: pd.Index, target:
     from statsmodels.regression.linear_model import OLS, WLS
 
     regressors = _regressors(design, effects.exact.redundant_columns(), ids)
-    y = pd.Series(effects.y, index=ids, name=target)
+    y = pd.Series(effects.y, index=ids, name="log price" if fitted.log else "price")
     if effects.weights is None:
         model = OLS(y, regressors)
     else:
         model = WLS(y, regressors, weights=effects.weights)
     if noise.cell_variance is None:
         return model.fit()
-    if noise.group is not None:
-        return model.fit(cov_type="cluster", cov_kwds={"groups": noise.group})
+    if fitted.group is not None:
+        return model.fit(cov_type="cluster", cov_kwds={"groups": fitted.group})
     if noise.leverage.max() <= LEVERAGE_ONE:
         return model.fit(cov_type="HC3")
 

@@ -2,7 +2,7 @@
 
     y = X φ + noise,    noise ~ N(0, σ²),    θ_j ~ N(0, γ_a σ²) for each level j of attribute a
 
-X and φ are as in `scaling`. Quantities and the constant have no prior. Given the ratios γ, the
+X and φ are as in `solver`. Quantities and the constant have no prior. Given the ratios γ, the
 posterior mean solves Henderson's equations, C φ = Xᵀy with C = XᵀX + P, where P is the diagonal
 of prior precisions. The posterior covariance is σ² C⁻¹.
 """
@@ -104,7 +104,7 @@ class MixedModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Variances:
+class VarianceComponents:
     """What REML makes of the noise, and of how far each attribute's levels differ."""
 
     noise: float
@@ -116,7 +116,7 @@ class Variances:
 
 def estimate_variances(
     model: MixedModel, right_side: np.ndarray, total_variation: float, n_products: int
-) -> Variances:
+) -> VarianceComponents:
     """Maximise the restricted likelihood, given Xᵀy and |y|² for a centred y.
 
     At the maximum, γ_a σ² is |θ_a|² over the attribute's effective number of parameters. This is
@@ -133,7 +133,7 @@ def estimate_variances(
         unexplained = max(total_variation - phi @ right_side, 1e-12 * total_variation)
         noise = unexplained / max(1, n_products - n_fixed)
         if np.abs(phi - previous_phi).max() <= _TOLERANCE * np.sqrt(noise):
-            return Variances(noise, ratios, converged=True)
+            return VarianceComponents(noise, ratios, converged=True)
         previous_phi = phi
 
         step = np.log(_next_ratios(model, equations, phi, noise) / ratios)
@@ -143,7 +143,7 @@ def estimate_variances(
         stretch = np.minimum(stretch, 1 + 1 / (np.abs(step) + 1e-3))
         ratios = np.clip(ratios * np.exp(stretch * step), _LEAST_RATIO, _GREATEST_RATIO)
         previous_step = step
-    return Variances(noise, ratios, converged=False)
+    return VarianceComponents(noise, ratios, converged=False)
 
 
 def _next_ratios(

@@ -15,16 +15,21 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.additive.effects import Effects
+from afd_data.additive.identification import FRAGILE, identify
 from afd_data.additive.mixed_model import (
     MixedEquations,
     MixedModel,
-    Variances,
+    VarianceComponents,
     estimate_variances,
     plausible_ratios,
 )
-from afd_data.additive.scaling import Scaled, scale
-from afd_data.additive.solver import fits_dense_algebra
+from afd_data.additive.solver import EXACT_LIMIT, ScaledDesign, fits_dense_algebra, scale
 from afd_data.core.design import Design, with_groups
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
+
+LARGE_LEVEL = 30
+"""`auto` pools if least squares fails to pin down a level with this many products."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +37,10 @@ class Posterior:
     """The pooled effects, and how well they are known."""
 
     effects: Effects
-    variances: Variances
+    variances: VarianceComponents
     _design: Design
     """The design of `effects`, followed by the groups if there are any."""
-    _scaled: Scaled
+    _scaled: ScaledDesign
     _model: MixedModel
 
     def spread(self, attribute: str) -> float:
@@ -50,7 +55,7 @@ class Posterior:
             variance = self._error_equations.inverse_diagonal / length**2
         else:
             variance = self._error_equations.sandwich_diagonal(self._meat) / length**2
-        for block in _level_blocks(self.effects.design):
+        for block in self.effects.design.level_blocks():
             # Var(θ_j - pᵀθ) = Var θ_j - 2 Cov(θ_j, pᵀθ) + Var pᵀθ, for the levels' shares p.
             shares = np.zeros(len(length))
             shares[block] = _shares(self._scaled, block)
@@ -93,16 +98,45 @@ class Posterior:
         return (gram + sparse.diags_array(self._error_equations.precision)).tocsr()
 
 
-def can_pool(design: Design, group: np.ndarray | None) -> bool:
-    """Say whether the design is small enough for the mixed model."""
-    return fits_dense_algebra(list(with_groups(design, group).blocks.values()))
+def choose_pooling(
+    least_squares: Effects, group: np.ndarray | None, kind: str
+) -> tuple[Posterior | None, list[str]]:
+    """Pool if `kind` says so, or if it is `auto` and least squares needs it. Notes say why."""
+    if kind not in ("auto", "pooled", "exact"):
+        raise InputError(f"The effects cannot be {kind!r}.", "Choose auto, pooled or exact.")
+    design = least_squares.design
+    if kind == "exact" or not design.level_blocks():
+        return None, []
+    grouped_design = with_groups(design, group)
+    can_pool = fits_dense_algebra(list(grouped_design.blocks.values()))
+    if kind == "pooled":
+        if not can_pool:
+            raise InputError(
+                f"Pooling takes at most {EXACT_LIMIT:,} levels outside the largest attribute.",
+                "Leave out an attribute with many levels, or pass --effects exact.",
+            )
+        return _pool(least_squares, grouped_design), []
+
+    levels = design.levels
+    is_weak = (identify(least_squares).note == FRAGILE) & (levels["n_products"] >= LARGE_LEVEL)
+    if not is_weak.any():
+        return None, []
+    largest = levels.loc[levels["n_products"][is_weak].idxmax()]
+    reason = (
+        f"the attributes overlap so far that least squares cannot pin down "
+        f"{counted(int(is_weak.sum()), 'level')} of {LARGE_LEVEL} or more products, such as "
+        f"{largest['attribute']} = {largest['level']}"
+    )
+    if not can_pool:
+        return None, [f"The design is too large to pool, though {reason}."]
+    note = f"The effects are pooled, because {reason}. --effects exact gives least squares."
+    return _pool(least_squares, grouped_design), [note]
 
 
-def pool(least_squares: Effects, group: np.ndarray | None) -> Posterior:
-    """Pool the effects of a fit that has at least one attribute with levels."""
-    design = with_groups(least_squares.design, group)
+def _pool(least_squares: Effects, design: Design) -> Posterior:
+    """Pool the effects. `design` is the fit's, followed by the groups if there are any."""
     y = least_squares.y
-    blocks = _level_blocks(design)
+    blocks = design.level_blocks()
 
     # How far levels differ is a fact about products, so every product counts the same here.
     scaled = scale(design)
@@ -125,10 +159,6 @@ def pool(least_squares: Effects, group: np.ndarray | None) -> Posterior:
     return Posterior(effects, variances, design, scaled, model)
 
 
-def _level_blocks(design: Design) -> list[slice]:
-    return [block for name, block in design.blocks.items() if name not in design.quantities]
-
-
-def _shares(scaled: Scaled, block: slice) -> np.ndarray:
+def _shares(scaled: ScaledDesign, block: slice) -> np.ndarray:
     """Return each level's share of the products, or of their weight."""
     return scaled.length[block] ** 2 / scaled.count.sum()

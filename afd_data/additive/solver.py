@@ -1,11 +1,15 @@
 """Least squares on a design without full rank, with one fixed choice among the solutions.
 
     minimise |y - X φ|² over the products
+    X_j = (U_j - centre_j) / length_j,    φ_j = θ_j × length_j
 
-X is (cells, levels + 1), as `scaling` makes it, and y comes as its sum in each cell. The data fix
-X φ but not φ, since an amount can move from one attribute to another. `ExactSolver` settles that by
-the convention: make |φ|² least over the attribute with most levels, then over the next, and so on.
-Where it would be too slow, `least_norm` makes |φ|² least over all attributes at once.
+X is (cells, levels + 1), with a constant last, and y comes as its sum in each cell. Each column has
+length one over the products, which count by their weights. Only quantities are centred, so that X
+stays sparse. A level's column of U has length √n_j, so Σ n_j θ_j² is simply |φ|².
+
+The data fix X φ but not φ, since an amount can move from one attribute to another. `ExactSolver`
+settles that by the convention: make |φ|² least over the attribute with most levels, then over the
+next, and so on. Where it would be too slow, `minimum_norm` makes |φ|² least over all at once.
 """
 
 from dataclasses import dataclass
@@ -15,9 +19,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsmr
 
-from afd_data.additive.scaling import LEVELS, Scaled
-from afd_data.core.design import block_size
+from afd_data.core.design import Design, block_size
 from afd_data.core.statistics import chunks
+
+LEVELS = slice(None, -1)
+"""The columns of X that come from U: all but the constant."""
 
 EXACT_LIMIT = 4_000
 """The most levels outside the largest attribute that the dense algebra takes on."""
@@ -27,31 +33,69 @@ _ZERO_EIGENVALUE = 1e-10
 _LSMR_OUT_OF_ITERATIONS = 7
 
 
+@dataclass(frozen=True, eq=False)
+class ScaledDesign:
+    """X over cells, and what it takes to turn φ back into θ."""
+
+    X: sparse.csr_array
+    """(cells, levels + 1)"""
+    count: np.ndarray
+    """(cells,) the weight of the products in each cell."""
+    centre: np.ndarray
+    """(levels + 1,) the mean of a quantity, and zero for any other column."""
+    length: np.ndarray
+    """(levels + 1,) each centred column's length over the products, or 1 if it is all zero."""
+
+    def gram(self, weights: np.ndarray) -> sparse.csr_array:
+        """Return Xᵀ Diag(weights) X, for one weight a cell."""
+        weighted = sparse.diags_array(weights, dtype=float) @ self.X
+        return (self.X.T @ weighted).tocsr()
+
+
+def scale(design: Design, weight: np.ndarray | None = None) -> ScaledDesign:
+    """Return the design as X, given one weight a product or none."""
+    count = design.count if weight is None else design.cell_sums(weight)
+    U = design.U.copy()
+    n_cells, n_levels = U.shape
+    entries = U.data.reshape(n_cells, -1)  # A view, so centring it centres U.
+    centre = np.zeros(n_levels + 1)
+    numeric = design.levels["numeric"].to_numpy()
+    for position, column in enumerate(U.indices[: entries.shape[1]]):
+        if numeric[column]:
+            centre[column] = _mean(entries[:, position], count)
+            entries[:, position] -= centre[column]
+
+    constant = sparse.csr_array(np.ones((n_cells, 1)))
+    centred = sparse.hstack([U, constant], format="csr")
+    length = np.sqrt(centred.power(2).T @ count)
+    length[length == 0] = 1
+    X = (centred @ sparse.diags_array(1 / length)).tocsr()
+    return ScaledDesign(X=X, count=count, centre=centre, length=length)
+
+
+def _mean(values: np.ndarray, count: np.ndarray) -> float:
+    # The mean of equal numbers can round, which would leave a column of noise.
+    if np.ptp(values) == 0:
+        return values[0]
+    return np.average(values, weights=count)
+
+
 def fits_dense_algebra(blocks: list[slice]) -> bool:
     """Say whether these attributes are within `EXACT_LIMIT`."""
     sizes = [block_size(block) for block in blocks]
     return sum(sizes) - max(sizes) <= EXACT_LIMIT
 
 
-@dataclass(frozen=True, eq=False)
-class LeastNorm:
-    """The shortest φ among those that fit best."""
-
-    phi: np.ndarray
-    """(columns,)"""
-    converged: bool
-
-
-def least_norm(
+def minimum_norm(
     X: sparse.csr_array, count: np.ndarray, sums: np.ndarray, tolerance: float = 1e-13
-) -> LeastNorm:
-    """Solve by LSMR, given the number of products and the sum of y in each cell."""
+) -> tuple[np.ndarray, bool]:
+    """Return φ by LSMR and whether it converged, given each cell's products and sum of y."""
     weights = np.sqrt(count)
     weighted = (sparse.diags_array(weights) @ X).tocsr()
     phi, stop_reason, *_ = lsmr(
         weighted, sums / weights, atol=tolerance, btol=tolerance, conlim=0, maxiter=20_000
     )
-    return LeastNorm(phi, converged=stop_reason != _LSMR_OUT_OF_ITERATIONS)
+    return phi, stop_reason != _LSMR_OUT_OF_ITERATIONS
 
 
 class ExactSolver:
@@ -67,7 +111,7 @@ class ExactSolver:
     dense grows with the largest attribute.
     """
 
-    def __init__(self, scaled: Scaled, blocks: list[slice]) -> None:
+    def __init__(self, scaled: ScaledDesign, blocks: list[slice]) -> None:
         self._scaled = scaled
         gram = scaled.gram(scaled.count)
         n_columns = gram.shape[0]
@@ -92,23 +136,23 @@ class ExactSolver:
         n_rest = self._J.shape[1]
         F = np.zeros((n_rest, 2 * n_rest))
         F[:, :n_rest] = self._schur.inverse_root @ self._schur.inverse_root.T
-        free_directions = self._schur.kernel
+        kernel = self._schur.kernel
 
         # Attributes with equally many levels go together, so that their order plays no part.
         for turn, (_, tied_blocks) in enumerate(groupby(largest_first, key=block_size)):
-            if free_directions.shape[1] == 0:
+            if kernel.shape[1] == 0:
                 break
             # |φ|² over these attributes is quadratic, so one Newton step reaches its minimum.
             J = self._J[np.r_[tuple(tied_blocks)]]
-            curvature = (J.T @ J) @ free_directions
-            hessian = _decompose(free_directions.T @ curvature)
+            curvature = (J.T @ J) @ kernel
+            hessian = _decompose(kernel.T @ curvature)
             gradient = (curvature @ hessian.inverse_root).T @ F
-            step = free_directions @ hessian.inverse_root
+            step = kernel @ hessian.inverse_root
             if turn == 0:
                 # The absorbed effects also hold u_A, which the second half of Z brings in.
                 gradient[:, n_rest:] -= step.T
             F -= step @ gradient
-            free_directions = free_directions @ hessian.kernel
+            kernel = kernel @ hessian.kernel
         return F
 
     def solve(self, sums: np.ndarray) -> np.ndarray:

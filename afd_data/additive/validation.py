@@ -1,22 +1,21 @@
 """`validate`: check a catalogue, choose its model, and fit it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from afd_data.additive.contrasts import read_references
-from afd_data.additive.curve_shapes import choose_curves
+from afd_data.additive.coefficients import read_references
+from afd_data.additive.curve_fitting import choose_curves
 from afd_data.additive.effects import fit_effects
 from afd_data.additive.fit import PriceFit
 from afd_data.additive.folds import group_numbers
 from afd_data.additive.log_prices import as_y
-from afd_data.additive.model import check_kind, choose_pooling
-from afd_data.additive.variants import find_variants
+from afd_data.additive.model import Model
+from afd_data.additive.pooling import choose_pooling
+from afd_data.additive.variants import group_variants
 from afd_data.core.catalog import Catalog
 from afd_data.core.design import encode
 from afd_data.core.errors import InputError
-from afd_data.sources.groups import NO_GROUPS
 
 KINDS_OF_WEIGHTS = ("units", "sales")
 _LEAST_WEIGHT = 1e-6
@@ -62,29 +61,23 @@ def validate(
         If the catalogue has no attributes or no two different prices, or an option is wrong.
     """
     _check(catalog, seed)
-    kind = catalog.default_effects if effects is None else effects
-    check_kind(kind)
+    kind = catalog.settings.get("effects", "auto") if effects is None else effects
     y = as_y(catalog.price.to_numpy(dtype=float), log)
     weight = _weights(catalog, weights)
     design = encode(catalog.attributes, choose_curves(catalog, y, weight))
     references = read_references(design, reference or {})
     least_squares = fit_effects(design, y, weight)
 
-    notes = []
-    variants = find_variants(catalog, least_squares) if _may_have_variants(catalog) else None
-    if variants is not None:
-        catalog = replace(catalog, groups=variants.groups)
-        notes.append(variants.note())
-    pooling = choose_pooling(least_squares, group_numbers(catalog), kind)
+    catalog, variant_notes = group_variants(catalog, least_squares)
+    posterior, pooling_notes = choose_pooling(least_squares, group_numbers(catalog), kind)
     return PriceFit(
-        catalog,
-        bool(log),
-        int(seed),
-        least_squares,
-        pooling.posterior,
+        catalog=catalog,
+        log=bool(log),
+        seed=int(seed),
         weights=weights,
         reference=references,
-        notes=(*notes, *pooling.notes),
+        notes=(*variant_notes, *pooling_notes),
+        _model=Model(catalog, bool(log), least_squares, posterior),
         _effects_asked=kind,
     )
 
@@ -124,9 +117,3 @@ def _weights(catalog: Catalog, kind: str | None) -> np.ndarray | None:
     if kind == "sales":
         weight = weight * catalog.price.to_numpy(dtype=float)
     return np.maximum(weight / weight.mean(), _LEAST_WEIGHT)
-
-
-def _may_have_variants(catalog: Catalog) -> bool:
-    """Say whether groups are still to be looked for. A catalogue of format 1 keeps its old fit."""
-    is_settled = catalog.groups is not None or catalog.settings.get("group") == NO_GROUPS
-    return not is_settled and catalog.default_effects == "auto"

@@ -5,7 +5,7 @@ and the interactions take the credit for it.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from afd_data.additive.effects import Effects
 from afd_data.additive.verdict import LEAST_PRODUCTS
 from afd_data.core.catalog import MISSING, Catalog
 from afd_data.core.frames import TEXT
+from afd_data.sources.groups import NO_GROUPS
 
 _MEAN_SIZES = (1.5, 25)
 """How many products a model has on average, at the least and at the most."""
@@ -24,35 +25,24 @@ _LEAST_CORRELATION = 0.5
 _LAST_PART = r"\s*[-_/,| ][^-_/,| ]+$"
 
 
-@dataclass(frozen=True, eq=False)
-class Variants:
-    """Groups that behave as models do."""
-
-    groups: pd.Series
-    origin: str
-    """Where they came from, in words."""
-
-    def note(self) -> str:
-        """Say what was found and done."""
-        return (
-            f"The {len(self.groups):,} products are variants of {self.groups.nunique():,} models, "
-            f"going by {self.origin}. Each model is held out whole, and errors are clustered by "
-            "model. --group names another column, and --group none turns this off."
-        )
-
-
-def find_variants(catalog: Catalog, effects: Effects) -> Variants | None:
-    """Return the first unused column, or stem of a name, whose groups behave as models do."""
+def group_variants(catalog: Catalog, effects: Effects) -> tuple[Catalog, list[str]]:
+    """Group by the first column or stem of a name that behaves as models do. A note says so."""
+    is_settled = catalog.groups is not None or catalog.settings.get("group") == NO_GROUPS
     residuals = effects.residuals()
-    if residuals.std() <= 1e-9 * effects.y.std():
-        return None
+    if is_settled or residuals.std() <= 1e-9 * effects.y.std():
+        return catalog, []
     for origin, labels in _candidates(catalog):
         is_blank = labels.isna() | labels.isin(["", MISSING])
         groups = labels.mask(is_blank, f"{MISSING} " + labels.index)
         group, _ = pd.factorize(groups)
         if _are_models(group, catalog.attributes) and _share_residuals(group, residuals):
-            return Variants(groups.rename(None), origin)
-    return None
+            note = (
+                f"The {len(groups):,} products are variants of {groups.nunique():,} models, going "
+                f"by {origin}. Each model is held out whole, and errors are clustered by model. "
+                "--group names another column, and --group none turns this off."
+            )
+            return replace(catalog, groups=groups.rename(None)), [note]
+    return catalog, []
 
 
 def _candidates(catalog: Catalog) -> Iterator[tuple[str, pd.Series]]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.bootstrap import percentile_interval
+from afd_data.additive.folds import percentile_interval
 from afd_data.additive.heldout import HeldOut
-from afd_data.additive.rivals import fit_rivals
+from afd_data.additive.interactions import fit_rivals
 
 THRESHOLDS = {"additive": 0.95, "mostly-additive": 0.80}
 """The least additive share that earns each label."""
@@ -51,15 +51,15 @@ def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
         resampled_r2[model] = heldout.resampled_r2(predicted)
     best = best_r2(r2_by_model)
     resampled_best = np.max(list(resampled_r2.values()), axis=0)
-    best_interval = percentile_interval(resampled_best)
+    best_low, best_high = percentile_interval(resampled_best)
 
-    too_few = heldout.folds.bootstrap.n_blocks < LEAST_PRODUCTS
+    too_few = heldout.folds.n_blocks < LEAST_PRODUCTS
     if too_few or best < INFORMATIVE_R2:
         return Verdict(
             label="uninformative",
             additive_share=None,
             share_interval=None,
-            borderline=not too_few and best_interval.high >= INFORMATIVE_R2,
+            borderline=not too_few and best_high >= INFORMATIVE_R2,
             r2_by_model=r2_by_model,
             interactions=rivals.interactions,
             too_few=too_few,
@@ -68,13 +68,12 @@ def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
     share = max(0.0, r2_by_model["additive"] / best)
     positive_best = np.where(resampled_best > 0, resampled_best, np.nan)
     resampled_share = np.maximum(resampled_r2["additive"] / positive_best, 0)
-    share_interval = percentile_interval(resampled_share)
-    crosses_threshold = _label(share_interval.low) != _label(share_interval.high)
+    low, high = percentile_interval(resampled_share)
     return Verdict(
         label=_label(share),
         additive_share=share,
-        share_interval=(share_interval.low, share_interval.high),
-        borderline=crosses_threshold or best_interval.low < INFORMATIVE_R2,
+        share_interval=(low, high),
+        borderline=_label(low) != _label(high) or best_low < INFORMATIVE_R2,
         r2_by_model=r2_by_model,
         interactions=rivals.interactions,
     )

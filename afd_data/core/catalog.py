@@ -61,8 +61,6 @@ class Catalog:
     """The quantities whose effect is a smooth curve, and not a straight line."""
     measures: Mapping[str, str] = field(default_factory=dict)
     """Quantity → the unit that its numbers are in, such as `oz`, where the data names one."""
-    default_effects: str = "auto"
-    """What `validate` fits unless told. It is `exact` for a catalogue stored in format 1."""
 
     def __len__(self) -> int:
         return len(self.price)

@@ -35,7 +35,7 @@ class Design:
     """One row for each column of U: `attribute, level, n_products, numeric`."""
     blocks: dict[str, slice]
     """Attribute → its columns of U."""
-    curves: Mapping[str, Curve] | None = None
+    curves: Mapping[str, Curve]
     """The shape of each quantity whose effect is not a straight line."""
 
     @cached_property
@@ -44,9 +44,15 @@ class Design:
         numeric = self.levels["numeric"]
         return [name for name, block in self.blocks.items() if numeric.iloc[block.start]]
 
-    def curve(self, attribute: str) -> Curve | None:
-        """Return an attribute's curve, if it has one."""
-        return (self.curves or {}).get(attribute)
+    def level_blocks(self) -> list[slice]:
+        """Return the columns of each attribute that is no quantity."""
+        return [block for name, block in self.blocks.items() if name not in self.quantities]
+
+    def incidence(self) -> sparse.csr_array:
+        """Return U with a one in place of each quantity."""
+        ones = self.U.copy()
+        ones.data[:] = 1
+        return ones
 
     def first_entries(self) -> np.ndarray:
         """Return where each attribute starts among the entries that a row of U stores."""

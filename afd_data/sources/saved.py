@@ -55,7 +55,7 @@ def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
     settings.pop("curve", None)
     if attributes.curves:
         settings["curve"] = list(attributes.curves)
-    return replace(chosen, settings=settings, default_effects=catalog.default_effects)
+    return replace(chosen, settings=settings)
 
 
 def _where(products: Products, options: LoadOptions, ledger: Ledger) -> Products:

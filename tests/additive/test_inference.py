@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.multitest import multipletests
 
-from afd_data.additive import interop, solver, validate
+from afd_data.additive import interop, validate
 from afd_data.additive.identification import FRAGILE
+from afd_data.core import statistics
 from afd_data.core.errors import InputError
 from tests.additive import planted
 
@@ -91,7 +92,7 @@ def test_what_an_attribute_adds_equals_a_refit_without_it(pair):
 
 @pytest.mark.parametrize("chunk", [4_000_000, 100])
 def test_errors_equal_the_dense_sandwich_with_pooled_variance_at_leverage_one(chunk, monkeypatch):
-    monkeypatch.setattr(solver, "_CHUNK_ENTRIES", chunk)
+    monkeypatch.setattr(statistics, "_CHUNK_ENTRIES", chunk)
     catalog = planted.tangled()
     fit, (T, X) = validate(catalog), planted.convention_map(catalog)
     leverage = np.diag(X @ np.linalg.pinv(X, rcond=1e-10))

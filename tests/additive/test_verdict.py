@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from afd_data.additive import validate
 from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import hold_out
-from afd_data.additive.rivals import fit_rivals
+from afd_data.additive.interactions import fit_rivals
 from afd_data.core.design import encode
 from tests.additive import planted
 

@@ -77,14 +77,14 @@ def test_a_folder_with_a_manifest_of_format_1_is_replaced(tmp_path):
 
 KILLED = """
 import os, pathlib, sys
-from afd_data.files.store import atomic, swap
+from afd_data.files.store import atomic
 
 def rename_and_die(path, target):
     os.rename(path, target)
     os._exit(9)
 
 if sys.argv[2] == "between renames":
-    swap._exchange = lambda *folders: False
+    atomic._exchange = lambda *folders: False
     pathlib.Path.rename = rename_and_die
 with atomic.whole_folder(pathlib.Path(sys.argv[1])) as scratch:
     (scratch / "a.txt").write_text("second")
@@ -111,11 +111,11 @@ def test_work_in_progress_and_users_hidden_files_are_spared(tmp_path, monkeypatc
     with whole_folder(tmp_path / "slow") as scratch:
         write(tmp_path / "quick", "first")
         assert scratch.exists() and elsewhere.exists()
-        monkeypatch.setattr("afd_data.files.store.scratch._ABANDONED_SECONDS", -1)
+        monkeypatch.setattr("afd_data.files.store.atomic._ABANDONED_SECONDS", -1)
     names = sorted(path.name for path in tmp_path.iterdir())
     assert names == [".notes.old-20240101", "quick", "slow"]
 
 
 def test_a_folder_is_replaced_where_two_cannot_be_exchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr("afd_data.files.store.swap._exchange", lambda *folders: False)
+    monkeypatch.setattr("afd_data.files.store.atomic._exchange", lambda *folders: False)
     test_a_folder_that_afd_wrote_is_replaced(tmp_path)

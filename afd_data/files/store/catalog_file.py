@@ -14,8 +14,6 @@ from afd_data.files.store.parquet import is_parquet_of, read_parquet, write_parq
 _ATTRIBUTE = "attribute:"
 _EXTRA = "extra:"
 _SERIES = ("price", "units", "groups")
-# With exact effects, a catalogue of format 1 gives the fit that it gave when it was written.
-_NEW_IN_FORMAT_2 = {"curves": (), "measures": {}, "default_effects": "exact"}
 
 
 def write_catalog(catalog: Catalog, path: Path) -> None:
@@ -39,7 +37,7 @@ def write_catalog(catalog: Catalog, path: Path) -> None:
         "settings": catalog.settings,
         "curves": catalog.curves,
         "measures": catalog.measures,
-        "default_effects": catalog.default_effects,
+        "default_effects": catalog.settings.get("effects", "auto"),
     }
     table = pa.table({name: pa.array(column) for name, column in columns.items()})
     write_parquet(Path(path), "catalog", about, table)
@@ -54,9 +52,19 @@ def read_catalog(path: Path) -> Catalog:
     """Read what `write_catalog` wrote."""
     remedy = "Write it again with `afd validate SOURCE --out DIR`."
     with read_parquet(Path(path), "catalog", remedy) as (about, frame):
-        if about["format_version"] == 1:
-            about |= _NEW_IN_FORMAT_2
-        return _catalog(frame, about)
+        return _catalog(frame, _migrated(about))
+
+
+def _migrated(about: dict[str, Any]) -> dict[str, Any]:
+    """Let a catalogue of format 1 give the fit that it gave: exact, with no search for variants."""
+    if about["format_version"] == 1:
+        about |= {"curves": (), "measures": {}, "default_effects": "exact"}
+    # It keeps this mark when it is saved again in format 2.
+    if about["default_effects"] == "exact":
+        about["settings"]["effects"] = "exact"
+        if "groups" not in about["series_names"]:
+            about["settings"]["group"] = "none"
+    return about
 
 
 def _catalog(frame: pd.DataFrame, about: dict[str, Any]) -> Catalog:
@@ -83,5 +91,4 @@ def _catalog(frame: pd.DataFrame, about: dict[str, Any]) -> Catalog:
         settings=about["settings"],
         curves=tuple(about["curves"]),
         measures=dict(about["measures"]),
-        default_effects=about["default_effects"],
     )

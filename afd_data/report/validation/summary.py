@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from afd_data.additive import PriceFit, findings
+from afd_data.additive.comparisons import ScaleComparison
 from afd_data.additive.diagnostics import Diagnostics
 from afd_data.additive.explanation import PricedProduct, PriceGap
-from afd_data.additive.scale_comparison import ScaleComparison
 from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, Verdict
 from afd_data.files.store.formats import summary_header
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from afd_data.core.errors import InputError
-from afd_data.files.store.scratch import clear_abandoned, remove, scratch_path
+from afd_data.files.store.atomic import clear_abandoned, remove, scratch_path
 from afd_data.files.tables import limits
 from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger

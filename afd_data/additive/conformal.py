@@ -5,7 +5,7 @@ keep them positive, and bands follow errors that are not proportional to the pri
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,31 +19,28 @@ _TAIL_PRODUCTS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class PriceRange:
-    """The ends of an interval around each predicted price."""
+class _Bands:
+    """Known products whose predictions are alike, the cheapest first. Each array is (bands,)."""
 
-    low: np.ndarray
-    """(new products,)"""
-    high: np.ndarray
-    """(new products,)"""
-
-
-@dataclass(frozen=True)
-class _Band:
-    """Known products whose predictions are alike, and how far their prices strayed."""
-
-    centre: float
+    centre: np.ndarray
     """The median prediction."""
-    low: float
+    low: np.ndarray
     """The low end of the interval at the centre."""
-    width: float
-    n_products: int
+    width: np.ndarray
+    n_products: np.ndarray
+
+    def interval(self, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Join the bands by straight lines, and go on in proportion beyond the outer ones."""
+        inside = np.clip(predicted, self.centre[0], self.centre[-1])
+        low = np.interp(inside, self.centre, self.low) * predicted / inside
+        width = np.interp(inside, self.centre, self.width) * predicted / inside
+        return low, low + width
 
 
 def left_out_predictions(model: Model, heldout: HeldOut) -> np.ndarray:
     """Predict each y from all other products; where that has no closed form, from other folds."""
     # A product's own variants would give it away.
-    leverage = None if heldout.folds.grouped else model.leverage()
+    leverage = model.leverage() if model.group is None else None
     if leverage is None:
         return heldout.predicted
     effects = model.effects
@@ -59,60 +56,42 @@ def products_needed(coverage: float) -> int:
 
 def prediction_interval(
     price: np.ndarray, left_out: np.ndarray, predicted: np.ndarray, coverage: float
-) -> PriceRange:
-    """Put intervals around `predicted`, given known prices and their `left_out` predictions."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ends around `predicted`, given known prices and their `left_out` predictions."""
     from scipy.optimize import isotonic_regression
 
-    floor = _floor(price)
-    bands = _measure_bands(price, np.maximum(left_out, floor), tail=(1 - coverage) / 2)
-    centres = np.array([band.centre for band in bands])
-    lows = np.array([band.low for band in bands])
+    bands = _measure_bands(price, _floored(left_out, price), coverage)
     # An interval must never narrow as the prediction rises.
-    widths = isotonic_regression(
-        [band.width for band in bands], weights=[band.n_products for band in bands]
-    ).x
-
-    floored = np.maximum(predicted, floor)
-    low = _interpolate(floored, centres, lows)
-    high = low + _interpolate(floored, centres, widths)
-    return PriceRange(low=np.minimum(low, predicted), high=np.maximum(high, predicted))
+    bands = replace(bands, width=isotonic_regression(bands.width, weights=bands.n_products).x)
+    low, high = bands.interval(_floored(predicted, price))
+    return np.minimum(low, predicted), np.maximum(high, predicted)
 
 
 def is_unusual(price: np.ndarray, left_out: np.ndarray, coverage: float) -> np.ndarray:
     """Mark the known prices that fall outside their own band's interval."""
-    floored = np.maximum(left_out, _floor(price))
-    bands = _measure_bands(price, floored, tail=(1 - coverage) / 2)
-    centres = np.array([band.centre for band in bands])
-    low = _interpolate(floored, centres, np.array([band.low for band in bands]))
-    high = low + _interpolate(floored, centres, np.array([band.width for band in bands]))
+    floored = _floored(left_out, price)
+    low, high = _measure_bands(price, floored, coverage).interval(floored)
     # The ends are themselves known prices, which rounding must not decide.
     return (price <= low * (1 + 1e-9)) | (price >= high * (1 - 1e-9))
 
 
-def _floor(price: np.ndarray) -> float:
+def _floored(predicted: np.ndarray, price: np.ndarray) -> np.ndarray:
     # A sum of effects can come close to zero, where a ratio to it means nothing.
-    return float(np.quantile(price, 0.02))
+    return np.maximum(predicted, np.quantile(price, 0.02))
 
 
-def _measure_bands(price: np.ndarray, left_out: np.ndarray, tail: float) -> list[_Band]:
-    """Return the bands from the cheapest up. The share `tail` falls beyond each end."""
+def _measure_bands(price: np.ndarray, left_out: np.ndarray, coverage: float) -> _Bands:
+    tail = (1 - coverage) / 2
     n_bands = int(np.clip(len(price) * tail / _TAIL_PRODUCTS, 1, _MOST_BANDS))
     edges = np.quantile(left_out, np.arange(1, n_bands) / n_bands)
     band_of = np.searchsorted(edges, left_out)
-    bands = []
+    rows = []
     for band in np.unique(band_of):
         members = band_of == band
         ratios = np.sort(price[members] / left_out[members])
         rank = max(1, int((len(ratios) + 1) * tail + 1e-9))
         low_ratio = min(1, ratios[rank - 1])
         high_ratio = max(1, ratios[-rank])
-        centre = float(np.median(left_out[members]))
-        width = centre * (high_ratio - low_ratio)
-        bands.append(_Band(centre, centre * low_ratio, width, len(ratios)))
-    return bands
-
-
-def _interpolate(predicted: np.ndarray, centres: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Join the bands' values by straight lines, and go on in proportion beyond the outer bands."""
-    inside = np.clip(predicted, centres[0], centres[-1])
-    return np.interp(inside, centres, values) * predicted / inside
+        centre = np.median(left_out[members])
+        rows.append((centre, centre * low_ratio, centre * (high_ratio - low_ratio), len(ratios)))
+    return _Bands(*np.transpose(rows))

@@ -1,18 +1,25 @@
-"""Choosing each curve's shape by how well it predicts held-out products."""
+"""Curves: the shape that best predicts held-out products, and the price at each size along it."""
 
 import numpy as np
+import pandas as pd
 
 from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import hold_out
+from afd_data.additive.log_prices import as_price
+from afd_data.additive.model import Model
 from afd_data.core.catalog import Catalog
 from afd_data.core.curves import Curve, make_curve
 from afd_data.core.design import encode
+from afd_data.core.statistics import margin_of_error
 
 POWERS = (-1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.5, 2)
 KNOTS = (3, 5, 8)
 _FINER_STEPS = (-0.125, 0.125)
 # No effect may depend on the user's seed, so the shapes have folds of their own.
 _SEED = 0
+
+_POINTS = 41
+_COLUMNS = ["attribute", "value", "unit", "effect", "ci_low", "ci_high", "price", "price_per_unit"]
 
 
 def choose_curves(catalog: Catalog, y: np.ndarray, weights: np.ndarray | None) -> dict[str, Curve]:
@@ -46,3 +53,34 @@ def choose_curves(catalog: Catalog, y: np.ndarray, weights: np.ndarray | None) -
                 curves[name] = bent
                 predicted = predicted_with_bends
     return curves
+
+
+def curve_table(model: Model) -> pd.DataFrame:
+    """Return each curve at common values and evenly spaced ones, from the least to the greatest."""
+    catalog = model.catalog
+    tables = []
+    for name, curve in model.effects.design.curves.items():
+        shares = np.linspace(0, 1, _POINTS)
+        common = np.quantile(catalog.attributes[name], shares, method="nearest")
+        evenly_spaced = np.linspace(curve.lowest, curve.highest, _POINTS // 2)
+        values = np.union1d(common, evenly_spaced)
+        table = _effects_at(model, name, curve, values)
+        price = as_price(model.effects.base + table["effect"].to_numpy(), model.log)
+        table["price"] = price
+        table["price_per_unit"] = price / np.where(values > 0, values, np.nan)
+        unit = catalog.measures.get(name, "")
+        tables.append(table.assign(attribute=name, value=values, unit=unit))
+    if not tables:
+        return pd.DataFrame(columns=_COLUMNS)
+    return pd.concat(tables, ignore_index=True)[_COLUMNS]
+
+
+def _effects_at(model: Model, name: str, curve: Curve, values: np.ndarray) -> pd.DataFrame:
+    effects = model.effects
+    block = effects.design.blocks[name]
+    contrasts = np.zeros((len(values), len(effects.theta)))
+    contrasts[:, block] = curve.columns(values) - effects.scaled.centre[block]
+    effect = contrasts @ effects.theta
+    std_error = np.array([model.std_error(contrast) for contrast in contrasts])
+    margin = margin_of_error(std_error, model.degrees_of_freedom[block.start])
+    return pd.DataFrame({"effect": effect, "ci_low": effect - margin, "ci_high": effect + margin})
