@@ -51,6 +51,17 @@ def tangled(seed=0, n=400):
     return catalog(attributes, price + rng.standard_normal(n) * (0.3 + child / 10))
 
 
+def four_sizes(seed=0, n_models=300):
+    """Additive prices, with a noise that each model's four sizes share."""
+    rng = np.random.default_rng(seed)
+    attributes = draw(rng, n_models, (8, 6, 8, 4))
+    effects = [3 * effect_of(rng, codes) for codes in attributes.values()]
+    price = 80 + sum(effects) + 5 * rng.standard_normal(n_models)
+    model = np.repeat(np.arange(n_models), 4)
+    table = pd.DataFrame(attributes).iloc[model].assign(size=list("SMLX") * n_models)
+    return table, price[model], model
+
+
 def dense(catalog):
     """Return U over products, and each attribute's columns."""
     parts = [

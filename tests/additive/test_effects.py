@@ -111,6 +111,7 @@ def test_log_effects_read_as_percentages():
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.slow
 def test_shap_values_equal_shaps_own_given_the_whole_background():
     import shap
 
@@ -148,6 +149,7 @@ def test_the_fit_is_frozen_and_shows_its_verdict():
         fit.log = True
 
 
+@pytest.mark.slow
 def test_importing_the_layer_loads_no_heavy_library():
     code = "import sys, afd_data.additive; print(*sys.modules)"
     loaded = subprocess.run(

@@ -9,19 +9,8 @@ from afd_data import InputError, validate
 from tests.additive import planted
 
 
-def four_sizes(seed=0, n_models=300, **more):
-    """Additive prices, with a noise that each model's four sizes share."""
-    rng = np.random.default_rng(seed)
-    attributes = planted.draw(rng, n_models, (8, 6, 8, 4))
-    effects = [3 * planted.effect_of(rng, codes) for codes in attributes.values()]
-    price = 80 + sum(effects) + 5 * rng.standard_normal(n_models)
-    model = np.repeat(np.arange(n_models), 4)
-    table = pd.DataFrame(attributes).iloc[model].assign(size=list("SMLX") * n_models)
-    return table, price[model], model
-
-
 def test_variants_are_found_from_an_unused_column_or_from_names():
-    table, price, model = four_sizes()
+    table, price, model = planted.four_sizes()
     assert validate(planted.catalog(table, price)).verdict.label != "additive"
     names = [f"Shirt {number} - {size}" for number, size in zip(model, table["size"], strict=True)]
     for column in (model.astype(str), names):
@@ -33,14 +22,14 @@ def test_variants_are_found_from_an_unused_column_or_from_names():
 
 
 def test_a_column_that_shares_no_noise_is_not_taken_for_models():
-    table, price, model = four_sizes()
+    table, price, model = planted.four_sizes()
     price = 80 + np.random.default_rng(1).standard_normal(len(price))
     assert validate(planted.catalog(table, price, extras={"item": model.astype(str)})).notes == ()
 
 
 @pytest.mark.parametrize("effects", ["exact", "pooled"])
 def test_four_sizes_know_as_much_as_one_row_a_model(effects):
-    table, price, model = four_sizes()
+    table, price, model = planted.four_sizes()
     price = price + 0.01 * np.random.default_rng(0).standard_normal(len(price))
     grouped = validate(planted.catalog(table, price, groups=model), effects=effects)
     single = validate(planted.catalog(table[::4].drop(columns="size"), price[::4]), effects=effects)

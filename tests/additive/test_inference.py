@@ -140,6 +140,7 @@ def test_a_perfect_fit_has_no_errors_and_says_so():
     assert fit.largest_gaps().empty
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_false_discoveries_are_rare_under_unequal_noise():
     rng, n = np.random.default_rng(0), 2_500
     child = rng.integers(30, size=n)

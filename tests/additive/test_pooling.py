@@ -81,6 +81,7 @@ def test_errors_and_left_out_prices_equal_dense_algebra(weights):
 
 
 @pytest.mark.parametrize("spreads", [(2.0, 1.0, 0.7), (0.3, 1.0, 0.15)])
+@pytest.mark.slow
 def test_intervals_cover_planted_effects(spreads):
     covered = []
     for seed in range(25):
@@ -93,6 +94,7 @@ def test_intervals_cover_planted_effects(spreads):
     assert covered.groupby("attribute")["hit"].mean().min() >= 0.88
 
 
+@pytest.mark.slow
 def test_prediction_intervals_cover_new_products():
     covered = []
     for seed in range(6):

@@ -9,6 +9,8 @@ import pytest
 from afd_data.additive import validate
 from afd_data.sources import load
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def dunnhumby():

@@ -12,7 +12,9 @@ from afd_data.additive.interactions import fit_rivals
 from afd_data.core.design import encode
 from tests.additive import planted
 
-SEEDS = pytest.mark.parametrize("seed", range(3))
+SEEDS = pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
+)
 
 
 def interacting(seed, sizes, strength, n=3_000):
@@ -41,6 +43,7 @@ def test_one_strong_interaction_is_found_and_named(seed, sizes):
     assert (verdict.interactions["r2_gain"][1:] < 0.01).all()
 
 
+@pytest.mark.slow
 def test_a_mild_interaction_is_mostly_additive_and_the_interval_holds_the_true_share():
     verdicts = [validate(interacting(seed, (6, 6), 0.35)).verdict for seed in range(20)]
     assert {verdict.label for verdict in verdicts} == {"mostly-additive"}

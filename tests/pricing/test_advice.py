@@ -21,6 +21,11 @@ def demand():
     return afd.estimate_demand(history_of(sales, ["brand", "ounces"], ["feature"]))
 
 
+def first_quick(n_seeds, n_quick):
+    later = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(n_quick, n_seeds)]
+    return [*range(n_quick), *later]
+
+
 def random_rule(rng):
     where = f"brand=brand {rng.integers(6)}"
     first, second = rng.permutation(6)[:2]
@@ -42,7 +47,7 @@ def random_rule(rng):
     return kinds[rng.integers(len(kinds))]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first_quick(12, n_quick=4))
 def test_no_random_rule_is_broken(demand, seed):
     rng = np.random.default_rng(seed)
     rules = [random_rule(rng) for _ in range(3)]
@@ -60,7 +65,7 @@ def test_no_random_rule_is_broken(demand, seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", first_quick(6, n_quick=2))
 def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
     sales = shop(seed, n_products=7, n_stores=1, n_weeks=156, delta=2, spread=0.5, shock=0.02).sales
     sales["size"] = sales["product"].str[-1].astype(int) % 2

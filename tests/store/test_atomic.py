@@ -119,3 +119,17 @@ def test_work_in_progress_and_users_hidden_files_are_spared(tmp_path, monkeypatc
 def test_a_folder_is_replaced_where_two_cannot_be_exchanged(tmp_path, monkeypatch):
     monkeypatch.setattr("afd_data.files.store.atomic._exchange", lambda *folders: False)
     test_a_folder_that_afd_wrote_is_replaced(tmp_path)
+
+
+def test_a_file_that_the_user_adds_during_the_work_is_kept(tmp_path):
+    write(tmp_path / "out", "first")
+    with pytest.raises(InputError, match=r"notes\.txt"), whole_folder(tmp_path / "out"):
+        (tmp_path / "out/notes.txt").write_text("mine")
+    assert (tmp_path / "out/notes.txt").read_text() == "mine"
+
+
+def test_the_current_folder_is_never_replaced(tmp_path, monkeypatch):
+    write(tmp_path / "out", "first")
+    monkeypatch.chdir(tmp_path / "out")
+    with pytest.raises(InputError, match="holds the current folder"):
+        write(tmp_path / "out", "second")

@@ -3,12 +3,15 @@ from dataclasses import fields, replace
 import pandas as pd
 import pytest
 
+from afd_data.additive import validate
+from afd_data.additive.findings import fit_settings
 from afd_data.core.catalog import Catalog, Source
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
 from afd_data.files.store import formats
 from afd_data.files.store.catalog_file import read_catalog, write_catalog
 from afd_data.sources import load
+from tests.additive import planted
 
 IDS = pd.Index(["007", "7", "=A1"], dtype=TEXT, name="product")
 BARE = Catalog(
@@ -65,3 +68,21 @@ def test_newer_foreign_and_damaged_files_are_refused(tmp_path, monkeypatch):
     pd.DataFrame({"price": [1]}).to_parquet(path)
     with pytest.raises(InputError, match="not an afd catalog"):
         read_catalog(path)
+
+
+def test_a_catalogue_of_format_1_keeps_its_old_fit_when_it_is_chosen_from_and_saved(
+    tmp_path, monkeypatch
+):
+    table, price, model = planted.four_sizes(n_models=100)
+    catalog = planted.catalog(table, price, extras={"item": model.astype(str)})
+    assert "variants" in validate(catalog).notes[0]
+    with monkeypatch.context() as patch:
+        patch.setitem(formats.VERSIONS, "catalog", 1)
+        write_catalog(catalog, tmp_path / "old.parquet")
+    write_catalog(load(tmp_path / "old.parquet", where="size=S,M,L"), tmp_path / "new.parquet")
+
+    for name in ("old.parquet", "new.parquet"):
+        fit = validate(load(tmp_path / name))
+        assert fit_settings(fit)["effects"] == "exact"
+        assert fit.catalog.groups is None
+    assert validate(fit.catalog, effects="pooled").effects == "pooled"

@@ -85,11 +85,13 @@ def test_a_price_change(tmp_path):
     assert_same_or_refused(path, lambda path: load_change(path).series.to_json())
 
 
+@pytest.mark.slow
 def test_a_policys_state(tmp_path):
     afd.load_policy(STORED / "v2/probe.npz").save(tmp_path / "probe.npz")
     assert_same_or_refused(tmp_path / "probe.npz", policy_content)
 
 
+@pytest.mark.slow
 def test_damaged_parts_are_run_again(tmp_path):
     market = afd.synthetic_market()
     workers = afd.Workers(jobs=1, resume=tmp_path)
