@@ -9,7 +9,7 @@ from afd_data.core.compiling import compiled
 
 Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
 _MANY = 2**16
-"""Numba draws NumPy's normals in a third of the time. But a call is slow, and leaks 200 bytes."""
+"""Numba draws NumPy's normals in a third of the time. But a call to it is slow."""
 
 
 def generator(seed: int, purpose: str, block: int = 0) -> np.random.Generator:

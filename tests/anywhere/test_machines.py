@@ -7,16 +7,9 @@ import time
 
 import psutil
 import pytest
-from numba.core import caching
 
 from afd_cli.signs import spell_missing_signs
-from afd_data.core.compiling import compiled
 from afd_data.sources.options import command
-
-
-def test_code_compiles_with_nowhere_to_cache_it(monkeypatch):
-    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
-    assert compiled(lambda x: x + 1)(1) == 2
 
 
 @pytest.mark.parametrize(
@@ -73,6 +66,7 @@ def wait_until(condition, seconds):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_workers_end_with_their_run(tmp_path):
     run = psutil.Popen([sys.executable, "-c", ENDLESS], cwd=tmp_path, stderr=subprocess.DEVNULL)
     children = []

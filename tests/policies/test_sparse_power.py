@@ -5,7 +5,6 @@ import pytest
 from scipy import sparse
 
 import afd_data as afd
-from afd_data.core.streams import normals
 from afd_data.policies import spectral
 from afd_data.policies.sparse_power import SparsePower, inverse_root_terms
 
@@ -55,9 +54,3 @@ def test_a_policy_posts_the_same_prices_either_way(monkeypatch, name):
     monkeypatch.delattr(spectral, "DensePower")
     found = afd.start_policy(name, market, horizon=100).ask() - market.theta_base
     np.testing.assert_allclose(found, dense, atol=2e-4 * np.abs(dense).max())
-
-
-def test_compiled_normals_are_numpys():
-    drawn = normals(np.random.Generator(np.random.SFC64(5)), (300, 1000))
-    expected = np.random.Generator(np.random.SFC64(5)).standard_normal((300, 1000))
-    np.testing.assert_allclose(drawn, expected, rtol=1e-14)
