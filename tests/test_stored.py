@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.learning.simulation.part_file import read_part
-from afd_data.learning.simulation.parts import Part
+from afd_data.learning.simulation.parts import Part, read_part
 from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.hold import Hold
 from tests.conftest import ROOT

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.boxed import TINY, BoxedPolicy, sphere
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 from afd_data.policies.rows import moved, scaled_rows
 
 
@@ -25,13 +25,6 @@ class Adept(BoxedPolicy):
     defaults: ClassVar = {"radius": 0.5, "step": 0.2}
     search: ClassVar = {"radius": (0.03, 10), "step": (0.003, 3)}
     _listing = Listing("paper", order=20)
-    _stored_names: ClassVar = {
-        "dimension": "dimension",
-        "epsilon": "epsilon",
-        "eta": "eta",
-        "xi": "xi",
-        "size": "size",
-    }
 
     def start(self) -> None:
         super().start()

@@ -6,8 +6,8 @@ import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
 from afd_data.policies.boxed import BoxedPolicy
-from afd_data.policies.listing import Listing
-from afd_data.policies.weekdays import Weekdays
+from afd_data.policies.contract import Listing
+from afd_data.policies.rules import rule_of
 
 
 class AdeptCentred(BoxedPolicy):
@@ -23,19 +23,15 @@ class AdeptCentred(BoxedPolicy):
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 10)}
     by_level: ClassVar = True
     _listing = Listing("afd", order=80)
-    _stored_names: ClassVar = {"ascent": "ascent", "weekdays": "weekdays"}
 
     def start(self) -> None:
         super().start()
-        self.ascent = CentredAscent(self, self._box, self.parameters, self.by_level)
-        if self._expects_traffic:
-            self.weekdays = Weekdays(len(self.seeds))
+        self.ascent = CentredAscent(self, self._box, self.by_level)
+        self.weekdays = rule_of(self.parameters).weekdays(len(self.seeds))
 
     def propose(self) -> np.ndarray:
         return self.ascent.propose(self.round)
 
     def learn(self, outcome: np.ndarray) -> None:
-        if self._expects_traffic:
-            outcome = outcome / self.weekdays.factor(self.round, outcome)
-        self.ascent.learn(self.round, outcome)
+        self.ascent.learn(self.round, outcome / self.weekdays.factor(self.round, outcome))
         self.x = self.ascent.centre

@@ -6,7 +6,7 @@ import numpy as np
 
 from afd_data.policies.adept import Adept
 from afd_data.policies.boxed import TINY
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 from afd_data.policies.rows import moved
 
 
@@ -21,7 +21,6 @@ class AdeptTwoPoint(Adept):
     defaults: ClassVar = {"radius": 1.0, "step": 22.0}
     search: ClassVar = {"radius": (0.1, 10), "step": (0.03, 30)}
     _listing = Listing("paper", order=60)
-    _stored_names: ClassVar = {"first": "first"}
 
     def start(self) -> None:
         super().start()

@@ -1,15 +1,16 @@
 """Learning from revenue alone, with as much exploration as the lesson can repay."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from afd_data.core.compiling import compiled
 from afd_data.core.streams import Stream
 from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
-from afd_data.policies.exploration import dither, kalman_gain, pace, wary
-from afd_data.policies.priors import Sensitivity, row_sum
+from afd_data.policies.exploration import dither, kalman_gain, pace
+from afd_data.policies.priors import Sensitivity
+from afd_data.policies.rows import row_sum
+from afd_data.policies.rules import rule_of
 from afd_data.policies.state import Stateful, snapshot
 
 _REST = 4
@@ -39,35 +40,15 @@ class CentredAscent(Stateful):
     learned, τ falls, and exploration with it. The centre moves once a block of rounds.
     """
 
-    _stored_names: ClassVar = {
-        "z": "z",
-        "sigma": "sigma",
-        "curvature": "curvature",
-        "posterior_variance": "doubt",
-        "share_learned": "learned",
-        "sampling_variance": "wander",
-        "n_rounds": "seen",
-        "mean_revenue": "mean",
-        "revenue_size": "size",
-        "noise_variance": "noise",
-        "cost_moment": "cost_fit",
-        "cost_precision": "cost_weight",
-        "perturbations": "tried",
-        "revenues": "earned",
-        "centre": "centre",
-    }
-
-    def __init__(
-        self, policy: BoxedPolicy, box: Box, parameters: dict[str, float], by_level: bool
-    ) -> None:
+    def __init__(self, policy: BoxedPolicy, box: Box, by_level: bool) -> None:
         problem = policy.problem
         n_seeds = len(policy.seeds)
         n_levels = len(box.lower)
         self._n_free_levels = n_levels if by_level else 0
         n_coordinates = self._n_free_levels + 1
         self._box = box
-        self._parameters = parameters
-        self._expects_traffic = policy._expects_traffic
+        self._parameters = policy.parameters
+        self._rule = rule_of(policy.parameters)
         self._horizon = problem.horizon
         self._block = _block_length(problem.horizon)
         self._signs = Stream(policy.seeds, f"policy {policy.name} signs", n_coordinates, signs)
@@ -129,10 +110,9 @@ class CentredAscent(Stateful):
 
         share = gain * curvature
         tau_squared = self._measure_tau_squared(share)
-        if self._expects_traffic:
-            # The first few rounds can be quiet by chance.
-            cautious_noise = self.noise_variance * (1 + _MEMORY / self.n_rounds)
-            tau_squared = wary(tau_squared, cautious_noise, self._horizon)
+        # The first few rounds can be quiet by chance.
+        cautious_noise = self.noise_variance * (1 + _MEMORY / self.n_rounds)
+        tau_squared = self._rule.wary(tau_squared, cautious_noise, self._horizon)
         drift = self._parameters["drift"] * tau_squared * self._block / self._horizon
         variance = (1 - share) * self.posterior_variance + drift
         self.posterior_variance = np.minimum(variance, tau_squared)

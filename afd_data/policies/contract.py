@@ -14,11 +14,38 @@ from scipy import sparse
 from afd_data.core.errors import InputError, did_you_mean
 from afd_data.core.streams import Stream
 from afd_data.files.store.archive import pack_U, read_archive, unpack_U, write_archive
-from afd_data.policies.belief import Belief
 from afd_data.policies.state import Stateful, restore, snapshot
 
 FEEDBACKS = ("none", "revenue", "demand")
 _VECTORS = ("count", "theta_base", "theta_min", "theta_max")
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """What a shop knows of its demand before it starts, from a fit to its own history:
+
+        q = units − M (p − p_base),    M = Diag(slope) − Diag(units) U V Uᵀ Diag(units).
+
+    Row 0 of `slopes` and of `v` is the fit. The other rows are draws from its uncertainty.
+    """
+
+    units: np.ndarray
+    """(cells,) a round's, at the base prices."""
+    slopes: np.ndarray
+    """(1 + draws, cells)"""
+    v: np.ndarray
+    """(1 + draws, levels) V's diagonal."""
+
+    def times_M(self, U: sparse.csr_array, by_cell: np.ndarray) -> np.ndarray:
+        """Return UᵀM times a vector (cells,), for the fit and each draw: (1 + draws, levels)."""
+        substitution = (U @ (self.v * (U.T @ (self.units * by_cell))).T).T
+        return (self.slopes * by_cell - self.units * substitution) @ U
+
+    def response(self, U: sparse.csr_array) -> sparse.csr_array:
+        """Return the fit's UᵀMU, (levels, levels)."""
+        own = U.T @ sparse.diags_array(self.slopes[0]) @ U
+        shared = U.T @ sparse.diags_array(self.units) @ U
+        return sparse.csr_array(own - shared @ sparse.diags_array(self.v[0]) @ shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +95,18 @@ def _given_vectors(problem: Problem) -> tuple[str, ...]:
     if problem.costs is None:
         return _VECTORS
     return (*_VECTORS, "costs")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A class in this package is built in if it sets `_listing` to one. Its subclasses are not."""
+
+    origin: Literal["baseline", "paper", "afd"]
+    order: int
+    """Tables list the policies from the lowest to the highest."""
+    in_default_run: bool = True
+    needs_fit: bool = False
+    """Such a policy runs only on a measured market, where it joins the default run."""
 
 
 class Policy(Stateful):
@@ -227,10 +266,9 @@ class Policy(Stateful):
                 belief=_stored_belief(arrays),
                 **vectors,
             )
-            parameters = with_first_rule(cls, header["parameters"])
-            policy = cls(problem, header["seeds"], **parameters)
+            policy = cls(problem, header["seeds"], **with_first_rule(cls, header["parameters"]))
             policy._drawn = dict(header["drawn"])
-            restore(policy, "state", arrays)
+            restore(policy, "state", _migrated(arrays, policy))
             return policy
 
 
@@ -241,10 +279,22 @@ def _stored_belief(arrays: Mapping[str, np.ndarray]) -> Belief | None:
 
 
 def with_first_rule(policy: type[Policy], stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Return stored parameters. Those that name no `rule` date from when there was only one."""
-    if "rule" in policy.defaults:
+    """Migrate the parameters in a state or a config of format 1, which knew only rule 1."""
+    if _has_rules(policy):
         return {"rule": 1, **stored}
     return dict(stored)
+
+
+def _migrated(arrays: dict[str, np.ndarray], started: Policy) -> dict[str, np.ndarray]:
+    """Add the probe's prior, which rule 1 never revises and earlier releases did not store."""
+    if started.parameters.get("rule", 1) == 1 and hasattr(started, "prior_variance"):
+        return {"state.prior_variance": started.prior_variance} | arrays
+    return arrays
+
+
+def _has_rules(policy: type[Policy]) -> bool:
+    """Tell whether `rule` is afd's parameter. A user's own policy may mean anything by it."""
+    return "rule" in policy.defaults and hasattr(policy, "_listing")
 
 
 def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str, float]:
@@ -256,7 +306,7 @@ def checked_parameters(policy: type[Policy], given: dict[str, Any]) -> dict[str,
                 f"The policy {policy.name!r} has no parameter {name!r}.",
                 f"{did_you_mean(name, policy.defaults)}Its parameters are: {known}.",
             )
-        if name == "rule" and "_listing" in dir(policy) and value not in (1, 2):
+        if name == "rule" and _has_rules(policy) and value not in (1, 2):
             raise InputError(f"The rule of {policy.name!r} cannot be {value!r}.", "Give 1 or 2.")
         is_finite = isinstance(value, Real) and math.isfinite(value)
         must_be_positive = name in policy.search

@@ -4,7 +4,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from afd_data.policies.boxed import TINY
-from afd_data.policies.priors import row_sum
+from afd_data.policies.rows import row_sum
 
 _MUCH_NOISE = 0.07
 """A round's relative noise at which a policy plans with half its τ²."""

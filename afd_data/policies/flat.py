@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from afd_data.policies.adept_centred import AdeptCentred
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 
 
 class Flat(AdeptCentred):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 from afd_data.policies.spectral import SpectralAdept
 
 

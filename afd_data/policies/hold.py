@@ -1,7 +1,7 @@
 """The baseline that every learner has to beat."""
 
 from afd_data.policies.boxed import BoxedPolicy
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 
 
 class Hold(BoxedPolicy):

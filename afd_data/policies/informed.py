@@ -6,18 +6,63 @@ import numpy as np
 
 from afd_data.core.errors import InputError
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
-from afd_data.policies.costs import level_costs
-from afd_data.policies.level_filter import LevelFilter
-from afd_data.policies.listing import Listing
-from afd_data.policies.priors import by_level, row_sum
-from afd_data.policies.weekdays import Weekdays
+from afd_data.policies.contract import Listing
+from afd_data.policies.priors import level_costs
+from afd_data.policies.probe_steps import margin_bounds
+from afd_data.policies.rows import by_level, row_sum
+from afd_data.policies.state import Stateful
+from afd_data.policies.traffic import Weekdays
 
+_NOISE_MEMORY = 100
 _FIRST_STEPS = 200
 _STEPS = 4
 """The steps toward the believed optimum after each pair of rounds."""
 _PLAN_EVERY = 4
 _SIZES = np.geomspace(0.001, 0.3, 16)
 _TRAFFIC_GUESS = 0.2
+
+
+class LevelFilter(Stateful):
+    """A Kalman filter that follows `value`, (seeds, levels), in units of each level's base sales.
+
+    A surprise comes in two parts: one common to all levels, and what is left of each. Variances
+    have a column for each level, and a last one for the common part.
+    """
+
+    def __init__(self, n_seeds: int, prior: np.ndarray, drift: np.ndarray, noise: np.ndarray):
+        """The three variances are (levels + 1,). `noise` is a first guess, at a weight of 1."""
+        self._drift = drift
+        self.value = np.zeros((n_seeds, len(prior) - 1))
+        self.variance = np.tile(prior, (n_seeds, 1))
+        self.noise = np.tile(noise, (n_seeds, 1))
+        self.last_surprise = np.zeros_like(self.noise)
+        self.n_updates = 0
+
+    def update(
+        self,
+        surprise: np.ndarray,
+        shape: np.ndarray,
+        shares: np.ndarray,
+        weight: np.ndarray | float,
+    ) -> None:
+        """Take a reading less its forecast, whose variance is `noise` / `weight`.
+
+        Traffic moves a reading along `shape`. `shares`, (levels,), weigh the levels in a total.
+        """
+        common = row_sum(shares * surprise) / (row_sum(shares * shape) + TINY)
+        parts = np.hstack([surprise - common * shape, common])
+        scaled = parts * np.sqrt(weight)
+        self.n_updates += 1
+        if self.n_updates > 1:
+            # A difference leaves out what is still to be learned. The first guess counts thrice.
+            sample = (scaled - self.last_surprise) ** 2 / 2
+            self.noise += (sample - self.noise) / min(self.n_updates + 2, _NOISE_MEMORY)
+        self.last_surprise = scaled
+
+        gain = self.variance / (self.variance + self.noise / weight + TINY)
+        steps = gain * parts
+        self.value += steps[:, :-1] + steps[:, -1:] * shape
+        self.variance = (1 - gain) * self.variance + self._drift
 
 
 class Informed(BoxedPolicy):
@@ -36,13 +81,6 @@ class Informed(BoxedPolicy):
     defaults: ClassVar = {"explore": 1.0, "drift": 0.5}
     search: ClassVar = {"explore": (0.1, 6), "drift": (0.05, 2)}
     _listing = Listing("afd", order=110, in_default_run=False, needs_fit=True)
-    _stored_names: ClassVar = {
-        "sales": "sales",
-        "slope": "slope",
-        "weekdays": "weekdays",
-        "s": "s",
-        "first": "first",
-    }
 
     def start(self) -> None:
         super().start()
@@ -109,10 +147,7 @@ class Informed(BoxedPolicy):
 
     def _probed_margins(self) -> np.ndarray:
         """Return the margins nearest to the centre's at which both probes stay in the box."""
-        least = self.problem.theta_min - self._level_costs
-        most = self.problem.theta_max - self._level_costs
-        lowest = np.maximum(least / (1 - self.s), least / (1 + self.s))
-        highest = np.minimum(most / (1 - self.s), most / (1 + self.s))
+        lowest, highest = margin_bounds(self.problem, self._level_costs, self.s)
         return clip(self._box.theta(self.x) - self._level_costs, lowest, highest)
 
     def _correct(self, mean: np.ndarray, slope: np.ndarray) -> None:

@@ -5,11 +5,11 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
-from afd_data.policies.costs import level_costs
-from afd_data.policies.exploration import dither, pace, wary
-from afd_data.policies.listing import Listing
-from afd_data.policies.priors import Sensitivity, by_level, typical_units
-from afd_data.policies.weekdays import Weekdays
+from afd_data.policies.contract import Listing
+from afd_data.policies.exploration import dither, pace
+from afd_data.policies.priors import Sensitivity, level_costs, typical_units
+from afd_data.policies.rows import by_level
+from afd_data.policies.rules import rule_of
 
 _MEMORY = 4
 """The blocks that the running means of units and noise cover."""
@@ -30,19 +30,6 @@ class LeastSquares(BoxedPolicy):
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "memory": (0.05, 5)}
     max_levels = 600
     _listing = Listing("afd", order=100, in_default_run=False)
-    _stored_names: ClassVar = {
-        "design_points": "tried",
-        "sold": "sold",
-        "units": "units",
-        "block_units": "block_units",
-        "gram": "gram",
-        "moment": "moment",
-        "sigma": "sigma",
-        "last_step": "last_step",
-        "speed": "speed",
-        "noise": "noise",
-        "weekdays": "weekdays",
-    }
 
     def start(self) -> None:
         super().start()
@@ -52,6 +39,7 @@ class LeastSquares(BoxedPolicy):
         self._sensitivity = Sensitivity(self._box)
         self._level_costs = level_costs(self.problem)
         self._signs = self.stream(n_levels, signs)
+        self._rule = rule_of(self.parameters)
         self._block = min(max(self.problem.horizon // 64, 8), 256)
 
         self.design_points = np.zeros((n_seeds, self._block, n_levels))  # each round's x
@@ -64,8 +52,7 @@ class LeastSquares(BoxedPolicy):
         self.last_step = np.zeros_like(self.x)
         self.speed = np.full_like(self.x, 0.1)  # the share of a Newton step to take
         self.noise = np.zeros((n_seeds, 1))  # the variance of a round's revenue
-        if self._expects_traffic:
-            self.weekdays = Weekdays(n_seeds)
+        self.weekdays = self._rule.weekdays(n_seeds)
 
     def propose(self) -> np.ndarray:
         x = self._box.clip(self.x + self.sigma * self._signs[self.round])
@@ -73,8 +60,7 @@ class LeastSquares(BoxedPolicy):
         return x
 
     def learn(self, outcome: np.ndarray) -> None:
-        if self._expects_traffic:
-            outcome = outcome / self.weekdays.factor(self.round, outcome.sum(axis=1))[:, None]
+        outcome = outcome / self.weekdays.factor(self.round, outcome.sum(axis=1))[:, None]
         self.sold[:, self.round % self._block] = by_level(self._Ut, outcome)
         self.block_units += outcome
         if (self.round + 1) % self._block == 0:
@@ -102,10 +88,8 @@ class LeastSquares(BoxedPolicy):
         gradient = self._posterior_gradient(theta, mean_sold, curvature, tau_squared)
         self._advance(gradient / (curvature + TINY))
         effort = self.parameters["explore"] * pace(self.round, horizon)
-        planned: np.ndarray | float = tau_squared
-        if self._expects_traffic:
-            relative_noise = self.noise / self._sensitivity.revenue(units) ** 2
-            planned = wary(tau_squared, relative_noise, horizon)
+        relative_noise = self.noise / self._sensitivity.revenue(units) ** 2
+        planned = self._rule.wary(tau_squared, relative_noise, horizon)
         self.sigma = dither(curvature, self.noise, planned, effort, horizon)
 
     def _add_block(self, centred_sold: np.ndarray) -> None:

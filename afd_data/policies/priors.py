@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
-from afd_data.core.compiling import compiled
-from afd_data.core.lanes import WIDTH, aligned_empty, each, get, in_lanes, put
 from afd_data.policies.boxed import TINY, Box
+from afd_data.policies.contract import Problem
+from afd_data.policies.rows import by_level, row_sum
 
 
 class Sensitivity:
@@ -40,48 +41,26 @@ class Sensitivity:
         return row_sum(units * self.prices) + TINY
 
 
-def by_level(Ut: sparse.csr_array, by_cell: np.ndarray) -> np.ndarray:
-    """Return Uᵀ times each seed's row."""
-    if by_cell.shape[1] != Ut.shape[1]:
-        raise ValueError(f"Expected {Ut.shape[1]} cells, not {by_cell.shape[1]}.")
-    return _sparse_times(Ut.indptr, Ut.indices, Ut.data, by_cell)
-
-
-@compiled
-def _sparse_times(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, by_seed: np.ndarray
-) -> np.ndarray:
-    """Multiply a CSR matrix by each seed's row, one seed a lane."""
-    n_rows = len(starts) - 1
-    product = np.empty((len(by_seed), n_rows))
-    sums = aligned_empty(n_rows, WIDTH, np.float64)
-    for first_seed in range(0, len(by_seed), WIDTH):
-        group = by_seed[first_seed : first_seed + WIDTH]
-        vector = in_lanes(group)
-        for row in range(n_rows):
-            total = each(0.0)
-            # Unsigned indices spare the loop a test for negative ones.
-            for entry in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-                total += each(np.float64(values[entry])) * get(vector, columns[entry])
-            put(sums, row, total)
-        for lane in range(len(group)):
-            for row in range(n_rows):
-                product[first_seed + lane, row] = sums[row, lane]
-    return product
-
-
-def row_sum(values: np.ndarray) -> np.ndarray:
-    """Return the sum of each seed's row, (seeds, 1)."""
-    return values.sum(axis=1, keepdims=True)
-
-
-def row_dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return the dot product of each seed's two rows, (seeds, 1)."""
-    return np.einsum("...j,...j->...", left, right)[:, None]
-
-
 def typical_units(mean_units: np.ndarray, count: np.ndarray, rounds: int) -> np.ndarray:
     """Return each cell's size from its noisy mean sales, with one round of an equal share added."""
     size = np.abs(mean_units)
     equal_share = row_sum(size) / (count.sum() * rounds)
     return size + count * equal_share
+
+
+def level_costs(problem: Problem) -> np.ndarray:
+    """Return the θ_c, (levels,), whose Uθ_c is nearest to the costs; zeros without costs.
+
+    Each level's cost is a share of its base price, with a light pull toward the typical share.
+    With these, a policy can treat margins as it treats prices.
+    """
+    if problem.costs is None:
+        return np.zeros_like(problem.theta_base)
+    prices = problem.U @ problem.theta_base
+    weights = np.sqrt(problem.count)
+    weights = np.divide(weights, prices, out=np.zeros_like(prices), where=prices > 0)
+    typical_share = problem.count @ problem.costs / (problem.count @ np.abs(prices))
+    parts = sparse.diags_array(weights) @ problem.U @ sparse.diags_array(problem.theta_base)
+    unexplained = weights * (problem.costs - typical_share * prices)
+    extra_shares, *_ = lsqr(parts, unexplained, damp=0.1)
+    return problem.theta_base * (typical_share + extra_shares)

@@ -5,18 +5,22 @@ from typing import ClassVar
 import numpy as np
 
 from afd_data.policies.ascent import CentredAscent
-from afd_data.policies.audit import Audit
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
-from afd_data.policies.costs import level_costs
-from afd_data.policies.exploration import pace, wary_of_few
-from afd_data.policies.listing import Listing
-from afd_data.policies.price_level import PriceLevel
-from afd_data.policies.priors import Sensitivity, by_level, row_dot, row_sum, typical_units
-from afd_data.policies.probe_moves import kalman_step, mean_and_slope, with_raised_margins, within
-from afd_data.policies.probe_size import ProbeSizes, promise
+from afd_data.policies.contract import Listing
+from afd_data.policies.exploration import pace
+from afd_data.policies.priors import Sensitivity, level_costs, typical_units
+from afd_data.policies.probe_steps import (
+    ProbeSizes,
+    kalman_step,
+    mean_and_slope,
+    promise,
+    with_raised_margins,
+    within,
+)
+from afd_data.policies.rows import by_level, row_dot, row_sum
+from afd_data.policies.rules import rule_of
 from afd_data.policies.state import unchanged
 from afd_data.policies.symmetry import SymmetryTest
-from afd_data.policies.weekdays import Weekdays
 
 _UNDO = 0.4
 """A test of symmetry takes back this share of the move so far, for one round."""
@@ -26,8 +30,6 @@ _FIRST_AUDIT = 24
 """The pairs that measure the noise before an audit relies on it."""
 _LEAST_PROMISE_TO_AUDIT = 10
 """A move that is mostly noise earns nothing, and would fail in a symmetric market too."""
-_PAIRS_IN_ONE_ORDER = 7
-"""Two weeks of strict turns give every weekday both sides, and cancel most of a busy spell."""
 _EARLY_PAIRS = 96
 _LEVEL_DISTANCE = 0.15
 """How far the best common price level may be, in half-widths."""
@@ -60,9 +62,10 @@ class Probe(BoxedPolicy):
     steps as far as its own sales make that slope trustworthy. If M proves not to be symmetric, the
     probe starts again as `adept-centred`, which needs no symmetry, knowing what each level sells.
 
-    Traffic scales all of a round's sales alike, so it leaves their shares alone. Rule 2 takes from
-    each pair only how the shares moved, and leaves the total to `PriceLevel`. Traffic also hides
-    an asymmetry, so an `Audit` tests the move itself. With costs, margins take the place of prices.
+    Traffic scales all of a round's sales alike, so it leaves their shares alone. The probe takes
+    from each pair only how the shares moved, and leaves the total to `PriceLevel`. Traffic also
+    hides an asymmetry, so an `Audit` tests the move itself. With costs, margins take the place of
+    prices.
 
     The parameters mean what they do in `adept-centred`.
     """
@@ -72,28 +75,6 @@ class Probe(BoxedPolicy):
     defaults: ClassVar = {"explore": 1.3, "distance": 0.55, "drift": 1.7, "rule": 2}
     search: ClassVar = {"explore": (0.3, 6), "distance": (0.2, 1.5), "drift": (0.1, 30)}
     _listing = Listing("afd", order=90)
-    _stored_names: ClassVar = {
-        "s": "s",
-        "best_s": "best_s",
-        "units": "units",
-        "demand_variance": "jitter",
-        "first": "first",
-        "last_mean": "last_mean",
-        "posted": "posted",
-        "curvature": "curvature",
-        "precision": "precision",
-        "posterior_variance": "doubt",
-        "prior_variance": "prior_variance",
-        "symmetry": "symmetry",
-        "asymmetric": "asymmetric",
-        "fallback": "fallback",
-        "n_asymmetric": "fallen",
-        "lower": "lower",
-        "upper": "upper",
-        "weekdays": "weekdays",
-        "price_level": "price_level",
-        "audit": "audit",
-    }
 
     def start(self) -> None:
         super().start()
@@ -105,7 +86,7 @@ class Probe(BoxedPolicy):
         self._level_costs = level_costs(self.problem)
         self._x_at_zero_margins = self._box.x(self._level_costs)
         self._sizes = ProbeSizes(self._box, self._level_costs)
-        self._first_prior_variance = np.full((n_seeds, 1), self.parameters["distance"] ** 2)
+        self._rule = rule_of(self.parameters)
 
         self.s = np.full((n_seeds, 1), self._sizes.middle)
         self.best_s = self.s.copy()
@@ -117,19 +98,18 @@ class Probe(BoxedPolicy):
         self.curvature = np.zeros_like(self.x)
         self.precision = np.zeros_like(self.x)  # of one pair's gradient
         self.posterior_variance = np.full_like(self.x, self.parameters["distance"] ** 2)
+        self.prior_variance = np.full_like(self.s, self.parameters["distance"] ** 2)
         self.symmetry = SymmetryTest(n_seeds, n_levels)
         self.asymmetric = np.zeros((n_seeds, 1), bool)
-        self.fallback = CentredAscent(self, self._box, self.parameters, by_level=True)
+        self.fallback = CentredAscent(self, self._box, by_level=True)
         self.n_asymmetric = 0
         self.lower, self.upper = self._sizes.room(self.s)
-        if self._expects_traffic:
-            self.weekdays = Weekdays(n_seeds)
-            prior_variance = (2 * self._sizes.reach * _LEVEL_DISTANCE) ** 2
-            # Levels drift independently, so their average drifts far less.
-            drift_variance = self.parameters["drift"] * prior_variance / (2 * self.problem.horizon)
-            self.price_level = PriceLevel(n_seeds, prior_variance, drift_variance)
-            self.prior_variance = self._first_prior_variance.copy()
-            self.audit = Audit(n_seeds, self._box)
+        self.weekdays = self._rule.weekdays(n_seeds)
+        level_variance = (2 * self._sizes.reach * _LEVEL_DISTANCE) ** 2
+        # Levels drift independently, so their average drifts far less.
+        drift_variance = self.parameters["drift"] * level_variance / (2 * self.problem.horizon)
+        self.price_level = self._rule.price_level(n_seeds, level_variance, drift_variance)
+        self.audit = self._rule.audit(n_seeds, self._box)
 
     def propose(self) -> np.ndarray:
         pair, is_second = divmod(self.round, 2)
@@ -140,7 +120,7 @@ class Probe(BoxedPolicy):
             x = self.x * (1 - _UNDO * (side < 0))
         else:
             x = with_raised_margins(self.x, side * self.s, self._x_at_zero_margins)
-        if self._expects_traffic and self.audit.running.any():
+        if self.audit.running.any():
             x = np.where(self.audit.running, side * self.audit.point, x)
         if self.n_asymmetric:
             x = np.where(self.asymmetric, self.fallback.propose(self.round), x)
@@ -150,35 +130,27 @@ class Probe(BoxedPolicy):
     def learn(self, outcome: np.ndarray) -> None:
         pair, is_second = divmod(self.round, 2)
         level_units = by_level(self._Ut, outcome)
-        if self._expects_traffic:
-            total = row_dot(level_units, self.problem.theta_base)[:, 0]
-            factor = self.weekdays.factor(self.round, total)
-            if (factor != 1).any():
-                level_units *= 1 / factor[:, None]
+        total = row_dot(level_units, self.problem.theta_base)[:, 0]
+        factor = self.weekdays.factor(self.round, total)
+        if (factor != 1).any():
+            level_units *= 1 / factor[:, None]
         if self.n_asymmetric:
             revenue = (level_units * self._margins(self.posted)).sum(axis=1)
             self.fallback.learn(self.round, revenue)
-        if not is_second:
-            self.first = level_units
-        elif self._expects_traffic:
+        if is_second:
             self._finish_pair_or_audit(pair, level_units, outcome)
         else:
-            self._finish_pair(pair, level_units, outcome)
+            self.first = level_units
         if self.n_asymmetric:
             self.x = np.where(self.asymmetric, self.fallback.centre, self.x)
 
     def _first_side(self, pair: int) -> np.ndarray:
         """Return ±1, (seeds, 1): whether this pair starts with the higher or the lower prices."""
-        if self._expects_traffic:
-            return self._first_sides[pair // _PAIRS_IN_ONE_ORDER]
-        return self._first_sides[pair]
+        return self._first_sides[pair // self._rule.pairs_in_one_order]
 
     def _margins(self, x: np.ndarray) -> np.ndarray:
         theta = self._box.theta(x)
         return theta if self.problem.costs is None else theta - self._level_costs
-
-    def _prior_variance(self) -> np.ndarray:
-        return self.prior_variance if self._expects_traffic else self._first_prior_variance
 
     def _finish_pair(self, pair: int, level_units: np.ndarray, cell_units: np.ndarray) -> None:
         """Learn from both rounds of a pair, given what the second one sold."""
@@ -190,10 +162,7 @@ class Probe(BoxedPolicy):
             self._test_symmetry(pair, side * (self.first - level_units) / _UNDO)
         else:
             mean, slope = mean_and_slope(self.first, level_units, side * self.s)
-            if self._expects_traffic:
-                self._step_in_traffic(pair, mean, slope)
-            else:
-                self._step(pair, mean, slope)
+            self._step_in_traffic(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
         self.x = within(self.x, self.lower, self.upper)
@@ -232,10 +201,7 @@ class Probe(BoxedPolicy):
         reading = (total + row_dot(margins, slope)) * per_total
         correction = self.price_level.filtered(reading, self.s) - reading
         # The noise is measured from one pair to the next, and must not count traffic either.
-        last_total = row_dot(margins, self.last_mean)
-        self.last_mean *= np.divide(
-            total, last_total, out=np.ones_like(total), where=last_total > 0
-        )
+        self.last_mean *= self.price_level.traffic_ratio(total, row_dot(margins, self.last_mean))
 
         self._step(pair, mean, slope + correction * mean)
         step = self._margins(within(self.x, self.lower, self.upper)) - margins
@@ -260,7 +226,7 @@ class Probe(BoxedPolicy):
             gradient,
             self.curvature,
             self.precision,
-            self._prior_variance(),
+            self.prior_variance,
             drift=self.parameters["drift"] * 2 / self.problem.horizon,
         )
 
@@ -276,9 +242,7 @@ class Probe(BoxedPolicy):
         poisson_variance = self._sensitivity.variance(units)
         dispersion = self.demand_variance / (row_sum(poisson_variance) + TINY)
         noise_variance = np.maximum(dispersion, 1e-6) * poisson_variance + TINY**0.5
-
-        if self._expects_traffic:
-            self._revise_prior()
+        self._revise_prior()
 
         data_has_doubled = (pair + 1).bit_count() == 1
         if data_has_doubled:
@@ -286,8 +250,8 @@ class Probe(BoxedPolicy):
                 self._sensitivity.revenue(units),
                 self.curvature,
                 noise_variance,
-                self._prior_variance(),
-                self.price_level if self._expects_traffic else None,
+                self.prior_variance,
+                self.price_level,
             )
         self.s = np.minimum(self.best_s * np.sqrt(self._effort()), self._sizes.largest)
         self.precision = 2 * self.s**2 / noise_variance
@@ -295,20 +259,20 @@ class Probe(BoxedPolicy):
 
     def _revise_prior(self) -> None:
         """Choose the τ² to plan with, and keep the share of it that has been learned."""
-        prior_variance = wary_of_few(
+        prior_variance = self._rule.wary_of_few(
             self.parameters["distance"] ** 2,
             self.curvature / self._sensitivity.revenue(self.units),
             self.price_level.cautious_noise(),
             self.problem.horizon,
         )
         self.posterior_variance *= prior_variance / self.prior_variance
-        self.prior_variance = prior_variance
+        self.prior_variance[:] = prior_variance
 
     def _effort(self) -> np.ndarray | float:
-        """Return the multiple of `best_s`² to spend now. Rule 2 cuts it if nothing is found."""
+        """Return the multiple of `best_s`² to spend now, which falls if nothing is found."""
         horizon = self.problem.horizon
         effort = self.parameters["explore"] * pace(self.round, horizon)
-        if not self._expects_traffic or self.round <= horizon / 5:
+        if self.round <= horizon / 5:
             return effort
         least_share = np.maximum(self.price_level.unlearned(), 0.04)
         return effort * clip(self._promise(), least_share, 1)
@@ -320,9 +284,8 @@ class Probe(BoxedPolicy):
         """Take demand's response to the move so far."""
         self.symmetry.add_check(self._box.half_width * self.x, response)
         failed = self.symmetry.failed()
-        if self._expects_traffic:
-            failed &= self.price_level.noise_variance[:, 0] < _MOST_NOISE_FOR_SYMMETRY**2
-            failed &= ~self.audit.running[:, 0]
+        failed &= self.price_level.noise_variance[:, 0] < _MOST_NOISE_FOR_SYMMETRY**2
+        failed &= ~self.audit.running[:, 0]
         self._fall_back(pair, failed, 0)
 
     def _fall_back(self, pair: int, failed: np.ndarray, multiple: np.ndarray | float) -> None:

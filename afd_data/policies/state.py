@@ -2,49 +2,60 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from afd_data.core.errors import InputError
 
 _NONE = np.array("None")
+_STORED_AS = {
+    "CentredAscent": {
+        "posterior_variance": "doubt",
+        "share_learned": "learned",
+        "sampling_variance": "wander",
+        "n_rounds": "seen",
+        "mean_revenue": "mean",
+        "revenue_size": "size",
+        "noise_variance": "noise",
+        "cost_moment": "cost_fit",
+        "cost_precision": "cost_weight",
+        "perturbations": "tried",
+        "revenues": "earned",
+    },
+    "ExploreExploit": {"trial_points": "tried", "trial_revenues": "earned"},
+    "LeastSquares": {"design_points": "tried"},
+    "Probe": {"demand_variance": "jitter", "posterior_variance": "doubt", "n_asymmetric": "fallen"},
+    "SymmetryTest": {
+        "theta_sum": "theta",
+        "slope_sum": "slope",
+        "mean_error": "error",
+        "mean_squared_error": "square",
+        "mean_gain": "gain",
+        "n_probes": "probes",
+        "n_checks": "checks",
+    },
+}
+"""The attributes of afd's classes that a file names otherwise. To rename one, enter it here."""
 
 
 class Stateful:
-    """Its state is its attributes without a leading underscore; they may be `Stateful` too.
-
-    A built-in class lists the state that it adds in `_stored_names`. The names on the right are the
-    file format, and never change; those on the left may. A user's attributes are in no table, and
-    are stored under their own names.
-    """
-
-    _stored_names: ClassVar[dict[str, str]] = {}
-    """Attribute → its name in a file."""
-
-
-def stored_names(holder: Stateful) -> dict[str, str]:
-    """Return the tables of the holder's class and of all its ancestors, as one."""
-    names: dict[str, str] = {}
-    for ancestor in reversed(type(holder).__mro__):
-        names |= vars(ancestor).get("_stored_names", {})
-    return names
+    """Its state is its attributes without a leading underscore; they may be `Stateful` too."""
 
 
 def snapshot(holder: Stateful, prefix: str) -> dict[str, Any]:
     """Return the state, with dotted names under `prefix`."""
-    names = stored_names(holder)
+    stored_as = _renamed(holder)
     arrays: dict[str, Any] = {}
-    for attribute, value in vars(holder).items():
-        if attribute not in names and attribute.startswith("_"):
-            continue
+    for attribute in _state_of(holder):
+        value = getattr(holder, attribute)
         label = f"{type(holder).__name__}.{attribute}"
-        if attribute not in names and attribute in names.values():
+        if attribute in stored_as.values():
             raise InputError(
                 f"{label} has a name under which a built-in policy stores its own state.",
                 "Give the attribute another name.",
             )
-        key = f"{prefix}.{names.get(attribute, attribute)}"
+        key = f"{prefix}.{stored_as.get(attribute, attribute)}"
         if isinstance(value, Stateful):
             arrays |= snapshot(value, key)
         else:
@@ -80,16 +91,27 @@ def _arrays(holder: Stateful, attributes: Sequence[str]) -> Iterator[np.ndarray]
     for attribute in attributes:
         value = getattr(holder, attribute)
         if isinstance(value, Stateful):
-            yield from _arrays(value, list(stored_names(value)))
+            yield from _arrays(value, _state_of(value))
         elif isinstance(value, np.ndarray):
             yield value
 
 
+def _state_of(holder: Stateful) -> list[str]:
+    return [attribute for attribute in vars(holder) if not attribute.startswith("_")]
+
+
+def _renamed(holder: Stateful) -> dict[str, str]:
+    """Return the rows of `_STORED_AS` for the holder's class and its ancestors."""
+    stored_as: dict[str, str] = {}
+    for ancestor in type(holder).__mro__:
+        if ancestor.__module__.startswith(f"{__package__}."):
+            stored_as |= _STORED_AS.get(ancestor.__name__, {})
+    return stored_as
+
+
 def _attribute(holder: Stateful, stored_name: str) -> str:
-    for attribute, name in stored_names(holder).items():
-        if name == stored_name:
-            return attribute
-    return stored_name
+    attributes = {name: attribute for attribute, name in _renamed(holder).items()}
+    return attributes.get(stored_name, stored_name)
 
 
 def _encoded(value: Any, label: str) -> Any:

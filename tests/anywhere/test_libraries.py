@@ -54,11 +54,13 @@ def test_other_frames_are_taken_wherever_pandas_ones_are(fit, make_frame):
     assert model.predict(frame) == pytest.approx(COLUMNS["price"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_scikit_learns_checks():
     check_estimator(afd.AdditivePriceModel(), expected_failed_checks=INAPPLICABLE_CHECKS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_shaps_plots(fit):
     import shap
@@ -87,5 +89,5 @@ def test_workers_can_be_a_number():
 )
 def test_no_code_uses_what_pandas_2_silently_does_otherwise(pattern):
     sources = {*(ROOT / "afd_data").rglob("*.py"), *(ROOT / "cli").rglob("*.py")}
-    sources.remove(ROOT / "afd_data/frames.py")
+    sources.remove(ROOT / "afd_data/core/frames.py")
     assert [path for path in sources if re.search(pattern, path.read_text("utf-8"))] == []

@@ -103,6 +103,7 @@ def test_revenue_far_from_the_observed_is_warned_about():
     assert "times the observed" in afd.describe_market(afd.calibrate(cheap_bestseller)).warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cells", "r2", "revenue"), [("hm", 996, 0.565, 0.91), ("dunnhumby", 4021, 0.718, 1.13)]
 )
@@ -145,3 +146,8 @@ def test_help_shows_each_setting_with_the_default_that_is_used(build, arguments)
     assert "**settings" not in build.__doc__
     with pytest.raises(afd.InputError, match="Did you mean 'shocks'"):
         build(*arguments, shoks=1)
+
+
+def test_a_market_is_not_seeded_from_a_bare_table():
+    with pytest.raises(afd.InputError, match="not a DataFrame"):
+        afd.calibrate(catalogue().attributes)

@@ -8,6 +8,7 @@ from tests.markets import catalogue, random_market
 MARKETS = {
     "seeded": lambda: afd.calibrate(catalogue(), elasticity=1.3, shocks=4),
     "synthetic": lambda: afd.synthetic_market(seed=2, z_range=(10, 20)),
+    "costs": lambda: afd.calibrate(catalogue(), costs=catalogue().price / 2, objective="profit"),
     "dense": lambda: random_market(1, dense=True, cells=True),
 }
 

@@ -10,9 +10,8 @@ from scipy.optimize import minimize
 import afd_data as afd
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.model import demand_of, with_regime_settings
-from afd_data.learning.market.noise import CountNoise, GaussianNoise
+from afd_data.learning.market.noise import CountNoise, GaussianNoise, Traffic
 from afd_data.learning.market.regimes import path
-from afd_data.learning.market.traffic import Traffic
 from tests.markets import catalogue, random_market
 
 
@@ -76,19 +75,56 @@ def test_the_most_profitable_prices_are_those_that_a_plain_search_finds(regime):
     assert result.benchmarks.hold_revenue.item() == pytest.approx(demand.revenue(market.theta_base))
 
 
-def test_scalar_feedback_is_the_profit():
-    told = []
+def told(market, regime, kind, horizon):
+    """Return what a policy with this kind of feedback is told, as it holds the base prices."""
+    outcomes = []
 
     class Listens(afd.Policy):
+        feedback = kind
+
         def ask(self):
             return self.problem.theta_base[None]
 
         def tell(self, outcome):
-            told.append(outcome.item())
+            outcomes.append(outcome[0])
 
+    afd.simulate(market, regime, Listens, horizon=horizon, seeds=1, workers=1)
+    return np.array(outcomes)
+
+
+def test_in_S6_a_policy_meets_whole_units_and_traffic():
+    units = told(afd.calibrate(catalogue(), drift_spread=0), "S6", "demand", 700)
+    assert (units % 1 == 0).all()
+    assert np.log(units.sum(axis=1)).std() == pytest.approx(0.22, rel=0.15)
+
+
+@pytest.mark.parametrize("regime", ["S1", "S6"])
+def test_scalar_feedback_is_the_profit(regime):
     market = afd.calibrate(catalogue(), noise=0, objective="profit", margin=0.25)
-    afd.simulate(market, "S1", Listens, horizon=1, seeds=1)
-    assert told == pytest.approx([0.25 * market.revenue(market.theta_base)])
+    revenue = told(market, regime, "demand", 5) @ (market.U @ market.theta_base)
+    np.testing.assert_allclose(told(market, regime, "revenue", 5), 0.25 * revenue)
+
+
+def test_an_assumed_margin_replaces_known_costs_and_is_said_to_be_assumed():
+    catalog = catalogue()
+    known = afd.calibrate(catalog, costs=0.6 * catalog.price, objective="profit")
+    assumed = with_regime_settings(known, {"margin": 0.1})
+    for market, margin in ((known, 0.4), (assumed, 0.1)):
+        held = afd.simulate(market, "S1", "hold", horizon=1, seeds=1).benchmarks.iloc[0]
+        assert held.hold_profit / held.hold_revenue == pytest.approx(margin)
+    assert "unit costs" in afd.describe_market(known).measured
+    report = afd.describe_market(assumed)
+    assert "a margin of 10% on every product" in report.assumed
+    assert report.measured == ("prices", "units")
+
+
+def test_only_a_run_in_S6_lists_the_assumptions_of_S6():
+    market = afd.calibrate(catalogue())
+    phrase = "in S6, busy and quiet days with a log spread of 0.22"
+    for regime in ("S3", "S6"):
+        report = afd.simulate(market, regime, "hold", horizon=1, seeds=1).market_report
+        assert (phrase in report.assumed) == (regime == "S6")
+        assert report.measured == ("prices", "units")
 
 
 def test_costs_keep_their_share_of_the_price_and_must_be_complete():

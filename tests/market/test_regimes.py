@@ -6,7 +6,8 @@ import pytest
 import afd_data as afd
 from afd_data.core.streams import generator
 from afd_data.learning.market import regimes
-from afd_data.learning.market.regimes import REGIMES, path, shock_rounds
+from afd_data.learning.market.regimes import REGIMES, path
+from afd_data.learning.market.regimes.shocks import shock_rounds
 from tests.markets import catalogue, dense_M, extra_module, quadratic, random_market
 
 
@@ -87,3 +88,13 @@ NAME = "S100"
         names = list(regimes._find_regimes())
     assert names == [*REGIMES, "S100"]
     assert names[:5] == ["S1", "S2", "S3", "S4", "S5"]
+
+
+def test_a_shock_draws_the_synthetic_market_anew_from_its_ranges():
+    market = afd.synthetic_market(z_range=(60, 61), v_range=(1, 1.01), alpha_cross=1)
+    U = market.U.toarray() * market.count[:, None]
+    for _, demand in list(path(market, "S2", 30, 0))[1:]:
+        z = np.linalg.lstsq(U, demand.baseline)[0]
+        assert not np.allclose(z, market.z)
+        assert 60 < z.min() < z.max() < 61
+        assert 1 < demand.kappa_V.min() < demand.kappa_V.max() < 1.01

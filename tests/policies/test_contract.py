@@ -116,6 +116,7 @@ def test_a_policy_saved_between_ask_and_tell_goes_on_exactly(tmp_path, name):
     assert name != "probe" or resumed.n_asymmetric
 
 
+@pytest.mark.slow
 def test_a_policy_goes_on_in_another_process(tmp_path):
     market = afd.calibrate(catalogue())
     policy = afd.start_policy("probe", market, horizon=52)

@@ -201,3 +201,18 @@ def test_exploration_falls_where_nothing_is_being_learned():
         explored.append((policy.ascent.curvature * policy.ascent.sigma**2).sum(axis=1))
     # The same seeds and noise in both markets, so they compare seed by seed.
     assert (explored[1] < explored[0]).all()
+
+
+@pytest.mark.parametrize("name", ["probe", "least-squares", "adept-centred"])
+def test_a_policy_that_knows_the_costs_finds_the_most_profitable_prices(name):
+    # At this elasticity revenue asks for lower prices, and profit for higher ones.
+    assumed = {"elasticity": 1.5, "noise": 1e-4, "objective": "profit", "margin": 0.5}
+    market = afd.calibrate(catalogue(levels=(3, 2)), **assumed)
+
+    def profit(theta):
+        return market.U @ (theta - market.theta_base / 2) @ market.demand(theta)
+
+    result = afd.simulate(market, "S1", name, horizon=2000, seeds=1)
+    best = profit(market.optimum())
+    lost = best - profit(result.attribute_prices.learned.to_numpy())
+    assert lost < 0.05 * (best - profit(market.theta_base))

@@ -39,7 +39,7 @@ def test_a_subclass_of_a_built_in_policy_is_the_users():
 def test_one_new_file_adds_a_policy(tmp_path):
     code = """
 from afd_data.policies.hold import Hold
-from afd_data.policies.listing import Listing
+from afd_data.policies.contract import Listing
 
 class Added(Hold):
     name = "added"

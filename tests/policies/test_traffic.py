@@ -4,16 +4,14 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.learning.experiments.config import read_experiment
-from afd_data.learning.experiments.run import run_experiment
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.model import demand_of
 from afd_data.learning.market.regimes import path
-from afd_data.learning.simulation.shop import Shop
-from afd_data.policies.audit import Audit
-from afd_data.policies.box import Box
+from afd_data.learning.simulation.loop import Shop
+from afd_data.policies.boxed import Box
 from afd_data.policies.exploration import wary_of_few
-from afd_data.policies.weekdays import Weekdays
+from afd_data.policies.symmetry import Audit
+from afd_data.policies.traffic import Weekdays
 from tests.conftest import ROOT
 from tests.markets import catalogue
 
@@ -119,16 +117,43 @@ def test_a_probe_that_finds_nothing_all_but_stops():
     assert sizes[1] < sizes[0] / 2
 
 
-@pytest.mark.parametrize(
-    ("line", "rule"), [("format_version = 1", 1), ("format_version = 2", 2), ("", 2)]
-)
-def test_a_config_keeps_the_rule_of_its_format(tmp_path, line, rule):
-    (tmp_path / "run.toml").write_text(f'{line}\npolicies = ["probe"]\nhorizon = 2\nseeds = 1\n')
-    experiment = read_experiment(tmp_path / "run.toml", {})
-    result = run_experiment(experiment, "synthetic", afd.Workers(1))
-    assert result.settings["parameters"]["probe"]["rule"] == rule
-
-
 def test_a_policy_of_format_1_keeps_its_rule_when_saved_again(tmp_path):
     afd.load_policy(ROOT / "tests/stored/v1/probe.npz").save(tmp_path / "probe.npz")
     assert afd.load_policy(tmp_path / "probe.npz").parameters["rule"] == 1
+
+
+def posted_in(traffic, name, market, **parameters):
+    """Play without noise but for each round's traffic. Return the policy, and what it posted."""
+    policy = afd.start_policy(name, market, horizon=len(traffic), **parameters)
+    answer = market.demand if policy.feedback == "demand" else market.revenue
+    posted = []
+    for factor in traffic:
+        posted.append(policy.ask()[0])
+        policy.tell(factor * answer(posted[-1]))
+    return policy, np.array(posted)
+
+
+@pytest.mark.parametrize("name", ["adept-centred", "least-squares"])
+def test_a_weekly_pattern_does_not_stop_a_policy_from_learning(name):
+    market = afd.calibrate(catalogue(levels=(3, 2)), elasticity=2)
+    policy, _ = posted_in(np.tile([0.7, 0.8, 0.8, 0.9, 1.0, 1.3, 1.5], 200), name, market)
+    best = market.revenue(market.optimum())
+    lost = best - market.revenue(policy.recommend()[0])
+    assert lost < 0.1 * (best - market.revenue(market.theta_base))
+
+
+@pytest.mark.parametrize("name", ["flat", "adept-centred", "least-squares"])
+def test_with_only_a_noisy_total_rule_2_all_but_holds_prices_and_rule_1_does_not(name):
+    market = afd.calibrate(catalogue(levels=(3, 2)))
+    traffic = np.random.default_rng(0).lognormal(0, 0.22, 1000)
+    moves = {}
+    for rule in (1, 2):
+        _, posted = posted_in(traffic, name, market, rule=rule, distance=1)
+        moves[rule] = np.abs(posted / market.theta_base - 1).mean()
+    assert moves[2] < moves[1] / 10
+
+
+@pytest.mark.parametrize("rule", [0, 1.5, 3])
+def test_there_are_only_two_rules(rule):
+    with pytest.raises(afd.InputError, match="Give 1 or 2"):
+        afd.start_policy("probe", afd.synthetic_market(), horizon=10, rule=rule)

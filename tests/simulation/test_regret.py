@@ -188,3 +188,33 @@ def test_a_policy_too_big_for_the_market_is_skipped_with_a_note():
     result = afd.simulate(market, "S1", ["hold", "least-squares"], horizon=5, seeds=1)
     assert list(result.summary.policy) == ["hold"]
     assert "least-squares was skipped" in result.notes[0]
+
+
+def test_where_the_objective_is_profit_regret_counts_profit():
+    market = afd.calibrate(catalogue(), elasticity=2, objective="profit", margin=0.4)
+    costs = 0.6 * (market.U @ market.theta_base)
+    thetas = (market.optimum(), market.theta_base, market.theta_min, market.theta_max)
+    best, held, low, high = ((market.U @ x - costs) @ market.demand(x) for x in thetas)
+    row = afd.simulate(market, "S1", Alternates, horizon=10, seeds=1).summary.iloc[0]
+    assert row.dynamic_regret == pytest.approx(10 * best - 5 * low - 5 * high)
+    assert row.profit_vs_hold == pytest.approx((low + high) / (2 * held) - 1)
+    _, held, low, high = map(market.revenue, thetas)
+    assert row.revenue_vs_hold == pytest.approx((low + high) / (2 * held) - 1)
+
+
+def test_the_first_year_is_365_rounds_and_its_worst_seed_is_given(market):
+    class Dearest(afd.Policy):
+        def ask(self):
+            return np.tile(self.problem.theta_max, (len(self.seeds), 1))
+
+    gains = []
+    for seed in range(3):
+        (_, first), (_, second), _ = path(market, "S2", 900, seed)
+        dear, held = (
+            300 * first.revenue(theta) + 65 * second.revenue(theta)
+            for theta in (market.theta_max, market.theta_base)
+        )
+        gains.append(dear / held - 1)
+    row = afd.simulate(market, "S2", Dearest, horizon=900, seeds=3).summary.iloc[0]
+    assert row.revenue_vs_hold_365 == pytest.approx(np.mean(gains))
+    assert row.revenue_vs_hold_365_worst == pytest.approx(min(gains))

@@ -1,5 +1,8 @@
 """A seed's result depends on nothing but the seed."""
 
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +59,7 @@ def test_jobs_change_nothing(market, reference):
     assert_same(result, reference)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_changes_nothing(market, reference):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
@@ -128,12 +132,28 @@ def test_tuning_gives_each_policy_the_same_trials_on_separate_seeds(ran):
         afd.simulate(afd.synthetic_market(), seed=TUNING_SEED)
 
 
-def test_a_sweep_tells_when_the_ranking_reverses():
-    class Raises(afd.Policy):
-        def ask(self):
-            return np.tile(self.problem.theta_base * 1.1, (len(self.seeds), 1))
+def test_finished_parts_are_not_taken_for_those_of_another_market(market, tmp_path):
+    other = replace(market, z=1.1 * market.z)
+    options = {"policies": "hold", "horizon": 3, "seeds": 1}
+    afd.simulate(market, **options, workers=afd.Workers(1, resume=tmp_path))
+    resumed = afd.simulate(other, **options, workers=afd.Workers(1, resume=tmp_path))
+    assert_same(resumed, afd.simulate(other, **options))
 
-    over = {"elasticity": [0.5, 2]}
-    swept = afd.sweep(catalogue(), over, "S1", ["hold", Raises], horizon=5, seeds=2)
-    assert swept.stability.iloc[0].tolist() == ["S1", ["Raises", "hold"], [["Raises", "hold"]]]
-    assert swept.summary.elasticity.tolist() == [0.5, 0.5, 2, 2]
+
+SCALES = """
+import afd_data as afd
+
+class Scales(afd.Policy):
+    def ask(self):
+        return [self.problem.theta_base * {factor}]
+"""
+
+
+def test_a_policy_that_was_edited_is_run_again(market, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    workers = afd.Workers(1, resume=tmp_path / "parts")
+    for factor in (1.1, 0.95):
+        (tmp_path / "edited.py").write_text(SCALES.format(factor=factor))
+        result = afd.simulate(market, "S1", "edited:Scales", horizon=3, seeds=1, workers=workers)
+        del sys.modules["edited"]
+        np.testing.assert_allclose(result.attribute_prices.learned, factor * market.theta_base)

@@ -12,7 +12,8 @@ from afd_data.core.settings import parse_settings
 from afd_data.files.store.formats import VERSIONS, check_version
 from afd_data.files.tables.toml_file import read_toml
 from afd_data.learning.market.settings import SeededSettings, SyntheticSettings
-from afd_data.learning.simulation.plan import RunSize
+from afd_data.learning.simulation.plan import RunSize, policy_classes
+from afd_data.policies.contract import with_first_rule
 from afd_data.sources.datasets import DATASETS, named
 from afd_data.sources.options import LoadOptions, at_home
 
@@ -69,7 +70,19 @@ def read_experiment(
             values[key] = values.get(key, {}) | value
         else:
             values[key] = value
-    return parse_settings(Experiment, values)
+    experiment = parse_settings(Experiment, values)
+    if path and experiment.format_version == 1:
+        return _migrated(experiment, path.parent)
+    return experiment
+
+
+def _migrated(experiment: Experiment, folder: Path) -> Experiment:
+    """Return a config of format 1 as one of today's, whose policies keep the rule they had then."""
+    parameters = dict(experiment.parameters)
+    for name, policy in policy_classes(experiment.policies, parameters, [folder]).items():
+        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
+    changes = {"format_version": VERSIONS["config"], "parameters": parameters}
+    return experiment.model_copy(update=changes)
 
 
 def experiment_text(source: str, settings: Mapping[str, Any]) -> str:

@@ -8,19 +8,17 @@ import pandas as pd
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
-from afd_data.demand.demand_model import DemandModel
 from afd_data.demand.model_file import FILE_NAME, load_demand_model
 from afd_data.files.store import history_file
 from afd_data.learning.experiments.config import NAMED_SOURCES, Experiment
-from afd_data.learning.experiments.sweeps import Basis, SweepResult, build_market, sweep
+from afd_data.learning.experiments.sweeps import SweepResult, sweep
+from afd_data.learning.market.calibration import Basis, build_market, product_ids
 from afd_data.learning.market.file import load_market
 from afd_data.learning.market.model import Market
-from afd_data.learning.simulation.plan import listed_policies, policy_classes, regime_names
+from afd_data.learning.simulation.plan import policy_classes, regime_names
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import simulate
 from afd_data.learning.simulation.workers import Workers
-from afd_data.policies.contract import with_first_rule
-from afd_data.policies.registry import find_policy
 from afd_data.sources.costs import read_costs
 from afd_data.sources.options import at_home, command, flag
 
@@ -29,9 +27,7 @@ def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:
     """Refuse what is wrong before any data is read. Users' modules are looked for in `folders`."""
     regime_names(experiment.regime)
     # Finding a user's policy imports its module, so that later steps need no folders.
-    for policy in listed_policies(experiment.policies):
-        find_policy(policy, folders)
-    policy_classes(experiment.policies, experiment.parameters)
+    policy_classes(experiment.policies, experiment.parameters, folders)
 
 
 def find_basis(
@@ -87,28 +83,9 @@ def _is_saved_market(source: str) -> bool:
     return path.suffix == ".npz" or (path / "market.npz").is_file()
 
 
-def _parameters_of_format_1(experiment: Experiment) -> dict[str, dict[str, Any]]:
-    """Return the parameters with which each policy follows the rule that it had then."""
-    parameters = dict(experiment.parameters)
-    for name, policy in policy_classes(experiment.policies, parameters).items():
-        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
-    return parameters
-
-
 def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:
     """Read the costs of the basis's products."""
-    if isinstance(basis, Catalog):
-        products = basis.price.index
-    elif isinstance(basis, DemandModel):
-        products = basis.attributes.index
-    elif isinstance(basis, Market) and basis.cell_of is not None:
-        products = basis.cell_of.index
-    else:
-        raise InputError(
-            "This market has no product ids to match costs to.",
-            "Assume a margin, as in --margin 0.3.",
-        )
-    costs = read_costs(file, products)
+    costs = read_costs(file, product_ids(basis))
     if note:
         for line in (*costs.notes, *costs.warnings):
             note(line)
@@ -130,8 +107,6 @@ def run_experiment(
         changes = {"objective": basis.settings.objective} | experiment.market
         experiment = experiment.model_copy(update={"market": changes})
     costs = _costs(experiment.costs, basis, note) if experiment.costs else None
-    if experiment.format_version == 1:
-        settings["parameters"] = _parameters_of_format_1(experiment)
     if experiment.sweep:
         return sweep(
             basis,

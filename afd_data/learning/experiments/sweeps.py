@@ -3,24 +3,18 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from html import escape
 from itertools import combinations, product
 from math import prod
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 import pandas as pd
 
-from afd_data.core.catalog import Catalog
+from afd_data.additive import PriceFit
 from afd_data.core.errors import InputError
 from afd_data.demand import DemandFit
-from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.findings import model_of
-from afd_data.learning.market.calibration import calibrate
-from afd_data.learning.market.costs import built_with_costs
-from afd_data.learning.market.measured import measured_market
-from afd_data.learning.market.model import Market, with_regime_settings
-from afd_data.learning.market.synthetic import synthetic_market
+from afd_data.learning.market.calibration import Basis, as_basis, build_market
 from afd_data.learning.simulation.plan import (
     DEFAULT_HORIZON,
     DEFAULT_SEEDS,
@@ -32,11 +26,6 @@ from afd_data.learning.simulation.result import SimulationResult, leagues_of
 from afd_data.learning.simulation.run import run_plans
 from afd_data.learning.simulation.workers import Workers, as_workers
 
-if TYPE_CHECKING:
-    from afd_data.additive import PriceFit
-
-Basis = Catalog | DemandModel | Market | Literal["synthetic"]
-"""What markets are built from."""
 _MOST_SCENARIOS = 500
 
 
@@ -133,7 +122,7 @@ def costs_of(result: SweepResult) -> pd.Series | None:
 
 
 def sweep(
-    basis: "PriceFit | DemandFit | Basis",
+    basis: PriceFit | DemandFit | Basis,
     over: Mapping[str, Sequence[Any]],
     regime: str | Sequence[str] = "S1",
     policies: Policies = None,
@@ -182,10 +171,7 @@ def sweep(
     SweepResult
         Its `table` sets the scenarios side by side, and `stability` says what changes among them.
     """
-    # A fit stands for its catalogue.
-    source: Any = getattr(basis, "catalog", basis)
-    if isinstance(source, DemandFit):
-        source = model_of(source)
+    source = as_basis(basis)
     scenarios = _scenarios(over)
     markets = [build_market(source, dict(market or {}) | scenario, costs) for scenario in scenarios]
     plans = [
@@ -199,23 +185,6 @@ def sweep(
     }
     results = run_plans(plans, as_workers(workers), tune=tune)
     return SweepResult(tuple(scenarios), tuple(results), settings, source, costs)
-
-
-def build_market(
-    basis: Basis, settings: Mapping[str, Any], costs: pd.Series | None = None
-) -> Market:
-    """Return the market that these settings, and any costs by product id, make of the basis."""
-    return built_with_costs(partial(_market, basis), settings, costs)
-
-
-def _market(basis: Basis, settings: Mapping[str, Any]) -> Market:
-    if isinstance(basis, DemandModel):
-        return measured_market(basis, **settings)
-    if isinstance(basis, Market):
-        return with_regime_settings(basis, dict(settings))
-    if isinstance(basis, str) and basis == "synthetic":
-        return synthetic_market(**settings)
-    return calibrate(basis, **settings)
 
 
 def _scenarios(over: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

@@ -1,37 +1,33 @@
-"""Seed a market from a catalogue: prices and units are measured, their relation is assumed."""
+"""From a catalogue, a fit or a saved market, and any costs, to the market that policies meet."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.effects import r_squared
+from afd_data.additive import PriceFit
 from afd_data.core.catalog import Catalog
-from afd_data.core.design import Design, encode
 from afd_data.core.errors import InputError
-from afd_data.core.settings import lists_settings, parse_settings
-from afd_data.core.streams import generator
-from afd_data.core.wording import listed
+from afd_data.core.settings import lists_settings
+from afd_data.core.wording import counted, quoted
 from afd_data.demand import DemandFit
+from afd_data.demand.demand_model import DemandModel
 from afd_data.demand.findings import model_of
-from afd_data.learning.market.base_values import floored_fit, with_quantities_scaled
-from afd_data.learning.market.cells import Cells
-from afd_data.learning.market.costs import built_with_costs
-from afd_data.learning.market.demand import Demand
 from afd_data.learning.market.measured import measured_market
-from afd_data.learning.market.model import Market
-from afd_data.learning.market.observed import Observed, Reading
+from afd_data.learning.market.model import Market, with_regime_settings
+from afd_data.learning.market.seeded import seeded_market
 from afd_data.learning.market.settings import SeededSettings
+from afd_data.learning.market.synthetic import synthetic_market
 
-if TYPE_CHECKING:
-    from afd_data.additive import PriceFit
+Basis = Catalog | DemandModel | Market | Literal["synthetic"]
+"""What markets are built from."""
 
 
 @lists_settings(SeededSettings)
 def calibrate(
-    fit: "PriceFit | DemandFit | Catalog", *, costs: pd.Series | None = None, **settings: Any
+    fit: PriceFit | DemandFit | Catalog, *, costs: pd.Series | None = None, **settings: Any
 ) -> Market:
     """Build a market that sells the observed units at additive prices close to the observed ones.
 
@@ -54,133 +50,74 @@ def calibrate(
     Market
         The market, with the data to compare it with in `observed`.
     """
-    return built_with_costs(partial(_market, fit), settings, costs)
+    return build_market(as_basis(fit), settings, costs)
 
 
-def _market(fit: "PriceFit | DemandFit | Catalog", settings: Mapping[str, Any]) -> Market:
-    if isinstance(fit, DemandFit):
-        return measured_market(model_of(fit), **settings)
-    assumed = parse_settings(SeededSettings, settings, "the market's settings")
-    catalog = getattr(fit, "catalog", fit)
-    if not isinstance(catalog, Catalog):
-        raise InputError(
-            f"A market is seeded from a fit or a catalogue, not a {type(fit).__name__}.",
-            "Call calibrate(load(...)).",
-        )
-    return _seeded_market(catalog, assumed)
+def as_basis(given: PriceFit | DemandFit | Basis) -> Basis:
+    """Take a price fit for its catalogue, and a demand fit for its model."""
+    if isinstance(given, PriceFit):
+        return given.catalog
+    if isinstance(given, DemandFit):
+        return model_of(given)
+    return given
 
 
-def _seeded_market(catalog: Catalog, assumed: SeededSettings) -> Market:
-    """Follow the steps of docs/market.md, in which p⁰ and q⁰ are the base prices and units."""
-    design = with_quantities_scaled(encode(catalog.attributes))
-    U = design.U
-    n_attributes = len(design.blocks)
-    prices = catalog.price.to_numpy(float)
-    units = _units_a_round(catalog, assumed)
+def build_market(
+    basis: Basis, settings: Mapping[str, Any], costs: pd.Series | None = None
+) -> Market:
+    """Return the market that these settings, and any costs by product id, make of the basis."""
+    if costs is None:
+        return _market(basis, settings)
+    # The objective comes last, since a market that seeks profit must have its costs.
+    market = _with_costs(_market(basis, {**settings, "objective": "revenue"}), costs)
+    return with_regime_settings(market, {"objective": settings.get("objective", "revenue")})
 
-    theta_base = floored_fit(design, prices, np.median(prices), assumed)
-    base_prices = U @ theta_base
 
-    z_base = floored_fit(design, units, units.mean(), assumed)
-    z_base *= units.sum() / (design.count @ (U @ z_base))
-    base_units = design.count * (U @ z_base)
-    z = (1 + _draw_elasticities(design, assumed)) * z_base
-
-    kappa = assumed.substitution / n_attributes
-    level_revenues = U.T @ (base_units * base_prices)
-    v = 1 / level_revenues
-    # The cap keeps demand positive where prices span orders of magnitude.
-    price_over_rivals = base_prices * (U @ (v * (U.T @ base_units))) / n_attributes
-    w = base_units / np.maximum(1, price_over_rivals)
-    cells = Cells(U, design.count, w, noise_variance=assumed.noise * base_units)
-
-    # α_ii takes away whatever exceeds q⁰ once substitution has acted.
-    substitution_alone = Demand.afdld(cells, z, v, alpha_own=np.zeros(len(w)), kappa=kappa)
-    excess_units = substitution_alone.units(theta_base) - base_units
-    own_price_loss = np.maximum(excess_units, 0.1 * base_units)
-    alpha_own = own_price_loss / (cells.self_similarity(v) * base_prices)
-
-    return Market(
-        U=U,
-        count=design.count,
-        z=z,
-        v=v,
-        alpha_own=alpha_own,
-        w=w,
-        kappa=kappa,
-        noise_variance=cells.noise_variance,
-        theta_base=theta_base,
-        theta_min=theta_base * (1 - assumed.box),
-        theta_max=theta_base * (1 + assumed.box),
-        levels=design.levels[["attribute", "level"]],
-        cell_of=pd.Series(design.cell_of, catalog.price.index.rename("product"), name="cell"),
-        source=catalog.source,
-        settings=assumed,
-        observed=_observed(catalog, design, units, base_prices, base_units, assumed.box),
+def product_ids(basis: Basis) -> pd.Index:
+    """Return the ids by which costs are matched to the basis's products."""
+    if isinstance(basis, Catalog):
+        return basis.price.index
+    if isinstance(basis, DemandModel):
+        return basis.attributes.index
+    if isinstance(basis, Market) and basis.cell_of is not None:
+        return basis.cell_of.index
+    raise InputError(
+        "This market has no product ids to match costs to.", "Assume a margin, as in --margin 0.3."
     )
 
 
-def _units_a_round(catalog: Catalog, assumed: SeededSettings) -> np.ndarray:
-    if catalog.units is None:
-        return np.full(len(catalog), assumed.default_units)
-    if not catalog.units.sum() > 0:
-        raise InputError(
-            "No product sold any units, so there is no demand to seed a market from.",
-            "Name another column with --units, or leave the column out to assume equal sales.",
-        )
-    return catalog.units.to_numpy(float) / (catalog.days or 1)
-
-
-def _draw_elasticities(design: Design, assumed: SeededSettings) -> np.ndarray:
-    """Return one log-normal elasticity a level."""
-    n_levels = len(design.levels)
-    # Drawn in sorted order, so that the order of the attributes changes nothing.
-    order = design.levels.sort_values(["attribute", "level"]).index
-    normals = np.empty(n_levels)
-    normals[order] = generator(assumed.seed, "elasticity").standard_normal(n_levels)
-    return assumed.elasticity * np.exp(assumed.elasticity_spread * normals)
-
-
-def _observed(
-    catalog: Catalog,
-    design: Design,
-    units: np.ndarray,
-    base_prices: np.ndarray,
-    base_units: np.ndarray,
-    box: float,
-) -> Observed:
-    """Set the data beside the base values. `units` is (products,); the base values are (cells,)."""
-    prices = catalog.price.to_numpy(float)
-    fitted_prices = base_prices[design.cell_of]
-    fitted_units = (base_units / design.count)[design.cell_of]
-    is_outside_box = np.abs(prices / fitted_prices - 1) > box
-    return Observed(
-        price=design.cell_sums(prices) / design.count,
-        units=design.cell_sums(units),
-        revenue=design.cell_sums(prices * units),
-        units_measured=catalog.units is not None,
-        days=catalog.days,
-        price_r2=_r_squared_if_varied(prices, fitted_prices) or 0.0,
-        units_r2=_r_squared_if_varied(units, fitted_units),
-        outside_box=float(is_outside_box.mean()),
-        reading=Reading(
-            settings=dict(catalog.settings),
-            dropped=dict(catalog.dropped),
-            warnings=[*catalog.warnings, *_about_curves(catalog)],
-        ),
+def _market(basis: Basis, settings: Mapping[str, Any]) -> Market:
+    if isinstance(basis, Catalog):
+        return seeded_market(basis, **settings)
+    if isinstance(basis, DemandModel):
+        return measured_market(basis, **settings)
+    if isinstance(basis, Market):
+        return with_regime_settings(basis, dict(settings))
+    if isinstance(basis, str) and basis == "synthetic":
+        return synthetic_market(**settings)
+    raise InputError(
+        f"A market is seeded from a fit or a catalogue, not a {type(basis).__name__}.",
+        "Call calibrate(load(...)).",
     )
 
 
-def _about_curves(catalog: Catalog) -> list[str]:
-    if not catalog.curves:
-        return []
-    return [
-        f"A market has no curves, so it gives {listed(catalog.curves)} one price a unit, as "
-        "--numeric does."
-    ]
+def _with_costs(market: Market, costs: pd.Series) -> Market:
+    """Return the market with these unit costs, which are indexed by product id.
 
-
-def _r_squared_if_varied(actual: np.ndarray, fitted: np.ndarray) -> float | None:
-    if np.ptp(actual) == 0:
-        return None
-    return r_squared(actual, fitted)
+    A seeded market's base prices are additive, and not the real ones. So each cell keeps the share
+    of its real price that is cost.
+    """
+    costs = costs.rename(index=str)
+    by_product = costs.reindex(product_ids(market)).astype(float)
+    missing = by_product.index[~(by_product >= 0)]
+    if len(missing):
+        raise InputError(
+            f"There is no cost for {counted(len(missing), 'product')}, "
+            f"such as {quoted(missing[0])}.",
+            "Give each product a cost of zero or more, or assume a margin, as in --margin 0.3.",
+        )
+    cell_of = np.asarray(market.cell_of)
+    by_cell = np.bincount(cell_of, weights=by_product) / np.bincount(cell_of)
+    if market.observed is not None:
+        by_cell *= (market.U @ market.theta_base) / market.observed.price
+    return replace(market, costs=by_cell)

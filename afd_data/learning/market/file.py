@@ -1,9 +1,9 @@
 """`market.npz`: all that it takes to run any regime on a market.
 
-Format 2 added optional arrays, and settings whose defaults give the market of format 1.
+Format 1 needs no migration: all that format 2 added is optional, and its defaults change nothing.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,14 @@ import pandas as pd
 from afd_data.core.catalog import Source
 from afd_data.core.settings import parse_settings
 from afd_data.files.store.archive import pack_U, read_archive, unpack_U, write_archive
-from afd_data.learning.market.arrays import BY_CELL, BY_LEVEL, OPTIONAL_BY_CELL
-from afd_data.learning.market.fitted import FITTED_ARRAYS, Fitted
+from afd_data.learning.market.checks import BY_CELL, BY_LEVEL, OPTIONAL_BY_CELL
+from afd_data.learning.market.evidence import Fitted, Observed
 from afd_data.learning.market.model import Market
-from afd_data.learning.market.observed import Observed
 from afd_data.learning.market.settings import KINDS
 
 _NUMBERS = (*BY_CELL, *BY_LEVEL, "v", "kappa")
-_OBSERVED_ARRAYS = ("price", "units", "revenue")
-"""The rest of `Observed` is in the header."""
+_EVIDENCE = {"observed": Observed, "fitted": Fitted}
+"""Their arrays are stored under these prefixes, and the rest of them in the header."""
 
 
 def save_market(market: Market, path: Path) -> None:
@@ -31,29 +30,19 @@ def save_market(market: Market, path: Path) -> None:
         if getattr(market, name) is not None:
             arrays[name] = getattr(market, name)
     arrays |= pack_U(market.U)
-    observed = None
-    if market.observed is not None:
-        observed = asdict(market.observed)
-        for name in _OBSERVED_ARRAYS:
-            arrays[f"observed_{name}"] = observed.pop(name)
-    fitted = None
-    if market.fitted is not None:
-        fitted = asdict(market.fitted)
-        for name in FITTED_ARRAYS:
-            arrays[f"fitted_{name}"] = fitted.pop(name)
-    products = None
-    if market.cell_of is not None:
-        products = market.cell_of.index.tolist()
-        arrays["cell_of"] = market.cell_of.to_numpy()
-    header = {
+    header: dict[str, Any] = {
         "kind": market.kind,
         "source": asdict(market.source),
         "settings": market.settings.model_dump(),
         "levels": market.levels.to_dict("list"),
-        "products": products,
-        "observed": observed,
-        "fitted": fitted,
+        "products": None,
     }
+    if market.cell_of is not None:
+        header["products"] = market.cell_of.index.tolist()
+        arrays["cell_of"] = market.cell_of.to_numpy()
+    for prefix in _EVIDENCE:
+        evidence = getattr(market, prefix)
+        header[prefix] = None if evidence is None else _set_arrays_aside(evidence, prefix, arrays)
     write_archive(path, "market", header, arrays)
 
 
@@ -76,7 +65,6 @@ def load_market(path: str | Path) -> Market:
     with read_archive(path, "market") as (header, arrays):
         n_cells = len(arrays["U_indptr"]) - 1
         n_levels = len(arrays["z"])
-        observed = _read_observed(header, arrays)
         numbers: dict[str, Any] = {name: arrays[name] for name in _NUMBERS}
         numbers |= {name: arrays.get(name) for name in OPTIONAL_BY_CELL}
         return Market(
@@ -86,22 +74,28 @@ def load_market(path: str | Path) -> Market:
             cell_of=_read_cell_of(header, arrays),
             source=Source(**header["source"]),
             settings=parse_settings(KINDS[header["kind"]], header["settings"], str(path)),
-            observed=observed,
-            fitted=_read_fitted(header, arrays),
+            observed=_read_evidence("observed", header, arrays),
+            fitted=_read_evidence("fitted", header, arrays),
         )
 
 
-def _read_observed(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Observed | None:
-    if not header["observed"]:
-        return None
-    by_cell = {name: arrays[f"observed_{name}"] for name in _OBSERVED_ARRAYS}
-    return Observed(**header["observed"] | by_cell)
+def _set_arrays_aside(evidence: Any, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Add the evidence's arrays to `arrays`, and return its other fields."""
+    values = asdict(evidence)
+    for name in _array_fields(prefix):
+        arrays[f"{prefix}_{name}"] = values.pop(name)
+    return values
 
 
-def _read_fitted(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fitted | None:
-    if not header.get("fitted"):
+def _read_evidence(prefix: str, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+    if not header.get(prefix):
         return None
-    return Fitted(**header["fitted"] | {name: arrays[f"fitted_{name}"] for name in FITTED_ARRAYS})
+    stored = {name: arrays[f"{prefix}_{name}"] for name in _array_fields(prefix)}
+    return _EVIDENCE[prefix](**header[prefix] | stored)
+
+
+def _array_fields(prefix: str) -> list[str]:
+    return [field.name for field in fields(_EVIDENCE[prefix]) if field.type is np.ndarray]
 
 
 def _read_cell_of(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Series | None:

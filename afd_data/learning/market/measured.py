@@ -16,9 +16,9 @@ from scipy import sparse
 from afd_data.core.design import encode
 from afd_data.core.settings import parse_settings
 from afd_data.demand.demand_model import DemandModel
-from afd_data.learning.market.base_values import floored_fit, with_quantities_scaled
-from afd_data.learning.market.fitted import Fitted
+from afd_data.learning.market.evidence import Fitted
 from afd_data.learning.market.model import Market
+from afd_data.learning.market.seeded import floored_fit, with_quantities_scaled
 from afd_data.learning.market.settings import MeasuredSettings, SeededSettings
 
 _DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}

@@ -12,13 +12,9 @@ from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError
 from afd_data.core.numerics import Optimum
 from afd_data.core.settings import parse_settings
-from afd_data.learning.market.arrays import checked_arrays
-from afd_data.learning.market.cells import Cells
-from afd_data.learning.market.conditions import convexity_conditions
-from afd_data.learning.market.demand import Demand
-from afd_data.learning.market.fitted import Fitted
-from afd_data.learning.market.objective import Objective, chosen_objective
-from afd_data.learning.market.observed import Observed
+from afd_data.learning.market.checks import checked_arrays, convexity_conditions
+from afd_data.learning.market.demand import Cells, Demand
+from afd_data.learning.market.evidence import Fitted, Observed
 from afd_data.learning.market.settings import KINDS, RegimeSettings
 
 
@@ -138,7 +134,7 @@ class Market:
 
     @cached_property
     def _cells(self) -> Cells:
-        costs = objective_of(self).costs
+        costs = counted_costs(self)
         popularity = 1.0 if self.popularity is None else self.popularity
         return Cells(self.U, self.count, self.w, self.noise_variance, costs, popularity)
 
@@ -197,9 +193,20 @@ class Market:
         )
 
 
-def objective_of(market: Market) -> Objective:
-    """Return what policies seek in this market."""
-    return chosen_objective(market.settings, market.costs, market.U @ market.theta_base)
+def counted_costs(market: Market) -> np.ndarray:
+    """Return c, (cells,), where a round is worth (p − c)ᵀq. Revenue is the case c = 0."""
+    settings = market.settings
+    if settings.objective == "revenue":
+        return np.zeros(len(market.count))
+    # An assumed margin replaces known costs.
+    if settings.margin is not None:
+        return (1 - settings.margin) * (market.U @ market.theta_base)
+    if market.costs is None:
+        raise InputError(
+            "Profit needs costs, and this market has none.",
+            "Give --costs FILE, or assume a margin, as in --margin 0.3.",
+        )
+    return market.costs
 
 
 def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None = None) -> Demand:

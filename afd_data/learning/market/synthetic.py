@@ -8,8 +8,7 @@ from scipy import sparse
 from afd_data.core.catalog import Source
 from afd_data.core.settings import lists_settings, parse_settings
 from afd_data.core.streams import generator
-from afd_data.learning.market.cells import Cells
-from afd_data.learning.market.demand import Demand
+from afd_data.learning.market.demand import Cells, Demand
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.settings import SyntheticSettings
 

@@ -23,9 +23,9 @@ from afd_data.learning.paper.findings import (
     judged,
 )
 from afd_data.learning.simulation.plan import Parameters, make_plan
+from afd_data.learning.simulation.regret import margin
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import run_plans
-from afd_data.learning.simulation.uncertainty import margin
 from afd_data.learning.simulation.workers import Workers
 
 PRINTED_SLOPE = 0.742

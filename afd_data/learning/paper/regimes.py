@@ -21,8 +21,8 @@ from afd_data.learning.paper.regime_runs import (
     run_in_box,
 )
 from afd_data.learning.simulation.plan import Parameters
+from afd_data.learning.simulation.regret import clearly_below, spread
 from afd_data.learning.simulation.tuning import TRIALS
-from afd_data.learning.simulation.uncertainty import clearly_below, spread
 from afd_data.learning.simulation.workers import Workers
 
 

@@ -11,8 +11,7 @@ from afd_data.learning.market.synthetic import synthetic_market
 from afd_data.learning.paper.findings import FORMS, FULL, ONE_POINT, Claim, Section, Status, judged
 from afd_data.learning.paper.full_quadratic import FullExploreExploit
 from afd_data.learning.paper.regime_runs import RIVALS
-from afd_data.learning.simulation.loop import start_policy
-from afd_data.learning.simulation.shop import Shop
+from afd_data.learning.simulation.loop import Shop, start_policy
 
 PRINTED = {
     (60, 6): {"adept": 41, "opok": 86, "gdg": 54, "explore-exploit": 75},

@@ -8,11 +8,10 @@ import numpy as np
 
 from afd_data.core.errors import InputError
 from afd_data.learning.market.demand import DemandBatch
-from afd_data.learning.market.fitted import Fitted
+from afd_data.learning.market.evidence import Fitted
 from afd_data.learning.market.model import Market, demand_of
 from afd_data.learning.market.synthetic import synthetic_market
-from afd_data.learning.simulation.loop import start_policy
-from afd_data.learning.simulation.shop import Shop
+from afd_data.learning.simulation.loop import Shop, start_policy
 from afd_data.learning.simulation.user_code import explaining_crashes
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import NEED_A_FIT, find_policy

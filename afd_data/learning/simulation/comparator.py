@@ -14,9 +14,8 @@ import numpy as np
 from afd_data.core.numerics import Optimum
 from afd_data.learning.market.demand import Demand
 from afd_data.learning.market.regimes import path
-from afd_data.learning.simulation.records import Benchmarks
+from afd_data.learning.simulation.records import Benchmarks, PriceTracker
 from afd_data.learning.simulation.timeline import Case, stretches
-from afd_data.learning.simulation.tracking import PriceTracker
 
 _MOVING = ("baseline", "slope", "kappa_V")
 """Revenue is linear in these, and nothing else moves within a run; so they can be averaged."""

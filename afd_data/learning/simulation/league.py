@@ -8,10 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from afd_data.learning.simulation import regret
 from afd_data.learning.simulation.records import Benchmarks, PolicyRecord
+from afd_data.learning.simulation.regret import (
+    clearly_below,
+    dynamic_regret,
+    final_regret,
+    gain_vs_hold,
+    margin,
+    positive_or_nan,
+    regret_vs_hold,
+    spread,
+    static_regret,
+    tail_slopes,
+)
 from afd_data.learning.simulation.timeline import FIRST_YEAR, Case
-from afd_data.learning.simulation.uncertainty import clearly_below, margin, spread
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import origin
 
@@ -28,20 +38,20 @@ class Entry:
 
     @cached_property
     def static_regret(self) -> np.ndarray:
-        return regret.static_regret(self.record.value, self.benchmarks.fixed_value)
+        return static_regret(self.record.value, self.benchmarks.fixed_value)
 
     @cached_property
     def dynamic_regret(self) -> np.ndarray:
-        return regret.dynamic_regret(self.record.value, self.benchmarks.best_value)
+        return dynamic_regret(self.record.value, self.benchmarks.best_value)
 
     @cached_property
     def revenue_vs_hold(self) -> np.ndarray:
-        return regret.gain_vs_hold(self.record.revenue, self.benchmarks.hold_revenue)
+        return gain_vs_hold(self.record.revenue, self.benchmarks.hold_revenue)
 
     @cached_property
     def value_vs_hold(self) -> np.ndarray:
         """The same for the objective, be it revenue or profit."""
-        return regret.gain_vs_hold(self.record.value, self.benchmarks.hold_value)
+        return gain_vs_hold(self.record.value, self.benchmarks.hold_value)
 
     @property
     def final_regret(self) -> np.ndarray:
@@ -158,9 +168,9 @@ class League:
         }
 
     def _standing(self, entry: Entry, rank: int, winner: Entry) -> Standing:
-        hold_regret = regret.final_regret(self.benchmarks.hold_value, self.benchmarks)
-        mean_hold_regret = regret.positive_or_nan(hold_regret.mean())
-        ratio = regret.regret_vs_hold(entry.record.value, self.benchmarks)
+        hold_regret = final_regret(self.benchmarks.hold_value, self.benchmarks)
+        mean_hold_regret = positive_or_nan(hold_regret.mean())
+        ratio = regret_vs_hold(entry.record.value, self.benchmarks)
         # The delta method: a ratio of means over paired seeds varies as the mean of these does.
         ratio_residuals = (entry.final_regret - ratio * hold_regret) / mean_hold_regret
         behind_best = (entry.final_regret - winner.final_regret) / mean_hold_regret
@@ -169,7 +179,7 @@ class League:
         end_of_year = np.searchsorted(rounds, min(FIRST_YEAR, self.case.horizon))
         first_year_gain = entry.revenue_vs_hold[:, end_of_year]
         final_gain = entry.revenue_vs_hold[:, -1]
-        slopes = regret.tail_slopes(entry.dynamic_regret, rounds)
+        slopes = tail_slopes(entry.dynamic_regret, rounds)
         return Standing(
             regime=self.case.regime,
             policy=entry.policy.name,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -130,19 +131,15 @@ def regime_names(regime: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def listed_policies(policies: Policies) -> Sequence[Any]:
-    """Return the policies asked for as a list, even if there is one; or the default ones."""
+def policy_classes(
+    policies: Policies, parameters: Parameters, folders: Sequence[Path] = ()
+) -> dict[str, type[Policy]]:
+    """Return the policies asked for, or the default ones, by name; and check their parameters."""
     # An instance is let through, for `find_policy` to refuse in plain words.
-    if isinstance(policies, str | type | Policy):
-        return [policies]
-    return policies or DEFAULT_RUN
-
-
-def policy_classes(policies: Policies, parameters: Parameters) -> dict[str, type[Policy]]:
-    """Return the policies by name, having checked their parameters."""
+    listed: Any = [policies] if isinstance(policies, str | type | Policy) else policies
     classes: dict[str, type[Policy]] = {}
-    for wanted in listed_policies(policies):
-        policy = find_policy(wanted)
+    for wanted in listed or DEFAULT_RUN:
+        policy = find_policy(wanted, folders)
         if policy.name in classes and classes[policy.name] is not policy:
             raise InputError(f"Two policies are named {policy.name!r}.", "Give each its own name.")
         classes[policy.name] = policy

@@ -2,12 +2,14 @@
 
     static regret = Σ_t R_t(θ_fixed) − R_t(θ_t),    dynamic regret = Σ_t max_θ R_t(θ) − R_t(θ_t),
 
-where θ_fixed holds the best fixed prices. Values and regrets are (seeds, logged rounds).
+where θ_fixed holds the best fixed prices. Values and regrets are (seeds, logged rounds), and a
+mean over seeds comes with its spread and its margin of error.
 """
 
 import numpy as np
 
 from afd_data.core.errors import AfdError
+from afd_data.core.statistics import margin_of_error
 from afd_data.learning.market.demand import CERTIFIED
 from afd_data.learning.simulation.records import Benchmarks
 
@@ -55,3 +57,22 @@ def tail_slopes(regret: np.ndarray, rounds: np.ndarray) -> np.ndarray:
 def positive_or_nan(divisor: np.ndarray) -> np.ndarray:
     """Blank the divisors that would give a ratio no meaning."""
     return np.where(divisor > 0, divisor, np.nan)
+
+
+def spread(values: np.ndarray) -> np.ndarray:
+    """Return the standard deviation over seeds; NaN for a single seed."""
+    if len(values) < 2:
+        return np.full(values.shape[1:], np.nan)
+    return values.std(axis=0, ddof=1)
+
+
+def margin(values: np.ndarray) -> np.ndarray:
+    """Return the half-width of a 95% t interval for the mean over seeds."""
+    n_seeds = len(values)
+    return margin_of_error(spread(values), np.array(n_seeds - 1)) / np.sqrt(n_seeds)
+
+
+def clearly_below(regret: np.ndarray, rival: np.ndarray) -> bool:
+    """Tell whether `regret` is lower than `rival`, by a 95% interval over paired seeds."""
+    lead = rival - regret
+    return bool(lead.mean() > margin(lead))

@@ -1,7 +1,10 @@
 """Where parts run: in this process, across its cores, or on a Dask cluster."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -9,17 +12,17 @@ from typing import Any
 
 import cloudpickle
 import joblib
+import psutil
 
 from afd_data.core.errors import InputError
-from afd_data.learning.simulation.lifeline import end_with
-from afd_data.learning.simulation.part_file import part_path, read_part, write_part
-from afd_data.learning.simulation.parts import Part
+from afd_data.learning.simulation.parts import Part, part_path, read_part, write_part
 from afd_data.learning.simulation.records import Record
 from afd_data.learning.simulation.user_code import pickling_by_value
 
 _ALL_CORES = -1
 _WORTH_WORKERS = 40_000
 """Below this many rounds in all, starting workers takes longer than the work."""
+_CHECK_EVERY_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def _as_finished(parts: Sequence[Part], workers: Workers) -> Iterator[tuple[int,
         jobs,
         batch_size=1,
         return_as="generator_unordered",
-        initializer=end_with,
+        initializer=_end_with,
         initargs=(os.getpid(),),
     )
     task = joblib.delayed(_run_pickled)
@@ -150,3 +153,16 @@ def _on_dask(parts: Sequence[Part], address: str) -> Iterator[tuple[int, Record]
         ]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
+
+
+def _end_with(parent_id: int) -> None:
+    """End this worker when the run that started it is gone, however that ended."""
+    threading.Thread(target=_watch, args=(parent_id,), daemon=True).start()
+
+
+def _watch(parent_id: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_CHECK_EVERY_SECONDS)
+    os._exit(1)

@@ -10,7 +10,8 @@ from afd_data.demand.model_file import FILE_NAME, save_demand_model
 from afd_data.files.store.atomic import whole_folder
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.learning.experiments.config import experiment_text
-from afd_data.learning.experiments.sweeps import Basis, SweepResult, basis_of, costs_of
+from afd_data.learning.experiments.sweeps import SweepResult, basis_of, costs_of
+from afd_data.learning.market.calibration import Basis
 from afd_data.learning.market.file import save_market
 from afd_data.learning.market.model import Market
 from afd_data.learning.simulation.result import (

@@ -14,9 +14,6 @@ import pkgutil
 from afd_data.core.streams import generator
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.regimes.epochs import Epochs, Regime
-from afd_data.learning.market.regimes.shocks import shock_rounds
-
-__all__ = ["REGIMES", "Epochs", "Regime", "path", "shock_rounds"]
 
 
 def _find_regimes() -> dict[str, Regime]:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from afd_data.learning.market.noise import CountNoise
-from afd_data.learning.market.regimes import drift
+from afd_data.learning.market.regimes.drift import REGIME as DRIFT
 
 NAME = "S6"
 REGIME = replace(
-    drift.REGIME,
+    DRIFT,
     title="a real shop",
     meaning="Tastes wander, days are busy or quiet, and sales come in whole, erratic units.",
     noise=CountNoise,

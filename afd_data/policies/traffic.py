@@ -1,12 +1,17 @@
-"""The one thing that traffic hides from a probe: whether all prices should rise or fall."""
-
-from typing import ClassVar
+"""Busy and quiet days: the weekly pattern that can be foreseen, and the price level they hide."""
 
 import numpy as np
 from scipy.special import expit
 
+from afd_data.policies.boxed import TINY, clip
+from afd_data.policies.rows import row_sum
 from afd_data.policies.state import Stateful
 
+_DAYS = 7
+_LEAST_F = 3
+"""A pattern counts once its variance is this many times what chance would give."""
+_LEAST_SPREAD = 0.05
+"""A fainter pattern may be the policy's own doing, as its prices move through each week."""
 _NOISE_MEMORY = 200
 """The pairs of rounds that the estimate of the noise covers."""
 _QUIET = 0.055
@@ -16,6 +21,38 @@ _FAR = 6
 _ODDS_OF_FAR = 0.02
 
 
+class Weekdays(Stateful):
+    """Each weekday's sales over those of its week. Without a clear pattern, every factor is 1."""
+
+    def __init__(self, n_seeds: int) -> None:
+        self.week = np.zeros((n_seeds, _DAYS))  # this week's totals
+        self.sums = np.zeros((n_seeds, _DAYS))  # of each day's relative deviation from its week
+        self.sum_of_squares = np.zeros((n_seeds, 1))
+        self.factors = np.ones((n_seeds, _DAYS))
+
+    def factor(self, round: int, total: np.ndarray) -> np.ndarray:
+        """Take a round's total sales, (seeds,), and return the factor that earlier weeks expect."""
+        n_past_weeks, day = divmod(round, _DAYS)
+        factor = self.factors[:, day]
+        self.week[:, day] = total
+        if day == _DAYS - 1:
+            self._end_week(n_past_weeks + 1)
+        return factor
+
+    def _end_week(self, n_weeks: int) -> None:
+        size = row_sum(np.abs(self.week)) / _DAYS + TINY
+        deviations = (self.week - row_sum(self.week) / _DAYS) / size
+        self.sums += deviations
+        self.sum_of_squares += row_sum(deviations**2)
+        if n_weeks < 3:
+            return
+        between = row_sum(self.sums**2) / n_weeks
+        within = np.maximum(self.sum_of_squares - between, 0) / (n_weeks - 1)
+        is_clear = (between > _LEAST_F * within) & (between > _DAYS * n_weeks * _LEAST_SPREAD**2)
+        trust = is_clear * (1 - within / np.maximum(between, within + TINY))
+        self.factors = clip(1 + trust * self.sums / n_weeks, 0.2, 5)
+
+
 class PriceLevel(Stateful):
     """Follow g, the relative gain from raising all margins in proportion. It is 0 at their best.
 
@@ -23,17 +60,6 @@ class PriceLevel(Stateful):
     round's total. Traffic makes N large, and g is then an average over many pairs, shrunk toward
     0. Without traffic it follows the latest ones. Every array is (seeds, 1).
     """
-
-    _stored_names: ClassVar = {
-        "noise_variance": "noise_variance",
-        "mean": "mean",
-        "weight": "weight",
-        "shift": "shift",
-        "last_reading": "last_reading",
-        "last_weight": "last_weight",
-        "estimate": "estimate",
-        "n_readings": "n_readings",
-    }
 
     def __init__(self, n_seeds: int, prior_variance: float, drift_variance: float) -> None:
         self._prior_variance = prior_variance
@@ -69,6 +95,10 @@ class PriceLevel(Stateful):
         noise = (cautious_noise + _QUIET**2 / self.n_readings) / _QUIET**2
         self.estimate = self.shift + average + (reading - average) / (1 + noise**4)
         return self.estimate
+
+    def traffic_ratio(self, total: np.ndarray, last_total: np.ndarray) -> np.ndarray | float:
+        """Return how much busier this pair of rounds was than the last."""
+        return np.divide(total, last_total, out=np.ones_like(total), where=last_total > 0)
 
     def cautious_noise(self) -> np.ndarray:
         """Return a generous N², since a few readings can agree by chance."""
