@@ -25,7 +25,7 @@ from afd_data.core.groupings import BANDS, grouping_of
 REFITTED_COLUMNS = 3
 _LEAST_SHARE_OF_BEST = 0.1
 _ADDED = "(added column)"
-_UNUSED_KEYS = [
+_COLUMNS = [
     *("column", "numeric", "n_values", "r2_heldout", "r2_gain", "ci_low", "ci_high"),
     *("verdict", "additive_share"),
 ]
@@ -103,7 +103,7 @@ def try_unused_columns(model: Model, heldout: HeldOut) -> pd.DataFrame:
             verdict = judge(attributes[name], wider[name])
             row |= {"verdict": verdict.label, "additive_share": verdict.additive_share}
         rows.append(row)
-    return pd.DataFrame(rows, columns=_UNUSED_KEYS)
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _candidates(catalog: Catalog) -> dict[str, pd.Series]:

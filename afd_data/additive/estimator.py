@@ -1,4 +1,7 @@
-"""The additive model as a scikit-learn regressor, whose checks look for some messages' words."""
+"""The additive model as a scikit-learn regressor.
+
+scikit-learn's checks look for certain words in the messages about X and y.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
