@@ -64,7 +64,7 @@ def maximise(
     )
 
 
-def approach(
+def projected_gradient(
     b: Vector,
     times_H: Callable[[Vector], Vector],
     diagonal: Vector,

@@ -7,7 +7,7 @@ import numpy as np
 from afd_data.core.compiling import compiled
 from afd_data.core.streams import Stream
 from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
-from afd_data.policies.exploration import dither, kalman_gain, pace
+from afd_data.policies.exploration import dither, exploration_rate, kalman_gain
 from afd_data.policies.priors import Sensitivity
 from afd_data.policies.rows import row_sum
 from afd_data.policies.rules import rule_of
@@ -112,12 +112,12 @@ class CentredAscent(Stateful):
         tau_squared = self._measure_tau_squared(share)
         # The first few rounds can be quiet by chance.
         cautious_noise = self.noise_variance * (1 + _MEMORY / self.n_rounds)
-        tau_squared = self._rule.wary(tau_squared, cautious_noise, self._horizon)
+        tau_squared = self._rule.shrunk_prior(tau_squared, cautious_noise, self._horizon)
         drift = self._parameters["drift"] * tau_squared * self._block / self._horizon
         variance = (1 - share) * self.posterior_variance + drift
         self.posterior_variance = np.minimum(variance, tau_squared)
 
-        effort = self._parameters["explore"] * pace(round + 1, self._horizon)
+        effort = self._parameters["explore"] * exploration_rate(round + 1, self._horizon)
         sigma = dither(curvature, self.noise_variance, tau_squared, effort, self._horizon)
         self.sigma = sigma * (self.n_rounds >= _WARM_UP)
 

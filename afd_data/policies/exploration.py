@@ -17,7 +17,7 @@ _MUCH_CURVATURE = 0.075
 _LEAST_STAKE = 0.1
 
 
-def pace(round: int, horizon: int) -> float:
+def exploration_rate(round: int, horizon: int) -> float:
     """Return the share of the planned exploration to spend now: early lessons pay for longest."""
     elapsed = min(round / horizon, 1)
     wind_down = min(max(4 * (1 - elapsed), 0.25), 1)
@@ -48,7 +48,9 @@ def dither(
     return np.minimum(sigma, 0.5)
 
 
-def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: int) -> np.ndarray:
+def shrunk_prior(
+    tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: int
+) -> np.ndarray:
     """Return the τ² to plan with, where revenue has this relative noise.
 
     In little noise, a τ that is too hopeful is soon found out. In much, the exploration is spent
@@ -58,7 +60,7 @@ def wary(tau_squared: np.ndarray | float, noise_variance: np.ndarray, horizon: i
     return tau_squared / (1 + shortness * (noise_variance / _MUCH_NOISE**2) ** 3)
 
 
-def wary_of_few(
+def shrunk_prior_of_few(
     tau_squared: float, curvature: np.ndarray, noise_variance: np.ndarray, horizon: int
 ) -> np.ndarray:
     """Return the τ² to plan with, (seeds, 1), where slopes are read from shares of sales.
@@ -70,7 +72,7 @@ def wary_of_few(
     stake = n_levels_that_matter**2 / (n_levels_that_matter**2 + _MANY_LEVELS**2)
     stake *= np.minimum(row_sum(curvature) / _MUCH_CURVATURE, 1) ** 2
     stake = np.maximum(stake, _LEAST_STAKE)
-    return stake * tau_squared + (1 - stake) * wary(tau_squared, noise_variance, horizon)
+    return stake * tau_squared + (1 - stake) * shrunk_prior(tau_squared, noise_variance, horizon)
 
 
 @register_jitable

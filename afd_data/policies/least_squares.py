@@ -6,7 +6,7 @@ import numpy as np
 
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.contract import Listing
-from afd_data.policies.exploration import dither, pace
+from afd_data.policies.exploration import dither, exploration_rate
 from afd_data.policies.priors import Sensitivity, level_costs, typical_units
 from afd_data.policies.rows import by_level
 from afd_data.policies.rules import rule_of
@@ -87,9 +87,9 @@ class LeastSquares(BoxedPolicy):
         tau_squared = self.parameters["distance"] ** 2
         gradient = self._posterior_gradient(theta, mean_sold, curvature, tau_squared)
         self._advance(gradient / (curvature + TINY))
-        effort = self.parameters["explore"] * pace(self.round, horizon)
+        effort = self.parameters["explore"] * exploration_rate(self.round, horizon)
         relative_noise = self.noise / self._sensitivity.revenue(units) ** 2
-        planned = self._rule.wary(tau_squared, relative_noise, horizon)
+        planned = self._rule.shrunk_prior(tau_squared, relative_noise, horizon)
         self.sigma = dither(curvature, self.noise, planned, effort, horizon)
 
     def _add_block(self, centred_sold: np.ndarray) -> None:

@@ -7,15 +7,15 @@ import numpy as np
 from afd_data.policies.ascent import CentredAscent
 from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.contract import Listing
-from afd_data.policies.exploration import pace
+from afd_data.policies.exploration import exploration_rate
 from afd_data.policies.priors import Sensitivity, level_costs, typical_units
 from afd_data.policies.probe_steps import (
     ProbeSizes,
+    clipped_by_seed,
     kalman_step,
     mean_and_slope,
-    promise,
+    signal_ratio,
     with_raised_margins,
-    within,
 )
 from afd_data.policies.rows import by_level, row_dot, row_sum
 from afd_data.policies.rules import rule_of
@@ -28,7 +28,7 @@ _MOST_NOISE_FOR_SYMMETRY = 0.07
 """In more relative noise than this, that test fails only by chance, and the audit decides."""
 _FIRST_AUDIT = 24
 """The pairs that measure the noise before an audit relies on it."""
-_LEAST_PROMISE_TO_AUDIT = 10
+_LEAST_SIGNAL_TO_AUDIT = 10
 """A move that is mostly noise earns nothing, and would fail in a symmetric market too."""
 _EARLY_PAIRS = 96
 _LEVEL_DISTANCE = 0.15
@@ -103,7 +103,7 @@ class Probe(BoxedPolicy):
         self.asymmetric = np.zeros((n_seeds, 1), bool)
         self.fallback = CentredAscent(self, self._box, by_level=True)
         self.n_asymmetric = 0
-        self.lower, self.upper = self._sizes.room(self.s)
+        self.lower, self.upper = self._sizes.bounds(self.s)
         self.weekdays = self._rule.weekdays(n_seeds)
         level_variance = (2 * self._sizes.reach * _LEVEL_DISTANCE) ** 2
         # Levels drift independently, so their average drifts far less.
@@ -165,7 +165,7 @@ class Probe(BoxedPolicy):
             self._step_in_traffic(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
-        self.x = within(self.x, self.lower, self.upper)
+        self.x = clipped_by_seed(self.x, self.lower, self.upper)
 
     def _finish_pair_or_audit(
         self, pair: int, level_units: np.ndarray, cell_units: np.ndarray
@@ -178,7 +178,7 @@ class Probe(BoxedPolicy):
         else:
             self._finish_pair(pair, level_units, cell_units)
         if _tests_symmetry(pair) and pair >= _FIRST_AUDIT:
-            move = self.x * (self._promise() > _LEAST_PROMISE_TO_AUDIT)
+            move = self.x * (self._signal_ratio() > _LEAST_SIGNAL_TO_AUDIT)
             curvature = self.curvature / self._sensitivity.revenue(self.units)
             audit.consider(self.round, move, curvature, self.price_level.noise_variance)
         audit.stop(self.asymmetric)
@@ -204,7 +204,7 @@ class Probe(BoxedPolicy):
         self.last_mean *= self.price_level.traffic_ratio(total, row_dot(margins, self.last_mean))
 
         self._step(pair, mean, slope + correction * mean)
-        step = self._margins(within(self.x, self.lower, self.upper)) - margins
+        step = self._margins(clipped_by_seed(self.x, self.lower, self.upper)) - margins
         self.price_level.moved(row_dot(step, mean) * per_total)
 
     def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:
@@ -255,11 +255,11 @@ class Probe(BoxedPolicy):
             )
         self.s = np.minimum(self.best_s * np.sqrt(self._effort()), self._sizes.largest)
         self.precision = 2 * self.s**2 / noise_variance
-        self.lower, self.upper = self._sizes.room(self.s)
+        self.lower, self.upper = self._sizes.bounds(self.s)
 
     def _revise_prior(self) -> None:
         """Choose the τ² to plan with, and keep the share of it that has been learned."""
-        prior_variance = self._rule.wary_of_few(
+        prior_variance = self._rule.shrunk_prior_of_few(
             self.parameters["distance"] ** 2,
             self.curvature / self._sensitivity.revenue(self.units),
             self.price_level.cautious_noise(),
@@ -271,14 +271,14 @@ class Probe(BoxedPolicy):
     def _effort(self) -> np.ndarray | float:
         """Return the multiple of `best_s`² to spend now, which falls if nothing is found."""
         horizon = self.problem.horizon
-        effort = self.parameters["explore"] * pace(self.round, horizon)
+        effort = self.parameters["explore"] * exploration_rate(self.round, horizon)
         if self.round <= horizon / 5:
             return effort
         least_share = np.maximum(self.price_level.unlearned(), 0.04)
-        return effort * clip(self._promise(), least_share, 1)
+        return effort * clip(self._signal_ratio(), least_share, 1)
 
-    def _promise(self) -> np.ndarray:
-        return promise(self.x, self.curvature, self.posterior_variance, self.prior_variance)
+    def _signal_ratio(self) -> np.ndarray:
+        return signal_ratio(self.x, self.curvature, self.posterior_variance, self.prior_variance)
 
     def _test_symmetry(self, pair: int, response: np.ndarray) -> None:
         """Take demand's response to the move so far."""

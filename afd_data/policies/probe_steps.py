@@ -52,7 +52,7 @@ class ProbeSizes:
             losses.append(loss + revenue * price_level.expected_loss(s, horizon))
         return self._sizes[np.argmin(losses, axis=0)]
 
-    def room(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the bounds on x that keep both probes in the box, so that neither is clipped."""
         box = self._box
         costs = self._level_costs
@@ -69,7 +69,7 @@ def margin_bounds(
     return np.maximum(least / (1 - s), least / (1 + s)), np.minimum(most / (1 - s), most / (1 + s))
 
 
-def promise(
+def signal_ratio(
     x: np.ndarray, curvature: np.ndarray, posterior_variance: np.ndarray, prior_variance: np.ndarray
 ) -> np.ndarray:
     """Return the share of the planned exploration that the move x justifies, (seeds, 1).
@@ -150,7 +150,7 @@ def kalman_step(
 
 
 @compiled
-def within(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def clipped_by_seed(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Clip x to each seed's own bounds."""
     nearest = np.empty(x.shape)
     for seed in range(len(x)):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from afd_data.policies.exploration import wary, wary_of_few
+from afd_data.policies.exploration import shrunk_prior, shrunk_prior_of_few
 from afd_data.policies.symmetry import Audit
 from afd_data.policies.traffic import PriceLevel, Weekdays
 
@@ -21,8 +21,8 @@ class Rule:
     weekdays: type[Weekdays]
     price_level: type[PriceLevel]
     audit: type[Audit]
-    wary: Callable[..., np.ndarray]
-    wary_of_few: Callable[..., np.ndarray]
+    shrunk_prior: Callable[..., np.ndarray]
+    shrunk_prior_of_few: Callable[..., np.ndarray]
     pairs_in_one_order: int
     """Two weeks of strict turns give every weekday both sides, and cancel most of a busy spell."""
 
@@ -74,13 +74,15 @@ class _NoAudit(Audit):
         pass
 
 
-def _unwary(tau_squared: Any, *_: Any) -> np.ndarray:
+def _whole_prior(tau_squared: Any, *_: Any) -> np.ndarray:
     return tau_squared
 
 
 _RULES: dict[float, Rule] = {
-    1: Rule(_EqualWeekdays, _ExactPriceLevel, _NoAudit, _unwary, _unwary, pairs_in_one_order=1),
-    2: Rule(Weekdays, PriceLevel, Audit, wary, wary_of_few, pairs_in_one_order=7),
+    1: Rule(
+        _EqualWeekdays, _ExactPriceLevel, _NoAudit, _whole_prior, _whole_prior, pairs_in_one_order=1
+    ),
+    2: Rule(Weekdays, PriceLevel, Audit, shrunk_prior, shrunk_prior_of_few, pairs_in_one_order=7),
 }
 
 

@@ -12,7 +12,7 @@ import afd_data as afd
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.kernel import NEGATIVE, REVENUE, VARIANCE
 from afd_data.learning.market.model import demand_of
-from afd_data.learning.market.regimes import REGIMES, path
+from afd_data.learning.market.regimes import REGIMES, sample_path
 from tests.markets import dense_M, equation_2, quadratic, random_market
 
 seeds = st.integers(0, 10_000)
@@ -83,7 +83,7 @@ def test_revenue_is_strictly_concave_except_where_prices_do_not_move(seed):
 def test_each_optimum_agrees_with_an_active_set_solver(seed, dense, regime):
     market = random_market(seed, dense=dense, cells=True)
     box = (market.theta_min, market.theta_max)
-    *_, (_, demand) = path(market, regime, 6, seed)
+    *_, (_, demand) = sample_path(market, regime, 6, seed)
     found = demand.optimum(box, market.theta_base)
 
     b, H = quadratic(demand)

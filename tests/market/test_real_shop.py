@@ -11,7 +11,7 @@ import afd_data as afd
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.model import demand_of, with_regime_settings
 from afd_data.learning.market.noise import CountNoise, GaussianNoise, Traffic
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from tests.markets import catalogue, random_market
 
 
@@ -63,7 +63,7 @@ def test_the_most_profitable_prices_are_those_that_a_plain_search_finds(regime):
     costs = np.random.default_rng(0).uniform(0.1, 0.8, len(market.count))
     costs *= market.U @ market.theta_base
     market = with_regime_settings(replace(market, costs=costs), {"objective": "profit"})
-    ((_, demand),) = path(market, regime, 1, 0)
+    ((_, demand),) = sample_path(market, regime, 1, 0)
     bounds = list(zip(market.theta_min, market.theta_max, strict=True))
     found = minimize(
         lambda theta: -(market.U @ theta - costs) @ demand.units(theta),

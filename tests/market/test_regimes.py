@@ -6,7 +6,7 @@ import pytest
 import afd_data as afd
 from afd_data.core.streams import generator
 from afd_data.learning.market import regimes
-from afd_data.learning.market.regimes import REGIMES, path
+from afd_data.learning.market.regimes import REGIMES, sample_path
 from afd_data.learning.market.regimes.shocks import shock_rounds
 from tests.markets import catalogue, dense_M, extra_module, quadratic, random_market
 
@@ -20,7 +20,7 @@ def wide_market(**settings):
 @pytest.mark.parametrize("horizon", [1, 2, 7, 1000])
 def test_epochs_cover_the_horizon_and_start_from_the_same_demand(regime, horizon):
     market = afd.calibrate(catalogue())
-    ends, demands = zip(*path(market, regime, horizon, 3), strict=True)
+    ends, demands = zip(*sample_path(market, regime, horizon, 3), strict=True)
     assert ends[-1] == horizon and (np.diff([0, *ends]) > 0).all()
     base = market.theta_base
     np.testing.assert_allclose(demands[0].units(base), market.demand(base), rtol=1e-10)
@@ -28,7 +28,7 @@ def test_epochs_cover_the_horizon_and_start_from_the_same_demand(regime, horizon
 
 def test_shocks_strike_at_thirds_and_are_drawn_from_the_first_market():
     market = wide_market()
-    epochs = list(path(market, "S2", 3000, 0))
+    epochs = list(sample_path(market, "S2", 3000, 0))
     assert [end for end, _ in epochs[:-1]] == shock_rounds(market, 3000) == [1000, 2000]
     logs = [np.log(demand.baseline / epochs[0][1].baseline) for _, demand in epochs[1:]]
     assert np.std(logs, axis=1) == pytest.approx([0.2, 0.2], rel=0.12)
@@ -36,7 +36,7 @@ def test_shocks_strike_at_thirds_and_are_drawn_from_the_first_market():
 
 
 def test_drift_reaches_its_spread_at_the_end():
-    epochs = [demand for _, demand in path(wide_market(drift_spread=0.3), "S3", 5000, 0)]
+    epochs = [demand for _, demand in sample_path(wide_market(drift_spread=0.3), "S3", 5000, 0)]
     assert len(epochs) == 100
     for moving in ("baseline", "kappa_V"):
         first, middle, last = (getattr(epochs[i], moving) for i in (0, 25, -1))
@@ -46,7 +46,7 @@ def test_drift_reaches_its_spread_at_the_end():
 
 def test_the_literal_drift_steps_every_round_and_stays_concave():
     market = afd.synthetic_market(drift="literal")
-    demands = [demand for _, demand in path(market, "S3", 400, 0)]
+    demands = [demand for _, demand in sample_path(market, "S3", 400, 0)]
     U = market.U.toarray() * market.count[:, None]
     z = np.array([np.linalg.lstsq(U, demand.baseline)[0] for demand in demands])
     assert len(demands) == 400 and np.diff(z, axis=0).std() == pytest.approx(1, rel=0.06)
@@ -74,7 +74,7 @@ def test_S4_and_S5_equal_their_dense_formulas():
     M5 = dense_M(market) + np.outer(a, b) - np.outer(b, a)
 
     for regime, M in (("S4", M4), ("S5", M5)):
-        ((_, demand),) = path(market, regime, 10, 7)
+        ((_, demand),) = sample_path(market, regime, 10, 7)
         np.testing.assert_allclose(demand.units(theta), q0 - M @ (U @ theta - p0), rtol=1e-10)
 
 
@@ -93,7 +93,7 @@ NAME = "S100"
 def test_a_shock_draws_the_synthetic_market_anew_from_its_ranges():
     market = afd.synthetic_market(z_range=(60, 61), v_range=(1, 1.01), alpha_cross=1)
     U = market.U.toarray() * market.count[:, None]
-    for _, demand in list(path(market, "S2", 30, 0))[1:]:
+    for _, demand in list(sample_path(market, "S2", 30, 0))[1:]:
         z = np.linalg.lstsq(U, demand.baseline)[0]
         assert not np.allclose(z, market.z)
         assert 60 < z.min() < z.max() < 61

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from tests.markets import catalogue
 
@@ -103,7 +103,7 @@ def answer(policy, demand, theta):
 def test_a_policy_saved_between_ask_and_tell_goes_on_exactly(tmp_path, name):
     # The asymmetry makes the probe fall back, so that state is saved too.
     market = afd.calibrate(catalogue(), asymmetry=2)
-    ((_, demand),) = path(market, "S5", 1, 0)
+    ((_, demand),) = sample_path(market, "S5", 1, 0)
     steady, resumed = (afd.start_policy(name, market, horizon=400, seeds=[3]) for _ in range(2))
     for t in range(420):
         theta = steady.ask()

@@ -7,7 +7,7 @@ from scipy.linalg import null_space, orth
 import afd_data as afd
 from afd_data.core.streams import Stream
 from afd_data.learning.market.model import demand_of
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from afd_data.policies.boxed import sphere
 from tests.markets import catalogue, quadratic
 
@@ -167,7 +167,7 @@ def test_two_probes_give_the_exact_gradient(market, monkeypatch):
 @pytest.mark.parametrize("name", ["least-squares", "probe", "explore-exploit"])
 def test_with_little_noise_a_policy_finds_the_optimum_of_an_asymmetric_market(name):
     market = afd.calibrate(catalogue(levels=(3, 2)), noise=1e-4)
-    ((_, demand),) = path(market, "S5", 1, 0)
+    ((_, demand),) = sample_path(market, "S5", 1, 0)
     best = demand.optimum((market.theta_min, market.theta_max), market.theta_base).value
     given = {name: {"radius": 1, "share": 0.3, "phases": 1, "ridge": 0.01}} if "-e" in name else {}
     result = afd.simulate(market, "S5", name, horizon=4000, seeds=1, parameters=given)
@@ -183,7 +183,7 @@ def test_the_probe_notices_asymmetry_only_where_there_is_some(regime, asymmetric
     rng = np.random.default_rng(0)
     for seed in range(3):
         policy = afd.start_policy("probe", market, horizon=900, seeds=[seed])
-        for end, demand in path(market, regime, 900, seed):
+        for end, demand in sample_path(market, regime, 900, seed):
             while policy.round < end:
                 policy.tell(rng.normal(demand.units(policy.ask()[0]), market.noise_variance**0.5))
         assert policy.asymmetric.item() == asymmetric

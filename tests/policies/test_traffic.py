@@ -6,10 +6,10 @@ import pytest
 import afd_data as afd
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.model import demand_of
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from afd_data.learning.simulation.loop import Shop
 from afd_data.policies.boxed import Box
-from afd_data.policies.exploration import wary_of_few
+from afd_data.policies.exploration import shrunk_prior_of_few
 from afd_data.policies.symmetry import Audit
 from afd_data.policies.traffic import Weekdays
 from tests.conftest import ROOT
@@ -32,7 +32,7 @@ def test_in_traffic_the_probe_learns_and_the_rest_do_no_harm():
 def played(market, regime, rounds, horizon=1000):
     """Return a probe of eight seeds after some rounds in one draw of the regime."""
     policy = afd.start_policy("probe", market, horizon=horizon, seeds=range(8))
-    ((_, demand),) = path(market, regime, 1, 0)
+    ((_, demand),) = sample_path(market, regime, 1, 0)
     shop = Shop(market, policy)
     batch = DemandBatch([demand] * 8)
     for t in range(rounds):
@@ -88,9 +88,9 @@ def test_the_probe_stakes_less_on_few_levels_and_only_in_noise():
     many = np.full((1, 200), 0.001)
     few = np.full((1, 4), 0.05)
     noisy = np.array([[0.2**2]])
-    assert wary_of_few(1, many, noisy, 365) > 0.99
-    assert wary_of_few(1, few, noisy, 365) < 0.15
-    assert wary_of_few(1, few, noisy / 100, 365) > 0.99
+    assert shrunk_prior_of_few(1, many, noisy, 365) > 0.99
+    assert shrunk_prior_of_few(1, few, noisy, 365) < 0.15
+    assert shrunk_prior_of_few(1, few, noisy / 100, 365) > 0.99
 
 
 def test_a_weekly_pattern_is_found_only_where_there_is_one():

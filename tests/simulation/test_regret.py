@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import afd_data as afd
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from afd_data.policies.registry import BUILT_IN
 from tests.markets import catalogue, quadratic
 
@@ -36,7 +36,7 @@ def best_of(market, b, H):
 
 @pytest.mark.parametrize("regime", ["S1", "S2", "S3", "S4", "S5"])
 def test_holds_regret_equals_its_closed_form(market, result, regime):
-    ends, demands = zip(*path(market, regime, 300, 1), strict=True)
+    ends, demands = zip(*sample_path(market, regime, 300, 1), strict=True)
     lengths = np.diff([0, *ends])
     base = market.theta_base
     b, H = (np.array(part) for part in zip(*map(quadratic, demands), strict=True))
@@ -209,7 +209,7 @@ def test_the_first_year_is_365_rounds_and_its_worst_seed_is_given(market):
 
     gains = []
     for seed in range(3):
-        (_, first), (_, second), _ = path(market, "S2", 900, seed)
+        (_, first), (_, second), _ = sample_path(market, "S2", 900, seed)
         dear, held = (
             300 * first.revenue(theta) + 65 * second.revenue(theta)
             for theta in (market.theta_max, market.theta_base)

@@ -42,8 +42,9 @@ def find_basis(
             "There is no market to run on.",
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
-    if source != "synthetic" and not (_is_saved_market(source) or _is_demand_fit(source)):
-        if note and _holds_history(source):
+    kind = _stored_kind(source)
+    if source != "synthetic" and kind not in ("demand", "market"):
+        if note and kind == "history":
             note(
                 f"{source} is read as a catalogue, so demand is assumed and its costs are unused. "
                 "To measure demand, run this and pass its folder to --from:\n"
@@ -57,30 +58,21 @@ def find_basis(
         )
     if source == "synthetic":
         return "synthetic"
-    if _is_demand_fit(source):
+    if kind == "demand":
         return load_demand_model(at_home(source))
     return load_market(at_home(source))
 
 
-def _is_demand_fit(source: str) -> bool:
-    """Tell whether `source` is a demand model's file, or a folder that holds one."""
+def _stored_kind(source: str) -> str | None:
+    """Tell what of afd's own `source` is, or holds if it is a folder."""
     if source in NAMED_SOURCES:
-        return False
+        return None
     path = at_home(source)
-    return path.name == FILE_NAME or (path / FILE_NAME).is_file()
-
-
-def _holds_history(source: str) -> bool:
-    """Tell whether `source` is a folder with a sales history, such as that of advice."""
-    return source not in NAMED_SOURCES and (at_home(source) / history_file.FILE_NAME).is_file()
-
-
-def _is_saved_market(source: str) -> bool:
-    """Tell whether `source` is a market's file, or the folder of a simulation."""
-    if source in NAMED_SOURCES:
-        return False
-    path = at_home(source)
-    return path.suffix == ".npz" or (path / "market.npz").is_file()
+    if path.name == FILE_NAME or (path / FILE_NAME).is_file():
+        return "demand"
+    if path.suffix == ".npz" or (path / "market.npz").is_file():
+        return "market"
+    return "history" if (path / history_file.FILE_NAME).is_file() else None
 
 
 def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:

@@ -145,26 +145,13 @@ def sweep(
     over : mapping
         The values to try for each assumption, as in `{"elasticity": [1, 2]}`. They may make up to
         500 combinations.
-    regime : str or sequence of str, default "S1"
-        How the markets move: "S1" to "S6", a list of those, or "all".
-    policies : str, subclass of Policy, or a sequence of them, optional
-        As in `simulate`.
     market : mapping, optional
         The assumptions that stay fixed, as in `{"box": 0.2}`.
     costs : Series, optional
         Each product's unit cost, by its id, for the objective "profit".
-    horizon : int, default 50,000
-        The number of rounds.
-    seeds : int, default 8
-        The number of repeats in each scenario.
-    seed : int, default 0
-        The first repeat's seed. The seed that draws a market is an assumption, for `market`.
-    parameters : mapping, optional
-        Changes to the policies' defaults, as in `{"adept": {"step": 0.1}}`.
-    tune : bool, default False
-        First search each policy's parameters in each scenario, on separate seeds.
-    workers : int or Workers, optional
-        Where the run happens. By default, on every core if it is long enough to gain.
+    regime, policies, horizon, seeds, seed, parameters, tune, workers
+        As in `simulate`, for each scenario. The seed that draws a market is an assumption, for
+        `market`.
 
     Returns
     -------

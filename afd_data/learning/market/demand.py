@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.core.lanes import interleaved, overwrite, separated
-from afd_data.core.numerics import Optimum, approach, maximise
+from afd_data.core.numerics import Optimum, maximise, projected_gradient
 from afd_data.learning.market.kernel import (
     COST,
     N_TOTALS,
@@ -182,7 +182,7 @@ class Demand:
         """Maximise the objective on the box, with a certificate."""
         b, times_H, constant = self.quadratic()
         rough_diagonal = 2 * (self.slope @ self.cells.U_squared)
-        near = approach(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
+        near = projected_gradient(b, times_H, rough_diagonal, box, start, CERTIFIED, constant)
         return maximise(b, times_H, rough_diagonal, box, near, CERTIFIED, constant)
 
     @cached_property

@@ -117,10 +117,10 @@ class CountNoise(Noise):
         b += market.settings.overdispersion / market.count
         b = np.maximum(b, 1e-12)
 
-        def moods(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        def gamma_factors(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
             return rng.standard_gamma(1 / b, shape) * b
 
-        self._moods = Stream(seeds, "overdispersion", len(b), moods)
+        self._gamma_factors = Stream(seeds, "overdispersion", len(b), gamma_factors)
         self._generators = [generator(seed, "counts") for seed in seeds]
         self._U = market.U
         self._costs = counted_costs(market)
@@ -131,7 +131,7 @@ class CountNoise(Noise):
 
     def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
         means = self._with_traffic(np.maximum(batch.units(), 0))
-        rates = means * self._moods[round_index]
+        rates = means * self._gamma_factors[round_index]
         counts = [rng.poisson(row) for rng, row in zip(self._generators, rates, strict=True)]
         return np.array(counts, dtype=float)
 

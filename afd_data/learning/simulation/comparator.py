@@ -13,7 +13,7 @@ import numpy as np
 
 from afd_data.core.numerics import Optimum
 from afd_data.learning.market.demand import Demand
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 from afd_data.learning.simulation.records import Benchmarks, PriceTracker
 from afd_data.learning.simulation.timeline import Case, stretches
 
@@ -63,7 +63,7 @@ def mean_demand(case: Case, seed: int) -> Demand:
     """Return the demand whose revenue is the mean over the horizon, at any fixed prices."""
     means: dict[str, Any] = dict.fromkeys(_MOVING, 0.0)
     start = 0
-    for end, demand in path(case.market, case.regime, case.horizon, seed):
+    for end, demand in sample_path(case.market, case.regime, case.horizon, seed):
         share = (end - start) / case.horizon
         for name in _MOVING:
             means[name] = means[name] + getattr(demand, name) * share

@@ -58,16 +58,17 @@ def benchmark_parts(case: Case, seeds: range) -> list[Part]:
     return [Part(case, range(seed, seed + 1)) for seed in seeds]
 
 
-def parts_of(plan: Plan) -> list[Part]:
-    """Cut a plan into parts. The policies come first, since they take longest."""
-    parts = []
+def parts_of(plan: Plan) -> dict[tuple[Case, type[Policy] | None], list[Part]]:
+    """Cut a plan into parts, by case and policy. Benchmarks come last, since they are quickest."""
+    starts = range(0, len(plan.seeds), _SEEDS_A_PART)
+    batches = [plan.seeds[start : start + _SEEDS_A_PART] for start in starts]
+    parts: dict[tuple[Case, type[Policy] | None], list[Part]] = {}
     for case in plan.cases:
         for policy in reversed(plan.policies):
-            for start in range(0, len(plan.seeds), _SEEDS_A_PART):
-                seeds = plan.seeds[start : start + _SEEDS_A_PART]
-                parts.append(Part(case, seeds, policy, plan.parameters[policy.name]))
+            parameters = plan.parameters[policy.name]
+            parts[case, policy] = [Part(case, seeds, policy, parameters) for seeds in batches]
     for case in plan.cases:
-        parts += benchmark_parts(case, plan.seeds)
+        parts[case, None] = benchmark_parts(case, plan.seeds)
     return parts
 
 

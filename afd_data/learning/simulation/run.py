@@ -1,8 +1,6 @@
 """Run policies on a market, or on several."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 from afd_data.learning.market.model import Market
@@ -19,7 +17,7 @@ from afd_data.learning.simulation.plan import (
 from afd_data.learning.simulation.records import Benchmarks, PolicyRecord
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.tuning import tuned
-from afd_data.learning.simulation.workers import Workers, as_workers, run_parts
+from afd_data.learning.simulation.workers import Workers, as_workers, run_groups
 
 
 def simulate(
@@ -71,26 +69,24 @@ def simulate(
 def run_plans(
     plans: Sequence[Plan], workers: Workers, *, tune: bool = False
 ) -> list[SimulationResult]:
-    """Return each plan's result. All their parts share one pool, so that no core stands idle."""
+    """Return each plan's result."""
     if tune:
         plans = [tuned(plan, workers) for plan in plans]
-    parts = {plan: parts_of(plan) for plan in plans}
-    records = run_parts(list(chain.from_iterable(parts.values())), workers)
-    return [_collect(plan, parts[plan], records) for plan in plans]
+    groups: dict[Any, list[Part]] = {}
+    for plan in plans:
+        groups |= parts_of(plan)
+    records = run_groups(groups, workers)
+    return [_collect(plan, records) for plan in plans]
 
 
-def _collect(plan: Plan, parts: Sequence[Part], records: Mapping[Part, Any]) -> SimulationResult:
+def _collect(plan: Plan, records: Mapping[Any, list[Any]]) -> SimulationResult:
     """Join a plan's parts, seed after seed, into one league a regime."""
-    batches = defaultdict(list)
-    for part in parts:
-        batches[part.case, part.policy].append(records[part])
-
     leagues = []
     for case in plan.cases:
-        benchmarks = Benchmarks.joined(batches[case, None])
+        benchmarks = Benchmarks.joined(records[case, None])
         entries = []
         for policy in plan.policies:
-            record = PolicyRecord.joined(batches[case, policy])
+            record = PolicyRecord.joined(records[case, policy])
             entries.append(Entry(policy, record, benchmarks))
         leagues.append(League(case, plan.seeds, benchmarks, entries))
     return SimulationResult(plan.market, plan, tuple(leagues))

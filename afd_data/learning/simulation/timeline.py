@@ -8,7 +8,7 @@ import numpy as np
 
 from afd_data.learning.market.demand import Demand
 from afd_data.learning.market.model import Market
-from afd_data.learning.market.regimes import path
+from afd_data.learning.market.regimes import sample_path
 
 FIRST_YEAR = 365
 
@@ -47,7 +47,7 @@ class Stretch:
 def stretches(case: Case, seeds: Sequence[int]) -> Iterator[Stretch]:
     """Cut the horizon at each epoch's end and at each logged round."""
     logged_rounds = case.logged_rounds.tolist()
-    paths = [path(case.market, case.regime, case.horizon, seed) for seed in seeds]
+    paths = [sample_path(case.market, case.regime, case.horizon, seed) for seed in seeds]
     log_index = 0
     start = 0
     for epochs in zip(*paths, strict=True):

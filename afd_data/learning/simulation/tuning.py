@@ -6,7 +6,6 @@ range. A narrow one then tries a smaller hypercube around the best of those.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from afd_data.learning.simulation.plan import TUNING_SEED, Plan
 from afd_data.learning.simulation.records import Benchmarks
 from afd_data.learning.simulation.regret import regret_vs_hold
 from afd_data.learning.simulation.timeline import Case
-from afd_data.learning.simulation.workers import Workers, run_parts
+from afd_data.learning.simulation.workers import Workers, run_groups
 from afd_data.policies.contract import Policy
 
 WIDE_TRIALS = 10
@@ -72,7 +71,8 @@ def best_trial(trials: Sequence[Trial], policy: type[Policy]) -> Trial:
 
 def search(cases: Sequence[Case], starts: Starts, workers: Workers) -> list[Trial]:
     """Return every trial of every policy."""
-    benchmarks = _solve(cases, workers)
+    solved = run_groups({case: benchmark_parts(case, _SEEDS) for case in cases}, workers)
+    benchmarks = {case: Benchmarks.joined(records) for case, records in solved.items()}
 
     wide = []
     for policy, parameters in starts.items():
@@ -111,15 +111,6 @@ def two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _solve(cases: Sequence[Case], workers: Workers) -> dict[Case, Benchmarks]:
-    parts = {case: benchmark_parts(case, _SEEDS) for case in cases}
-    records = run_parts(list(chain.from_iterable(parts.values())), workers)
-    benchmarks = {}
-    for case in cases:
-        benchmarks[case] = Benchmarks.joined([records[part] for part in parts[case]])
-    return benchmarks
-
-
 def _run(
     candidates: Sequence[Candidate], benchmarks: Mapping[Case, Benchmarks], workers: Workers
 ) -> list[Trial]:
@@ -129,13 +120,11 @@ def _run(
         parts[candidate] = [
             Part(case, _SEEDS, candidate.policy, candidate.parameters) for case in benchmarks
         ]
-    records = run_parts(list(chain.from_iterable(parts.values())), workers)
 
     trials = []
-    for candidate in candidates:
-        ratios = [
-            regret_vs_hold(records[part].value, benchmarks[part.case]) for part in parts[candidate]
-        ]
+    for candidate, records in run_groups(parts, workers).items():
+        by_case = zip(records, benchmarks.values(), strict=True)
+        ratios = [regret_vs_hold(record.value, benchmark) for record, benchmark in by_case]
         score = float(np.nan_to_num(np.mean(ratios), nan=np.inf))
         trials.append(Trial(candidate.policy, candidate.parameters, score))
     return trials

@@ -3,12 +3,12 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import joblib
@@ -19,6 +19,7 @@ from afd_data.learning.simulation.parts import Part, part_path, read_part, write
 from afd_data.learning.simulation.records import Record
 from afd_data.learning.simulation.user_code import pickling_by_value
 
+Key = TypeVar("Key")
 _ALL_CORES = -1
 _WORTH_WORKERS = 40_000
 """Below this many rounds in all, starting workers takes longer than the work."""
@@ -61,6 +62,12 @@ def as_workers(workers: Workers | int | None) -> Workers:
     if isinstance(workers, Integral):
         return Workers(jobs=int(workers))
     raise InputError(f"workers cannot be {workers!r}.", "Give a number of processes, or a Workers.")
+
+
+def run_groups(groups: Mapping[Key, Sequence[Part]], workers: Workers) -> dict[Key, list[Any]]:
+    """Return each group's records. All parts share one pool, so that no core stands idle."""
+    records = run_parts([part for parts in groups.values() for part in parts], workers)
+    return {key: [records[part] for part in parts] for key, parts in groups.items()}
 
 
 def run_parts(parts: Sequence[Part], workers: Workers) -> dict[Part, Any]:

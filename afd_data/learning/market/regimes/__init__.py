@@ -30,7 +30,7 @@ def _find_regimes() -> dict[str, Regime]:
 REGIMES = _find_regimes()
 
 
-def path(market: Market, regime: str, horizon: int, seed: int) -> Epochs:
+def sample_path(market: Market, regime: str, horizon: int, seed: int) -> Epochs:
     """Return the epochs that this seed draws from the market, one at a time."""
     rng = generator(seed, f"regime {regime}")
     return REGIMES[regime].epochs(market, horizon, rng)
