@@ -151,3 +151,41 @@ def test_help_shows_each_setting_with_the_default_that_is_used(build, arguments)
 def test_a_market_is_not_seeded_from_a_bare_table():
     with pytest.raises(afd.InputError, match="not a DataFrame"):
         afd.calibrate(catalogue().attributes)
+
+
+def test_substitution_and_own_slopes_follow_the_documented_steps():
+    market = afd.calibrate(AWKWARD["five orders of magnitude"](), substitution=3)
+    U = market.U.toarray()
+    p0 = U @ market.theta_base
+    q0 = market.noise_variance
+    np.testing.assert_allclose(market.v, 1 / (U.T @ (p0 * q0)))
+    assert market.kappa == pytest.approx(3 / 3)
+
+    similarity = U * market.v @ U.T
+    price_over_rivals = p0 * (similarity @ q0) / 3
+    assert price_over_rivals.min() < 1 < price_over_rivals.max()
+    np.testing.assert_allclose(market.w, q0 / np.maximum(1, price_over_rivals))
+
+    own_loss = market.alpha_own * similarity.diagonal() * p0 / q0
+    is_floored = np.isclose(own_loss, 0.1)
+    assert is_floored.any() and (own_loss[~is_floored] > 0.1).all()
+    np.testing.assert_allclose(market.demand(market.theta_base)[~is_floored], q0[~is_floored])
+
+
+def test_levels_draw_their_elasticities_with_the_assumed_spread():
+    assumed = {"elasticity": 1.5, "elasticity_spread": 0.3, "substitution": 0}
+    markets = [afd.calibrate(catalogue(4000, (400,)), seed=seed, **assumed) for seed in (0, 1)]
+    logs = np.log([afd.describe_market(market).cells.elasticity for market in markets])
+    assert logs.mean() == pytest.approx(np.log(1.5), abs=0.04)
+    assert logs.std() == pytest.approx(0.3, rel=0.1)
+    assert abs(np.corrcoef(logs)[0, 1]) < 0.15
+
+
+def test_negative_demand_at_base_prices_is_counted_and_warned_about():
+    market = afd.synthetic_market()
+    q, _, _ = equation_2(market, market.theta_base)
+    share = (q < 0).mean()
+    report = afd.describe_market(market)
+    assert report.figures["negative_demand_share"] == pytest.approx(share)
+    assert f"{share:.1%} of products have a negative mean demand" in report.warnings[-1]
+    assert report.measured == ()

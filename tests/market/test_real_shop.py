@@ -41,13 +41,14 @@ def test_traffic_scales_all_of_a_rounds_sales_alike():
     assert np.ptp(factors, axis=1).max() < 1e-9 < 0.2 < factors.std()
 
 
-def test_a_real_shop_sells_whole_overdispersed_units():
-    market = afd.calibrate(catalogue(), shop_traffic=0)
+@pytest.mark.parametrize("noise", [1, 4])
+def test_a_real_shop_sells_whole_overdispersed_units(noise):
+    market = afd.calibrate(catalogue(), shop_traffic=0, noise=noise)
     units = sales(CountNoise, market, 500)
     assert (units >= 0).all() and (units % 1 == 0).all()
     mean = market.demand(market.theta_base)
     np.testing.assert_allclose(units.mean(axis=0), mean, rtol=0.05)
-    variance = mean + 0.22 * mean**2 / market.count
+    variance = noise * mean + 0.22 * mean**2 / market.count
     assert (units.var(axis=0) / variance).mean() == pytest.approx(1, abs=0.03)
 
 
@@ -135,3 +136,14 @@ def test_costs_keep_their_share_of_the_price_and_must_be_complete():
         afd.calibrate(catalog, costs=catalog.price[1:])
     with pytest.raises(afd.InputError, match="Profit needs costs"):
         afd.calibrate(catalog, objective="profit")
+
+
+@pytest.mark.parametrize("objective", ["revenue", "profit"])
+def test_what_holding_loses_is_counted_in_the_objective(objective):
+    market = afd.calibrate(catalogue(), elasticity=2, objective=objective, margin=0.3)
+    costs = 0.7 * (market.U @ market.theta_base) * (objective == "profit")
+    held, best = (
+        (market.U @ theta - costs) @ market.demand(theta)
+        for theta in (market.theta_base, market.optimum())
+    )
+    assert afd.describe_market(market).figures["hold_loss"] == pytest.approx(1 - held / best)

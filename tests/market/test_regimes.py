@@ -26,11 +26,13 @@ def test_epochs_cover_the_horizon_and_start_from_the_same_demand(regime, horizon
     np.testing.assert_allclose(demands[0].units(base), market.demand(base), rtol=1e-10)
 
 
-def test_shocks_strike_at_thirds_and_are_drawn_from_the_first_market():
+@pytest.mark.parametrize("moving", ["baseline", "kappa_V"])
+def test_shocks_strike_at_thirds_and_are_drawn_from_the_first_market(moving):
     market = wide_market()
     epochs = list(sample_path(market, "S2", 3000, 0))
     assert [end for end, _ in epochs[:-1]] == shock_rounds(market, 3000) == [1000, 2000]
-    logs = [np.log(demand.baseline / epochs[0][1].baseline) for _, demand in epochs[1:]]
+    first, *later = (getattr(demand, moving) for _, demand in epochs)
+    logs = np.log(later / first)
     assert np.std(logs, axis=1) == pytest.approx([0.2, 0.2], rel=0.12)
     assert abs(np.corrcoef(logs)[0, 1]) < 0.15
 

@@ -32,6 +32,11 @@ class LeavesTheBox(Jiggle):
         return super().ask() + 100
 
 
+class RecommendsTooMuch(Jiggle):
+    def recommend(self):
+        return self.theta + 100
+
+
 class ForgetsTheSeeds(Jiggle):
     def ask(self):
         return super().ask()[0]
@@ -80,6 +85,7 @@ def test_a_sound_policy_passes_the_checker(policy):
     [
         (PostsNaN, "posted NaN for A1"),
         (LeavesTheBox, "outside the box"),
+        (RecommendsTooMuch, "recommended .* outside the box"),
         (ForgetsTheSeeds, "shape"),
         (Unseeded, "run again"),
         (Pools, "one seed affect another"),

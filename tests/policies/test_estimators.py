@@ -9,7 +9,7 @@ from afd_data.core.streams import Stream
 from afd_data.learning.market.model import demand_of
 from afd_data.learning.market.regimes import sample_path
 from afd_data.policies.boxed import sphere
-from tests.markets import catalogue, quadratic
+from tests.markets import catalogue, go_on, quadratic
 
 SEEDS = range(300)
 
@@ -216,3 +216,13 @@ def test_a_policy_that_knows_the_costs_finds_the_most_profitable_prices(name):
     best = profit(market.optimum())
     lost = best - profit(result.attribute_prices.learned.to_numpy())
     assert lost < 0.05 * (best - profit(market.theta_base))
+
+
+def test_explore_exploit_fits_each_phase_afresh():
+    given = {"radius": 1, "share": 0.4, "phases": 2, "ridge": 1e-6}
+    markets = [afd.calibrate(catalogue(levels=(3, 2)), elasticity=e) for e in (0.8, 1.3)]
+    policy = afd.start_policy("explore-exploit", markets[0], horizon=300, **given)
+    for market in markets:
+        go_on(policy, market, 150)
+        best = market.revenue(market.optimum())
+        assert market.revenue(policy.recommend()[0]) == pytest.approx(best, rel=1e-5)

@@ -144,7 +144,9 @@ def test_price_paths_end_at_the_last_prices(market, result):
     prices = result.attribute_prices.query(run).reset_index()
     ends = result.price_paths.query(f"{run} and round == 300")
     U = market.U.toarray()
-    assert len(ends) == 4
+    revenues = U.T @ market.demand(market.theta_base) * market.theta_base
+    largest = market.levels.iloc[np.argsort(-revenues)[:4]]
+    assert ends[["attribute", "level"]].to_numpy().tolist() == largest.to_numpy().tolist()
     for end in ends.itertuples():
         (level,) = prices.index[(prices.attribute == end.attribute) & (prices.level == end.level)]
         assert (end.learned, end.optimal) == (prices.learned[level], prices.optimal[level])
@@ -164,6 +166,7 @@ def test_the_currency_changes_nothing(result):
     np.testing.assert_allclose(*ratios, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_rounds(market):
     peaks = []
     for horizon in (600, 600, 6000):

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 import afd_data as afd
 from afd_data.learning.simulation import parts
 from afd_data.learning.simulation.plan import TUNING_SEED
+from afd_data.learning.simulation.timeline import Case
+from afd_data.learning.simulation.tuning import best_trial, search
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
 from tests.markets import catalogue
 
@@ -157,3 +160,28 @@ def test_a_policy_that_was_edited_is_run_again(market, tmp_path, monkeypatch):
         result = afd.simulate(market, "S1", "edited:Scales", horizon=3, seeds=1, workers=workers)
         del sys.modules["edited"]
         np.testing.assert_allclose(result.attribute_prices.learned, factor * market.theta_base)
+
+
+def test_tuning_searches_the_whole_range_and_then_near_the_best_trial():
+    class Scales(afd.Policy):
+        defaults: ClassVar = {"factor": 1.25}
+        search: ClassVar = {"factor": (0.75, 1.25)}
+
+        def ask(self):
+            theta = self.parameters["factor"] * self.problem.theta_base
+            return np.tile(theta, (len(self.seeds), 1))
+
+    # With q = q⁰ (1 − e (f − 1)) at the factor f, revenue peaks at f = (1 + e) / 2e, which is 0.9.
+    market = afd.calibrate(catalogue(), elasticity=1.25, elasticity_spread=0, substitution=0)
+    trials = search([Case(market, "S1", 2)], {Scales: Scales.defaults}, afd.Workers(1))
+    wide, narrow = np.split([trial.parameters["factor"] for trial in trials], [10])
+    assert wide.min() < 0.85 and wide.max() == 1.25
+    assert np.abs(narrow - 0.9).max() < 0.15
+    assert best_trial(trials, Scales).parameters["factor"] == pytest.approx(0.9, abs=0.02)
+
+
+def test_progress_counts_every_part(market):
+    calls = []
+    workers = afd.Workers(1, progress=lambda done, total: calls.append((done, total)))
+    afd.simulate(market, "S1", ["hold", "flat"], horizon=2, seeds=3, workers=workers)
+    assert calls == [(done, 5) for done in range(6)]
