@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import shutil
 import socket
 from collections import namedtuple
@@ -63,6 +64,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+def printed_row(printed, first_cell):
+    """Return the cells of the first row in the terminal that starts so."""
+    rows = (re.split(" {2,}", line.strip()) for line in printed.splitlines())
+    return next(cells for cells in rows if cells[0] == first_cell)
 
 
 @pytest.fixture

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.conftest import ROOT, layout_faults
 
 MAKEFILE = (ROOT / "Makefile").read_text("utf-8").replace("\\\n\t\t", "")
@@ -15,6 +17,7 @@ def test_the_page_links_every_report():
     assert set(links) == {f"{folder}/report.html" for folder in folders}
 
 
+@pytest.mark.slow
 def test_the_page_works_offline_and_fits_a_phone(open_page):
     page, faults = open_page(ROOT / "docs/demo.html")
     assert layout_faults(page) + faults == []

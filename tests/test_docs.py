@@ -16,6 +16,7 @@ from afd_data.policies.registry import BUILT_IN
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_PAGES = {"advice", "api", "data", "demand", "policies", "validation"}
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml|text)\n((?s:.*?))```")
 
@@ -54,7 +55,13 @@ def run_commands(code, cli):
     return printed
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.stem)
+def pages_with_samples():
+    for page in filter(samples, PAGES):
+        marks = [pytest.mark.slow] if page.stem in LONG_PAGES else []
+        yield pytest.param(page, id=page.stem, marks=marks)
+
+
+@pytest.mark.parametrize("page", list(pages_with_samples()))
 @pytest.mark.usefixtures("blank_figures")
 def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch, request):
     script = types.ModuleType("sample")
@@ -75,6 +82,7 @@ def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch, r
             printed = run_commands(code, cli)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Orange juice", "Tuna", "Coffee"])
 def test_the_results_on_real_sales_are_those_of_a_fit(name, real_data, one_thread):
     file = real_data / "panels" / f"{name.lower().replace(' ', '-')}.csv.gz"
@@ -131,6 +139,7 @@ def test_every_public_name_is_in_the_manual(page, names):
     assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 def test_a_config_runs(config, request):
     from afd_data.learning.experiments.run import find_basis, run_experiment

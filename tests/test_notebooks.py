@@ -10,6 +10,7 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs_and_draws(path, request, tmp_path, monkeypatch):
     # The other cores are busy with other tests.
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")

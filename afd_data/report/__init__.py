@@ -1,1 +1,1 @@
-"""Figures, HTML pages and exported tables. Nothing is computed here."""
+"""Reports: `content` says what one holds, and `terminal`, `page` and `folder` show it."""

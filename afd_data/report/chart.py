@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -56,10 +57,14 @@ class Chart(Figure):
         """Draw the figure, and return the bytes of a PNG file."""
         buffer = io.BytesIO()
         add_fallback_fonts(self)
+        own_dpi = self.dpi
+        self.set_dpi(dpi)
         with warnings.catch_warnings():
             # A script that every font lacks shows as boxes; the tables hold the full text.
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            self.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})
+            # `savefig` would draw twice, the first time only to lay the figure out.
+            FigureCanvasAgg(self).print_png(buffer, pil_kwargs={"compress_level": 2})
+        self.set_dpi(own_dpi)
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:

@@ -38,11 +38,23 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """A cell that draws a step from `start` to `end`, which are shares of its column's width."""
+
+    start: float
+    end: float
+    is_total: bool = False
+
+
+Cell = str | Link | Bar
+
+
+@dataclass(frozen=True)
 class Table:
     """Cells of text, with a remark beneath them."""
 
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Link]]
+    rows: Sequence[Sequence[Cell]]
     numbers: Collection[int] = ()
     """The positions of the columns to align right."""
     remark: str = ""

@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from afd_data._version import __version__
 from afd_data.core.wording import printable, shell_line
 from afd_data.files.store.formats import to_json
-from afd_data.report.content import Bullets, Report, Section, shown
+from afd_data.report.content import FOLDER, Bullets, Report, Section, shown
 
 _RIGHT_TO_LEFT = "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
 _RIGHT_TO_LEFT_PHRASE = re.compile(rf"{_RIGHT_TO_LEFT}(?:[\d .%-]*{_RIGHT_TO_LEFT})*")
@@ -39,7 +39,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(version=__version__, shell_line=shell_line)
+    environment.globals.update(version=__version__, shell_line=shell_line, FOLDER=FOLDER)
     environment.filters.update(
         kind=lambda block: type(block).__name__,
         plain=_as_plain_text,

@@ -1,19 +1,17 @@
 """Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
 
 from afd_data.report.demand_plots import backtest, demand_curves, demand_levels
-from afd_data.report.simulation.first_year import first_year
 from afd_data.report.simulation.market_plots import calibration, elasticities
-from afd_data.report.simulation.plots import league, price_paths, ranking, regret, revenue
-from afd_data.report.validation.plots import (
-    coefficients,
-    curves,
-    importance,
-    predicted,
-    residuals,
-    shap,
-    verdict,
-    waterfall,
+from afd_data.report.simulation.plots import (
+    first_year,
+    league,
+    price_paths,
+    ranking,
+    regret,
+    revenue,
 )
+from afd_data.report.validation.plots import coefficients, curves, importance, verdict
+from afd_data.report.validation.product_plots import predicted, residuals, shap, waterfall
 
 __all__ = [
     "backtest", "calibration", "coefficients", "curves", "demand_curves", "demand_levels",

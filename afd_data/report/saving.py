@@ -19,8 +19,9 @@ from afd_data.report.folder import write_report
 from afd_data.report.history import history_report
 from afd_data.report.pricing.advice import advice_report
 from afd_data.report.pricing.trials import plan_report, result_report
-from afd_data.report.simulation.folder import write_simulation
-from afd_data.report.validation.folder import write_validation
+from afd_data.report.simulation.report import simulation_report
+from afd_data.report.simulation.sweep import sweep_report
+from afd_data.report.validation.report import validation_report
 
 _REPORTS: dict[type, Callable[[Any], Report]] = {
     History: history_report,
@@ -28,12 +29,9 @@ _REPORTS: dict[type, Callable[[Any], Report]] = {
     Advice: advice_report,
     TrialPlan: plan_report,
     TrialResult: result_report,
-}
-_WRITERS: dict[type, Callable[[Any, Path], object]] = {
-    Market: save_market,
-    PriceFit: write_validation,
-    SimulationResult: write_simulation,
-    SweepResult: write_simulation,
+    PriceFit: validation_report,
+    SimulationResult: simulation_report,
+    SweepResult: sweep_report,
 }
 
 
@@ -48,13 +46,12 @@ def save(result: object, path: str | Path) -> None:
     path : str or Path
         The `.npz` file for a market, or the folder for anything else.
     """
+    if isinstance(result, Market):
+        save_market(result, Path(path))
+        return
     for kind, report_of in _REPORTS.items():
         if isinstance(result, kind):
             write_report(report_of(result), Path(path))
-            return
-    for kind, write in _WRITERS.items():
-        if isinstance(result, kind):
-            write(result, Path(path))
             return
     raise InputError(
         f"A {type(result).__name__} cannot be saved this way.",

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from afd_data.core.wording import counted, printable, shell_line
-from afd_data.report.content import FOLDER, Block, Bullets, Report, Section, Table, shown
+from afd_data.report.content import FOLDER, Bar, Block, Bullets, Cell, Report, Section, Table, shown
 
 
 def print_report(report: Report, console: Console) -> None:
@@ -48,9 +48,11 @@ def _print_block(console: Console, block: Block | None) -> None:
         case Table():
             _print_table(console, block)
         case Section():
-            _say(console)
             if block.title:
+                _say(console)
                 _say(console, block.title, "bold")
+            elif not isinstance(block.blocks[0], Section):
+                _say(console)
             for inner in block.blocks:
                 _print_block(console, inner)
 
@@ -65,13 +67,26 @@ def _print_table(console: Console, table: Table) -> None:
             Text(printable(header)), justify="right" if is_number else "left", overflow="fold"
         )
     for row in table.rows[: table.most_printed]:
-        grid.add_row(*(Text(printable(cell)) for cell in row))
+        grid.add_row(*(Text(_cell_text(cell, console)) for cell in row))
     console.print(grid)
     n_left_out = len(table.rows) - grid.row_count
     if n_left_out:
         _say(console, f"The report has {counted(n_left_out, 'more row')}.")
     if table.remark:
         _say(console, table.remark)
+
+
+def _cell_text(cell: Cell, console: Console) -> str:
+    if not isinstance(cell, Bar):
+        return printable(cell)
+    width = min(24, max(8, console.width // 6))
+    left, right = sorted(round(share * width) for share in (cell.start, cell.end))
+    length = max(1, right - left) if abs(cell.end - cell.start) > 1e-9 else 0
+    mark = "+" if cell.end > cell.start else "-"
+    if cell.is_total:
+        mark = "="
+    # Unbreakable spaces keep the table from wrapping or trimming a bar.
+    return "\xa0" * min(left, width - length) + mark * length
 
 
 def _say(console: Console, text: str = "", style: str = "") -> None:

@@ -37,6 +37,8 @@ def flags_of(function: str, **metavars: str) -> dict[str, Any]:
     parameters = {entry["name"]: entry for entry in _PARAMETER.finditer(_docstring(function))}
     flags = {}
     for name, metavar in metavars.items():
+        if name not in parameters:
+            raise LookupError(f"The docstring of {function} does not describe {name}.")
         entry = parameters[name]
         kind: Any = _TYPES.get(entry["kind"], str)
         names = flag(name)

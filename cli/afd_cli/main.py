@@ -19,9 +19,8 @@ from afd_cli.predict import predict
 from afd_cli.products import products
 from afd_cli.recommend import recommend
 from afd_cli.reproduce import reproduce
-from afd_cli.signs import spell_missing_signs
 from afd_cli.simulate import simulate
-from afd_cli.terminal import complain, warned
+from afd_cli.terminal import complain, spell_missing_signs, warned
 from afd_cli.trial import trial
 from afd_cli.validate import validate
 from afd_data import __version__

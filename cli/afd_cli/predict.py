@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from afd_cli.fitting import Effects, Log, SourceArgument, Weights, few_threads, fit_prices
-from afd_cli.results import Json, Out, point_to_report, results_folder
+from afd_cli.fitting import MODEL_FLAGS, SourceArgument, few_threads, fit_prices
+from afd_cli.flags import with_flags
+from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, say, show_table, warn
+from afd_cli.terminal import note
 
-_PRODUCTS_SHOWN = 20
 _READING_OPTIONS = ("sheet", "header_row", "separator", "encoding", "decimal", "ranges")
 
 
@@ -29,6 +29,7 @@ def _split_options(source: str, options: dict[str, Any]) -> tuple[dict[str, Any]
 
 
 @with_source_flags
+@with_flags(fit_options=MODEL_FLAGS)
 def predict(
     source: SourceArgument,
     new: Annotated[
@@ -36,9 +37,7 @@ def predict(
         typer.Argument(metavar="NEW", help="A file of products, with a column for each attribute."),
     ],
     *,
-    log: Log = None,
-    effects: Effects = None,
-    weights: Weights = None,
+    fit_options: dict[str, Any],
     coverage: Annotated[
         float, typer.Option(metavar="SHARE", help="The share of prices that an interval holds.")
     ] = 0.95,
@@ -52,19 +51,14 @@ def predict(
     catalog = load_catalog(source, options_for_source)
 
     from afd_data.additive.findings import new_prices
-    from afd_data.files.store.formats import to_json
-    from afd_data.report.validation.predictions import (
-        Predictions,
-        prediction_table,
-        write_predictions,
-    )
+    from afd_data.report.validation.predictions import Predictions, prediction_report
     from afd_data.sources.new_products import read_new_products
 
     products = read_new_products(new, catalog, options_for_new)
     for line in products.notes:
         note(line)
     with few_threads(catalog):
-        fit = fit_prices(source, catalog, log=log, effects=effects, weights=weights)
+        fit = fit_prices(source, catalog, fit_options)
         prices = new_prices(fit, products.attributes, coverage)
         predictions = Predictions(
             fit,
@@ -75,15 +69,5 @@ def predict(
             notes=products.notes,
             warnings=(*products.warnings, *prices.warnings),
         )
-        summary = write_predictions(predictions, folder)
-    for message in [*fit.warnings, *predictions.warnings]:
-        warn(message)
-
-    if as_json:
-        print(to_json(summary))
-    else:
-        table = prediction_table(predictions, _PRODUCTS_SHOWN)
-        say(f"Fair prices, from the {len(catalog):,} products of {catalog.source}", "bold")
-        show_table(table.headers, table.rows, table.numbers)
-        say(table.remark)
-    point_to_report(folder, as_json)
+        report = prediction_report(predictions)
+    publish(report, folder, as_json)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from afd_cli.terminal import console, note, say, warn
+from afd_cli.terminal import console, warn
 
 if TYPE_CHECKING:
     from afd_data.report.content import Report
@@ -44,9 +44,3 @@ def publish(report: "Report", folder: Path | None, as_json: bool) -> None:
         print_report(report, console())
     if folder is not None:
         print_next_steps(report, folder, console(stderr=as_json))
-
-
-def point_to_report(folder: Path, as_json: bool) -> None:
-    """Say where the report is. With `--json`, stdout holds nothing else."""
-    show = note if as_json else say
-    show(f"Report: {folder / 'report.html'}")

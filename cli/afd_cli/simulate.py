@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from afd_cli.results import Json, Out, point_to_report, results_folder
+from afd_cli.flags import flags_of, given, with_flags
+from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
 from afd_cli.terminal import note, progress_bar
 from afd_data.core.errors import InputError
@@ -22,10 +23,13 @@ def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any
 
 
 _MARKET = "Assumptions"
-_RUNNING = "Where it runs"
+_RUN_FLAGS = flags_of("learning.simulation.run.simulate", horizon="T", seeds="N", seed="S", tune="")
+WORKERS = "learning.simulation.workers.Workers"
+_WORKER_FLAGS = flags_of(WORKERS, jobs="N", scheduler="ADDRESS")
 
 
 @with_source_flags
+@with_flags(run_options=_RUN_FLAGS, worker_options=_WORKER_FLAGS)
 def simulate(
     *,
     source: Annotated[
@@ -50,17 +54,7 @@ def simulate(
         list[str] | None,
         _option("--policy", "NAME", "A built-in policy, or yours as module:Class. Repeats."),
     ] = None,
-    horizon: Annotated[int | None, _option("--horizon", "T", "Rounds. Default: 50000.")] = None,
-    seeds: Annotated[int | None, _option("--seeds", "N", "Repeats. Default: 8.")] = None,
-    seed: Annotated[int | None, _option("--seed", "S", "The first seed. Default: 0.")] = None,
-    tune: Annotated[
-        bool | None,
-        typer.Option(
-            "--tune/--no-tune",
-            show_default=False,
-            help="First tune each policy on this market, on separate seeds.",
-        ),
-    ] = None,
+    run_options: dict[str, Any],
     config: Annotated[
         Path | None, _option("--config", "FILE", "A TOML experiment. Flags override it.")
     ] = None,
@@ -92,21 +86,16 @@ def simulate(
             _MARKET,
         ),
     ] = None,
-    jobs: Annotated[
-        int | None, _option("--jobs", "N", "Processes. Default: all cores.", _RUNNING)
-    ] = None,
-    scheduler: Annotated[
-        str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.", _RUNNING)
-    ] = None,
+    worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
 ) -> None:
     """Compare pricing policies on a market seeded from your data, or measured by afd demand."""
     from afd_data.core.catalog import Catalog
-    from afd_data.files.store.formats import to_json
     from afd_data.learning.experiments.config import read_experiment
     from afd_data.learning.experiments.run import check_experiment, find_basis, run_experiment
+    from afd_data.learning.experiments.sweeps import SweepResult
     from afd_data.learning.simulation.workers import Workers
 
     fixed, swept = _assumptions(assume or [])
@@ -118,7 +107,7 @@ def simulate(
         "objective": objective,
         "margin": margin,
     }
-    market = fixed | _given(named)
+    market = fixed | given(named)
     if costs:
         # A margin in a config or a saved market would hide them.
         market["margin"] = None
@@ -126,16 +115,13 @@ def simulate(
         "from": source,
         "regime": regime,
         "policies": policies,
-        "horizon": horizon,
-        "seeds": seeds,
-        "seed": seed,
-        "tune": tune,
+        **run_options,
         "source": source_options,
         "market": market,
         "costs": costs,
         "sweep": swept,
     }
-    experiment = read_experiment(config, _given(flags), note)
+    experiment = read_experiment(config, given(flags), note)
     seeks_profit = experiment.market.get("objective") == "profit" or "objective" in swept
     if (margin is not None or costs) and not seeks_profit:
         note("Costs count only where the objective is profit: see --objective.")
@@ -150,36 +136,32 @@ def simulate(
     title = "Tuning and simulating" if experiment.tune else "Simulating"
     try:
         with progress_bar(title) as progress:
-            workers = Workers(jobs, scheduler, resume=unfinished, progress=progress)
+            workers = Workers(**worker_options, resume=unfinished, progress=progress)
             result = run_experiment(experiment, basis, workers, note)
     except KeyboardInterrupt:
         note("Interrupted. The finished parts are kept, and the same command resumes from them.")
         raise
 
     # The report loads matplotlib, which bad input should not have to wait for.
-    from afd_cli.simulate_view import show_notes, show_result
-    from afd_data.report.simulation.folder import write_simulation
+    from afd_data.report.simulation.report import simulation_report
+    from afd_data.report.simulation.sweep import sweep_report
 
     catalog = basis if isinstance(basis, Catalog) else None
-    summary = write_simulation(result, folder, catalog)
-    shutil.rmtree(unfinished, ignore_errors=True)
-    show_notes(result)
-    if as_json:
-        print(to_json(summary))
+    if isinstance(result, SweepResult):
+        report, simulations = sweep_report(result, catalog), list(result.results)
     else:
-        show_result(result)
-    point_to_report(folder, as_json)
+        report, simulations = simulation_report(result, catalog), [result]
+    for simulation in simulations:
+        for line in simulation.notes:
+            note(line)
+    publish(report, folder, as_json)
+    shutil.rmtree(unfinished, ignore_errors=True)
 
 
 def _unfinished_folder(experiment: "Experiment", results: Path) -> Path:
     """Return where finished parts are kept: beside the results, and the same for the same run."""
     digest = hashlib.sha256(experiment.model_dump_json().encode()).hexdigest()
     return results.resolve().parent / f".unfinished-{digest[:12]}"
-
-
-def _given(flags: dict[str, Any]) -> dict[str, Any]:
-    """Drop the flags that were left out, so that they do not override a config."""
-    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _assumptions(texts: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,18 +1,22 @@
 """Printing. Results go to stdout, the rest to stderr, and users' text is never read as markup."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+import codecs
+import io
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from afd_data.core.wording import printable
 
-if TYPE_CHECKING:
-    from afd_data.report.text_table import Table as TextTable
+_SPELLED = {
+    "−": "-", "–": "-", "×": "x", "÷": "/", "±": "+/-", "·": "*", "→": "->", "…": "...",
+    "≥": ">=", "≤": "<=", "≈": "~", "√": "sqrt ", "²": "2", "¾": "3/4", "“": '"', "”": '"',
+    "α": "alpha", "θ": "theta", "κ": "kappa", "µ": "u", "\xa0": " ",
+}  # fmt: skip
+"""For an ASCII terminal or a pipe on Windows, which cannot take every sign."""
 
 warned: set[str] = set()
 """The warnings that this command has printed."""
@@ -47,19 +51,6 @@ def complain(cause: str, remedy: str) -> None:
         note(remedy)
 
 
-def show_table(
-    headers: Sequence[str], rows: Iterable[Sequence[object]], numbers: Collection[int] = ()
-) -> None:
-    """Print a table. `numbers` holds the positions of the columns to align right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for position, header in enumerate(headers):
-        justify = "right" if position in numbers else "left"
-        table.add_column(Text(printable(header)), justify=justify, overflow="fold")  # type: ignore[arg-type]
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console().print(table)
-
-
 @contextmanager
 def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], None]]:
     """Yield a function that takes the parts done and in all. A `log` gets a line a quarter."""
@@ -82,19 +73,17 @@ def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], 
         yield update
 
 
-def show_section(table: "TextTable") -> None:
-    """Print a table between its title and its remark, if it has rows."""
-    if not table.rows:
-        return
-    say()
-    say(table.title, "bold")
-    show_table(table.headers, table.rows, table.numbers)
-    if table.remark:
-        say(table.remark)
+def spell_missing_signs() -> None:
+    """Have stdout and stderr spell in ASCII what their encoding lacks."""
+    codecs.register_error("afd-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="afd-spell")
 
 
-def show_dropped(dropped: Mapping[str, int]) -> None:
-    """Print how much was dropped for each reason, if anything was."""
-    reasons = [f"{reason} ({count:,})" for reason, count in dropped.items()]
-    if reasons:
-        say(f"- Dropped: {'; '.join(reasons)}.")
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    sign = error.object[error.start]
+    escaped = sign.encode("ascii", "backslashreplace").decode()
+    return _SPELLED.get(sign, escaped), error.start + 1

@@ -1,100 +1,58 @@
 """`afd validate`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-import typer
-
-from afd_cli.fitting import (
-    Effects,
-    Log,
-    SourceArgument,
-    Weights,
-    few_threads,
-    fit_prices,
-    parse_references,
-)
-from afd_cli.results import Json, Out, point_to_report, results_folder
+from afd_cli.fitting import MODEL_FLAGS, VALIDATE, SourceArgument, few_threads, fit_prices
+from afd_cli.flags import flags_of, with_flags
+from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar, say, show_dropped, show_section, warn
+from afd_cli.terminal import note, progress_bar
+from afd_data.core.errors import InputError
 
-if TYPE_CHECKING:
-    from afd_data.additive import PriceFit
-
+_FLAGS = MODEL_FLAGS | flags_of(VALIDATE, reference="ATTR=LEVEL...", seed="S")
 _SLOW_RESULTS = ("coefficients", "verdict", "importance", "scale_comparison", "unused_columns")
 
 
-def _show(fit: "PriceFit") -> None:
-    from afd_data.additive.findings import overview
-    from afd_data.report.validation import text
-    from afd_data.report.validation.amounts import Money, score
-    from afd_data.report.validation.answers import answer_tables
-
-    catalog = fit.catalog
-    money = Money.of(catalog)
-    mean_price = money(overview(fit).mean_price)
-    say(f"{catalog.source}: {len(catalog):,} products, mean price {mean_price}")
-    say()
-    say(text.answer(fit), "bold")
-    say(" ".join(text.reservations(fit) + text.evidence(fit)))
-    r2_name = "R² of log price" if fit.log else "R²"
-    say(f"{r2_name}: {fit.r2:.6f} in sample, {score(fit.r2_heldout)} held out")
-    for table in answer_tables(fit):
-        show_section(table)
-    say()
-    for line in [*text.advice(fit), *text.nesting(fit)]:
-        say(f"- {line}")
-    show_dropped(catalog.dropped)
-    say()
-
-
 @with_source_flags
+@with_flags(fit_options=_FLAGS)
 def validate(
     source: SourceArgument,
     *,
-    log: Log = None,
-    effects: Effects = None,
-    weights: Weights = None,
-    reference: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ATTR=LEVEL", help="Give the premium of each other level over this one."
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Draws the held-out folds.")] = 0,
+    fit_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
 ) -> None:
     """Fit additive prices, judge the fit and explain it."""
     folder = results_folder(out, "validate")
-    references = parse_references(reference)
+    if "reference" in fit_options:
+        fit_options["reference"] = _references(fit_options["reference"])
     catalog = load_catalog(source, source_options)
 
-    from afd_data.files.store.formats import to_json
-    from afd_data.report.validation.folder import write_validation
+    from afd_data.report.validation.report import validation_report
 
     n_steps = len(_SLOW_RESULTS) + 2
     note(f"Fitting and testing {len(catalog):,} products…")
     with few_threads(catalog), progress_bar("Fitting", log=False) as show_progress:
         show_progress(0, n_steps)
-        fit = fit_prices(
-            source,
-            catalog,
-            log=log,
-            seed=seed,
-            effects=effects,
-            weights=weights,
-            reference=references,
-        )
+        fit = fit_prices(source, catalog, fit_options, kept=[*MODEL_FLAGS, "reference"])
         for n_done, result in enumerate(_SLOW_RESULTS, start=1):
             show_progress(n_done, n_steps)
             getattr(fit, result)
         show_progress(n_steps - 1, n_steps)
-        summary = write_validation(fit, folder)
-    for message in fit.warnings:
-        warn(message)
-    if as_json:
-        print(to_json(summary))
-    else:
-        _show(fit)
-    point_to_report(folder, as_json)
+        report = validation_report(fit)
+    publish(report, folder, as_json)
+
+
+def _references(flags: list[str]) -> dict[str, str]:
+    """Read each `--reference ATTR=LEVEL`."""
+    references = {}
+    for text in flags:
+        attribute, equals, level = text.partition("=")
+        if not equals or attribute.strip() in references:
+            raise InputError(
+                f"--reference {text!r} is not ATTR=LEVEL, with one level for each attribute.",
+                "Write it as in --reference BRAND=Private.",
+            )
+        references[attribute.strip()] = level.strip()
+    return references

@@ -8,7 +8,7 @@ import time
 import psutil
 import pytest
 
-from afd_cli.signs import spell_missing_signs
+from afd_cli.terminal import spell_missing_signs
 from afd_data.sources.options import command
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from afd_data.additive import validate
-from afd_data.report.validation.folder import write_validation
+from afd_data.report.saving import save
 from tests.additive import planted
 
 A, B = "p00003", "p00000"
@@ -19,7 +19,7 @@ def folder(tmp_path_factory):
     extras = {"name": ["Earl Grey", "Green", "Mocha", "Grey Label"]}
     catalog = planted.catalog(attributes, [10, 30, 20, 60], units=[1, 2, 3, 4], extras=extras)
     folder = tmp_path_factory.mktemp("explain") / "out"
-    write_validation(validate(catalog, log=True), folder)
+    save(validate(catalog, log=True), folder)
     return folder
 
 
@@ -59,6 +59,7 @@ def test_out_saves_the_figure_but_never_over_a_report(cli, folder, tmp_path):
     assert cli("explain", folder, A, B, "--out", "gap").code == 0
     assert (tmp_path / "gap" / "figures" / "waterfall.png").read_bytes().startswith(b"\x89PNG")
     assert json.loads((tmp_path / "gap" / "summary.json").read_text())["a"]["product"] == A
+    assert cli("explain", folder, B, A, "--out", "gap").code == 0
     assert cli("explain", folder, A, B, "--out", folder).code == 2
     assert (folder / "report.html").exists()
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.conftest import printed_row
+
 
 @pytest.fixture
 def shop(cli):
@@ -20,11 +22,16 @@ def shop(cli):
     Path("new.csv").write_text("SKU;Brand;Size\n=N1;<B>ACME</B>;1 lb\nN2;Other;25 oz\n", "utf-8")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_folder_prices_new_products_with_the_model_that_it_stored(shop, cli):
     flags = ["--curve", "size", "--effects", "pooled", "--weights", "units"]
     first = cli("validate", "shop.csv", *flags, "--reference", "brand=own", "--out", "fit")
     assert "Picked" in first.err
-    assert pd.read_csv("fit/premiums.csv")["premium"][0] == pytest.approx(1, abs=0.01)
+    premium = pd.read_csv("fit/premiums.csv").iloc[0]
+    assert premium["premium"] == pytest.approx(1, abs=0.01)
+    assert printed_row(first.out, "<b>Acme</b>")[-1] == (
+        f"{premium['ci_low']:+.2f} to {premium['ci_high']:+.2f}"
+    )
     assert {"curves.csv", "outliers.csv"} <= {path.name for path in Path("fit").iterdir()}
 
     run = cli("predict", "fit", "new.csv", "--json", "--out", "new")
@@ -38,7 +45,11 @@ def test_a_folder_prices_new_products_with_the_model_that_it_stored(shop, cli):
     )
     assert (known["unseen"], unknown["unseen"]) == (False, True)
     assert unknown["low"] < 3.5 < 4.5 < unknown["high"]
-    assert pd.read_csv("new/predictions.csv")["product"][0] == "'=N1"
+    table = pd.read_csv("new/predictions.csv")
+    assert table["product"][0] == "'=N1"
+    assert (table["low"] < table["predicted"]).all() and (table["predicted"] < table["high"]).all()
+    sums = table["base_price"] + table.filter(like="adds_").sum(axis=1)
+    assert sums.tolist() == pytest.approx([known["predicted"], unknown["predicted"]])
     assert "<B>" not in Path("new/report.html").read_text("utf-8")
 
 

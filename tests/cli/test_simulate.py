@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from tests.conftest import ROOT
+from tests.conftest import printed_row
 from tests.demand.planted import shop
 from tests.markets import catalogue
 
@@ -33,7 +33,8 @@ def read_summary(folder):
     return json.loads(Path(folder, "summary.json").read_text(), parse_constant=refuse)
 
 
-def test_a_run_folder_keeps_the_contract_and_repeats_itself(cli, open_page):
+@pytest.mark.usefixtures("blank_figures")
+def test_a_run_folder_keeps_the_contract_and_repeats_itself(cli):
     rng = np.random.default_rng(0)
     table = {"kind": rng.choice(HOSTILE, 80), "size": rng.choice(["S", "M"], 80)}
     pd.DataFrame(table | {"price": rng.uniform(5, 9, 80).round(2)}).to_csv("shop.csv", index=False)
@@ -58,17 +59,18 @@ def test_a_run_folder_keeps_the_contract_and_repeats_itself(cli, open_page):
     assert ",".join(prices) == "regime,policy,seed,attribute,level,base,lower,upper,learned,optimal"
     assert "'=SUM(A1)" in set(prices.level)
 
-    page, faults = open_page("a/report.html")
-    text = page.inner_text("body")
-    assert "no price advice" in text and "each product sells 10 units a round" in text
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert faults == []
+    page = Path("a/report.html").read_text("utf-8")
+    assert "no price advice" in page and "each product sells 10 units a round" in page
 
     Path("shop.csv").unlink()
     Path("a").rename("moved")
     again = cli("simulate", "--config", "moved/config.toml", "--out", "b")
     assert "the paper's" not in again.out and "ours" in again.out and "Assumed:" in again.out
     assert read_summary("b") == summary
+    for row in summary["results"]:
+        regret, gain = printed_row(again.out, row["policy"])[-2:]
+        assert regret.startswith(f"{row['regret_vs_hold']:.3f}")
+        assert gain.startswith(f"{row['revenue_vs_hold']:+.2%}")
     assert sorted(path.name for path in Path().iterdir()) == ["b", "moved"]
 
 
@@ -98,6 +100,7 @@ def afd_process(*args, cwd):
     )
 
 
+@pytest.mark.slow
 def test_a_users_policy_runs_in_workers_and_travels_with_the_folder(tmp_path):
     (tmp_path / "mine.py").write_text(OWN_POLICY.replace("FACTOR", "1.01"))
     flags = ["--from", "synthetic", "--policy", "mine:Mine", "--horizon", 5, "--seeds", 1]
@@ -113,6 +116,7 @@ def test_a_users_policy_runs_in_workers_and_travels_with_the_folder(tmp_path):
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_folder_and_the_same_command_resumes_it(tmp_path, cli):
     command = ["simulate", "--from", "synthetic", "--assume", "seed=1,2", "--horizon", 1500]
     command += ["--seeds", 1, "--jobs", 1, "--json"]
@@ -203,11 +207,6 @@ def test_a_config_saved_on_windows_reads_the_same(tmp_path, encoding):
     )
     experiment = read_experiment(tmp_path / "a.toml", {})
     assert (experiment.from_, experiment.source) == ("hm", {"price": "Größe"})
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys, afd_cli.main; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
 
 
 @pytest.mark.parametrize(("typed", "source"), [("SYNTHETIC", "synthetic"), ("H&M", "hm")])

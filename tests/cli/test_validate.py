@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 FLAGS = ["--price", "cost", "--attribute", "[bold]offer", "--numeric", "size"]
 
 

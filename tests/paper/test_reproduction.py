@@ -11,6 +11,7 @@ import afd_data as afd
 from afd_data.learning.market.model import demand_of
 from afd_data.learning.paper import ball, data, findings, tables, timing
 from afd_data.learning.simulation import tuning
+from tests.conftest import layout_faults
 from tests.markets import catalogue, quadratic
 
 
@@ -52,6 +53,7 @@ def test_the_rivals_use_the_ball_and_never_leave_it(cls):
     assert 2 < max(reached) <= 5 + 1e-9
 
 
+@pytest.mark.slow
 def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatch, open_page):
     tiny = findings.Effort(horizon=150, seeds=2, markets=2, horizons=(50, 150), dimensions=(3, 6))
     monkeypatch.setattr(findings, "QUICK", tiny)
@@ -75,9 +77,10 @@ def test_the_report_judges_every_claim_and_says_what_was_not_run(cli, monkeypatc
     }  # fmt: skip
     page, faults = open_page("reproduce/report.html")
     assert "R² 0.723" in page.inner_text("body") and "quick run" in page.inner_text("body")
-    assert faults == []
+    assert layout_faults(page) + faults == []
 
 
+@pytest.mark.slow
 def test_the_real_tables_have_the_papers_counts(real_data):
     folders = data.find_folders([real_data / "hm-week", real_data / "dunnhumby-3-weeks"])
     claims = {claim.claim: claim for claim in data.section(folders).claims}

@@ -4,7 +4,7 @@ import pytest
 
 import afd_data as afd
 from afd_data.learning.paper import timing
-from afd_data.learning.paper.full_quadratic import FullExploreExploit
+from afd_data.learning.paper.timing import FullExploreExploit
 
 
 def test_the_timed_rival_fits_cross_terms_where_the_built_in_one_does_not():

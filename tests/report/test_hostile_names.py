@@ -38,6 +38,7 @@ def hostile_sales():
     return sales.rename(columns={"brand": BRAND, "period": "week"})
 
 
+@pytest.mark.slow
 def test_every_report_keeps_names_as_text_and_fits_the_window(cli, open_page, one_thread):
     sales = hostile_sales()
     sales[sales["week"] < 22].to_csv(FILE, index=False)
@@ -47,6 +48,7 @@ def test_every_report_keeps_names_as_text_and_fits_the_window(cli, open_page, on
     commands = {
         "history": ["history", FILE, "--id", "product", "--attribute", BRAND, "--cost", "cost"],
         "predict": ["predict", "history", "new.csv"],
+        "explain": ["explain", "history", NAMES[0], NAMES[5]],
         "demand": ["demand", "history"],
         "advice": ["recommend", "demand"],
         "plan": ["trial", "plan", "advice", "--periods", 4],
@@ -98,6 +100,7 @@ def misplaced_labels(chart):
     return faults
 
 
+@pytest.mark.slow
 def test_long_names_stay_inside_every_figure_and_apart(tmp_path, one_thread):
     sales = hostile_sales()
     sales["product"] = "W" * 200 + sales["product"]

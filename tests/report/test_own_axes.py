@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 import afd_data as afd
 from afd_data.report import history as history_plots
-from afd_data.report.validation import plots as validation_plots
 from tests.additive import planted
 from tests.demand.planted import shop
+from tests.report.test_validation import OF_A_FIT
 
 
 @pytest.fixture(scope="module")
@@ -24,8 +24,9 @@ def subjects():
     )
 
 
+@pytest.mark.slow
 def test_each_plot_draws_on_the_figure_that_it_is_given(subjects, tmp_path):
-    assert {*subjects, *validation_plots.__all__} == set(afd.plots.__all__)
+    assert {*subjects, *OF_A_FIT} == set(afd.plots.__all__)
     for name, subject in subjects.items():
         figure = Figure()
         assert getattr(afd.plots, name)(subject, ax=figure.subplots()) is figure, name

@@ -13,12 +13,19 @@ from afd_data.additive import solver, validate
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError
 from afd_data.files.store.catalog_file import read_catalog
-from afd_data.report.validation import plots
-from afd_data.report.validation.folder import write_validation
+from afd_data.report import plots
+from afd_data.report.saving import save
 from tests.additive import planted
 from tests.conftest import layout_faults
 
 HOSTILE = ["<script>alert(1)</script>", "$5 off $", "=SUM(A1)", r"$\frac{$", "</table><!--"]
+OF_A_FIT = ["coefficients", "curves", "importance", "predicted", "residuals", "shap", "verdict"]
+OF_A_FIT += ["waterfall"]
+
+
+def write_validation(fit, folder):
+    save(fit, folder)
+    return json.loads((folder / "summary.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +56,7 @@ def fit():
 @pytest.fixture(scope="module")
 def folder(fit, tmp_path_factory):
     folder = tmp_path_factory.mktemp("validation") / "out"
-    assert write_validation(fit, folder) == json.loads((folder / "summary.json").read_text())
+    save(fit, folder)
     return folder
 
 
@@ -94,7 +101,7 @@ def test_formulas_stay_text_in_every_csv_file(folder):
 def test_the_page_works_offline_and_its_search_finds_levels(folder, open_page):
     page, faults = open_page(folder / "report.html")
     rows = page.locator("#levels tbody tr")
-    assert page.inner_text("#verdict").startswith("Prices are additive.")
+    assert page.inner_text("#answer").startswith("Prices are additive.")
     assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
     assert rows.count() == 25
     page.click("#more")
@@ -109,6 +116,7 @@ def test_the_page_works_offline_and_its_search_finds_levels(folder, open_page):
     assert rows.locator("td:nth-child(2)").all_inner_texts() == HOSTILE
     page.fill("#search", "no such level")
     assert (rows.count(), page.inner_text("#count")) == (0, "No level matches.")
+    page.click("text=How the data was read")
     text = page.inner_text("body")
     for shown in ("<u>$shop$.csv", "<img src=x", "no <price>", "Picked <price>.", "Odd <prices>."):
         assert shown in text
@@ -120,7 +128,7 @@ def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):
     by_offer = fit.catalog.attributes.reset_index().groupby("<i>$offer$", observed=True)
     ids = by_offer["product"].first()
     gap = fit.explain(ids[HOSTILE[1]], ids[HOSTILE[3]])
-    for name in set(plots.__all__) - {"curves"}:
+    for name in set(OF_A_FIT) - {"curves"}:
         chart = getattr(plots, name)(gap if name == "waterfall" else fit)
         texts = [text.get_text() for text in chart.findobj(Text)]
         assert not [text for text in texts if re.search(r"(?<!\\)\$", text)]
@@ -130,7 +138,7 @@ def test_users_text_is_never_read_as_a_formula_in_a_figure(fit):
             assert any(r"\$5 off \$" in text for text in texts)
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", OF_A_FIT)
 def test_a_plot_draws_in_the_callers_axes(fit, name):
     subject = fit.explain(*fit.catalog.price.index[:2]) if name == "waterfall" else fit
     figure = Figure(figsize=(12, 7))
@@ -175,7 +183,10 @@ AWKWARD = {
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.parametrize(
+    "name",
+    ["two products", *(pytest.param(name, marks=pytest.mark.slow) for name in [*AWKWARD][1:])],
+)
 def test_awkward_catalogues_get_a_whole_report(name, tmp_path):
     catalog = AWKWARD[name]()
     summary = write_validation(validate(catalog), tmp_path / "out")
@@ -187,6 +198,7 @@ def test_awkward_catalogues_get_a_whole_report(name, tmp_path):
     assert not (tmp_path / "out" / "dropped_rows.csv").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_what_is_skipped_at_size_is_null_and_said(tmp_path, monkeypatch):
     monkeypatch.setattr(solver, "EXACT_LIMIT", 3)
     summary = write_validation(validate(planted.tangled(), log=True), tmp_path / "out")

@@ -11,8 +11,7 @@ from afd_data.additive.inference import count_discoveries
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
 from afd_data.files.tables.ledger import Ledger
-from afd_data.learning.paper.findings import Claim, Section, Status, judged
-from afd_data.report.validation.plots import coefficients
+from afd_data.learning.paper.findings import Claim, Plotted, Section, Status, judged
 from afd_data.sources import load
 from afd_data.sources.datasets.dunnhumby import DATASET as DUNNHUMBY
 from afd_data.sources.datasets.hm import DATASET as HM
@@ -198,5 +197,5 @@ def section(folders: dict[str, Path | None]) -> Section:
         }
         for fit in fits
     )
-    charts = {f"coefficients_{fit.catalog.source.name}": coefficients(fit) for fit in fits}
-    return Section("The real data", method, claims, {"data_sets": ("Our fits", table)}, charts)
+    plotted: dict[str, Plotted] = {f"coefficients_{fit.catalog.source.name}": fit for fit in fits}
+    return Section("The real data", method, claims, {"data_sets": ("Our fits", table)}, plotted)

@@ -5,7 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from afd_data.report.chart import Chart
+from afd_data.additive import PriceFit
+from afd_data.core.catalog import Source
 
 Status = Literal["holds", "partly", "does not hold", "undecided", "not run"]
 
@@ -31,6 +32,28 @@ class Claim:
 
 
 @dataclass(frozen=True, eq=False)
+class RegretCurves:
+    """Each policy's regret in one set-up."""
+
+    title: str
+    source: Source
+    table: pd.DataFrame
+    """One row a regime, policy and logged round."""
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """ADEPT's regret at the paper's size, at growing horizons T, and with more attributes d."""
+
+    slopes: pd.DataFrame
+    by_T: pd.DataFrame
+    by_d: pd.DataFrame
+
+
+Plotted = PriceFit | RegretCurves | Growth
+
+
+@dataclass(frozen=True, eq=False)
 class Section:
     """Claims on one subject, and the evidence for their verdicts."""
 
@@ -40,8 +63,8 @@ class Section:
     claims: list[Claim]
     tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
     """The name of a CSV file → its caption and its table."""
-    charts: dict[str, Chart] = field(default_factory=dict)
-    """The name of a PNG file → its figure."""
+    plotted: dict[str, Plotted] = field(default_factory=dict)
+    """The name of a figure → what it shows."""
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import pandas as pd
 
 from afd_data.core.wording import counted
 from afd_data.learning.market.synthetic import synthetic_market
-from afd_data.learning.paper import figures
 from afd_data.learning.paper.findings import (
     FORMS,
     ONE_POINT,
     TWO_POINT,
     Claim,
     Effort,
+    Growth,
     Section,
     Status,
     judged,
@@ -29,8 +29,8 @@ from afd_data.learning.simulation.run import run_plans
 from afd_data.learning.simulation.workers import Workers
 
 PRINTED_SLOPE = 0.742
-_POWER_OF_T = 0.75
-_POWER_OF_D = 0.5
+POWER_OF_T = 0.75
+POWER_OF_D = 0.5
 _PAPERS_D = 6
 _PRODUCTS_AN_ATTRIBUTE = 10
 _CLOSE = 0.05
@@ -69,9 +69,9 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     in_d = "ADEPT's regret grows no faster than the square root of d"
     in_d_untuned = f"{in_d}, with afd's default parameters in place of tuned ones"
     claims = [_tail_slope_claim(form, slopes) for form in FORMS]
-    claims += [_growth_claim(in_T, form, by_T, "T", _POWER_OF_T) for form in FORMS]
-    claims += [_growth_claim(in_d, form, by_d, "d", _POWER_OF_D) for form in FORMS]
-    claims += [_growth_claim(in_d_untuned, form, by_d_untuned, "d", _POWER_OF_D) for form in FORMS]
+    claims += [_growth_claim(in_T, form, by_T, "T", POWER_OF_T) for form in FORMS]
+    claims += [_growth_claim(in_d, form, by_d, "d", POWER_OF_D) for form in FORMS]
+    claims += [_growth_claim(in_d_untuned, form, by_d_untuned, "d", POWER_OF_D) for form in FORMS]
     method = [
         "The tail slope is that of log regret on log rounds over a run's second half: 0 means "
         "that losses have stopped, and 1 that they go on at a steady rate. Step sizes are fixed "
@@ -93,15 +93,8 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     for name, form in [("tail_slopes", ONE_POINT), ("tail_slopes_2pt", TWO_POINT)]:
         table = slopes.loc[slopes.form == form, ["market", "tail_slope", "regret_vs_hold"]]
         tables[name] = (f"Tail slope by market: {form}", table)
-    chart = figures.rates(
-        slopes,
-        by_T,
-        by_d,
-        printed_slope=PRINTED_SLOPE,
-        power_of_T=_POWER_OF_T,
-        power_of_d=_POWER_OF_D,
-    )
-    return Section("How regret grows", method, claims, tables, {"rates": chart})
+    growth = Growth(slopes, by_T, by_d)
+    return Section("How regret grows", method, claims, tables, {"rates": growth})
 
 
 def _run_adept(

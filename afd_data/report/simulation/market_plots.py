@@ -8,7 +8,7 @@ from afd_data.core.errors import InputError
 from afd_data.learning.market.diagnostics import MarketReport, describe_market
 from afd_data.learning.market.model import Market
 from afd_data.report.chart import COLOURS, GREY, Chart, Where, start_plot
-from afd_data.report.simulation.style import set_title
+from afd_data.report.simulation.style import set_heading
 
 
 def calibration(market: Market, *, ax: Where = None) -> Chart:
@@ -54,7 +54,7 @@ def draw_calibration(report: MarketReport, ax: Where = None) -> Chart:
     if market.observed is None:
         raise InputError("No data stands behind this market.", "Seed one with calibrate.")
     chart, (price, units, revenue) = start_plot(cells, market.source, (11, 4.2), ax, (1, 3))
-    set_title(
+    set_heading(
         chart, "The market beside the data: each dot is a group of products with equal attributes"
     )
     sales_are = "observed" if market.observed.units_measured else "assumed"
@@ -97,7 +97,7 @@ def draw_beside_fit(report: MarketReport) -> Chart:
     """Plot a measured market's elasticities against the fit's, and against its own draw's."""
     table = report.cells[["revenue", "fit_elasticity", "drawn_elasticity", "elasticity"]]
     chart = Chart(table, report.market.source, (9, 4.4))
-    set_title(chart, "The market's elasticities at today's prices: each dot is a product")
+    set_heading(chart, "The market's elasticities at today's prices: each dot is a product")
     rivals = {"the demand fit": table.fit_elasticity, "the draw": table.drawn_elasticity}
     for axes, (name, elasticities) in zip(chart.panels(1, 2), rivals.items(), strict=True):
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)

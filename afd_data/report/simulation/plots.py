@@ -22,9 +22,68 @@ from afd_data.report.simulation.style import (
     draw_bands,
     legend_beside,
     policy_styles,
-    set_title,
+    set_heading,
 )
-from afd_data.report.simulation.text import regime_title, scenario_values
+from afd_data.report.simulation.text import change, regime_title, scenario_values
+
+
+def first_year(result: SimulationResult, *, ax: Where = None) -> Chart:
+    """Plot what each policy earned over holding prices in 365 rounds, and in its worst seed.
+
+    Parameters
+    ----------
+    result : SimulationResult
+        From `simulate`. A shorter run is shown whole.
+    ax : Axes or sequence of Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel a regime. Its `table` has `regime, policy, mean, worst`, as shares of the revenue
+        or profit of holding prices.
+    """
+    objective = result.market.settings.objective
+    names = {f"{objective}_vs_hold_365": "mean", f"{objective}_vs_hold_365_worst": "worst"}
+    table = result.summary[["regime", "policy", *names]].rename(columns=names)
+    regimes = table.groupby("regime", sort=False)
+    seeds = counted(len(result.seeds), "seed")
+    size = (10, 1.0 + 0.8 * len(regimes) + 0.3 * len(table))
+    chart, grid = start_plot(table, _data(result), size, ax, (len(regimes), 1))
+    span = "a year" if result.horizon >= FIRST_YEAR else counted(result.horizon, "round")
+    set_heading(
+        chart,
+        f"What {span} of each rule added to {objective}, against holding prices\n"
+        f"Bars are means, and ◆ is the worst of {seeds}",
+    )
+    styles = policy_styles(result.summary)
+    for axes, (regime, rows) in zip(grid, regimes, strict=True):
+        axes.set_title(regime_title(str(regime)), size=11, loc="left")
+        _draw_year(axes, rows.sort_values("mean", ascending=False), styles)
+    return chart
+
+
+def _draw_year(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
+    positions = np.arange(len(rows))
+    colours = [styles[policy]["color"] for policy in rows["policy"]]
+    axes.barh(positions, rows["mean"].fillna(0), color=colours, height=0.6)
+    axes.scatter(rows["worst"], positions, marker="D", s=18, color="black", zorder=3)
+    axes.axvline(0, color="black", linewidth=0.7)
+    axes.set_yticks(positions, [styles[policy]["label"] for policy in rows["policy"]])
+    axes.use_sticky_edges = False
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=PercentFormatter(1))
+    axes.grid(False, axis="y")
+
+    # The figures stand in a column of their own, where they can cover nothing.
+    figures = [
+        f"{change(mean)}, at worst {change(worst)}"
+        for mean, worst in zip(rows["mean"], rows["worst"], strict=True)
+    ]
+    column = axes.secondary_yaxis("right")
+    column.set_yticks(positions, figures)
+    column.tick_params(length=0)
+    column.spines["right"].set_visible(False)
 
 
 def league(result: SimulationResult, *, ax: Where = None) -> Chart:
@@ -177,7 +236,7 @@ def price_paths(result: SimulationResult, regime: str | None = None, *, ax: Wher
     levels = table.groupby(["attribute", "level"], sort=False)
     data = f"{result.market.source}. Simulated under assumptions; seed {result.seeds[0]}."
     chart, grid = start_plot(table, data, (11, 1.2 + 2.1 * len(levels)), ax, (len(levels), 2))
-    set_title(chart, f"Prices over time beside the optimum, in {regime_title(regime)}")
+    set_heading(chart, f"Prices over time beside the optimum, in {regime_title(regime)}")
 
     styles = policy_styles(result.summary)
     shock_rounds = _shocks(result, regime)

@@ -68,7 +68,7 @@ def policy_styles(summary: pd.DataFrame) -> Styles:
     return styles
 
 
-def set_title(chart: Chart, title: str) -> None:
+def set_heading(chart: Chart, title: str) -> None:
     """Put a title above all the panels. A caller's own figure keeps its own."""
     if isinstance(chart, Chart):
         chart.suptitle(title, size=12, x=0.01, ha="left")
@@ -86,7 +86,7 @@ def chart_by_regime(
     if legend and n_columns == 2 and not has_spare_panel:
         width = 12
     chart, grid = start_plot(table, data, (width, 1.1 + 3.3 * n_rows), ax, (n_rows, n_columns))
-    set_title(chart, title)
+    set_heading(chart, title)
     if has_spare_panel:
         grid[-1].axis("off")
     if legend:

@@ -1,19 +1,34 @@
-"""A simulation's findings in words, for the page and the terminal alike."""
+"""A simulation's findings in words."""
 
 import inspect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from afd_data.core.wording import DASH
+from afd_data.core.wording import DASH, counted
 from afd_data.learning.experiments.sweeps import SweepResult
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.regimes import REGIMES
 from afd_data.learning.simulation.league import League, Standing
+from afd_data.learning.simulation.result import SimulationResult
 from afd_data.policies.contract import Policy
-from afd_data.policies.registry import origin
 
 ORIGINS = {"baseline": "baseline", "paper": "the paper's", "afd": "ours", "user": "yours"}
 SEES = {"none": "nothing", "revenue": "revenue", "demand": "demand"}
+
+
+def scope(result: SimulationResult) -> str:
+    """Say how large the market and the run are."""
+    market = result.market
+    return (
+        f"{counted(market.n_products, 'product')}, {counted(market.n_levels, 'attribute price')}; "
+        f"{counted(result.horizon, 'round')}, {counted(len(result.seeds), 'seed')}"
+    )
+
+
+def regret_key(market: Market) -> str:
+    """Say in a line how to read a ratio of regrets."""
+    missed = market.settings.objective
+    return f"Regret is the {missed} missed; over holding's, 0 is perfect and 1 is no gain."
 
 
 def caution(market: Market) -> str:
@@ -32,16 +47,6 @@ def caution(market: Market) -> str:
 def regime_title(regime: str) -> str:
     """Return "S2: shocks" and its like."""
     return f"{regime}: {REGIMES[regime].title}"
-
-
-def regime_meaning(regime: str) -> str:
-    """Say how the market moves in this regime."""
-    return REGIMES[regime].meaning
-
-
-def whose(policy: type[Policy]) -> str:
-    """Return "ours", "yours" or their like."""
-    return ORIGINS[origin(policy)]
 
 
 def rule(policy: type[Policy]) -> str:
@@ -135,21 +140,3 @@ def _lead(league: League, runner_up: Standing) -> str:
     lead = ratio(runner_up.behind_best, runner_up.behind_best_margin)
     verdict = "clear" if league.lead_is_clear() else "within chance"
     return f"The lead over {runner_up.policy}, {lead}, is {verdict}."
-
-
-def sweep_findings(result: SweepResult) -> Iterator[str]:
-    """Say, for each regime, whether the winner and the ranking survive the assumptions."""
-    n_seeds = len(result.results[0].seeds)
-    for row in result.stability.itertuples():
-        if len(row.winners) == 1:
-            winner = f"{row.winners[0]} wins in all {len(result.scenarios)} scenarios."
-        else:
-            winner = f"The winner depends on the assumptions: {', '.join(row.winners)}."
-        if n_seeds == 1:
-            order = "One seed cannot tell whether the order of the rest holds."
-        elif row.reversals:
-            pairs = "; ".join(" and ".join(pair) for pair in row.reversals)
-            order = f"These clearly change places: {pairs}."
-        else:
-            order = "No two policies clearly change places."
-        yield f"{regime_title(row.regime)}. {winner} {order}"

@@ -1,1 +1,1 @@
-"""The report of a validation, and of an explanation."""
+"""The reports of a price fit: its validation, an explanation, and new products' prices."""

@@ -1,9 +1,7 @@
-"""The tables that answer first: what attributes are worth, premiums, and what looks mispriced.
-
-The terminal and the page show the same cells.
-"""
+"""The sections that answer first: what attributes are worth, and what looks mispriced."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,40 +9,30 @@ import pandas as pd
 from afd_data.additive import PriceFit
 from afd_data.additive.findings import curve_of, supported_levels
 from afd_data.core.wording import DASH, counted, label, number
-from afd_data.report.text_table import Table
-from afd_data.report.validation.amounts import Money, effect_amount, effect_size, score
-from afd_data.report.validation.style import ranked_importance
+from afd_data.report.amounts import Money, score
+from afd_data.report.content import Figure, Section, Table
+from afd_data.report.validation import plots
+from afd_data.report.validation.text import effect_amount, effect_size, unit_name
 
-MISPRICED_SHOWN = 10
+_MISPRICED_SHOWN = 10
 _PREMIUMS_SHOWN = 12
 _CURVE_POINTS = 5
 
 
-def answer_tables(fit: PriceFit) -> list[Table]:
-    """Return the tables that have rows, in the order to read them."""
-    tables = [_worth(fit)]
-    for attribute, premiums in fit.premiums.groupby("attribute", sort=False):
-        tables.append(_premiums(fit, attribute, premiums))
-    for attribute, points in fit.curves.groupby("attribute", sort=False):
-        tables.append(_curve(fit, attribute, points))
-    tables.append(_mispriced(fit))
-    return [table for table in tables if table.rows]
-
-
-def unit_name(fit: PriceFit, attribute: str) -> str:
-    """Name the unit of a quantity, such as `oz`."""
-    return fit.catalog.measures.get(attribute) or "unit"
-
-
-def _worth(fit: PriceFit) -> Table:
+def worth(fit: PriceFit) -> Section:
+    """Say how far each attribute moves prices."""
     rows = []
-    for row in ranked_importance(fit).itertuples():
+    for row in plots.ranked_importance(fit).itertuples():
         size = effect_size(row.mean_abs_effect, fit)
         r2_added = score(row.r2_heldout_added, signed=True)
         extent = _range_of_effects(fit, row.attribute)
         rows.append([row.attribute, f"{row.n_levels:,}", size, extent, r2_added])
     headers = ["attribute", "levels", "average effect", "lowest and highest", "held-out R² it adds"]
-    return Table("worth", "What each attribute is worth", headers, rows, numbers={1, 2, 4})
+    remark = (
+        "One value of an attribute is a level, and what a level does to the price is its effect. "
+        "Effects describe today's price list; they do not say what customers would pay."
+    )
+    return Section("What each attribute is worth", [Table(headers, rows, {1, 2, 4}, remark)])
 
 
 def _range_of_effects(fit: PriceFit, attribute: str) -> str:
@@ -62,7 +50,13 @@ def _range_of_effects(fit: PriceFit, attribute: str) -> str:
     )
 
 
-def _premiums(fit: PriceFit, attribute: str, premiums: pd.DataFrame) -> Table:
+def premiums(fit: PriceFit) -> list[Section]:
+    """Give the premiums over each reference level."""
+    by_attribute = fit.premiums.groupby("attribute", sort=False)
+    return [_premiums(fit, attribute, levels) for attribute, levels in by_attribute]
+
+
+def _premiums(fit: PriceFit, attribute: str, premiums: pd.DataFrame) -> Section:
     rows = []
     for row in premiums.head(_PREMIUMS_SHOWN).itertuples():
         interval = DASH
@@ -83,10 +77,19 @@ def _premiums(fit: PriceFit, attribute: str, premiums: pd.DataFrame) -> Table:
         remark += f" These are the largest levels, and premiums.csv has {len(premiums):,}."
     title = f"Premiums over {attribute} = {premiums['reference'].iloc[0]}"
     headers = [attribute, "products", "premium", "95% interval"]
-    return Table("premiums", title, headers, rows, numbers={1, 2, 3}, remark=remark)
+    return Section(title, [Table(headers, rows, {1, 2, 3}, remark)])
 
 
-def _curve(fit: PriceFit, attribute: str, points: pd.DataFrame) -> Table:
+def curves(fit: PriceFit) -> Section:
+    """Price each curved quantity at a few of its values."""
+    by_attribute = fit.curves.groupby("attribute", sort=False)
+    tables = [_curve(fit, attribute, points) for attribute, points in by_attribute]
+    alt = "Each curve over the products, with its 95% band, and the price per unit"
+    figure = Figure("curves", partial(plots.curves, fit), alt)
+    return Section("", [*tables, figure] if tables else [])
+
+
+def _curve(fit: PriceFit, attribute: str, points: pd.DataFrame) -> Section:
     money = Money.of(fit.catalog)
     values = fit.catalog.attributes[attribute]
     shares = np.linspace(0.05, 0.95, _CURVE_POINTS)
@@ -97,7 +100,7 @@ def _curve(fit: PriceFit, attribute: str, points: pd.DataFrame) -> Table:
         rows.append([value, money(row.price), money(row.price_per_unit, precise=True)])
     headers = [attribute, "price", f"per {unit_name(fit, attribute)}"]
     title = f"What the average product would cost at each {attribute}"
-    return Table("curve", title, headers, rows, {0, 1, 2}, remark=_shape(fit, attribute))
+    return Section(title, [Table(headers, rows, {0, 1, 2}, _shape(fit, attribute))])
 
 
 def _shape(fit: PriceFit, attribute: str) -> str:
@@ -113,11 +116,12 @@ def _shape(fit: PriceFit, attribute: str) -> str:
     return f"The shape that predicts held-out products best is {shape}."
 
 
-def _mispriced(fit: PriceFit) -> Table:
+def mispriced(fit: PriceFit) -> Section:
+    """List the products whose price is furthest from that of their attributes."""
     money = Money.of(fit.catalog)
     has_units = fit.catalog.units is not None
     rows = []
-    for row in fit.outliers(MISPRICED_SHOWN).itertuples():
+    for row in fit.outliers(_MISPRICED_SHOWN).itertuples():
         fair_price = money(row.fair_price)
         price = money(row.price) + ("*" if row.unusual else "")
         peers = f"{row.peers:,} at {money(row.peer_price)}"
@@ -135,9 +139,10 @@ def _mispriced(fit: PriceFit) -> Table:
     remark = (
         f"The fair price comes from a fit without the product. {ranking} A star marks a price "
         "outside the usual 95%. A gap often points to something that the attributes miss, such "
-        "as pack size or quality."
+        "as pack size or quality. outliers.csv has more, and afd explain compares two products "
+        "attribute by attribute."
     )
-    return Table("gaps", "What looks mispriced", headers, rows, set(range(2, 7)), remark)
+    return Section("What looks mispriced", [Table(headers, rows, range(2, 7), remark)])
 
 
 def _units(units: float) -> str:

@@ -1,18 +1,392 @@
-"""The figures of a validation. Each returns a `Chart`, whose `table` holds what it shows."""
+"""The figures of a fit's attributes. Each returns a `Chart`, whose `table` holds what it shows."""
 
-from afd_data.report.validation.curve_plot import curves
-from afd_data.report.validation.effect_plot import coefficients
-from afd_data.report.validation.gap_plot import waterfall
-from afd_data.report.validation.model_plots import importance, verdict
-from afd_data.report.validation.product_plots import predicted, residuals, shap
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
 
-__all__ = [
-    "coefficients",
-    "curves",
-    "importance",
-    "predicted",
-    "residuals",
-    "shap",
-    "verdict",
-    "waterfall",
-]
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from afd_data.additive import PriceFit
+from afd_data.additive.findings import supported_levels
+from afd_data.additive.log_prices import LARGEST_LOG, as_percent, as_price, as_y
+from afd_data.additive.verdict import THRESHOLDS, Verdict
+from afd_data.core.wording import counted, percent
+from afd_data.report.amounts import Money, score
+from afd_data.report.chart import (
+    AMBER,
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Chart,
+    Where,
+    label_rows,
+    set_title,
+    start_plot,
+    tick,
+    unit_of,
+    words_only,
+)
+from afd_data.report.lettering import POINTS_PER_INCH, plot_text
+from afd_data.report.validation.text import unit_name
+
+MOST_ATTRIBUTES = 12
+_MODELS = {
+    "additive": "Additive model",
+    "pairs": "… plus pairs of attributes",
+    "cells": "… plus full combinations",
+}
+_ZONE_COLOURS = {"not additive": RED, "mostly additive": AMBER, "additive": GREEN}
+_MOST_DOTS = 3_000
+_WIDE_RANGE = 50
+"""A quantity whose greatest value is this many times its least gets a logarithmic axis."""
+
+# The figure of effects, in inches.
+_WIDTH = 9
+_ROW_HEIGHT = 0.2
+_PANEL_GAP = 0.85
+_TOP_MARGIN = 0.5
+_BOTTOM_MARGIN = 0.95
+
+_TOP_EDGE = -0.6
+"""The top of a panel, in rows."""
+
+
+def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
+    """Draw held-out R² with and without interactions, and the additive share.
+
+    Parameters
+    ----------
+    fit : PriceFit
+        From `validate`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` has `model, r2_heldout`.
+    """
+    table = pd.DataFrame({"model": list(_MODELS)})
+    table["r2_heldout"] = table["model"].map(fit.verdict.r2_by_model)
+    chart, (left, right) = start_plot(
+        table, fit.catalog.source, (9, 2.6), ax, (1, 2), width_ratios=(1, 1.25)
+    )
+    _draw_scores(left, table["r2_heldout"])
+    _draw_share(right, fit.verdict)
+    return chart
+
+
+def importance(fit: PriceFit, *, ax: Where = None) -> Chart:
+    """Draw how far each attribute moves prices, and what it adds that the others do not.
+
+    Parameters
+    ----------
+    fit : PriceFit
+        From `validate`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` is `fit.importance`, the largest effects first.
+    """
+    table = ranked_importance(fit)
+    height = 1.5 + 0.32 * len(table)
+    chart, (left, right) = start_plot(table, fit.catalog.source, (9, height), ax, (1, 2))
+
+    rows = label_rows(left, [plot_text(name, 32) for name in table["attribute"]])
+    left.barh(rows, table["mean_abs_effect"], height=0.6, color=BLUE)
+    left.set_xlabel(f"Average size of its effect on {effect_axis(fit)}")
+    set_title(left, "How far it moves prices")
+
+    label_rows(right, [""] * len(table))
+    right.barh(rows, table["r2_heldout_added"], height=0.6, color=BLUE)
+    right.hlines(rows, table["ci_low"], table["ci_high"], color="black", linewidth=1.2)
+    right.set_xlabel("Held-out R² lost without it (95% interval)")
+    set_title(right, "What it adds to the others")
+    return chart
+
+
+def _draw_scores(axes: Axes, r2_heldout: pd.Series) -> None:
+    rows = label_rows(axes, list(_MODELS.values()))
+    bars = axes.barh(rows, r2_heldout.clip(lower=0), height=0.6, color=[BLUE, GREY, GREY])
+    axes.bar_label(bars, [score(r2) for r2 in r2_heldout], padding=3, size=9)
+    axes.set(xlim=(0, 1.18), xticks=[0, 0.25, 0.5, 0.75, 1], xlabel="R² on unseen products")
+    set_title(axes, "Variation explained")
+
+
+def _draw_share(axes: Axes, result: Verdict) -> None:
+    """Mark the additive share and its interval, on the zones of the three labels."""
+    set_title(axes, "Additive share, with its 95% interval")
+    if result.additive_share is None or result.share_interval is None:
+        reason = "Too little is explained to take a share of."
+        if result.too_few:
+            reason = "There are too few products to tell."
+        axes.text(0.5, 0.5, reason, ha="center", size=10)
+        axes.set_axis_off()
+        return
+
+    lowest_share, _ = result.share_interval
+    start = max(0, min(0.7, lowest_share - 0.05))
+    edges = [start, THRESHOLDS["mostly-additive"], THRESHOLDS["additive"], 1]
+    for name, (low, high) in zip(_ZONE_COLOURS, pairwise(edges), strict=True):
+        axes.axvspan(low, high, color=_ZONE_COLOURS[name], alpha=0.16, linewidth=0)
+        # A long axis leaves the upper zones too narrow for their names.
+        is_narrow = start < 0.65 and low > start
+        rotation = 90 if is_narrow else 0
+        axes.text((low + high) / 2, 0.96, name, ha="center", va="top", size=8.5, rotation=rotation)
+    axes.plot(result.share_interval, [0.15, 0.15], color="black", marker="|", clip_on=False)
+    axes.plot(result.additive_share, 0.15, "o", color="black", clip_on=False)
+
+    # On a long axis, 100% would run into 95%.
+    ticks = edges if start > 0.5 else edges[:-1]
+    axes.set(xlim=(start, 1), ylim=(0, 1), yticks=[])
+    axes.set_xticks(ticks, [percent(edge) for edge in ticks])
+    axes.set_xlabel(f"Additive R² ÷ best R² = {percent(result.additive_share, 1)}")
+    axes.spines["left"].set_visible(False)
+    axes.grid(visible=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Panel:
+    """What is shown of one attribute."""
+
+    attribute: str
+    is_quantity: bool
+    levels: pd.DataFrame
+    """Rows of the coefficient table, the highest effect first."""
+    subtitle: str
+
+
+def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> Chart:
+    """Draw each attribute's highest and lowest effects, with 95% intervals.
+
+    Levels with few products are left out, since chance gives them the largest effects.
+
+    Parameters
+    ----------
+    fit : PriceFit
+        From `validate`. The twelve attributes that move prices most are drawn.
+    top : int, optional
+        How many levels to show at each end. The default is 7, or 4 with over four attributes.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` has the rows of `fit.coefficients` that are drawn.
+    """
+    attributes = leading_attributes(fit)
+    if not top:
+        top = 7 if len(attributes) <= 4 else 4
+    panels = [_choose_levels(fit, attribute, max(1, top)) for attribute in attributes]
+    table = pd.concat([panel.levels for panel in panels], ignore_index=True)
+
+    heights_in_rows = [len(panel.levels) + 0.2 for panel in panels]
+    panels_height = _ROW_HEIGHT * sum(heights_in_rows) + _PANEL_GAP * (len(panels) - 1)
+    height = panels_height + _TOP_MARGIN + _BOTTOM_MARGIN
+    shape = (len(panels), 1)
+    chart, grid = start_plot(
+        table, fit.catalog.source, (_WIDTH, height), ax, shape, height_ratios=heights_in_rows
+    )
+
+    money = Money.of(fit.catalog)
+    left_labels = []
+    right_labels = []
+    for axes, panel in zip(grid, panels, strict=True):
+        _draw_bars(axes, panel.levels, _is_doubtful(fit, panel.levels), fit.log)
+        left_labels += axes.get_yticklabels()
+        if not panel.is_quantity:
+            right_labels += _write_level_facts(axes, panel.levels, money)
+        set_title(axes, f"{plot_text(panel.attribute, 44)}\n")
+        _remark(axes, panel.subtitle, at=(0, _TOP_EDGE), offset=(0, 5))
+    grid[-1].set_xlabel(_axis_label(fit, table), size=9.5)
+    if ax is not None:
+        return chart
+
+    # Automatic layout measures each of the many labels six times, which doubles the drawing time.
+    chart.set_layout_engine(None)
+    chart.subplots_adjust(
+        left=(_widest(left_labels) + 0.2) / _WIDTH,
+        right=1 - (_widest(right_labels) + 0.3) / _WIDTH,
+        top=1 - _TOP_MARGIN / height,
+        bottom=_BOTTOM_MARGIN / height,
+        hspace=_PANEL_GAP / (_ROW_HEIGHT * np.mean(heights_in_rows)),
+    )
+    return chart
+
+
+def _choose_levels(fit: PriceFit, attribute: str, top: int) -> _Panel:
+    levels = fit.coefficients[fit.coefficients["attribute"] == attribute]
+    supported = supported_levels(levels)
+    shown = supported.table
+    subtitle = counted(len(shown), "level")
+    if len(shown) < len(levels):
+        subtitle = (
+            f"{len(shown):,} of {len(levels):,} levels, "
+            f"each with {supported.least_products}+ products"
+        )
+    if len(shown) > 2 * top:
+        shown = pd.concat([shown.head(top), shown.tail(top)])
+        subtitle = f"top and bottom {top} among {subtitle}"
+    is_quantity = attribute in fit.catalog.attributes.select_dtypes("number")
+    if is_quantity:
+        subtitle = "the effect of one more unit"
+    if attribute in fit.catalog.curves:
+        subtitle += ", at the median"
+    return _Panel(attribute, is_quantity, shown, subtitle)
+
+
+def _is_doubtful(fit: PriceFit, levels: pd.DataFrame) -> pd.Series:
+    """Mark the levels whose interval does not tell the whole doubt. A pooled one does."""
+    return (levels["note"] != "") & (fit.effects == "exact")
+
+
+def _draw_bars(axes: Axes, levels: pd.DataFrame, is_pale: pd.Series, log: bool) -> None:
+    rows = label_rows(axes, [plot_text(level, 34) for level in levels["level"]])
+    bars = levels[["effect", "ci_low", "ci_high"]]
+    if log:
+        bars = as_percent(bars.clip(upper=LARGEST_LOG))
+    opacity = np.where(is_pale, 0.35, 1)
+    colours = list(zip(sign_colours(bars["effect"]), opacity, strict=True))
+    axes.barh(rows, bars["effect"], height=0.7, color=colours)
+    axes.hlines(rows, bars["ci_low"], bars["ci_high"], color="black", linewidth=1.2)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+
+
+def _write_level_facts(axes: Axes, levels: pd.DataFrame, money: Money) -> list[Text]:
+    """Write each level's products and mean price to the right of its bar."""
+    labels = [_remark(axes, "products, mean price", at=(1, _TOP_EDGE), offset=(8, 5))]
+    for row, level in enumerate(levels.itertuples()):
+        facts = plot_text(f"{level.n_products:,} at {money(level.mean_price)}")
+        labels.append(_remark(axes, facts, at=(1, row), offset=(8, -3)))
+    return labels
+
+
+def _axis_label(fit: PriceFit, shown: pd.DataFrame) -> str:
+    unit = "price (%)" if fit.log else effect_axis(fit)
+    label = f"Effect on {unit}"
+    if _is_doubtful(fit, shown).any():
+        label += (
+            "\nThe data say little of a pale bar by itself, and another attribute may offset it."
+        )
+    return label
+
+
+def _remark(axes: Axes, words: str, at: tuple[float, float], offset: tuple[int, int]) -> Text:
+    """Write small grey text. `at` is a share of the panel's width and a row; `offset` in points."""
+    return axes.annotate(
+        words,
+        xy=at,
+        xycoords=axes.get_yaxis_transform(),
+        xytext=offset,
+        textcoords="offset points",
+        size=8.5,
+        color=GREY,
+        annotation_clip=False,
+    )
+
+
+def _widest(labels: list[Text]) -> float:
+    """Return the width of the widest label, in inches."""
+    widest = 0.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        for label in labels:
+            # A dollar sign's backslash is measured too, which errs on the safe side.
+            width, _, _ = text_to_path.get_text_width_height_descent(
+                label.get_text(), label.get_fontproperties(), ismath=False
+            )
+            widest = max(widest, width)
+    return widest / POINTS_PER_INCH
+
+
+def curves(fit: PriceFit, *, ax: Where = None) -> Chart:
+    """Draw each curve over the products, and beside it the price per unit.
+
+    Parameters
+    ----------
+    fit : PriceFit
+        From `validate`, on a catalogue that was loaded with `curve`.
+    ax : Axes or sequence of Axes, optional
+        One subplot to divide, or an Axes for each panel. Their figure is returned.
+
+    Returns
+    -------
+    Chart
+        A matplotlib figure. Its `table` is `fit.curves`.
+    """
+    table = fit.curves
+    if table.empty:
+        words = "This fit has no curves. --curve COLUMN adds one."
+        return words_only(table, fit.catalog.source, ax, words)
+    by_attribute = table.groupby("attribute", sort=False)
+    size = (9, 0.3 + 3.2 * len(by_attribute))
+    chart, grid = start_plot(table, fit.catalog.source, size, ax, (len(by_attribute), 2))
+    currency = unit_of(fit.catalog.source.currency)
+    for (attribute, points), left, right in zip(by_attribute, grid[::2], grid[1::2], strict=True):
+        unit = plot_text(unit_name(fit, attribute), 24)
+        _draw_prices(left, fit, attribute, points)
+        set_title(left, f"Price{currency}, with the other attributes at their average")
+        right.plot(points["value"], points["price_per_unit"], color=BLUE)
+        right.set_ylim(bottom=0)
+        set_title(right, f"Price per {unit}{currency}")
+        for axes in (left, right):
+            _label_axes(axes, attribute, points)
+    return chart
+
+
+def _draw_prices(axes: Axes, fit: PriceFit, attribute: str, points: pd.DataFrame) -> None:
+    other_effects = fit.shap_values.drop(columns=attribute).sum(axis=1).to_numpy()
+    adjusted = as_price(as_y(fit.catalog.price.to_numpy(), fit.log) - other_effects, fit.log)
+    every = 1 + len(adjusted) // _MOST_DOTS
+    values = fit.catalog.attributes[attribute].to_numpy()
+    axes.scatter(values[::every], adjusted[::every], s=8, color=GREY, alpha=0.3, linewidths=0)
+
+    low = as_price(fit.base_value + points["ci_low"].to_numpy(), fit.log)
+    high = as_price(fit.base_value + points["ci_high"].to_numpy(), fit.log)
+    axes.fill_between(points["value"], low, high, color=BLUE, alpha=0.25, linewidth=0)
+    axes.plot(points["value"], points["price"], color=BLUE)
+
+
+def _label_axes(axes: Axes, attribute: str, points: pd.DataFrame) -> None:
+    unit = points["unit"].iloc[0]
+    axes.set_xlabel(plot_text(f"{attribute} ({unit})" if unit else attribute, 42))
+    least = points["value"].min()
+    if least > 0 and points["value"].max() > _WIDE_RANGE * least:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_major_formatter(FuncFormatter(tick))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick))
+
+
+def ranked_importance(fit: PriceFit) -> pd.DataFrame:
+    """Return `fit.importance`, with the attributes that move prices most first."""
+    return fit.importance.sort_values(
+        "mean_abs_effect", ascending=False, kind="stable", ignore_index=True
+    )
+
+
+def leading_attributes(fit: PriceFit) -> list[str]:
+    """Name the attributes that move prices most, as many as a figure has room for."""
+    return ranked_importance(fit)["attribute"].head(MOST_ATTRIBUTES).tolist()
+
+
+def effect_axis(fit: PriceFit) -> str:
+    """Name the scale that effects are on."""
+    if fit.log:
+        return "log price"
+    return f"price{unit_of(fit.catalog.source.currency)}"
+
+
+def sign_colours(amounts: pd.Series) -> list[str]:
+    """Colour what lowers a price red, and the rest blue."""
+    return np.where(amounts < 0, RED, BLUE).tolist()

@@ -1,21 +1,21 @@
-"""What `predict` shows and writes: each new product's fair price, interval and reasons."""
+"""The report of a prediction: each new product's fair price, interval and reasons."""
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.additive.new_prices import NewPrices
-from afd_data.core.wording import DASH, label, percent
-from afd_data.files.store.atomic import whole_folder
-from afd_data.report.export import write_csv, write_summary
-from afd_data.report.old_page import write_page
-from afd_data.report.text_table import Table
-from afd_data.report.validation.amounts import Money, score
-from afd_data.report.validation.summary import header, records
+from afd_data.core.wording import DASH, counted, label, percent
+from afd_data.report.amounts import Money, score
+from afd_data.report.content import Report, Section, Table
+from afd_data.report.folder import records
+from afd_data.report.validation.files import header
+
+_PRODUCTS_SHOWN = 1_000
+_PRODUCTS_PRINTED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,26 @@ class Predictions:
         return table.reset_index(names="product")
 
 
-def prediction_summary(predictions: Predictions) -> dict[str, Any]:
+def prediction_report(predictions: Predictions) -> Report:
+    """Return the report, with `predictions.csv`."""
+    catalog = predictions.fit.catalog
+    summary = _summary(predictions)
+    reasons = predictions.prices.reasons.add_prefix("adds_").reset_index(drop=True)
+    table = predictions.rows().assign(base_price=predictions.prices.base)
+    n_new = counted(len(predictions.attributes), "new product")
+    return Report(
+        title=f"What would new products cost in {label(catalog.source.name, 60)}?",
+        source=catalog.source,
+        headline=f"Fair prices for {n_new}, from the {len(catalog):,} in the data.",
+        sections=[Section("", [_table(predictions)])],
+        warnings=summary["warnings"],
+        notes=summary["notes"],
+        summary=summary,
+        files={"predictions.csv": pd.concat([table, reasons], axis=1)},
+    )
+
+
+def _summary(predictions: Predictions) -> dict[str, Any]:
     """Return everything that a script may want."""
     fit = predictions.fit
     products = records(predictions.rows())
@@ -55,13 +74,12 @@ def prediction_summary(predictions: Predictions) -> dict[str, Any]:
     }
 
 
-def prediction_table(predictions: Predictions, most: int) -> Table:
-    """Return the first `most` products as text."""
+def _table(predictions: Predictions) -> Table:
     fit = predictions.fit
     money = Money.of(fit.catalog)
     has_prices = predictions.own_prices is not None
     rows = []
-    for row in predictions.rows().head(most).itertuples():
+    for row in predictions.rows().head(_PRODUCTS_SHOWN).itertuples():
         interval = f"{money(row.low)} to {money(row.high)}"
         cells = [label(row.product), money(row.predicted), interval]
         if has_prices:
@@ -82,29 +100,10 @@ def prediction_table(predictions: Predictions, most: int) -> Table:
         f"{percent(fit.diagnostics.median_error_heldout)}."
     )
     n_products = len(predictions.attributes)
-    if n_products > most:
-        remark += f" These are the first {most:,}, and predictions.csv has all {n_products:,}."
-    numbers = set(range(1, len(headers)))
-    return Table("predictions", "Fair prices", [*headers, "reasons"], rows, numbers, remark)
-
-
-def write_predictions(predictions: Predictions, folder: Path) -> dict[str, Any]:
-    """Write the report and `predictions.csv`, and return what went into `summary.json`."""
-    summary = prediction_summary(predictions)
-    reasons = predictions.prices.reasons.add_prefix("adds_").reset_index(drop=True)
-    table = predictions.rows().assign(base_price=predictions.prices.base)
-    with whole_folder(Path(folder)) as scratch:
-        write_summary(summary, scratch)
-        write_csv(pd.concat([table, reasons], axis=1), scratch / "predictions.csv")
-        write_page(
-            scratch,
-            "prediction.html",
-            {},
-            source=predictions.fit.catalog.source,
-            summary=summary,
-            table=prediction_table(predictions, most=1_000),
-        )
-    return summary
+    if n_products > _PRODUCTS_PRINTED:
+        remark += f" predictions.csv has all {n_products:,} products."
+    numbers = range(1, len(headers))
+    return Table([*headers, "reasons"], rows, numbers, remark, _PRODUCTS_PRINTED, stacked=True)
 
 
 def _reasons(predictions: Predictions, product: str, money: Money) -> str:

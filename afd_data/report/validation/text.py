@@ -1,4 +1,4 @@
-"""A validation in plain words. The terminal and the page say the same sentences."""
+"""A validation in plain words, and its effects as amounts."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,10 @@ from afd_data.additive import PriceFit, findings
 from afd_data.additive.explanation import PriceGap
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.inference import FALSE_DISCOVERY_RATE, count_discoveries
+from afd_data.additive.log_prices import LARGEST_LOG, as_percent
 from afd_data.additive.verdict import INFORMATIVE_R2, LEAST_PRODUCTS, THRESHOLDS, best_r2
-from afd_data.core.catalog import Catalog
-from afd_data.core.wording import counted, label, percent, shell_line
-from afd_data.report.validation.amounts import Money, p_value, score
-from afd_data.sources.descriptions import product_levels
+from afd_data.core.wording import DASH, counted, label, percent, shell_line
+from afd_data.report.amounts import Money, score
 
 HEADLINES = {
     "additive": "Prices are additive",
@@ -35,9 +34,9 @@ def pair_name(first: str, second: str) -> str:
     return f"{first} × {second}"
 
 
-def describe(catalog: Catalog, product: str) -> str:
-    """List a product's levels on one line."""
-    return " · ".join(label(level, 60) for level in product_levels(catalog, product))
+def unit_name(fit: PriceFit, attribute: str) -> str:
+    """Name the unit of a quantity, such as `oz`."""
+    return fit.catalog.measures.get(attribute) or "unit"
 
 
 def headline(fit: PriceFit) -> str:
@@ -287,7 +286,7 @@ def residuals(fit: PriceFit) -> list[str]:
 
 def gap_headline(gap: PriceGap, show: Callable[[str], str] = str) -> str:
     """State the gap that is to be explained. Each name and amount passes through `show`."""
-    money = Money.of_gap(gap)
+    money = gap_money(gap)
     name_a = show(gap.a.product)
     name_b = show(gap.b.product)
     price_a = show(money(gap.a.price))
@@ -297,3 +296,41 @@ def gap_headline(gap: PriceGap, show: Callable[[str], str] = str) -> str:
     size = show(money(abs(gap.a.price - gap.b.price)))
     side = "above" if gap.a.price > gap.b.price else "below"
     return f"{name_a} ({price_a}) is priced {size} {side} {name_b} ({price_b})"
+
+
+def gap_money(gap: PriceGap) -> Money:
+    """Choose decimals that suit two products."""
+    return Money.near(min(gap.a.price, gap.b.price), gap.source.currency)
+
+
+def change(log_ratio: float, *, precise: bool = False) -> str:
+    """Write a difference of log prices as a percentage."""
+    if not math.isfinite(log_ratio):
+        return DASH
+    percentage = as_percent(min(log_ratio, LARGEST_LOG))
+    return Money("", decimals=1)(percentage, signed=True, precise=precise) + "%"
+
+
+def effect_amount(effect: float, fit: PriceFit, *, precise: bool = False) -> str:
+    """Write an effect with its sign: as money, or for log prices as a percentage."""
+    if fit.log:
+        return change(effect, precise=precise)
+    return Money.of(fit.catalog)(effect, signed=True, precise=precise)
+
+
+def effect_size(effect: float, fit: PriceFit) -> str:
+    """Write the size of an effect, on the fit's scale."""
+    if fit.log:
+        return change(effect).lstrip("+")
+    return Money.of(fit.catalog)(effect)
+
+
+def p_value(value: float, *, with_relation: bool = False) -> str:
+    """Write a p-value or q-value; `with_relation`, ready to follow "p"."""
+    if not math.isfinite(value):
+        return DASH
+    if value < 0.001:
+        return "< 0.001"
+    if with_relation:
+        return f"= {value:.3f}"
+    return f"{value:.3f}"

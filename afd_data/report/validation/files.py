@@ -1,8 +1,9 @@
-"""The `summary.json` of a validation, and of an explanation.
+"""The files of a validation: its summary for scripts, and its tables for spreadsheets.
 
 Scripts depend on these keys, so each is spelt out here and none follows a name in the code.
 """
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,9 +11,32 @@ import pandas as pd
 from afd_data.additive import PriceFit, findings
 from afd_data.additive.comparisons import ScaleComparison
 from afd_data.additive.diagnostics import Diagnostics
-from afd_data.additive.explanation import PricedProduct, PriceGap
 from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, Verdict
+from afd_data.files.store.catalog_file import write_catalog
 from afd_data.files.store.formats import summary_header
+from afd_data.report.content import File
+from afd_data.report.folder import free_names, records, rejected_rows
+
+_OUTLIERS_WRITTEN = 200
+_OUR_COLUMNS = {"product", "price", "fitted", "residual", "base_value"}
+
+
+def validation_files(fit: PriceFit) -> dict[str, File | None]:
+    """Return the fit's tables. Premiums, curves and dropped rows get a file if there are any."""
+    names = free_names(list(fit.catalog.attributes.columns), _OUR_COLUMNS)
+    products = pd.concat([fit.catalog.attributes.rename(columns=names), fit.products], axis=1)
+    shap = fit.shap_values.rename(columns=names)
+    shap.insert(0, "base_value", fit.base_value)
+    return {
+        "coefficients.csv": fit.coefficients,
+        "products.csv": products.reset_index(names="product"),
+        "shap.csv": shap.reset_index(names="product"),
+        "outliers.csv": fit.outliers(_OUTLIERS_WRITTEN).reset_index(),
+        "premiums.csv": None if fit.premiums.empty else fit.premiums,
+        "curves.csv": None if fit.curves.empty else fit.curves,
+        "dropped_rows.csv": rejected_rows(fit.catalog),
+        "catalog.parquet": partial(write_catalog, fit.catalog),
+    }
 
 
 def validation_summary(fit: PriceFit) -> dict[str, Any]:
@@ -47,19 +71,6 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
         "diagnostics": _diagnostics(fit.diagnostics),
         "notes": [*catalog.notes, *fit.notes],
         "warnings": [*catalog.warnings, *fit.warnings],
-    }
-
-
-def explanation_summary(fit: PriceFit, gap: PriceGap) -> dict[str, Any]:
-    """Return the split of one price gap."""
-    return {
-        **header("explain", fit),
-        "a": _product(gap.a),
-        "b": _product(gap.b),
-        "parts": records(gap.parts),
-        "unexplained": gap.unexplained,
-        "notes": [*fit.catalog.notes, *fit.notes, *gap.notes],
-        "warnings": list(fit.catalog.warnings),
     }
 
 
@@ -116,12 +127,3 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
         "n_fitted_not_positive": diagnostics.n_fitted_not_positive,
         "n_leverage_one": diagnostics.n_leverage_one,
     }
-
-
-def _product(side: PricedProduct) -> dict[str, Any]:
-    return {"product": side.product, "price": side.price, "fitted": side.fitted}
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return a dict for each row, with None for whatever is missing."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from afd_data.report.export import write_csv
+from afd_data.report.folder import write_csv
 
 
 def written(table, tmp_path):

@@ -1,0 +1,146 @@
+"""The files of a simulation and of a sweep: summaries, tables, and what repeats the run."""
+
+import shutil
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from afd_data.core.catalog import Catalog
+from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.model_file import FILE_NAME, save_demand_model
+from afd_data.files.store.catalog_file import write_catalog
+from afd_data.files.store.formats import summary_header
+from afd_data.learning.experiments.config import experiment_text
+from afd_data.learning.experiments.sweeps import SweepResult, basis_of, costs_of
+from afd_data.learning.market.calibration import Basis
+from afd_data.learning.market.file import save_market
+from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.result import SimulationResult, policies_of, worst_certificate
+from afd_data.learning.simulation.user_code import own_file
+from afd_data.report.content import File
+from afd_data.report.folder import rejected_rows
+
+
+def simulation_files(result: SimulationResult, catalog: Catalog | None) -> dict[str, File | None]:
+    """Return the files of one simulation."""
+    return {
+        "regret.csv": result.regret,
+        "attribute_prices.csv": result.attribute_prices,
+        "cells.csv": result.market_report.cells.reset_index(names="cell"),
+        "dropped_rows.csv": None if catalog is None else rejected_rows(catalog),
+        **_config(result.market, result.settings),
+        **_users_policies(result),
+    }
+
+
+def sweep_files(result: SweepResult, catalog: Catalog | None) -> dict[str, File | None]:
+    """Return a sweep's own files, without its scenarios' folders."""
+    settings = dict(result.settings)
+    costs = costs_of(result)
+    if costs is not None:
+        settings["costs"] = "costs.csv"
+        costs = costs.rename("cost").rename_axis("product").reset_index()
+    return {
+        "sweep.csv": result.summary,
+        "costs.csv": costs,
+        "dropped_rows.csv": None if catalog is None else rejected_rows(catalog),
+        **_config(basis_of(result), settings),
+        **_users_policies(result.results[0]),
+    }
+
+
+def _config(basis: Basis, settings: dict[str, Any]) -> dict[str, File]:
+    """Return the config that repeats the run, and the catalogue or market that it starts from."""
+    files: dict[str, File] = {}
+    if isinstance(basis, Catalog):
+        source = "catalog.parquet"
+        files[source] = partial(write_catalog, basis)
+    elif isinstance(basis, DemandModel):
+        source = FILE_NAME
+        files[source] = partial(save_demand_model, basis)
+    elif isinstance(basis, Market):
+        source = "market.npz"
+        files[source] = partial(save_market, basis)
+    else:
+        source = basis
+    files["config.toml"] = lambda path: path.write_text(experiment_text(source, settings), "utf-8")
+    return files
+
+
+def _users_policies(result: SimulationResult) -> dict[str, File]:
+    """Put the file of each policy that the user wrote where the config will find it."""
+    copies: dict[str, File] = {}
+    for policy in policies_of(result):
+        file = own_file(policy)
+        # A script is not copied: importing it would run it.
+        if file is not None and policy.__module__ == file.stem:
+            copies[file.name] = partial(shutil.copyfile, file)
+    return copies
+
+
+def simulation_summary(result: SimulationResult) -> dict[str, Any]:
+    """Return the summary of one simulation."""
+    report = result.market_report
+    return _opening(result, result.settings) | {
+        "market": report.figures,
+        "measured": report.measured,
+        "assumed": report.assumed,
+        "results": result.summary.to_dict("records"),
+        "certificate": worst_certificate(result),
+        "dropped": dropped_rows(result.market),
+        "notes": result.notes,
+        "warnings": warnings_of(result),
+    }
+
+
+def sweep_summary(result: SweepResult) -> dict[str, Any]:
+    """Return the summary of a sweep."""
+    scenarios = []
+    for position, simulation in enumerate(result.results):
+        report = simulation.market_report
+        scenarios.append(
+            {
+                "folder": scenario_folder(position + 1),
+                "values": result.scenarios[position],
+                "market": report.figures,
+                "measured": report.measured,
+                "assumed": report.assumed,
+                "notes": simulation.notes,
+                "warnings": warnings_of(simulation),
+            }
+        )
+    # All scenarios have the same data and size, so the first speaks for them.
+    first = result.results[0]
+    return _opening(first, result.settings) | {
+        "scenarios": scenarios,
+        "results": result.summary.to_dict("records"),
+        "stability": result.stability.to_dict("records"),
+        "dropped": dropped_rows(first.market),
+    }
+
+
+def scenario_folder(number: int) -> str:
+    """Name the folder of a sweep's scenario, counted from 1."""
+    return f"scenario-{number}"
+
+
+def warnings_of(result: SimulationResult) -> list[str]:
+    """Return the warnings about the data, then those about the market."""
+    return [*_reading(result.market).get("warnings", []), *result.market_report.warnings]
+
+
+def dropped_rows(market: Market) -> dict[str, int]:
+    """Return how many rows of the market's data were left out, by reason."""
+    return _reading(market).get("dropped", {})
+
+
+def _opening(result: SimulationResult, settings: dict[str, Any]) -> dict[str, Any]:
+    market = result.market
+    load_options = _reading(market).get("settings", {})
+    header = summary_header("simulate", market.source, settings | {"source": load_options})
+    return header | {"horizon": result.horizon, "seeds": len(result.seeds)}
+
+
+def _reading(market: Market) -> Mapping[str, Any]:
+    """Return how the market's data was read; nothing, for a made-up market."""
+    return market.observed.reading if market.observed else {}
