@@ -1,4 +1,8 @@
-"""Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows."""
+"""Every figure. Each function returns a matplotlib figure, whose `table` holds what it shows.
+
+Each takes `ax`: one subplot to divide among its panels, or an Axes for each. It then draws there,
+and returns that figure in place of a new one.
+"""
 
 from afd_data.report.demand_plots import backtest, demand_curves, demand_levels
 from afd_data.report.simulation.market_plots import calibration, elasticities

@@ -14,17 +14,8 @@ from afd_data.report.simulation.style import set_heading
 def calibration(market: Market, *, ax: Where = None) -> Chart:
     """Plot simulated against observed price, units and revenue, cell by cell.
 
-    Parameters
-    ----------
-    market : Market
-        One that `calibrate` seeded from data.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Its `table` has one row a cell: a group of products with equal attributes.
+    The market must be one that `calibrate` seeded from data. The figure's `table` has one row a
+    cell: a group of products with equal attributes.
     """
     return draw_calibration(describe_market(market), ax)
 
@@ -32,17 +23,7 @@ def calibration(market: Market, *, ax: Where = None) -> Chart:
 def elasticities(market: Market, *, ax: Where = None) -> Chart:
     """Plot the spread of products' own-price elasticities, which follow from the assumptions.
 
-    Parameters
-    ----------
-    market : Market
-        Any market.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Its `table` has `n_products` and `elasticity`, for each cell that sells at base prices.
+    The figure's `table` has `n_products` and `elasticity`, for each cell that sells at base prices.
     """
     return draw_elasticities(describe_market(market), ax)
 

@@ -30,18 +30,8 @@ from afd_data.report.simulation.text import change, regime_title, scenario_value
 def first_year(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot what each policy earned over holding prices in 365 rounds, and in its worst seed.
 
-    Parameters
-    ----------
-    result : SimulationResult
-        From `simulate`. A shorter run is shown whole.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel a regime. Its `table` has `regime, policy, mean, worst`, as shares of the revenue
-        or profit of holding prices.
+    A shorter run is shown whole. There is one panel a regime. The figure's `table` has `regime,
+    policy, mean, worst`, as shares of the revenue or profit of holding prices.
     """
     objective = result.market.settings.objective
     names = {f"{objective}_vs_hold_365": "mean", f"{objective}_vs_hold_365_worst": "worst"}
@@ -89,17 +79,7 @@ def _draw_year(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
 def league(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot each policy's regret over that of holding prices, with its 95% interval.
 
-    Parameters
-    ----------
-    result : SimulationResult
-        From `simulate`.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel a regime. Its `table` has one row a regime and policy.
+    There is one panel a regime. The figure's `table` has one row a regime and policy.
     """
     columns = ["regime", "policy", "feedback", "origin", "regret_vs_hold", "regret_vs_hold_margin"]
     styles = policy_styles(result.summary)
@@ -133,17 +113,7 @@ def _draw_bars(axes: Axes, standings: pd.DataFrame, styles: Styles) -> None:
 def regret(result: SimulationResult, *, ax: Where = None) -> Chart:
     """Plot each policy's cumulative dynamic regret, with one standard deviation over seeds.
 
-    Parameters
-    ----------
-    result : SimulationResult
-        From `simulate`.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel a regime. Its `table` has one row a regime, policy and logged round.
+    There is one panel a regime. The figure's `table` has one row a regime, policy and logged round.
     """
     objective = result.market.settings.objective
     title = (
@@ -161,19 +131,8 @@ def regret(result: SimulationResult, *, ax: Where = None) -> Chart:
 def revenue(result: SimulationResult, rounds: int | None = None, *, ax: Where = None) -> Chart:
     """Plot each policy's revenue so far against holding prices, with its 95% interval.
 
-    Parameters
-    ----------
-    result : SimulationResult
-        From `simulate`.
-    rounds : int, optional
-        Show only this many rounds from the start. By default, the whole horizon.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel a regime. Its `table` has one row a regime, policy and logged round.
+    `rounds` shows only that many from the start. There is one panel a regime. The figure's `table`
+    has one row a regime, policy and logged round.
     """
     last_round = min(rounds or result.horizon, result.horizon)
     which = "first" if rounds or last_round <= FIRST_YEAR else "all"
@@ -216,20 +175,9 @@ def price_paths(result: SimulationResult, regime: str | None = None, *, ax: Wher
 
     It shows the best policy of each feedback kind, and the paper's ADEPT.
 
-    Parameters
-    ----------
-    result : SimulationResult
-        From `simulate`.
-    regime : str, optional
-        One of the regimes that were run. By default, the first.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        For each level, its own price and its products' mean price. Its `table` holds the rows of
-        `result.price_paths` that are drawn.
+    `regime` is one of those that were run, by default the first. Each level has a panel for its own
+    price, and one for its products' mean price. The figure's `table` holds the rows of
+    `result.price_paths` that are drawn.
     """
     regime = regime or result.summary.regime.iloc[0]
     table = _paths_to_show(result, regime)
@@ -292,17 +240,7 @@ def _draw_optimum(
 def ranking(result: SweepResult, *, ax: Where = None) -> Chart:
     """Plot each policy's regret over that of holding prices, scenario by scenario.
 
-    Parameters
-    ----------
-    result : SweepResult
-        From `sweep`.
-    ax : Axes or sequence of Axes, optional
-        Where to draw. By default a new figure is made.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        One panel a regime. Its `table` is `result.summary`.
+    There is one panel a regime. The figure's `table` is `result.summary`.
     """
     styles = policy_styles(result.summary)
     title = "Regret over that of holding prices, by assumption (lower is better; 95% intervals)"

@@ -60,17 +60,7 @@ _TOP_EDGE = -0.6
 def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw held-out R² with and without interactions, and the additive share.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`.
-    ax : Axes or sequence of Axes, optional
-        One subplot to divide, or an Axes for each panel. Their figure is returned.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` has `model, r2_heldout`.
+    The figure's `table` has `model, r2_heldout`.
     """
     table = pd.DataFrame({"model": list(_MODELS)})
     table["r2_heldout"] = table["model"].map(fit.verdict.r2_by_model)
@@ -85,17 +75,7 @@ def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
 def importance(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw how far each attribute moves prices, and what it adds that the others do not.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`.
-    ax : Axes or sequence of Axes, optional
-        One subplot to divide, or an Axes for each panel. Their figure is returned.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` is `fit.importance`, the largest effects first.
+    The figure's `table` is `fit.importance`, the largest effects first.
     """
     table = ranked_importance(fit)
     height = 1.5 + 0.32 * len(table)
@@ -170,19 +150,9 @@ def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> 
 
     Levels with few products are left out, since chance gives them the largest effects.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`. The twelve attributes that move prices most are drawn.
-    top : int, optional
-        How many levels to show at each end. The default is 7, or 4 with over four attributes.
-    ax : Axes or sequence of Axes, optional
-        One subplot to divide, or an Axes for each panel. Their figure is returned.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` has the rows of `fit.coefficients` that are drawn.
+    The twelve attributes that move prices most are drawn. `top` levels are shown at each end: by
+    default 7, or 4 with over four attributes. The figure's `table` has the rows of
+    `fit.coefficients` that are drawn.
     """
     attributes = leading_attributes(fit)
     if not top:
@@ -312,17 +282,7 @@ def _widest(labels: list[Text]) -> float:
 def curves(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw each curve over the products, and beside it the price per unit.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`, on a catalogue that was loaded with `curve`.
-    ax : Axes or sequence of Axes, optional
-        One subplot to divide, or an Axes for each panel. Their figure is returned.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` is `fit.curves`.
+    The catalogue must have been loaded with `curve`. The figure's `table` is `fit.curves`.
     """
     table = fit.curves
     if table.empty:

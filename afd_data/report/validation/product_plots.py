@@ -41,17 +41,8 @@ class _Limits(NamedTuple):
 def shap(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw each attribute's SHAP values, with a dot for each product, coloured by its price.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`. At most 4,000 products and twelve attributes are drawn.
-    ax : Axes, optional
-        Where to draw. Its figure is returned, in place of a new one.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` is the part of `fit.shap_values` that is drawn.
+    At most 4,000 products and twelve attributes are drawn. The figure's `table` is the part of
+    `fit.shap_values` that is drawn.
     """
     sample = _sample(fit)
     attributes = leading_attributes(fit)
@@ -86,17 +77,7 @@ def shap(fit: PriceFit, *, ax: Where = None) -> Chart:
 def predicted(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw actual prices against those predicted without the product.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`. At most 4,000 products are drawn.
-    ax : Axes, optional
-        Where to draw. Its figure is returned, in place of a new one.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` has `predicted, price` by product.
+    At most 4,000 products are drawn. The figure's `table` has `predicted, price` by product.
     """
     table = pd.DataFrame({"predicted": fit.heldout_prices, "price": fit.catalog.price})
     table = table.iloc[_sample(fit)]
@@ -127,17 +108,7 @@ def predicted(fit: PriceFit, *, ax: Where = None) -> Chart:
 def residuals(fit: PriceFit, *, ax: Where = None) -> Chart:
     """Draw the size and direction of the misses, from the cheapest products to the dearest.
 
-    Parameters
-    ----------
-    fit : PriceFit
-        From `validate`.
-    ax : Axes, optional
-        Where to draw. Its figure is returned, in place of a new one.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` is `fit.diagnostics.bands`.
+    The figure's `table` is `fit.diagnostics.bands`.
     """
     table = fit.diagnostics.bands
     chart, (axes,) = start_plot(table, fit.catalog.source, (9, 3.4), ax)
@@ -213,17 +184,7 @@ def _scale_to_prices(axes: Axes, price: pd.Series) -> _Limits:
 def waterfall(gap: PriceGap, *, ax: Where = None) -> Chart:
     """Draw the walk from product b's price to product a's, one attribute at a time.
 
-    Parameters
-    ----------
-    gap : PriceGap
-        From `fit.explain(a, b)`.
-    ax : Axes, optional
-        Where to draw. Its figure is returned, in place of a new one.
-
-    Returns
-    -------
-    Chart
-        A matplotlib figure. Its `table` has `step, start, end`.
+    `gap` comes from `fit.explain(a, b)`. The figure's `table` has `step, start, end`.
     """
     table = gap.steps()
     table.insert(0, "step", [*gap.parts["attribute"], "(unexplained)"])
