@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from afd_data.core.history import History as History
     from afd_data.demand import DemandFit as DemandFit
     from afd_data.demand import estimate_demand as estimate_demand
+    from afd_data.demand.files import load_demand as load_demand
     from afd_data.learning.experiments.sweeps import SweepResult as SweepResult
     from afd_data.learning.experiments.sweeps import sweep as sweep
     from afd_data.learning.market.calibration import calibrate as calibrate
@@ -57,6 +58,7 @@ _HOMES = {
     "AdditivePriceModel": "additive.estimator",
     "estimate_demand": "demand",
     "DemandFit": "demand",
+    "load_demand": "demand.files",
     "Advice": "pricing",
     "TrialPlan": "pricing",
     "TrialResult": "pricing",

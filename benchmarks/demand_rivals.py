@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfixest
+from afd_data.demand.measurement import measure
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import afd_data as afd
 from afd_data.demand.backtest import price_and_promotions, training_periods
-from afd_data.demand.measurement import measure
 from afd_data.demand.panel import Rows, rows_to_fit
 from afd_data.demand.poisson import fit_poisson
 
@@ -27,16 +27,17 @@ def best_time(function):
 
 def beside_pyfixest(fit: afd.DemandFit) -> None:
     """One slope, series and period effects, clustered by blocks of periods."""
-    rows = fit._measurement.held.rows
-    series = fit._measurement.panel.series[rows.position]
-    X = price_and_promotions(rows)
+    rows = PlainRows(fit.panel, fit.panel.is_steady[fit.panel.series])
+    series = fit.panel.series[rows.rows]
+    block = blocks_of(rows.period)
+    X = rows.columns
     names = [f"x{column}" for column in range(X.shape[1])]
     table = pd.DataFrame(X, columns=names)
-    table = table.assign(units=rows.units, series=series, period=rows.period, block=rows.block)
+    table = table.assign(units=rows.units, series=series, period=rows.period, block=block)
 
     def ours():
         result = fit_poisson(rows.units, X, series, rows.period)
-        return np.array([result.coefficients, result.std_errors(rows.block)])
+        return np.array([result.coefficients, result.std_errors(block)])
 
     def theirs():
         result = pyfixest.fepois(
@@ -58,33 +59,26 @@ def beside_pyfixest(fit: afd.DemandFit) -> None:
 
 def boosted_score(fit: afd.DemandFit) -> float:
     """Backtest trees that see prices, rivals' prices, promotions, attributes and sales volume."""
-    panel = fit._measurement.panel
-    is_training = training_periods(panel)
-    trained = measure(panel, is_training)
-    train = trained.held.rows
-    test = rows_to_fit(panel, trained.is_steady, ~is_training, trained.revenue)
+    panel = fit.panel
+    is_early = panel.period < first_held_out(panel)
+    is_steady = panel.take(is_early).is_steady[panel.series]
+    train = PlainRows(panel, is_steady & is_early)
+    test = PlainRows(panel, is_steady & ~is_early)
     codes = panel.history.attributes.apply(lambda column: pd.factorize(column)[0]).to_numpy()
-
-    def features(rows: Rows) -> np.ndarray:
-        product = [rows.product, np.log(trained.product_revenue[rows.product]), codes[rows.product]]
-        prices = [rows.deal, rows.regular, rows.deal_gaps, rows.regular_gaps]
-        return np.column_stack([*prices, rows.promotions, *product])
+    own = np.column_stack([panel.deal, panel.regular + panel.blip])
+    gaps = [rivals.mean(own) - own for rivals in panel.rivals]
+    product = [panel.product, np.log(panel.size[panel.series]), codes[panel.product]]
+    features = np.column_stack([own, *gaps, panel.promotions, *product])
 
     # Trees and fixed effects take turns, each fitted to what the other leaves.
-    no_columns = np.empty((len(train.units), 0))
     trees = HistGradientBoostingRegressor(loss="poisson", max_iter=200, random_state=0)
     response = np.zeros(len(train.units))
     for _ in range(3):
-        mean = fit_poisson(train.units, no_columns, train.series_year, train.period, response).mean
-        exposure = mean / np.exp(response)
-        trees.fit(features(train), train.units / exposure, sample_weight=exposure)
-        response = np.log(trees.predict(features(train)))
-
-    def deviance(offset: np.ndarray | float) -> float:
-        empty = np.empty((len(test.units), 0))
-        return fit_poisson(test.units, empty, test.series_year, test.period, offset).deviance
-
-    return 1 - deviance(np.log(trees.predict(features(test)))) / deviance(0.0)
+        exposure = train.fit(offset=response).mean / np.exp(response)
+        trees.fit(features[train.rows], train.units / exposure, sample_weight=exposure)
+        response = np.log(trees.predict(features[train.rows]))
+    predicted = np.log(trees.predict(features[test.rows]))
+    return 1 - test.fit(offset=predicted).deviance / test.fit().deviance
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 import afd_data as afd
-from afd_data.demand.model_file import load_demand_model
+from afd_data.demand.files import load_demand_model
 from afd_data.learning.market.measured import measured_market
 from afd_data.learning.market.model import with_regime_settings
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT

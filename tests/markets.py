@@ -95,22 +95,22 @@ def made_up_fit():
         "cost": price * rng.uniform(0.4, 0.6, 6),
     }
     slopes = rng.uniform(1.5, 2.5, 6)
-    substitution = np.array([0.5, 1.0])
+    diversion = np.array([0.15, 0.3])
     return DemandModel(
         source=Source("made up", "for a test"),
         period="week",
         verdict="measured",
         attributes=attributes,
         stores=pd.Index(["all"]),
-        today=pd.DataFrame(today | {"units": units, "weight": price * units}),
+        today=pd.DataFrame(today | {"units": units, "kept": 1.0}),
         group=np.zeros(6, int),
         shows_range=True,
         terms=("(group)", "size"),
         sets=np.array([[0] * 6, [0, 1] * 3]),
         slopes=slopes,
-        substitution=substitution,
+        diversion=diversion,
         slope_draws=slopes + rng.normal(0, 0.2, (40, 6)),
-        substitution_draws=substitution + rng.normal(0, 0.1, (40, 2)),
+        diversion_draws=diversion + rng.normal(0, 0.03, (40, 2)),
     )
 
 

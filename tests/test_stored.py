@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import afd_data as afd
+from afd_data.demand.files import load_demand_model
+from afd_data.learning.market.measured import measured_market
 from afd_data.learning.simulation.parts import Part, read_part
 from afd_data.learning.simulation.timeline import Case
 from afd_data.policies.hold import Hold
@@ -118,3 +120,18 @@ def test_a_released_run_on_a_measured_market_repeats(cli):
 def test_released_advice_keeps_its_rules(cli):
     run = cli("recommend", RELEASE / "advice", "--json")
     assert "Alder black stays" in [rule["rule"] for rule in json.loads(run.out)["rules"]]
+
+
+def test_a_released_demand_folder_is_fitted_again():
+    fit = afd.load_demand(RELEASE / "demand")
+    by_brand = fit.elasticities["elasticity"].groupby(
+        fit.history.attributes["brand"], observed=True
+    )
+    np.testing.assert_allclose(by_brand.mean(), [1.2, 2.0, 3.2], atol=0.4)
+
+
+def test_a_released_demand_model_gives_the_market_that_it_gave():
+    released = afd.load_market(RELEASE / "simulate")
+    market = measured_market(load_demand_model(RELEASE / "demand"), objective="profit")
+    np.testing.assert_allclose(market.fitted.slopes, released.fitted.slopes, rtol=1e-5)
+    np.testing.assert_allclose(market.fitted.v, released.fitted.v, rtol=1e-5)

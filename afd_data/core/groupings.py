@@ -46,3 +46,9 @@ def summing_matrix(
     n_rows = len(group)
     shape = (n_groups or int(group.max()) + 1, n_rows)
     return sparse.csc_array((weight, group, np.arange(n_rows + 1)), shape=shape)
+
+
+def group_means(group: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return each group's weighted mean. It is zero for a group without weight."""
+    totals = np.bincount(group, weights=weight)
+    return np.bincount(group, weights=weight * values) / np.maximum(totals, 1e-300)

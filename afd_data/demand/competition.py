@@ -1,11 +1,15 @@
 """Which products compete: those of one group, and more so those that also share an attribute."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from afd_data.core.design import encode
 from afd_data.core.errors import InputError, did_you_mean
-from afd_data.core.groupings import combine, grouping_of
+from afd_data.core.groupings import combine, grouping_of, renumbered, summing_matrix
 from afd_data.core.history import History
 from afd_data.core.nesting import find_nesting
 from afd_data.core.wording import listed
@@ -14,6 +18,51 @@ WHOLE_GROUP = "(group)"
 """The substitution term for all the products of a group."""
 NO_GROUPS = "none"
 _LEAST_GROUP_SIZE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """Sets of rows that compete. Where shares add up to less than one, the rest has no lift."""
+
+    set: np.ndarray
+    """(rows,)"""
+    share: np.ndarray
+    """(rows,) of its set's usual units."""
+
+    @classmethod
+    def of(cls, labels: np.ndarray, units: np.ndarray) -> "Rivals":
+        """Put the rows with the same label in one set."""
+        sets = renumbered(labels)
+        return cls(sets, units / np.bincount(sets, weights=units)[sets])
+
+    @cached_property
+    def _means(self) -> sparse.csc_array:
+        return summing_matrix(self.set, self.share)
+
+    def take(self, rows: np.ndarray) -> "Rivals":
+        """Return these rows alone, with the shares that they have among all."""
+        return Rivals(renumbered(self.set[rows]), self.share[rows])
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Give each of (rows, …) the weighted mean of its set."""
+        return (self._means @ values).take(self.set, axis=0)
+
+    def joint_lift(self, lift: np.ndarray) -> np.ndarray:
+        """Return the log change in the units of each row's set, if each row had its own `lift`."""
+        return np.log1p(self._means @ np.expm1(lift).T)[self.set].T
+
+
+def after_substitution(lift: np.ndarray, diversion: np.ndarray, rivals: list[Rivals]) -> np.ndarray:
+    """Return the log change in units, for (…, rows) lifts.
+
+    For each term, a share `diversion` of what a set's lifts would add is taken from the set's own
+    members. So if the shares add up to one, units only move.
+    """
+    change = lift.copy()
+    for share, sets in zip(diversion, rivals, strict=True):
+        if share:
+            change -= share * sets.joint_lift(lift)
+    return change
 
 
 def choose_within(history: History, wanted: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""`estimate_demand`, and the fit that it returns."""
+"""`estimate_demand`, and the fitted model that it returns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,23 +7,26 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
+from afd_data.core.groupings import group_means
 from afd_data.core.history import History
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.statistics import Estimate
-from afd_data.core.wording import counted
 from afd_data.demand import tables
-from afd_data.demand.backtest import Backtest, run_backtest
-from afd_data.demand.between_stores import between_stores
-from afd_data.demand.cautions import demand_warnings
-from afd_data.demand.competition import choose_within
-from afd_data.demand.demand_model import DemandModel, demand_model
-from afd_data.demand.measurement import Measurement, measure
-from afd_data.demand.panel import STEADY_SHARE, make_panel
-from afd_data.demand.uncertainty import Figures, Uncertainty
+from afd_data.demand.backtest import Backtest
+from afd_data.demand.competition import WHOLE_GROUP, choose_within
+from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.elasticities import LEAST_ELASTICITY, Elasticities
+from afd_data.demand.measuring import Measurement, measure
+from afd_data.demand.panel import Panel, make_panel
+from afd_data.demand.pooling import Evidence, Posterior
+from afd_data.demand.predicting import predicted_units
+from afd_data.demand.response import DEAL, REGULAR, Response
+from afd_data.demand.verdict import cautions, doubts, verdict_of
 
-LEAST_PERIODS = 8
-_LEAST_MOVE = 0.005
-"""A change of log price below this is rounding."""
+N_DRAWS = 100
+_RANGE_MARGIN = 0.55
+"""The range shows if the interval of its group's diversion reaches less far to each side."""
+_TREND_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -42,116 +45,177 @@ class Elasticity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DemandFit:
-    """How shoppers respond to price. Make one with `estimate_demand`.
-
-    Each result is computed when first read.
-    """
+    """How shoppers respond to price. Make one with `estimate_demand`, or `load_demand`."""
 
     history: History
-    _measurement: Measurement
+    measurement: Measurement
 
     @property
     def within(self) -> str | None:
         """The attribute within whose levels products compete. None if all compete."""
-        return self._measurement.panel.within
+        return self.measurement.within
+
+    @cached_property
+    def today(self) -> pd.DataFrame:
+        """`product, store, price, cost, units`: each regular price, and a period's units at it."""
+        table = self.measurement.today[["product", "store", "price", "cost", "units"]]
+        return table.assign(
+            product=self.history.attributes.index[table["product"]],
+            store=self.history.table["store"].cat.categories[table["store"]],
+        )
+
+    def predict(self, prices: pd.Series | pd.DataFrame) -> pd.DataFrame:
+        """Return `today` with new regular prices, and the units that they would sell.
+
+        `prices` is a Series by product, or a table with `product`, `price` and perhaps `store`.
+        Whatever it leaves out keeps today's price.
+        """
+        return predicted_units(self.model, self.today, prices)
 
     @cached_property
     def elasticity(self) -> Elasticity:
         """The `regular`, `deal`, `between_stores` and `range` elasticities, with intervals."""
-        stores = between_stores(self._measurement.held.rows)
-        return Elasticity(self._regular, self._deal, stores, self._range)
+        fit = self.figures
+        regular = fit.mean(fit.of_products(REGULAR))
+        whole_range = fit.mean(fit.of_range()) if regular and self._shows_range else None
+        deal = fit.mean(fit.of_products(DEAL))
+        return Elasticity(regular, deal, self.measurement.between_stores, whole_range)
 
     @cached_property
     def elasticities(self) -> pd.DataFrame:
         """`elasticity, ci_low, ci_high, deal_elasticity, basis`, indexed by product."""
-        shows_regular = self._regular is not None
-        return tables.product_table(self._measurement, shows_regular, self._deal is not None)
+        regular, deal = self.elasticity.regular, self.elasticity.deal
+        return tables.product_table(self.figures, regular is not None, deal is not None)
 
     @cached_property
     def levels(self) -> pd.DataFrame:
         """A row for each level: its products' mean elasticity, and its own effect on that."""
-        table = tables.level_table(self._measurement)
-        return table.iloc[:0] if self._regular is None else table
+        table = tables.level_table(self.figures)
+        return table.iloc[:0] if self.elasticity.regular is None else table
 
     @cached_property
     def substitution(self) -> pd.DataFrame:
-        """`attribute, value, ci_low, ci_high, used`: each δ, free and as the model holds it."""
-        return tables.substitution_table(self._measurement)
+        """`attribute, value, ci_low, ci_high, used, diversion`: who takes sales from whom."""
+        kind = DEAL if self.verdict == "no-evidence" else REGULAR
+        return tables.substitution_table(self.figures, kind)
 
     @cached_property
     def promotions(self) -> pd.DataFrame:
         """`promotion, value, ci_low, ci_high`: what each adds to log units at an equal price."""
-        return tables.promotion_table(self._measurement)
+        return tables.promotion_table(self.figures)
 
     @cached_property
+    def dips(self) -> pd.DataFrame:
+        """`lag, value, ci_low, ci_high`: the share of a deal's lift that later weeks lose."""
+        return tables.dip_table(self.figures)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """`check, value, gap, agrees`: the regular elasticity by other methods."""
+        return pd.DataFrame(self.measurement.checks, columns=["check", "value", "gap", "agrees"])
+
+    @property
     def backtest(self) -> Backtest | None:
         """The scores on the last periods. None if too little sold to hold any out."""
-        return run_backtest(self._measurement.panel)
+        return self.measurement.backtest
 
-    @cached_property
+    @property
     def verdict(self) -> str:
         """`measured`, `weak` or `no-evidence`."""
-        if self._regular is None or self._regular.ci_low <= 0:
-            return "no-evidence"
-        if self.backtest is None:
-            return "weak"
-        explained = self.backtest.explained
-        return "measured" if explained["afd"] > explained["promotions"] else "weak"
+        return verdict_of(self.elasticity.regular, self.measurement)
 
-    @cached_property
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the verdict is `weak`, if it is."""
+        return doubts(self.measurement) if self.verdict == "weak" else ()
+
+    @property
     def revenue_share_used(self) -> float:
         """The share of sales that comes from the series that inform the slopes."""
-        revenue = self._measurement.revenue
-        return float(revenue[self._measurement.is_steady].sum() / revenue.sum())
+        return float(self.panel.revenue[self.panel.is_steady].sum() / self.panel.revenue.sum())
 
-    @cached_property
+    @property
     def converged(self) -> bool:
         """Whether every fit converged."""
-        fits = [self._measurement.free, self._measurement.held, self.backtest]
-        return all(fit.converged for fit in fits if fit is not None)
+        return self.measurement.converged
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the fit. The history has its own."""
-        return demand_warnings(self)
+        return cautions(self.history, self.measurement, self.revenue_share_used, self.verdict)
 
     @cached_property
-    def _model(self) -> DemandModel:
-        return demand_model(self._measurement, self.verdict, self._range is not None)
+    def panel(self) -> Panel:
+        """The history's rows, as they were fitted."""
+        return make_panel(self.history, self.within, self.measurement.prices)
 
     @cached_property
-    def _regular(self) -> Estimate | None:
-        if np.abs(self._measurement.held.rows.regular).max() < _LEAST_MOVE:
-            return None
-        return self._mean(self._measurement.regular_elasticities())
+    def figures(self) -> Elasticities:
+        """The coefficients, and their errors."""
+        return self._figures_from(self.measurement.early + self.measurement.late)
 
     @cached_property
-    def _deal(self) -> Estimate | None:
-        if np.abs(self._measurement.held.rows.deal).max() < _LEAST_MOVE:
-            return None
-        return self._mean(self._measurement.deal_elasticities())
+    def model(self) -> DemandModel:
+        """Demand around today's prices, in which no product sells more when it is dearer."""
+        return self._model_from(self.figures, least_slope=LEAST_ELASTICITY)
 
     @cached_property
-    def _range(self) -> Estimate | None:
-        if self._regular is None or not self._measurement.shows_range:
-            return None
-        # A δ that is held at zero would lend the range a precision that the data do not have.
-        errors = self._measurement.free_uncertainty
-        return self._mean(errors.regular_slopes(), errors)
+    def halves(self) -> tuple[DemandModel, DemandModel]:
+        """The same from each half of the periods alone, with no floor, which would flatter."""
+        early, late = map(self._figures_from, (self.measurement.early, self.measurement.late))
+        return self._model_from(early, -np.inf), self._model_from(late, -np.inf)
 
-    def _mean(self, figures: Figures, errors: Uncertainty | None = None) -> Estimate | None:
-        errors = errors or self._measurement.uncertainty
-        (estimate,) = errors.estimates(self._measurement.revenue_weighted(figures))
-        if estimate.ci_high - estimate.value > tables.UNINFORMED_MARGIN:
-            return None
-        return estimate
+    def _figures_from(self, evidence: Evidence) -> Elasticities:
+        posterior = Posterior(self.measurement.prior, evidence)
+        return Elasticities(self.panel, posterior, self.measurement.added_variance)
+
+    def _model_from(self, figures: Elasticities, least_slope: float) -> DemandModel:
+        panel, history, today = self.panel, self.history, self.measurement.today
+        log_regular = np.zeros(panel.n_products)
+        means = group_means(
+            *(today[name].to_numpy() for name in ("product", "log_regular", "units"))
+        )
+        log_regular[: len(means)] = means
+
+        def slopes_today(response: Response) -> np.ndarray:
+            growth = np.exp(np.minimum(response.curvature, 1) * log_regular)
+            return np.maximum(response.slopes[:, REGULAR] * growth, least_slope)
+
+        draws = figures.draws(N_DRAWS)
+        return DemandModel(
+            source=history.source,
+            period=history.period,
+            verdict=self.verdict,
+            attributes=history.attributes,
+            stores=history.table["store"].cat.categories,
+            today=today.drop(columns="log_regular"),
+            group=panel.group,
+            shows_range=self.elasticity.range is not None,
+            terms=tuple(panel.terms),
+            sets=np.array(list(panel.terms.values()), np.int64).reshape(-1, panel.n_products),
+            slopes=slopes_today(figures.response),
+            diversion=figures.response.diversion,
+            slope_draws=np.array([slopes_today(draw) for draw in draws], dtype=np.float32),
+            diversion_draws=np.array([draw.diversion for draw in draws]),
+            noise=(self.measurement.noise.a, self.measurement.noise.b),
+            traffic=_traffic(history),
+        )
+
+    @property
+    def _shows_range(self) -> bool:
+        """One store's single group cannot be told from its season. Without rivals, it is plain."""
+        panel = self.panel
+        if WHOLE_GROUP not in panel.terms:
+            return True
+        (margin, *_) = self.figures.margins(self.figures.common("diversion"))
+        return bool((panel.store.max() > 0 or panel.group.max() > 0) and margin < _RANGE_MARGIN)
 
     def _facts(self) -> dict[str, str]:
         return {
             "data": str(self.history.source),
             "products": f"{len(self.history.attributes):,}",
-            "regular elasticity": str(self._regular or "not shown by the data"),
-            "deal elasticity": str(self._deal or "not shown by the data"),
+            "regular elasticity": str(self.elasticity.regular or "not shown by the data"),
+            "deal elasticity": str(self.elasticity.deal or "not shown by the data"),
             "verdict": self.verdict,
         }
 
@@ -159,7 +223,7 @@ class DemandFit:
         return facts_text("DemandFit", self._facts())
 
     def _repr_html_(self) -> str:
-        return facts_html(self._facts(), self.warnings)
+        return facts_html(self._facts(), (*self.doubts, *self.warnings))
 
 
 def estimate_demand(history: History, *, within: str | None = None) -> DemandFit:
@@ -188,20 +252,14 @@ def estimate_demand(history: History, *, within: str | None = None) -> DemandFit
             f"estimate_demand takes a History, not {type(history).__name__}.",
             "Load the data first: afd.estimate_demand(afd.load_history(...)).",
         )
-    within = choose_within(history, within)
-    n_periods = history.table["period"].nunique()
-    if n_periods < LEAST_PERIODS:
-        raise InputError(
-            f"{history.source} has sales in {counted(n_periods, history.period)}, and measuring "
-            f"demand takes {LEAST_PERIODS} periods or more.",
-            "Use a longer history, or a shorter --period if prices change that often.",
-        )
-    panel = make_panel(history, within)
-    measurement = measure(panel, periods=np.ones(len(history.periods), dtype=bool))
-    if measurement is None:
-        raise InputError(
-            f"Too few products of {history.source} sold in {STEADY_SHARE:.0%} of their "
-            f"{history.period}s. A period without sales has no price, so it shows no response.",
-            "Choose a longer --period, or leave out --store to add the stores together.",
-        )
-    return DemandFit(history, measurement)
+    return DemandFit(history, measure(history, choose_within(history, within)))
+
+
+def _traffic(history: History) -> float | None:
+    """Return the log spread of a day's sales around the four weeks about it, which hold growth."""
+    if history.period != "day":
+        return None
+    sales = history.table.groupby("period")["sales"].sum()
+    log_sales = np.log(sales[sales > 0])
+    trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
+    return float((log_sales - trend).std(ddof=0))

@@ -1,12 +1,4 @@
-"""Measured demand around today's regular prices: all that advice and markets need of a fit.
-
-If each series' log regular price moves by x, its log units move by
-
-    -slope_i x + Σ_a substitution_a (x̄_a - x)
-
-where x̄_a is the mean of x, by `weight`, over the series of the same store whose product is in the
-same set of term a. Slopes and substitution are those of the regular price, so ρ is already in them.
-"""
+"""Demand around today's regular prices: all that advice, trials and markets need of a fit."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,15 +7,8 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import Source
-from afd_data.core.groupings import renumbered
-from afd_data.core.history import History
-from afd_data.demand.measurement import LEAST_ELASTICITY, Measurement
-from afd_data.demand.panel import gap_to_rivals
-from afd_data.demand.today import today_table
-
-N_DRAWS = 100
-_SEED = 0
-_TREND_DAYS = 28
+from afd_data.core.groupings import group_means
+from afd_data.demand.competition import WHOLE_GROUP, Rivals, after_substitution
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +17,19 @@ class DemandModel:
 
     source: Source
     period: str
-    """What `units` are counted over: `day`, `week` or `month`."""
+    """What `units` are counted over, such as `week`."""
     verdict: str
     attributes: pd.DataFrame
     """One row a product of the history, indexed by its id."""
     stores: pd.Index
     today: pd.DataFrame
-    """`product, store, price, cost, units, weight`, for each series that sold lately. `product` and
-    `store` are positions, and `cost` is NaN where unknown. A product may have no series."""
+    """One row a series that is still on sale. A product may have none.
+
+    `product` and `store` are positions. `price` is the label's, and `is_sure` is false where that
+    is a guess. `cost` is NaN where unknown. `units` are a period's, without deals. `kept` is the
+    share of the price that reaches the shop, after tax and everyday discounts. `lowest` and
+    `highest` are the regular prices that history has seen.
+    """
     group: np.ndarray
     """(products,) products compete only within a group."""
     shows_range: bool
@@ -48,12 +38,12 @@ class DemandModel:
     sets: np.ndarray
     """(terms, products) products with the same number are rivals."""
     slopes: np.ndarray
-    """(products,) such that every product's elasticity is above zero."""
-    substitution: np.ndarray
-    """(terms,) zero or more."""
+    """(products,) a product's lift is minus its slope times the change in its log price."""
+    diversion: np.ndarray
+    """(terms,) the share of a lift that is taken from each kind of rival."""
     slope_draws: np.ndarray
-    """(draws, products) from the fit's uncertainty, and bounded alike."""
-    substitution_draws: np.ndarray
+    """(draws, products) from the fit's uncertainty."""
+    diversion_draws: np.ndarray
     """(draws, terms)"""
     noise: tuple[float, float] = (1.0, 0.0)
     """a and b: a series' units in a period have the variance a μ + b μ²."""
@@ -61,103 +51,61 @@ class DemandModel:
     """The standard deviation of the log of a day's sales, if the history is daily."""
 
     @cached_property
-    def rivals(self) -> list[np.ndarray]:
-        """For each term, (series,) numbers that rivals in one store share."""
+    def rivals(self) -> list[Rivals]:
+        """For each term, the series that compete in one store."""
         product = self.today["product"].to_numpy()
         store = self.today["store"].to_numpy()
-        return [renumbered(sets[product] * len(self.stores) + store) for sets in self.sets]
+        units = self.today["units"].to_numpy()
+        return [Rivals.of(sets[product] * len(self.stores) + store, units) for sets in self.sets]
+
+    @cached_property
+    def series_slopes(self) -> np.ndarray:
+        """(series,)"""
+        return self.slopes[self.today["product"].to_numpy()].astype(float)
 
     def log_response(self, log_change: np.ndarray) -> np.ndarray:
         """Return the change in each series' log units, for changes of log price (…, series)."""
-        response = -self.slopes[self.today["product"].to_numpy()] * log_change
-        weight = self.today["weight"].to_numpy()
-        for substitution, rivals in zip(self.substitution, self.rivals, strict=True):
-            if substitution:
-                response += substitution * gap_to_rivals(log_change, rivals, weight)
-        return response
+        return after_substitution(-self.series_slopes * log_change, self.diversion, self.rivals)
 
-    def rivals_shares(self) -> np.ndarray:
-        """Return the share of each set's weight that the other series have: (series, terms)."""
-        weight = self.today["weight"].to_numpy()
-        shares = np.empty((len(weight), len(self.terms)))
-        for term, rivals in enumerate(self.rivals):
-            shares[:, term] = 1 - weight / np.bincount(rivals, weights=weight)[rivals]
-        return shares
+    def units_at(self, price: np.ndarray) -> np.ndarray:
+        """Return each series' units in a period, at regular prices (…, series)."""
+        log_change = np.log(price / self.today["price"].to_numpy())
+        return self.today["units"].to_numpy() * np.exp(self.log_response(log_change))
 
     def elasticities(self) -> np.ndarray:
-        """Return each series' own elasticity, with substitution: (series,)."""
-        slopes = self.slopes[self.today["product"].to_numpy()]
-        return slopes + self.rivals_shares() @ self.substitution
+        """Return each series' elasticity when its price alone changes: (series,)."""
+        pairs = zip(self.diversion, self.rivals, strict=True)
+        return self.series_slopes * (1 - sum(share * rivals.share for share, rivals in pairs))
+
+    def product_means(self, by_series: np.ndarray) -> np.ndarray:
+        """Return each product's mean over its stores, by today's units: (products,)."""
+        means = group_means(self.today["product"].to_numpy(), by_series, self.today["units"].values)
+        return np.pad(means, (0, len(self.slopes) - len(means)))
+
+    @property
+    def substitution(self) -> np.ndarray:
+        """(terms,) the units won, in %, when all of a product's rivals become 1% dearer."""
+        revenue = self.today["price"] * self.today["units"]
+        return self.diversion * np.average(self.series_slopes, weights=revenue)
+
+    def responding(self, slopes: np.ndarray, diversion: np.ndarray) -> "DemandModel":
+        """Return the same shop with other shoppers."""
+        model = replace(self, slopes=slopes, diversion=diversion)
+        vars(model)["rivals"] = self.rivals
+        return model
 
     def at_draw(self, draw: int) -> "DemandModel":
         """Return the model as it is in one draw."""
         draw %= len(self.slope_draws)
-        model = replace(
-            self, slopes=self.slope_draws[draw], substitution=self.substitution_draws[draw]
-        )
-        vars(model)["rivals"] = self.rivals
-        return model
+        return self.responding(self.slope_draws[draw], self.diversion_draws[draw])
 
     def scaled(self, response: float) -> "DemandModel":
         """Return the model with shoppers who respond this many times as much."""
-        return replace(
-            self,
-            slopes=response * self.slopes,
-            substitution=response * self.substitution,
-            slope_draws=response * self.slope_draws,
-            substitution_draws=response * self.substitution_draws,
-        )
+        return replace(self, slopes=response * self.slopes, slope_draws=response * self.slope_draws)
 
-
-def demand_model(measurement: Measurement, verdict: str, shows_range: bool) -> DemandModel:
-    """Take today's prices and units, the regular response, and draws of it."""
-    panel = measurement.panel
-    history = panel.history
-    errors = measurement.uncertainty
-    slopes = errors.regular_slopes()
-    substitution = errors.regular_substitution()
-    slope_draws, substitution_draws = errors.draw([slopes, substitution], N_DRAWS, _SEED)
-    delta = np.maximum(substitution.value, 0)
-    delta_draws = np.maximum(substitution_draws, 0)
-    # What δ gains by its bound comes off the slopes, since the data fix their sum far better.
-    slope_draws -= (delta_draws - substitution_draws) @ measurement.rivals_share.T
-    sets = np.array(list(panel.terms.values()), dtype=np.int64)
-    model = DemandModel(
-        source=history.source,
-        period=history.period,
-        verdict=verdict,
-        attributes=history.attributes,
-        stores=history.table["store"].cat.categories,
-        today=today_table(panel, measurement.response(), measurement.revenue),
-        group=panel.group,
-        shows_range=shows_range,
-        terms=tuple(panel.terms),
-        sets=sets.reshape(len(panel.terms), panel.n_products),
-        slopes=measurement.held_above_zero(slopes.value, delta),
-        substitution=delta,
-        slope_draws=measurement.held_above_zero(slope_draws, delta_draws).astype(np.float32),
-        substitution_draws=delta_draws,
-        noise=(measurement.held.state.noise.a, measurement.held.state.noise.b),
-        traffic=_traffic(history),
-    )
-    return _positive_today(model)
-
-
-def _traffic(history: History) -> float | None:
-    """Return the log spread of a day's sales around the four weeks about it, which hold growth."""
-    if history.period != "day":
-        return None
-    sales = history.table.groupby("period")["sales"].sum()
-    log_sales = np.log(sales[sales > 0])
-    trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
-    return float((log_sales - trend).std(ddof=0))
-
-
-def _positive_today(model: DemandModel) -> DemandModel:
-    """Keep each series' elasticity above zero among today's rivals, who may now be fewer."""
-    least_shares = np.ones((len(model.slopes), len(model.terms)))
-    np.minimum.at(least_shares, model.today["product"].to_numpy(), model.rivals_shares())
-    floor = LEAST_ELASTICITY - least_shares @ model.substitution
-    floors = LEAST_ELASTICITY - model.substitution_draws @ least_shares.T
-    draws = np.maximum(model.slope_draws, floors).astype(np.float32)
-    return replace(model, slopes=np.maximum(model.slopes, floor), slope_draws=draws)
+    def range_extremes(self) -> tuple["DemandModel", "DemandModel"]:
+        """Return the models in which a whole group's rise loses fewest units, and most."""
+        is_group = np.array([term == WHOLE_GROUP for term in self.terms], dtype=bool)
+        most = np.where(is_group, 0, self.diversion)
+        fewest = np.where(is_group, 1 - most.sum(), most)
+        return self.responding(self.slopes, fewest), self.responding(self.slopes, most)

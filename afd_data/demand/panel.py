@@ -1,195 +1,170 @@
-"""A history as the arrays that the demand fit needs.
+"""A history as the arrays that the demand model needs.
 
-Each row's log price is split into r, the log regular price centred by series, and c, the deal:
-log(price / regular price). Both come with their means over each set of rivals.
+Each row's log price is the sum of its series' mean, `regular`, `deal` and `blip`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from afd_data.core.groupings import renumbered, summing_matrix
-from afd_data.core.history import PERIODS_A_YEAR, History
-from afd_data.demand.competition import WHOLE_GROUP, group_numbers, rival_sets
-from afd_data.demand.fixed_effects import has_sales
-from afd_data.demand.regular_prices import regular_prices
+from afd_data.core.groupings import group_means
+from afd_data.core.history import History
+from afd_data.demand.competition import Rivals, group_numbers, rival_sets
+from afd_data.demand.regular_prices import PriceReading, series_of, weeks_in
 
 STEADY_SHARE = 0.75
 """A series informs the slopes if it sold in this share of its periods."""
+DIP_WEEKS = 3
+"""For how long after a deal sales may dip."""
 _LEAST_SALES = 4
-_MOST_BLOCKS = 13
-# A price that is sales over units carries their rounding, which is no change of price.
-_ROUNDING = 1e-9
+_ROWS = ("product", "store", "series", "period", "units", "regular", "deal", "blip", "promotions")
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Every row of a history."""
+    """Rows of a history, sorted by product, store and period."""
 
     history: History
     within: str | None
     product: np.ndarray
-    """(rows,) as are the next six."""
+    """(rows,) a position in the history, as are `store` and `period`."""
     store: np.ndarray
     series: np.ndarray
     period: np.ndarray
     units: np.ndarray
-    regular_price: np.ndarray
     regular: np.ndarray
-    """r"""
+    """The log regular price, less its series' mean by units."""
     deal: np.ndarray
-    """c"""
+    """The log of a deal's price over the regular one."""
+    blip: np.ndarray
+    """What is left of the log price that was paid: coupons, multibuys and passing errors."""
     promotions: np.ndarray
     """(rows, promotions)"""
+    usual_promotions: np.ndarray
+    """(promotions,) their means in the history's deals."""
     group: np.ndarray
     """(products,)"""
     terms: dict[str, np.ndarray]
     """Substitution term → (products,) its sets of rivals."""
+    size: np.ndarray
+    """(series,) its units in a period without a deal, by which it counts as a rival."""
 
     @property
     def n_products(self) -> int:
         return len(self.group)
 
-    @cached_property
-    def first_rows(self) -> np.ndarray:
-        """(series,) where each series starts."""
-        return np.flatnonzero(np.diff(self.series, prepend=-1))
-
     @property
-    def shows_range(self) -> bool:
-        """Whether a group's common price can differ from the period's, so that its effect shows."""
-        return bool(self.store.max() > 0 or self.group.max() > 0)
+    def weeks(self) -> float:
+        """The length of a period."""
+        return weeks_in(self.history.period)
+
+    @cached_property
+    def is_steady(self) -> np.ndarray:
+        """(series,) whether it sold in most of its periods. Zeros hide the others' prices."""
+        n_periods = np.bincount(self.series, minlength=len(self.size))
+        n_sold = np.bincount(self.series, weights=self.units > 0, minlength=len(self.size))
+        return (n_sold >= STEADY_SHARE * n_periods) & (n_sold >= _LEAST_SALES)
+
+    @cached_property
+    def rivals(self) -> list[Rivals]:
+        """For each term, the rows that compete in one store and period."""
+        n_periods = self.period.max() + 1
+        n_places = (self.store.max() + 1) * n_periods
+        place = self.store * n_periods + self.period
+        weight = self.size[self.series]
+        return [
+            Rivals.of(sets[self.product] * n_places + place, weight) for sets in self.terms.values()
+        ]
+
+    @cached_property
+    def last_rows(self) -> np.ndarray:
+        """(series,) where each series ends."""
+        return np.flatnonzero(np.diff(self.series, append=-1))
+
+    @cached_property
+    def revenue(self) -> np.ndarray:
+        """(series,) over the whole history, and never quite zero."""
+        sales = self.history.table["sales"].to_numpy(dtype=float)
+        return np.maximum(np.bincount(series_of(self.history), weights=sales), 1e-200)
+
+    @cached_property
+    def product_revenue(self) -> np.ndarray:
+        """(products,)"""
+        product = self.product[self.last_rows]
+        return np.bincount(product, weights=self.revenue, minlength=self.n_products) + 1e-200
+
+    @cached_property
+    def own_shares(self) -> np.ndarray:
+        """(products, terms) each product's usual share of the units in its set of rivals."""
+        shares = np.zeros((self.n_products, len(self.terms)))
+        for term, rivals in enumerate(self.rivals):
+            means = group_means(self.product, rivals.share, self.size[self.series])
+            shares[: len(means), term] = means
+        return shares
+
+    @cached_property
+    def promoted_depth(self) -> np.ndarray:
+        """(rows, promotions) a deal's depth, times how much more than usual it is promoted."""
+        return -self.deal[:, None] * (self.promotions - self.usual_promotions)
+
+    @cached_property
+    def past_deals(self) -> np.ndarray:
+        """(rows, lags) the series' mean `deal` in each earlier week, or in the last month."""
+        span = max(1, round(1 / self.weeks))
+        n_lags = min(DIP_WEEKS, int(1.5 * DIP_WEEKS / (span * self.weeks)))
+        key = self.series * (self.period.max() + 1 + span * n_lags) + self.period
+        deals = np.flatnonzero(self.deal)
+        past = np.zeros((len(key), n_lags))
+        for delay in range(span * n_lags):
+            wanted = key[deals] + delay + 1
+            later = np.minimum(np.searchsorted(key, wanted), len(key) - 1)
+            is_there = key[later] == wanted
+            past[later[is_there], delay // span] += self.deal[deals[is_there]] / span
+        return past
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        """Return the panel of these rows alone. Series keep their numbers and sizes."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _ROWS})
+
+    def steady_part(self) -> "Panel":
+        """Return the steady series' rows. Their thin rivals still count, at their usual units."""
+        rows = self.is_steady[self.series]
+        part = self.take(rows)
+        vars(part)["rivals"] = [rivals.take(rows) for rivals in self.rivals]
+        return part
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Some rows of a panel, ready to fit or to predict."""
-
-    position: np.ndarray
-    """(rows,) in the panel."""
-    product: np.ndarray
-    series_year: np.ndarray
-    """Numbered from zero, as are `period` and `block`."""
-    period: np.ndarray
-    block: np.ndarray
-    """Runs of periods, by which errors are clustered."""
-    units: np.ndarray
-    regular: np.ndarray
-    deal: np.ndarray
-    regular_gaps: np.ndarray
-    """(rows, terms) the rivals' mean r, less the row's own."""
-    deal_gaps: np.ndarray
-    """(rows, terms) the same for c."""
-    promotions: np.ndarray
-
-
-def make_panel(history: History, within: str | None) -> Panel:
+def make_panel(history: History, within: str | None, prices: PriceReading) -> Panel:
     """Split the history's prices, and find each product's rivals."""
     table = history.table
-    product = table["product"].cat.codes.to_numpy(dtype=np.int64)
-    store = table["store"].cat.codes.to_numpy(dtype=np.int64)
-    series = renumbered(product * (store.max() + 1) + store)
-    period = table["period"].to_numpy(dtype=np.int64)
-    price = table["price"].to_numpy(dtype=float)
-
-    regular_price = regular_prices(price, series, period, history.period)
-    if "regular_price" in table:
-        given = table["regular_price"].to_numpy(dtype=float)
-        regular_price = np.where(given > 0, given, regular_price)
-    log_regular = np.log(regular_price)
-    series_mean = np.bincount(series, weights=log_regular) / np.bincount(series)
-
-    group = group_numbers(history.attributes, within)
-    terms = rival_sets(history.attributes, within)
-    if store.max() == 0 and group.max() == 0:
-        terms.pop(WHOLE_GROUP, None)
+    series = series_of(history)
+    units = table["units"].to_numpy(dtype=float)
+    promotions = history.promotions.to_numpy(dtype=float)
+    log_regular = np.log(prices.regular_price)
+    series_mean = group_means(series, log_regular, units + 1e-9)
+    # A deal's row counts for little, and a thin series' first and last rows always sold.
+    counts = np.where(prices.deal < 0, 0.01, 1.0)
+    size = np.bincount(series, weights=counts * units) / (np.bincount(series, weights=counts) + 1)
     return Panel(
         history=history,
         within=within,
-        product=product,
-        store=store,
+        product=table["product"].cat.codes.to_numpy(dtype=np.int64),
+        store=table["store"].cat.codes.to_numpy(dtype=np.int64),
         series=series,
-        period=period,
-        units=table["units"].to_numpy(dtype=float),
-        regular_price=regular_price,
+        period=table["period"].to_numpy(dtype=np.int64),
+        units=units,
         regular=_without_rounding(log_regular - series_mean[series]),
-        deal=_without_rounding(np.log(price) - log_regular),
-        promotions=history.promotions.to_numpy(dtype=float),
-        group=group,
-        terms=terms,
+        deal=prices.deal,
+        blip=_without_rounding(np.log(table["price"].to_numpy(float)) - log_regular - prices.deal),
+        promotions=promotions,
+        usual_promotions=prices.deal @ promotions / min(prices.deal.sum(), -1e-300),
+        group=group_numbers(history.attributes, within),
+        terms=rival_sets(history.attributes, within),
+        size=np.maximum(size, 1e-12 * size.max()),
     )
-
-
-def series_revenue(panel: Panel, periods: np.ndarray) -> np.ndarray:
-    """Return each series' sales in the marked periods. These are the weights of rivals."""
-    sales = panel.history.table["sales"].to_numpy(dtype=float)
-    revenue = np.bincount(panel.series, weights=sales * periods[panel.period])
-    # A series that is new keeps a trace of weight, so that it is at least its own rival.
-    return np.maximum(revenue, 1e-12 * revenue.max())
-
-
-def steady_series(panel: Panel, periods: np.ndarray) -> np.ndarray:
-    """Mark the series that sold in most of their marked periods. Zeros hide the others' prices."""
-    is_marked = periods[panel.period]
-    n_periods = np.bincount(panel.series, weights=is_marked)
-    n_sold = np.bincount(panel.series, weights=is_marked & (panel.units > 0))
-    return (n_sold >= STEADY_SHARE * n_periods) & (n_sold >= _LEAST_SALES)
-
-
-def rows_to_fit(panel: Panel, series: np.ndarray, periods: np.ndarray, revenue: np.ndarray) -> Rows:
-    """Take the marked series and periods, without the years or periods that sold nothing."""
-    position = np.flatnonzero(series[panel.series] & periods[panel.period])
-    if len(position):
-        series_year = _series_years(panel, position)
-        position = position[has_sales(panel.units[position], series_year, panel.period[position])]
-    return take_rows(panel, position, revenue)
-
-
-def take_rows(panel: Panel, position: np.ndarray, revenue: np.ndarray) -> Rows:
-    """Take these rows. Their rivals are all the series of the same store and period."""
-    regular_gaps = np.empty((len(position), len(panel.terms)))
-    deal_gaps = np.empty_like(regular_gaps)
-    weight = revenue[panel.series]
-    for column, sets in enumerate(panel.terms.values()):
-        store_set = renumbered(sets[panel.product] * (panel.store.max() + 1) + panel.store)
-        rivals = store_set * (panel.period.max() + 1) + panel.period
-        regular_gaps[:, column] = gap_to_rivals(panel.regular, rivals, weight)[position]
-        deal_gaps[:, column] = gap_to_rivals(panel.deal, rivals, weight)[position]
-
-    period = renumbered(panel.period[position])
-    n_periods = period.max(initial=0) + 1
-    return Rows(
-        position=position,
-        product=panel.product[position],
-        series_year=_series_years(panel, position),
-        period=period,
-        block=period * min(_MOST_BLOCKS, n_periods) // n_periods,
-        units=panel.units[position],
-        regular=panel.regular[position],
-        deal=panel.deal[position],
-        regular_gaps=_without_rounding(regular_gaps),
-        deal_gaps=_without_rounding(deal_gaps),
-        promotions=panel.promotions[position],
-    )
-
-
-def gap_to_rivals(values: np.ndarray, rivals: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Return the weighted mean over each value's set of rivals, itself included, less the value."""
-    share = weight / np.bincount(rivals, weights=weight)[rivals]
-    means = summing_matrix(rivals, share) @ values.T
-    return means[rivals].T - values
-
-
-def _series_years(panel: Panel, position: np.ndarray) -> np.ndarray:
-    """Number each series' years, counted back from the last period. A short first one is merged."""
-    year_length = PERIODS_A_YEAR[panel.history.period]
-    period = panel.period[position]
-    age = period.max(initial=0) - period
-    oldest_year = max(0, (age.max(initial=0) - year_length // 4) // year_length)
-    year = np.minimum(age // year_length, oldest_year)
-    return renumbered(panel.series[position] * (oldest_year + 1) + year)
 
 
 def _without_rounding(values: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(values) < _ROUNDING, 0, values)
+    """A price that is sales over units carries their rounding, which is no change of price."""
+    return np.where(np.abs(values) < 1e-9, 0, values)

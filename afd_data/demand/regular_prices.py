@@ -1,34 +1,197 @@
-"""The regular price behind each period's price, where the data does not give it."""
+"""The regular price behind each row of a history, its deals, and its usual cost.
+
+A recorded regular price is believed first, then a flag that marks a deal or its absence, and last
+the shape of the prices.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
-SHORTEST_REGULAR_CUT = {"day": 49, "week": 7, "month": 2}
-"""In periods. A dip that ends sooner is a deal."""
-_SERIES_AT_ONCE = 5_000
+from afd_data.core.groupings import group_means, renumbered
+from afd_data.core.history import PERIODS_A_YEAR, History
+from afd_data.demand import price_shapes
+
+LONGEST_DEAL = 12
+"""In weeks. A cut of a tenth is a deal if it is undone by then."""
+_DEAL_DEPTH = 0.1
+_RECORDED_DEPTH = 0.05
+_FLAGGED_DEPTH = 0.02
+_LEAST_JITTER = 0.0005
+_RESTLESS = 0.01
+"""Prices with more jitter than this hardly ever hold."""
+_AVERAGING = 0.45
+"""Multibuys and coupons move the log mean price of n units by less than this over √n."""
+_RELIABLE_FLAGS = 0.9
+_SURE = 0.8
 
 
-def regular_prices(
-    price: np.ndarray, series: np.ndarray, period: np.ndarray, step: str
+@dataclass(frozen=True, eq=False)
+class PriceReading:
+    """What a history's prices come to."""
+
+    regular_price: np.ndarray
+    """(rows,)"""
+    deal: np.ndarray
+    """(rows,) the log of a deal's price over the regular one, and 0 without a deal."""
+    is_average: np.ndarray
+    """(series,) whether its prices are means of what shoppers paid, which no label showed."""
+    is_sure: np.ndarray
+    """(series,) whether its last regular price is beyond fair doubt."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    """The rows whose value was observed. The others only repeat an earlier row's."""
+
+    rows: np.ndarray
+    starts: np.ndarray
+    series: np.ndarray
+    period: np.ndarray
+    weeks: float
+
+
+def series_of(history: History) -> np.ndarray:
+    """Number each row's series from zero."""
+    product = history.table["product"].cat.codes.to_numpy()
+    store = history.table["store"].cat.codes.to_numpy()
+    is_new = (np.diff(product) != 0) | (np.diff(store) != 0)
+    return np.concatenate([[0], np.cumsum(is_new)])
+
+
+def weeks_in(period: str) -> float:
+    """Return how many weeks a period has."""
+    return PERIODS_A_YEAR["week"] / PERIODS_A_YEAR[period]
+
+
+def read_prices(history: History, longest_deal: int = LONGEST_DEAL) -> PriceReading:
+    """Tell each row's regular price, and its deal."""
+    table = history.table
+    series = series_of(history)
+    paid = table["price"].to_numpy(dtype=float)
+    shown = table.get("usual_price", table["price"]).fillna(table["price"]).to_numpy(dtype=float)
+    recorded = np.asarray(table.get("regular_price", np.nan * paid), dtype=float)
+    is_recorded = recorded > 0
+    is_new = (np.diff(series, prepend=-1) != 0) | (np.diff(paid, prepend=0) != 0)
+    seen = _seen(history, series, is_new | (table["units"].to_numpy() > 0))
+
+    label = np.where(is_recorded, recorded, shown)
+    is_restless, is_small, chain_price = _restlessness(history, series, seen, label)
+    has_labels = (np.bincount(series, weights=is_recorded) > 0) | ("usual_price" in table)
+    is_average = is_restless & is_small & ~has_labels
+    is_exact = is_restless & ~is_small
+    paid, shown, label = (
+        np.where(is_average[series], chain_price, x) for x in (paid, shown, label)
+    )
+
+    log_label = np.log(label[seen.rows])
+    jitter = price_shapes.jitter(seen.starts, log_label)
+    is_flagged = _flags(history)
+    chance = _chance_of_deal(seen, log_label, jitter, is_flagged[seen.rows], longest_deal)
+    chance[is_recorded[seen.rows]] = 0
+    noise = np.where(is_exact | has_labels, 0, jitter) + _LEAST_JITTER
+    source, lead = price_shapes.levels(
+        seen.starts, log_label, chance > 0.5, noise, is_exact, seen.weeks
+    )
+
+    latest = np.searchsorted(seen.rows, np.arange(len(series)), side="right") - 1
+    regular = label[seen.rows[source[latest]]]
+    full_price = np.where(is_recorded, recorded, regular)
+    least_depth = np.select(
+        [chance[latest] > 0.5, is_recorded & is_flagged, is_recorded],
+        [np.maximum(_FLAGGED_DEPTH, 2.5 * noise[series]), _FLAGGED_DEPTH, _RECORDED_DEPTH],
+        default=_DEAL_DEPTH + 2.5 * noise[series],
+    )
+    is_deal = np.log(full_price / shown) > least_depth
+    last_chance = chance[seen.starts[1:] - 1]
+    return PriceReading(
+        regular_price=regular,
+        deal=is_deal * np.minimum(np.log(paid / full_price), 0),
+        is_average=is_average,
+        is_sure=(lead > 0.9) & (np.maximum(last_chance, 1 - last_chance) >= _SURE),
+    )
+
+
+def usual_costs(history: History, is_deal: np.ndarray) -> np.ndarray:
+    """Return each row's cost without a supplier's short cuts. NaN where its series has none."""
+    series = series_of(history)
+    cost = np.asarray(history.table.get("cost", np.full(len(series), np.nan)), dtype=float)
+    usual = np.where(cost == 0, 0, np.nan)
+    if (cost > 0).any():
+        seen = _seen(history, series, cost > 0)
+        log_cost = np.log(cost[seen.rows])
+        noise = price_shapes.jitter(seen.starts, log_cost) + _LEAST_JITTER
+        may_be_deal = _chance_of_deal(seen, log_cost, noise, is_deal[seen.rows], LONGEST_DEAL) > 0.5
+        is_exact = np.zeros(len(noise), dtype=bool)
+        source, _ = price_shapes.levels(
+            seen.starts, log_cost, may_be_deal, noise, is_exact, seen.weeks
+        )
+        usual[seen.rows] = cost[seen.rows[source]]
+    filled = pd.Series(usual).groupby(series).ffill()
+    return filled.groupby(series).bfill().to_numpy()
+
+
+def _seen(history: History, series: np.ndarray, is_seen: np.ndarray) -> _Seen:
+    rows = np.flatnonzero(is_seen)
+    is_first = np.diff(series[rows], prepend=-1) != 0
+    starts = np.append(np.flatnonzero(is_first), len(rows))
+    period = history.table["period"].to_numpy(dtype=np.int64)[rows]
+    return _Seen(rows, starts, np.cumsum(is_first) - 1, period, weeks_in(history.period))
+
+
+def _restlessness(
+    history: History, series: np.ndarray, seen: _Seen, price: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Mark the series whose product's price hardly ever holds, and those it moves but little.
+
+    Also return each row's price as all the product's stores show it, which is less noisy.
+    """
+    table = history.table
+    product = table["product"].cat.codes.to_numpy(dtype=np.int64)
+    units = table["units"].to_numpy(dtype=float)
+    log_price = np.log(price)
+    owner = product[seen.rows[seen.starts[:-1]]]
+    size = np.bincount(series, weights=units) + 1e-9
+    jitter = price_shapes.jitter(seen.starts, log_price[seen.rows])
+    is_restless = group_means(owner, jitter, size)[owner] > _RESTLESS
+    if not is_restless.any():
+        return is_restless, is_restless, price
+
+    cell = renumbered(product * len(history.periods) + table["period"].to_numpy())
+    offset = group_means(
+        series, log_price - group_means(cell, log_price, size[series])[cell], size[series]
+    )
+    chain = group_means(cell, log_price - offset[series], size[series])[cell] + offset[series]
+    chain_jitter = price_shapes.jitter(seen.starts, chain[seen.rows])
+    chain_units = group_means(series, np.bincount(cell, weights=units)[cell], size[series])
+    is_small = group_means(owner, chain_jitter * np.sqrt(chain_units), size)[owner] < _AVERAGING
+    return is_restless, is_small, np.exp(chain)
+
+
+def _flags(history: History) -> np.ndarray:
+    """Mark the promoted rows. A column that is nearly always on, such as a budget, marks none."""
+    is_on = history.promotions.to_numpy(dtype=float) > 0
+    return is_on[:, is_on.mean(axis=0) < 0.75].any(axis=1)
+
+
+def _chance_of_deal(
+    seen: _Seen, price: np.ndarray, jitter: np.ndarray, is_flagged: np.ndarray, longest_deal: int
 ) -> np.ndarray:
-    """Fill each series' short dips by a grey closing. Rows are sorted by series, then period."""
-    regular = np.empty(len(price))
-    firsts = np.arange(0, series[-1] + _SERIES_AT_ONCE + 1, _SERIES_AT_ONCE)
-    edges = np.searchsorted(series, firsts)
-    for first, start, stop in zip(firsts, edges, edges[1:], strict=False):
-        rows = slice(start, stop)
-        places = (series[rows] - first, period[rows])
-        table = np.full((places[0].max() + 1, period.max() + 1), np.nan)
-        table[places] = price[rows]
-        regular[rows] = _closing(table, SHORTEST_REGULAR_CUT[step])[places]
-    return regular
+    """Return the chance that each seen row may lie below its regular price."""
+    depth = _DEAL_DEPTH + 2 * jitter
+    longest = int(longest_deal / seen.weeks)
+    length, is_open = price_shapes.dips(seen.starts, seen.period, price, depth, longest)
+    is_undone = (length > 0) & ~is_open
+    is_short = is_undone & (length * seen.weeks < 5)
+    plain_deals = is_short if is_short.sum() >= 5 else is_undone
+    if is_flagged.any() and is_flagged[plain_deals].sum() >= _RELIABLE_FLAGS * plain_deals.sum():
+        return is_flagged.astype(float)
 
-
-def _closing(table: np.ndarray, width: int) -> np.ndarray:
-    """Close each row of (series, periods), looking no further than its own first and last price."""
-    filled = pd.DataFrame(table).ffill(axis=1, limit_area="inside").to_numpy()
-    outside = np.isnan(filled)
-    size = (1, width)
-    highest = ndimage.grey_dilation(np.where(outside, -np.inf, filled), size, mode="nearest")
-    return ndimage.grey_erosion(np.where(outside, np.inf, highest), size, mode="nearest")
+    # A dip that is still open is judged by the shop's other cuts that lasted as long.
+    is_cut = np.diff(price, prepend=np.nan) < -depth[seen.series]
+    is_cut[seen.starts[:-1]] = False
+    n_lasting = np.sum(is_cut & (length == 0) & ~is_flagged)
+    n_undone = np.bincount(length[is_cut & is_undone], minlength=longest + 1)[::-1].cumsum()[::-1]
+    chance_by_length = (n_undone + 0.5) / (n_undone + n_lasting + 1)
+    return np.select([is_flagged | is_undone, is_open], [1.0, chance_by_length[length]], 0.0)

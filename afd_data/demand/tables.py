@@ -1,46 +1,48 @@
 """The demand fit's tables: by product, by level, by substitution term and by promotion."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from afd_data.demand.measurement import LEAST_ELASTICITY, Measurement
-from afd_data.demand.slope_prior import level_labels
-from afd_data.demand.uncertainty import Figures, Uncertainty
+from afd_data.core.design import is_quantity
+from afd_data.core.frames import TEXT
+from afd_data.core.groupings import BANDS, grouping_of
+from afd_data.demand.elasticities import LEAST_ELASTICITY, UNINFORMED_MARGIN, Elasticities, Figures
+from afd_data.demand.response import DEAL, REGULAR
+from afd_data.sources.levels import level_text
 
-UNINFORMED_MARGIN = 8.0
-"""An elasticity whose interval reaches this far to each side is the prior's, and is not shown."""
+_HIDDEN_DIVERSION = 0.6
+"""A share whose interval reaches this far to each side is hardly more than its prior."""
 _LEVEL_COLUMNS = [
     *("attribute", "level", "n_products", "revenue_share", "elasticity", "ci_low", "ci_high"),
     *("effect", "effect_low", "effect_high"),
 ]
 
 
-def product_table(measurement: Measurement, shows_regular: bool, shows_deals: bool) -> pd.DataFrame:
+def product_table(fit: Elasticities, shows_regular: bool, shows_deals: bool) -> pd.DataFrame:
     """Return `elasticity, ci_low, ci_high, deal_elasticity, basis` by product."""
-    table = _intervals(measurement.uncertainty, measurement.regular_elasticities(), "elasticity")
+    table = _intervals(fit, fit.of_products(REGULAR), "elasticity")
     table[["elasticity", "ci_high"]] = table[["elasticity", "ci_high"]].clip(lower=LEAST_ELASTICITY)
     if not shows_regular:
         table[:] = np.nan
     table["deal_elasticity"] = np.nan
     if shows_deals:
-        deal = measurement.deal_elasticities().value
-        table["deal_elasticity"] = np.maximum(deal, LEAST_ELASTICITY)
-    is_fitted = measurement.held.step.moments.information > 0
-    table["basis"] = np.where(is_fitted, "own", "attributes")
-    return table.set_axis(measurement.panel.history.attributes.index.rename("product"))
+        table["deal_elasticity"] = np.maximum(fit.of_products(DEAL).value, LEAST_ELASTICITY)
+    table["basis"] = np.where(fit.is_fitted, "own", "attributes")
+    return table.set_axis(fit.panel.history.attributes.index.rename("product"))
 
 
-def level_table(measurement: Measurement) -> pd.DataFrame:
+def level_table(fit: Elasticities) -> pd.DataFrame:
     """Return the mean regular elasticity of each level's products, and the level's own effect."""
-    errors = measurement.uncertainty
-    elasticities = measurement.regular_elasticities()
-    revenue = measurement.product_revenue
+    elasticities = fit.of_products(REGULAR)
+    revenue = fit.panel.product_revenue
     tables = []
-    for position, (name, column) in enumerate(measurement.panel.history.attributes.items()):
-        level, labels = pd.factorize(level_labels(column))
-        table = _intervals(errors, measurement.revenue_weighted(elasticities, level), "elasticity")
-        effects = measurement.revenue_weighted(errors.attribute_effects(position), level)
-        table[["effect", "effect_low", "effect_high"]] = _intervals(errors, effects, "effect")
+    for position, (name, column) in enumerate(fit.panel.history.attributes.items()):
+        level, labels = pd.factorize(_level_labels(column))
+        table = _intervals(fit, fit.by_revenue(elasticities, level), "elasticity")
+        effects = fit.by_revenue(fit.attribute_effects(position), level)
+        table[["effect", "effect_low", "effect_high"]] = _intervals(fit, effects, "effect")
         table["attribute"] = name
         table["level"] = labels
         table["n_products"] = np.bincount(level)
@@ -51,31 +53,50 @@ def level_table(measurement: Measurement) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)[_LEVEL_COLUMNS]
 
 
-def substitution_table(measurement: Measurement) -> pd.DataFrame:
-    """Return each δ as the data would have it, and in `used` as the model holds it."""
-    errors = measurement.free_uncertainty
-    table = _intervals(errors, errors.substitution, "value")
-    table.insert(0, "attribute", list(measurement.panel.terms))
-    table["used"] = measurement.held.state.response.substitution
-    table.loc[~measurement.free.is_free, ["value", "ci_low", "ci_high"]] = np.nan
+def substitution_table(fit: Elasticities, kind: int) -> pd.DataFrame:
+    """Return each term's δ as the data would have it, and as the model holds it in `used`.
+
+    δ is the term's `diversion` times the mean slope of this `kind`.
+    """
+    posterior = fit.posterior
+    held = fit.common("diversion")
+    free = replace(held, value=posterior.unconstrained[posterior.n_effects :][: len(held.value)])
+    slope = max(np.average(fit.response.slopes[:, kind], weights=fit.panel.product_revenue), 0)
+    table = slope * _hidden_beyond(_intervals(fit, free, "value"), _HIDDEN_DIVERSION)
+    table.insert(0, "attribute", list(fit.panel.terms))
+    return table.assign(used=slope * held.value, diversion=held.value)
+
+
+def promotion_table(fit: Elasticities) -> pd.DataFrame:
+    """Return what one more of each promotion adds to log units, with the price held equal."""
+    table = _hidden_beyond(_intervals(fit, fit.common("promotions"), "value"), UNINFORMED_MARGIN)
+    table.insert(0, "promotion", list(fit.panel.history.promotions.columns))
     return table
 
 
-def promotion_table(measurement: Measurement) -> pd.DataFrame:
-    """Return what one more of each promotion adds to log units, with the price held equal."""
-    errors = measurement.uncertainty
-    table = _intervals(errors, errors.lifts, "value")
-    table.insert(0, "promotion", list(measurement.panel.history.promotions.columns))
-    return _without_uninformed(table)
+def dip_table(fit: Elasticities) -> pd.DataFrame:
+    """Return the share of a deal's lift in log units that is lost again at each lag."""
+    table = _hidden_beyond(_intervals(fit, fit.common("dips"), "value"), _HIDDEN_DIVERSION)
+    table.insert(0, "lag", np.arange(len(table)) + 1)
+    return table
 
 
-def _intervals(errors: Uncertainty, figures: Figures, name: str) -> pd.DataFrame:
-    margin = errors.margins(figures)
+def _level_labels(column: pd.Series) -> pd.Series:
+    """Name each product's level. A quantity with many values goes by its band."""
+    if not is_quantity(column):
+        return column.astype(TEXT)
+    if column.nunique() <= BANDS:
+        return column.map(level_text).astype(TEXT)
+    bands = column.groupby(grouping_of(column))
+    return bands.transform("min").map(level_text) + " to " + bands.transform("max").map(level_text)
+
+
+def _intervals(fit: Elasticities, figures: Figures, name: str) -> pd.DataFrame:
+    margin = fit.margins(figures)
     value = figures.value
     return pd.DataFrame({name: value, "ci_low": value - margin, "ci_high": value + margin})
 
 
-def _without_uninformed(table: pd.DataFrame) -> pd.DataFrame:
-    is_uninformed = table["ci_high"] - table["value"] > UNINFORMED_MARGIN
-    table.loc[is_uninformed, ["value", "ci_low", "ci_high"]] = np.nan
+def _hidden_beyond(table: pd.DataFrame, margin: float) -> pd.DataFrame:
+    table.loc[table["ci_high"] - table["value"] > margin] = np.nan
     return table

@@ -1,70 +1,132 @@
-"""Where each series stands today: its regular price, its cost, and its units without promotion."""
+"""Where each series stands today: its regular price, its cost, and its units without a deal."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from afd_data.core.groupings import renumbered
-from afd_data.demand.panel import Panel, gap_to_rivals, steady_series, take_rows
-from afd_data.demand.pooled_fit import Response
+from afd_data.demand.panel import Panel
+from afd_data.demand.regular_prices import PriceReading, usual_costs
+from afd_data.demand.response import Response
 
 RECENT_PERIODS = 13
 _LARGEST_RESPONSE = 5.0
+_LONGEST_STOCK_OUT = 4
+_LONGEST_CLOSING = 2
+"""In weeks, as is the one above."""
+_UNLIKELY_SILENCE = 7.0
+"""Where this many sales were due, none come by chance less than once in a thousand times."""
 
 
-def today_table(panel: Panel, response: Response, revenue: np.ndarray) -> pd.DataFrame:
-    """Return `product, store, price, cost, units, weight` for each series that sold lately.
+def today_table(panel: Panel, prices: PriceReading, response: Response) -> pd.DataFrame:
+    """Return `DemandModel.today`, and in `log_regular` the panel's `regular` today."""
+    recent_periods = np.flatnonzero(np.bincount(panel.period))[-RECENT_PERIODS:]
+    is_recent = panel.period >= recent_periods[0]
+    series = np.flatnonzero(_is_on_sale(panel, is_recent))
+    last = panel.last_rows[series]
+    is_recent &= np.isin(panel.series, series)
+    plain = _rows_table(panel, prices, is_recent & (panel.deal == 0) & (panel.units > 0))
 
-    `product` and `store` are positions. `units` are a period's, at today's regular prices.
-    """
-    recent_periods = np.unique(panel.period)[-RECENT_PERIODS:]
-    position = np.flatnonzero(panel.period >= recent_periods[0])
-    sold_lately = np.bincount(panel.series[position], weights=panel.units[position]) > 0
-    position = position[sold_lately[panel.series[position]]]
-    series = renumbered(panel.series[position])
-    last = position[np.flatnonzero(np.diff(series, append=-1))]
-    weight = revenue[panel.series[last]]
+    today = pd.DataFrame({"product": panel.product[last], "store": panel.store[last]}, series)
+    today["price"] = prices.regular_price[last]
+    today["cost"] = usual_costs(panel.history, panel.deal < 0)[last]
+    today["cost"] = today["cost"].fillna(today.groupby("product")["cost"].transform("median"))
+    today["units"] = _plain_units(panel, response, is_recent, last, recent_periods)
+    today["is_sure"] = prices.is_sure[series]
+    labels = _labels_behind_averages(plain[prices.is_average[plain["series"]]], today)
+    today.loc[labels.index, ["price", "is_sure"]] = labels
 
-    # Each period counts by how far its prices and promotions lifted sales above today's.
-    rows = take_rows(panel, position, revenue)
-    lift = response.to_prices(rows) + response.to_promotions(rows)
-    lift -= _response_today(panel, response, last, weight)[series]
-    exposure = np.bincount(
-        series, weights=np.exp(np.clip(lift, -_LARGEST_RESPONSE, _LARGEST_RESPONSE))
-    )
-    exposure += _quiet_periods(panel, last, recent_periods)
+    # What a unit brought in, against its regular price then, carries over to today's label.
+    to_label = today["price"] / prices.regular_price[last]
+    kept = (plain["earned"] / plain["regular"]).groupby(plain["series"]).median() / to_label
+    rows = _rows_table(panel, prices, is_recent & (panel.units > 0))
+    kept = kept.fillna((rows["earned"] / rows["paid"]).groupby(rows["series"]).median() / to_label)
+    today["kept"] = kept.where(kept < 0.995, 1.0)
+    seen = pd.Series(prices.regular_price).groupby(panel.series)
+    today["lowest"] = seen.min() * to_label
+    today["highest"] = seen.max() * to_label
+    today["log_regular"] = panel.regular[last]
+    return today.reset_index(drop=True)
 
-    cost = np.full(len(last), np.nan)
+
+def _is_on_sale(panel: Panel, is_recent: np.ndarray) -> np.ndarray:
+    """Mark the series that sold lately, unless they or their store have since fallen silent."""
+    has_sold = panel.units > 0
+
+    def has_stopped(owner: np.ndarray, weeks: float) -> np.ndarray:
+        periods = pd.Series(panel.period[has_sold]).groupby(owner[has_sold])
+        spans = periods.agg(["min", "max", "size"]).reindex(range(owner.max() + 1))
+        silence = panel.period.max() - spans["max"]
+        # A period's sales count as one, unless a series sells in nearly all of them.
+        rate = spans["size"] / (spans["max"] - spans["min"] + 1)
+        rate = np.where(rate < 1, -np.log1p(-rate.clip(upper=0.99)), rate * np.log1p(spans["size"]))
+        is_unlikely = rate * silence > _UNLIKELY_SILENCE
+        return np.asarray(is_unlikely & (silence * panel.weeks > weeks) & (spans["size"] >= 4))
+
+    sold_lately = np.bincount(panel.series, weights=has_sold & is_recent) > 0
+    is_closed = has_stopped(panel.store, _LONGEST_CLOSING)[panel.store[panel.last_rows]]
+    return sold_lately & ~is_closed & ~has_stopped(panel.series, _LONGEST_STOCK_OUT)
+
+
+def _rows_table(panel: Panel, prices: PriceReading, is_wanted: np.ndarray) -> pd.DataFrame:
     table = panel.history.table
-    if "cost" in table:
-        cost = table["cost"].groupby(panel.series).last().to_numpy(dtype=float)[panel.series[last]]
     columns = {
-        "product": panel.product[last],
-        "store": panel.store[last],
-        "price": panel.regular_price[last],
-        "cost": cost,
-        "units": np.bincount(series, weights=rows.units) / exposure,
-        "weight": weight,
+        "series": panel.series[is_wanted],
+        "product": panel.product[is_wanted],
+        "period": panel.period[is_wanted],
+        "regular": prices.regular_price[is_wanted],
+        "paid": table["price"].to_numpy()[is_wanted],
+        "earned": table["sales"].to_numpy()[is_wanted] / panel.units[is_wanted],
     }
     return pd.DataFrame(columns)
 
 
-def _response_today(
-    panel: Panel, response: Response, last: np.ndarray, weight: np.ndarray
+def _labels_behind_averages(plain: pd.DataFrame, today: pd.DataFrame) -> pd.DataFrame:
+    """Return `price, is_sure` by series, where prices are means of what shoppers paid.
+
+    In a period when nobody took a multibuy or a coupon, the mean is the label. So the highest
+    recent price is the label if it comes up again, and is a guess otherwise.
+    """
+    rows = plain[plain["regular"] == today["price"].reindex(plain["series"]).to_numpy()]
+    rows = rows.assign(paid=rows["paid"].round(4))
+    own_top = rows.groupby("series")["paid"].transform("max")
+    top = rows.groupby("product")["paid"].transform("max")
+    # Stores share a label, unless their means lie well apart.
+    is_shared = rows["regular"] > 0.95 * rows.groupby("product")["regular"].transform("max")
+    is_shared |= own_top == top
+    rows = rows.assign(label=top.where(is_shared, own_top))
+    # A label that may have been cut since must have been seen in the latest periods.
+    is_late = rows["period"] >= rows.groupby("product")["period"].transform("max") - 3
+    is_label = rows["paid"] == rows["label"]
+    keys = [rows["product"], rows["label"]]
+    is_sure = is_label.groupby(keys).transform("sum") >= 2
+    is_sure &= (is_label & is_late).groupby(keys).transform("any")
+    labels = pd.DataFrame({"price": rows["label"], "is_sure": is_sure})
+    return labels.groupby(rows["series"]).first()
+
+
+def _plain_units(
+    panel: Panel,
+    response: Response,
+    is_recent: np.ndarray,
+    last: np.ndarray,
+    recent_periods: np.ndarray,
 ) -> np.ndarray:
-    """Return what today's regular prices add to each series' log units."""
-    product = panel.product[last]
-    z = response.rho * panel.regular[last]
-    total = -response.slopes[product] * z
-    for delta, sets in zip(response.substitution, panel.terms.values(), strict=True):
-        rivals = sets[product] * (panel.store.max() + 1) + panel.store[last]
-        total += delta * gap_to_rivals(z, rivals, weight)
-    return total
+    """Return a period's units at today's regular prices, for the series that end in `last`."""
+    shelf = panel.take(last)
+    nothing = np.zeros(len(last))
+    shelf = replace(
+        shelf, period=0 * shelf.period, deal=nothing, blip=nothing, promotions=0 * shelf.promotions
+    )
+    # Each period counts by how far its prices and promotions lifted sales above today's.
+    series = np.searchsorted(shelf.series, panel.series[is_recent])
+    lift = response.log_change(panel)[is_recent] - response.log_change(shelf)[series]
+    growth = np.exp(np.clip(lift, -_LARGEST_RESPONSE, _LARGEST_RESPONSE))
 
-
-def _quiet_periods(panel: Panel, last: np.ndarray, recent_periods: np.ndarray) -> np.ndarray:
-    """Count the recent periods after a thin series' last sale. It was probably still on sale."""
-    every_period = np.ones(panel.period.max() + 1, dtype=bool)
-    is_thin = ~steady_series(panel, every_period)[panel.series[last]]
+    # A thin series was probably on sale in the recent periods outside its first and last sale.
+    first = np.append(0, panel.last_rows + 1)[shelf.series]
     n_after = len(recent_periods) - np.searchsorted(recent_periods, panel.period[last], "right")
-    n_before = np.searchsorted(recent_periods, panel.period[panel.first_rows][panel.series[last]])
-    return is_thin * (n_after + n_before)
+    n_before = np.searchsorted(recent_periods, panel.period[first])
+    n_quiet = ~panel.is_steady[shelf.series] * (n_after + n_before)
+    exposure = np.bincount(series, weights=growth) + n_quiet
+    return np.bincount(series, weights=panel.units[is_recent]) / exposure

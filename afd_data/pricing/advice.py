@@ -1,7 +1,7 @@
 """The advice that `recommend` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import pandas as pd
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.statistics import Estimate
 from afd_data.demand import DemandFit
-from afd_data.demand.findings import model_of, panel_of
 from afd_data.pricing.choices import Choices, Scope
 from afd_data.pricing.cross_check import cross_checked_gain, gain_estimate
 from afd_data.pricing.objective import Objective
@@ -60,16 +59,13 @@ class Advice:
         """The gain of prices chosen on half the periods, as the other half scores it."""
         if self.n_changes == 0:
             return Estimate(0.0, 0.0, 0.0)
-        response = self.settings["response"]
-        return cross_checked_gain(
-            panel_of(self.demand), model_of(self.demand), response, self._choices
-        )
+        return cross_checked_gain(self.demand, self.settings["response"], self._choices)
 
     @cached_property
     def gain_by_response(self) -> dict[float, float]:
         """The gain if shoppers respond 0.2, 0.5, 1 or 1.5 times as much as history says."""
         shelf = self._choices.shelf
-        model = model_of(self.demand)
+        model = self.demand.model
         return {
             response: float(Objective(shelf, model.scaled(response)).gain(self._steps))
             for response in RESPONSES
@@ -169,9 +165,7 @@ class Advice:
         model = self._objective.model
         steps = self._steps
         if self._has_no_evidence:
-            model = replace(
-                model, slopes=np.ones_like(model.slopes), substitution=0 * model.substitution
-            )
+            model = model.responding(np.ones_like(model.slopes), 0 * model.diversion)
             steps = self._choices.ladders.at(probing_rungs(self._choices))
         log_change = np.log(steps / shelf.steps)
         columns = {

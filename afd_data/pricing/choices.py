@@ -17,6 +17,7 @@ from afd_data.pricing.program import Program, solve
 from afd_data.pricing.shelf import Shelf
 
 NO_COST = "no cost"
+PRICE_UNKNOWN = "price unknown"
 _COST_OF_MOVING = 1e-3
 """While mending, this much of a breach is worth one unit of change in log price."""
 
@@ -59,6 +60,7 @@ class Choices:
 def make_choices(shelf: Shelf, limits: list[Limit], scope: Scope) -> Choices:
     """Build the ladders and constraints, and mend what today's prices break."""
     held = {NO_COST: np.isin(shelf.product, shelf.product[~shelf.counts])}
+    held[PRICE_UNKNOWN] = ~shelf.is_sure
     held |= {limit.name: limit.locked for limit in limits}
     ladders = _ladders(shelf, limits, scope, np.any(list(held.values()), axis=0))
 

@@ -59,7 +59,7 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
     low = np.full(len(picked), rule.floor or 0.0)
     notes: list[str] = []
     if rule.least_margin is not None:
-        low = np.fmax(low, shelf.cost / (1 - rule.least_margin))
+        low = np.fmax(low, shelf.cost / shelf.kept / (1 - rule.least_margin))
         if np.isnan(shelf.cost[picked]).all():
             raise InputError(
                 f"{rule.name} sets a least margin, but its products have no cost.",

@@ -33,8 +33,9 @@ class Objective:
 
     def revenue_share(self, steps: np.ndarray, picked: np.ndarray) -> np.ndarray:
         """Return the picked series' revenue, as a share of their revenue today."""
-        today = (self.shelf.steps * self.shelf.units) @ picked
-        return (steps * self.units(steps)) @ picked / max(today, 1e-300)
+        kept = picked * self.shelf.kept
+        today = (self.shelf.steps * self.shelf.units) @ kept
+        return (steps * self.units(steps)) @ kept / max(today, 1e-300)
 
     @cached_property
     def today(self) -> float:
@@ -50,30 +51,31 @@ class Objective:
         self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray
     ) -> np.ndarray:
         """Return the same for `revenue_share`."""
-        today = (self.shelf.steps * self.shelf.units) @ picked
-        return self._by_rung(ladders, rungs, ladders.steps * picked[:, None]) / max(today, 1e-300)
+        kept = picked * self.shelf.kept
+        today = (self.shelf.steps * self.shelf.units) @ kept
+        return self._by_rung(ladders, rungs, ladders.steps * kept[:, None]) / max(today, 1e-300)
 
     def _by_rung(self, ladders: Ladders, rungs: np.ndarray, earnings: np.ndarray) -> np.ndarray:
-        """A series' own response is exact. What it does to its rivals is taken to first order."""
+        """Return what each rung adds to the earnings. It is exact for one term and one product."""
         steps = ladders.at(rungs)
         units = self.units(steps)
         now = earnings[np.arange(len(steps)), rungs[ladders.ladder]] * units
-        weight = self.model.today["weight"].to_numpy()
+        slopes = self.model.series_slopes
+        growth = (steps / self.shelf.steps) ** -slopes
+        lift = -slopes[:, None] * np.log(ladders.steps / steps[:, None])
 
-        elasticity = self.model.slopes[self.shelf.product].astype(float)
-        to_rivals = np.zeros(len(steps))
-        for substitution, rivals in zip(self.model.substitution, self.model.rivals, strict=True):
+        own_change = lift.copy()
+        to_rivals = np.zeros(lift.shape)
+        for diversion, rivals in zip(self.model.diversion, self.model.rivals, strict=True):
+            if not diversion:
+                continue
             # Rivals on the same ladder move too, so they count as the series itself.
-            together = renumbered(rivals * len(rungs) + ladders.ladder)
-            total_weight = np.bincount(rivals, weights=weight)[rivals]
-            own_weight = np.bincount(together, weights=weight)[together]
-            elasticity += substitution * (1 - own_weight / total_weight)
-            others = (
-                np.bincount(rivals, weights=now)[rivals]
-                - np.bincount(together, weights=now)[together]
-            )
-            to_rivals += substitution * weight / total_weight * others
-
-        log_change = np.log(ladders.steps / steps[:, None])
-        own = earnings * units[:, None] * np.exp(-elasticity[:, None] * log_change) - now[:, None]
-        return ladders.totals(own + to_rivals[:, None] * log_change)
+            together = renumbered(rivals.set * len(rungs) + ladders.ladder)
+            share = rivals.share * growth / rivals.mean(growth)
+            own_share = np.bincount(together, weights=share)[together]
+            change = -diversion * np.log1p(own_share[:, None] * np.expm1(lift))
+            others = np.bincount(rivals.set, now)[rivals.set] - np.bincount(together, now)[together]
+            own_change += change
+            to_rivals += (others * share / own_share)[:, None] * np.expm1(change)
+        own = earnings * units[:, None] * np.exp(own_change) - now[:, None]
+        return ladders.totals(own + to_rivals)

@@ -61,7 +61,7 @@ def optimise(choices: Choices, objective: Objective, thorough: bool = True) -> O
 
     if thorough and choices.ladders.levels is None and choices.is_open.sum() <= _MOST_MOVES:
         best = _search_nearby(choices, objective, best, floors)
-    is_exact = not objective.model.substitution.any() and not floors and np.isfinite(ceiling)
+    is_exact = not objective.model.diversion.any() and not floors and np.isfinite(ceiling)
     shortfall = max(0.0, float(ceiling - objective.gain(choices.ladders.at(best))))
     return Optimum(best, shortfall if is_exact else None)
 

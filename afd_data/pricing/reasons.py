@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.pricing.choices import NO_COST, Choices, Scope
+from afd_data.pricing.choices import NO_COST, PRICE_UNKNOWN, Choices, Scope
 from afd_data.pricing.constraints import AVERAGE_PRICE, TOLERANCE
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.optimiser import with_revenue
@@ -76,6 +76,7 @@ def _limited_by(
     limited_by[is_at_end & (limited_by == "")] = end
     has_no_cost = ladders.totals(~choices.shelf.counts[:, None])[:, 0] > 0
     limited_by[has_no_cost] = NO_COST
+    limited_by[ladders.totals(~choices.shelf.is_sure[:, None])[:, 0] > 0] = PRICE_UNKNOWN
     for limit in choices.limits:
         limited_by[ladders.totals(limit.locked[:, None])[:, 0] > 0] = limit.name
     return limited_by

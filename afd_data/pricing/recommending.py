@@ -12,7 +12,6 @@ from afd_data.core.settings import parse_settings
 from afd_data.core.wording import counted
 from afd_data.demand import DemandFit
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.findings import model_of
 from afd_data.pricing.advice import Advice
 from afd_data.pricing.choices import make_choices
 from afd_data.pricing.conflicts import refuse_conflicts
@@ -95,7 +94,7 @@ def recommend(
     numbers = parse_settings(Numbers, {**given, "response": response, "price_step": price_step})
     scope = read_scope(numbers.max_change, average_price, endings, by)
     shop_rules = read_rules(rules)
-    model = model_of(demand)
+    model = demand.model
     if scope.average_price is None and not model.shows_range and model.verdict != "no-evidence":
         raise InputError(
             "--average-price free needs the range elasticity, which this history cannot tell from "
@@ -129,7 +128,7 @@ def recommend(
         demand=demand,
         settings=settings,
         notes=tuple(notes),
-        warnings=(*found.warnings, *_cost_warnings(shelf), *rule_notes),
+        warnings=(*found.warnings, *_cost_warnings(shelf), *_price_warnings(shelf), *rule_notes),
         _choices=make_choices(shelf, limits, scope),
         _scope=scope,
         _objective=Objective(shelf, model.scaled(numbers.response)),
@@ -148,7 +147,9 @@ def _find_costs(
             f"Costs are assumed, not measured: every product is taken to earn {margin:.0%} of "
             "today's price. Which prices should rise depends on this."
         )
-        return _Costs(price * (1 - margin), "assumed", warnings=(warning,))
+        return _Costs(
+            price * model.today["kept"].to_numpy() * (1 - margin), "assumed", warnings=(warning,)
+        )
     if costs is None:
         cost = model.today["cost"].to_numpy()
         return _Costs(cost, "history" if np.isfinite(cost).any() else "none")
@@ -174,7 +175,7 @@ def _check_costs(shelf: Shelf) -> None:
 def _cost_warnings(shelf: Shelf) -> list[str]:
     if shelf.objective == "revenue":
         return []
-    margin = 1 - shelf.cost / shelf.price
+    margin = 1 - shelf.cost / (shelf.price * shelf.kept)
     doubts = {
         "There is no cost for {}, so the price stays and the profit is left out.": ~shelf.counts,
         "Today's price is at or below the cost for {}.": margin <= 0,
@@ -184,4 +185,14 @@ def _cost_warnings(shelf: Shelf) -> list[str]:
         message.format(counted(len(np.unique(shelf.product[applies])), "product"))
         for message, applies in doubts.items()
         if applies.any()
+    ]
+
+
+def _price_warnings(shelf: Shelf) -> list[str]:
+    n_unsure = len(np.unique(shelf.product[~shelf.is_sure]))
+    if not n_unsure:
+        return []
+    return [
+        f"The sales do not tell today's regular price of {counted(n_unsure, 'product')}, so it "
+        "stays as it is. Give today's prices with --current."
     ]

@@ -35,6 +35,10 @@ class Shelf:
     cost: np.ndarray
     """NaN where unknown."""
     units: np.ndarray
+    kept: np.ndarray
+    """The share of the price that reaches the shop, after tax and everyday discounts."""
+    is_sure: np.ndarray
+    """Whether today's price is known for most of the product's units."""
     objective: str
 
     @property
@@ -49,8 +53,8 @@ class Shelf:
     def earnings(self, price: np.ndarray) -> np.ndarray:
         """Return what one unit adds to the objective, for prices (…, series)."""
         if self.objective == "revenue":
-            return price
-        return np.where(self.counts, price - self.cost, 0)
+            return price * self.kept
+        return np.where(self.counts, price * self.kept - self.cost, 0)
 
     @cached_property
     def columns(self) -> pd.DataFrame:
@@ -105,6 +109,8 @@ def make_shelf(
         steps=whole_steps(today["price"].to_numpy(), step),
         cost=cost,
         units=today["units"].to_numpy(),
+        kept=today["kept"].to_numpy(),
+        is_sure=model.product_means(today["is_sure"].to_numpy())[product] >= 0.5,
         objective=objective,
     )
 

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
-from afd_data.core.groupings import renumbered
 from afd_data.core.history import History
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.statistics import Estimate
 from afd_data.core.wording import counted
-from afd_data.demand.regular_prices import regular_prices
+from afd_data.demand.regular_prices import read_prices
 from afd_data.pricing.trial_effects import compare_arms, period_totals
 from afd_data.pricing.trial_plan import TrialPlan, baseline, change_in, numbered_sales, open_folder
 from afd_data.sources.history.loading import load_history
@@ -103,7 +102,7 @@ def read_trial(
         )
 
     n_periods = rows["period"].nunique()
-    compliance = _compliance(series, rows, sales.period)
+    compliance = _compliance(series, rows)
     n_lost = plan.n_pairs - effects.response.n_pairs
     messages = []
     if n_periods < plan.periods:
@@ -139,7 +138,7 @@ def _trial_rows(plan: TrialPlan, sales: History) -> pd.DataFrame:
             f"{sales.source} does not count its periods as {history.source} does.",
             "Export the trial's sales in the same layout as the history.",
         )
-    rows = numbered_sales(sales, history)
+    rows = numbered_sales(sales, history).assign(regular=read_prices(sales).regular_price)
     rows = rows[(sales.periods > history.periods[-1])[rows["period"]]]
     if rows.empty:
         raise InputError(
@@ -150,16 +149,10 @@ def _trial_rows(plan: TrialPlan, sales: History) -> pd.DataFrame:
     return rows[is_in_trial & (rows["product"] >= 0) & (rows["store"] >= 0)]
 
 
-def _compliance(series: pd.DataFrame, rows: pd.DataFrame, step: str) -> float:
+def _compliance(series: pd.DataFrame, rows: pd.DataFrame) -> float:
     """Return the share of new prices that were the regular price in most periods with sales."""
-    rows = rows[rows["units"] > 0].sort_values(["product", "store", "period"])
-    number = renumbered(
-        rows["product"].to_numpy() * (rows["store"].max() + 1) + rows["store"].to_numpy()
-    )
-    period = rows["period"].to_numpy() - rows["period"].min()
-    regular = regular_prices(rows["price"].to_numpy(dtype=float), number, period, step)
-    charged = rows[["product", "store"]].assign(paid=rows["price"], regular=regular)
-
+    charged = rows[rows["units"] > 0].rename(columns={"price": "paid"})
+    charged = charged[["product", "store", "paid", "regular"]]
     planned = series[series["is_new"] & (series["new_price"] != series["price"])]
     table = planned.merge(charged, on=["product", "store"])
     distance = table[["paid", "regular"]].sub(table["new_price"], axis=0).abs().min(axis=1)

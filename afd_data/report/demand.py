@@ -11,10 +11,9 @@ from afd_data.core.wording import DASH, counted, label, percent
 from afd_data.demand import DemandFit
 from afd_data.demand.backtest import Backtest
 from afd_data.demand.competition import WHOLE_GROUP
-from afd_data.demand.findings import model_of, noise_of
-from afd_data.demand.model_file import FILE_NAME, save_demand_model
+from afd_data.demand.files import MODEL_FILE, fit_files, save_demand_model
+from afd_data.demand.verdict import CHECK_NAMES
 from afd_data.files.store.formats import summary_header
-from afd_data.files.store.history_file import write_history
 from afd_data.report import demand_plots as plots
 from afd_data.report.amounts import decimal, span
 from afd_data.report.content import (
@@ -53,10 +52,12 @@ def demand_report(fit: DemandFit) -> Report:
         ],
         sections=[
             _elasticities(fit),
+            _baselines(fit),
             _levels(fit),
             _substitution(fit),
             _promotions(fit),
             _curves(fit),
+            _checks(fit),
             _backtest(fit),
             _limits(fit),
             _method(fit),
@@ -69,8 +70,8 @@ def demand_report(fit: DemandFit) -> Report:
         files={
             "elasticities.csv": products.reset_index(names="product"),
             "levels.csv": fit.levels,
-            "history.parquet": partial(write_history, history),
-            FILE_NAME: partial(save_demand_model, model_of(fit)),
+            **fit_files(fit),
+            MODEL_FILE: partial(save_demand_model, fit.model),
         },
     )
 
@@ -99,13 +100,15 @@ def _verdict(fit: DemandFit) -> str:
     if fit.verdict == "no-evidence":
         interval = span(regular.ci_low, regular.ci_high)
         return f"Verdict: no evidence. The elasticity's interval, {interval}, reaches zero."
-    if fit.backtest is None:
-        return "Verdict: weak. The response is clear of zero, but could not be backtested."
+    if fit.doubts:
+        return " ".join(["Verdict: weak.", *fit.doubts])
+    verdict = "Verdict: measured. Other readings of these sales agree."
+    if fit.backtest is None or fit.backtest.calibration is None:
+        return f"{verdict} No price moved in the last periods, so the backtest decides nothing."
     explained = fit.backtest.explained
     return (
-        f"Verdict: {fit.verdict}. In the last "
-        f"{counted(fit.backtest.n_periods, fit.history.period)}, "
-        f"which the fit did not see, it explains {percent(explained['afd'], 1)} of the swings in "
+        f"{verdict} In the last {counted(fit.backtest.n_periods, fit.history.period)}, which the "
+        f"backtest's fit did not see, it explains {percent(explained['afd'], 1)} of the swings in "
         f"sales. Without prices, {percent(explained['promotions'], 1)} is explained."
     )
 
@@ -148,14 +151,15 @@ def _substitution(fit: DemandFit) -> Section:
         rivals = f"The same {row.attribute}"
         if row.attribute == WHOLE_GROUP:
             rivals = f"The same {fit.within}" if fit.within else "All products"
-        rows.append([rivals, decimal(row.value), span(row.ci_low, row.ci_high), _reading(row)])
+        interval = span(row.ci_low, row.ci_high)
+        rows.append([rivals, decimal(row.value), interval, percent(row.diversion), _reading(row)])
     remark = (
-        "Each figure is the units lost, in %, by a product that becomes 1% dearer against these "
-        "rivals, on top of the other rows. afd's model allows no negative figure, so advice "
-        "treats one as zero."
+        "Substitution is the units won, in %, when these rivals become 1% dearer, on top of the "
+        "other rows. The share is how much of what a cheaper product wins comes from them. afd's "
+        "model allows no negative figure, so advice treats one as zero."
     )
-    headers = ["rivals", "substitution", "95% interval", "reading"]
-    return Section("Who takes sales from whom", [Table(headers, rows, {1, 2}, remark)])
+    headers = ["rivals", "substitution", "95% interval", "share", "reading"]
+    return Section("Who takes sales from whom", [Table(headers, rows, {1, 2, 3}, remark)])
 
 
 def _promotions(fit: DemandFit) -> Section:
@@ -171,7 +175,36 @@ def _promotions(fit: DemandFit) -> Section:
         "share of stores, that is from none of them to all."
     )
     headers = ["promotion", "lift", "95% interval"]
-    return Section("What promotions add", [Table(headers, rows, {1, 2}, remark)])
+    return Section("What promotions add", [Table(headers, rows, {1, 2}, remark), _dip(fit)])
+
+
+def _dip(fit: DemandFit) -> str:
+    clear = fit.dips[(fit.dips["lag"] == 1) & (fit.dips["ci_low"] > 0)]
+    if clear.empty:
+        return ""
+    return f"Just after a deal, sales dip by {percent(clear['value'].iloc[0])} of its own effect."
+
+
+def _baselines(fit: DemandFit) -> Section:
+    figure = Figure(
+        "baselines",
+        partial(plots.baselines, fit),
+        alt="The best sellers' units over time, against their baselines",
+        caption="The baseline is what a product would have sold at its usual price, with no deal "
+        "in the shop. It follows the season and the product's own trend. The elasticity comes "
+        "from how far sales leave it when the regular price changes, at the marks above.",
+    )
+    return Section("Where the figure comes from", [figure])
+
+
+def _checks(fit: DemandFit) -> Section:
+    rows = [
+        [CHECK_NAMES[row.check], decimal(row.value), "Agrees" if row.agrees else "Disagrees"]
+        for row in fit.checks.itertuples()
+    ]
+    remark = "Where a check lies further off than chance explains, the interval is widened."
+    table = Table(["check", "elasticity", "reading"], rows, {1}, remark)
+    return Section("The same sales, read in other ways", [table], "page")
 
 
 def _curves(fit: DemandFit) -> Section:
@@ -179,7 +212,7 @@ def _curves(fit: DemandFit) -> Section:
         "curves",
         partial(plots.demand_curves, fit),
         alt="Units against price for the best sellers",
-        caption=f"Each dot is one {fit.history.period}, with the stores, the season, promotions "
+        caption=f"Each dot is one {fit.history.period}, with the baseline, promotions "
         "and rivals' prices taken out. A line is the fitted response, where the data shows one.",
     )
     return Section("Demand curves of the best sellers", [figure])
@@ -217,9 +250,9 @@ def _limits(fit: DemandFit) -> Section:
         f"Of {counted(len(fit.elasticities), 'product')}, {n_own:,} sold steadily enough to inform "
         f"the fit. They make {percent(fit.revenue_share_used)} of sales. Any others take "
         "the elasticity of their attributes.",
-        "It is assumed that an elasticity is the same at every price, so do not carry it far "
-        "beyond the prices that were charged. Stockpiling, and shoppers who leave the shop, are "
-        "not seen.",
+        "An elasticity holds near the prices that were charged, so do not carry it far beyond "
+        "them. Shoppers who slowly leave the shop after a rise look like a moving baseline, and "
+        "are not seen.",
     ]
     if fit.elasticity.range is None:
         lines.append(
@@ -232,11 +265,12 @@ def _limits(fit: DemandFit) -> Section:
 def _method(fit: DemandFit) -> Section:
     rivals = f"within each {fit.within}" if fit.within else "with all the others"
     method = (
-        "Log units are a level for each product, store and year, an effect for each "
-        f"{fit.history.period}, the promotions, and the response to the product's own price and "
-        "its rivals'. A product's slope is a mean, one effect for each attribute and its own "
-        f"effect, each shrunk by a variance that is estimated. Products compete {rivals}. Errors "
-        "allow for stores that share deals, and are clustered by blocks of periods."
+        "Log units are a moving baseline for each product, an effect for each "
+        f"{fit.history.period}, the promotions, the response to the regular price and to deals, "
+        "and the dip after a deal. Each of a product's two slopes is a mean, one effect for each "
+        "attribute and its own effect, shrunk by variances that are estimated. Products compete "
+        f"{rivals}: a share of what one wins is taken from the others. Errors allow for "
+        "baselines that wander, and are clustered by runs of periods."
     )
     return Section("Method", [method], "folded")
 
@@ -265,7 +299,7 @@ def _lift(log_ratio: float) -> str:
 def _summary(fit: DemandFit) -> dict[str, Any]:
     """Scripts depend on these keys, so each is spelt out here."""
     history = fit.history
-    noise = noise_of(fit)
+    noise = fit.measurement.noise
     return {
         **summary_header("demand", history.source, demand_settings(fit)),
         "history": {
@@ -284,7 +318,9 @@ def _summary(fit: DemandFit) -> dict[str, Any]:
         "substitution": records(fit.substitution),
         "promotions": records(fit.promotions),
         "backtest": _backtest_keys(fit.backtest),
-        "verdict": {"label": fit.verdict},
+        "dips": records(fit.dips),
+        "checks": records(fit.checks),
+        "verdict": {"label": fit.verdict, "reasons": list(fit.doubts)},
         "noise": {"a": noise.a, "b": noise.b, "design_effect": noise.design_effect},
         "converged": fit.converged,
         "dropped": dict(history.dropped),

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from afd_data.demand import DemandFit
-from afd_data.demand.findings import best_seller_points
+from afd_data.demand.best_sellers import best_sellers
 from afd_data.report.amounts import decimal
 from afd_data.report.chart import (
     BLUE,
@@ -33,6 +33,9 @@ MODEL_NAMES = {
 _LEVELS_SHOWN = 10
 _ATTRIBUTES_SHOWN = 6
 _CURVES_SHOWN = 6
+_BASELINES_SHOWN = 4
+_MARKED_CHANGE = 0.02
+_MOST_MARKS = 16
 
 
 def demand_levels(fit: DemandFit, *, ax: Where = None) -> Chart:
@@ -88,7 +91,9 @@ def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     Chart
         A matplotlib figure. Its `table` has `product, price, usual_price, units, on_deal`.
     """
-    table = best_seller_points(fit, _CURVES_SHOWN)
+    sales = best_sellers(fit, _CURVES_SHOWN)
+    sales["units"] *= sales["response"] / sales["fitted"]
+    table = sales[["product", "price", "usual_price", "units", "on_deal"]]
     products = pd.Index(table["product"].unique())
     n_columns = min(3, len(products))
     n_rows = -(-len(products) // n_columns)
@@ -106,6 +111,25 @@ def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     for axes in grid[::n_columns]:
         axes.set_ylabel("Units (1 = usual)", size=9)
     grid[0].legend(fontsize=8, frameon=False)
+    return chart
+
+
+def baselines(fit: DemandFit, *, ax: Where = None) -> Chart:
+    """Draw the best sellers' units against their baselines, with deals and price changes marked.
+
+    The figure's `table` has `product, period, units, baseline, regular_price, on_deal`.
+    """
+    sales = best_sellers(fit, _BASELINES_SHOWN)
+    table = sales[["product", "period", "units", "baseline", "regular_price", "on_deal"]]
+    products = pd.Index(table["product"].unique())
+    size = (9, 0.7 + 1.9 * len(products))
+    chart, grid = start_plot(table, fit.history.source, size, ax, (len(products), 1))
+    for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=True):
+        _draw_baseline(axes, table[table["product"] == product])
+        title = product if name == product else f"{name} ({product})"
+        axes.set_title(plot_text(title, 70), loc="left", size=9)
+        axes.set_ylabel(f"Units a {fit.history.period}", size=9)
+    grid[0].legend(fontsize=8, frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1.1))
     return chart
 
 
@@ -156,3 +180,28 @@ def _draw_curve(axes: Axes, points: pd.DataFrame, product: pd.Series) -> None:
     axes.set_ylim(bottom=0)
     axes.locator_params(nbins=5)
     axes.xaxis.set_major_formatter(FuncFormatter(tick))
+
+
+def _draw_baseline(axes: Axes, sales: pd.DataFrame) -> None:
+    deals = sales[sales["on_deal"]]
+    axes.plot(sales["period"], sales["units"], color=GREY, linewidth=0.9, label="Sold")
+    axes.plot(sales["period"], sales["baseline"], color=BLUE, label="Baseline")
+    axes.plot(deals["period"], deals["units"], "o", color=RED, markersize=3, label="Deal")
+    # Stores seldom change a price in the same week, so changes in a row count as one.
+    step = np.log(sales["regular_price"]).diff()
+    run = (step.abs() < _MARKED_CHANGE / 2).cumsum().where(step.abs() >= _MARKED_CHANGE / 2)
+    changes = pd.DataFrame({"when": sales["period"], "step": step}).groupby(run)
+    changes = changes.agg({"when": "first", "step": "sum"})
+    label = "Regular price changes"
+    for when, size in changes[changes["step"].abs() > _MARKED_CHANGE][:_MOST_MARKS].to_numpy():
+        axes.axvline(when, color="black", linestyle=":", linewidth=0.8, label=label)
+        text = f"{np.expm1(size):+.0%}".replace("-", "−")
+        place = {"xy": (when, 0.98), "xycoords": ("data", "axes fraction")}
+        axes.annotate(text, size=7, rotation=90, ha="right", va="top", **place)
+        label = ""
+    # Deals can sell many times the usual, which would flatten all else.
+    if sales["units"].max() > 5 * sales["baseline"].median() and sales["units"].min() > 0:
+        axes.set_yscale("log")
+        axes.minorticks_off()
+    axes.margins(y=0.2)
+    axes.yaxis.set_major_formatter(FuncFormatter(tick))

@@ -1,15 +1,15 @@
 """`afd demand`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from afd_cli.flags import flags_of, with_flags
 from afd_cli.history_flags import HistorySource, read_history, with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import stored_summary
-from afd_cli.terminal import note, progress_bar
+from afd_cli.terminal import note
 
 if TYPE_CHECKING:
-    from afd_data.core.history import History
     from afd_data.demand import DemandFit
 
 DEMAND_FLAGS = flags_of("demand.demand_fit.estimate_demand", within="COL|none")
@@ -27,28 +27,29 @@ def demand(
 ) -> None:
     """Measure how shoppers respond to price, and backtest it."""
     folder = results_folder(out, "demand")
-    history = read_history(source, source_options)
-    fit = fit_demand(source, history, **demand_options)
+    fit = open_demand(source, source_options, **demand_options)
 
     from afd_data.report.demand import demand_report
 
     publish(demand_report(fit), folder, as_json)
 
 
-def fit_demand(source: str, history: "History", within: str | None = None) -> "DemandFit":
-    """Fit and backtest, with a progress bar. A folder SOURCE keeps its own `--within`."""
+def open_demand(
+    source: str, source_options: dict[str, Any], within: str | None = None
+) -> "DemandFit":
+    """Return the fit that SOURCE holds, or else fit its sales. A folder keeps its `--within`."""
     from threadpoolctl import threadpool_limits
 
     from afd_data.demand import estimate_demand
+    from afd_data.demand.files import FIT_FILE, load_demand
 
-    stored = stored_summary(source).get("settings", {}).get("within")
-    if within is None and stored in (*history.attributes, "none"):
-        within = stored
+    stored = stored_summary(source).get("settings", {})
+    has_fit = bool(stored) and (Path(source).expanduser() / FIT_FILE).is_file()
+    if has_fit and not source_options and within in (None, stored.get("within")):
+        return load_demand(source)
+    history = read_history(source, source_options)
+    if within is None and stored.get("within") in (*history.attributes, "none"):
+        within = stored["within"]
     note(f"Measuring demand from {len(history.table):,} rows…")
-    with threadpool_limits(1), progress_bar("Measuring", log=False) as show_progress:
-        show_progress(0, 3)
-        fit = estimate_demand(history, within=within)
-        for n_done, result in enumerate(("backtest", "elasticity"), start=1):
-            show_progress(n_done, 3)
-            getattr(fit, result)
-    return fit
+    with threadpool_limits(1):
+        return estimate_demand(history, within=within)

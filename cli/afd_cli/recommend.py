@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from afd_cli.demand import DEMAND_FLAGS, fit_demand
+from afd_cli.demand import DEMAND_FLAGS, open_demand
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.history_flags import HistorySource, read_history, with_history_flags
+from afd_cli.history_flags import HistorySource, with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import stored_summary
 from afd_cli.terminal import note, progress_bar
@@ -46,8 +46,7 @@ def recommend(
     from afd_data.report.pricing.advice import advice_report
 
     read_rules(advice_options.get("rules"))  # A typing error should not wait for the fit.
-    history = read_history(source, source_options)
-    demand = fit_demand(source, history, **demand_options)
+    demand = open_demand(source, source_options, **demand_options)
     with threadpool_limits(1), progress_bar("Choosing prices", log=False) as show_progress:
         options = _stored_options(source, advice_options) | advice_options
         advice = pricing.recommend(demand, **options)

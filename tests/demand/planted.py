@@ -123,7 +123,7 @@ def true_response(truth, advice):
     table = advice.store_prices
     x = np.log(table["new_price"] / table["price"])
     size = truth.sales.groupby("product")["size"].first()[table["product"]].to_numpy()
-    weight = advice._objective.model.today["weight"]
+    weight = advice.demand.today["units"] * table["price"]
     rivals = [table["store"], size]
     mean_x = (weight * x).groupby(rivals).transform("sum") / weight.groupby(rivals).transform("sum")
     slopes = truth.slopes[table["product"].str[1:].astype(int)]

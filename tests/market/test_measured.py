@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import afd_data as afd
-from afd_data.demand.model_file import save_demand_model
+from afd_data.demand.files import save_demand_model
 from afd_data.learning.market.measured import measured_market
 from tests.markets import dense_M, go_on, made_up_fit
 
@@ -16,14 +16,18 @@ def fit():
     return made_up_fit()
 
 
-def test_the_market_has_todays_prices_and_units_and_all_the_slopes_of_its_draw(fit):
+def test_the_market_has_todays_prices_and_units_and_the_elasticities_of_its_draw(fit):
     market = measured_market(fit, seed=3)
     prices = market.U @ market.theta_base
     units = market.demand(market.theta_base)
     np.testing.assert_allclose(prices, fit.today.price)
     np.testing.assert_allclose(units, fit.today.units / 7)
-    drawn = np.column_stack([fit.at_draw(3).log_response(one) for one in np.eye(6)])
-    np.testing.assert_allclose(-dense_M(market) * prices / units[:, None], drawn, atol=1e-7)
+    drawn = np.column_stack([fit.at_draw(3).log_response(1e-8 * one) for one in np.eye(6)]) / 1e-8
+    slopes = -dense_M(market) * prices / units[:, None]
+    np.testing.assert_allclose(slopes.diagonal(), drawn.diagonal(), atol=1e-6)
+    # The market's substitution is symmetric and the fit's is not, so they agree only in all.
+    to_rivals = [(units * prices) @ (one.sum(axis=1) - one.diagonal()) for one in (slopes, drawn)]
+    assert to_rivals[0] == pytest.approx(to_rivals[1], rel=0.1)
     assert afd.describe_market(market).figures["elasticity_miss"] < 1e-9
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.demand.findings import model_of
 from tests.demand.planted import history_of, shop, true_gain
 from tests.pricing.checker import broken_rules, shelf_of
 
@@ -70,8 +69,8 @@ def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
     sales = shop(seed, n_products=7, n_stores=1, n_weeks=156, delta=2, spread=0.5, shock=0.02).sales
     sales["size"] = sales["product"].str[-1].astype(int) % 2
     demand = afd.estimate_demand(history_of(sales, ["size"], ["feature"]))
-    model = model_of(demand)
-    vars(model)["substitution"] = np.array([1.5])
+    model = demand.model
+    vars(model)["diversion"] = np.array([0.0, 0.5])
     endings = (19, 39, 59, 79, 99)
     advice = afd.recommend(demand, endings=endings, max_change=0.1)
 
@@ -87,12 +86,11 @@ def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
     lists = np.array(list(every(*ladders))) / 100
     today = model.today
     x = np.log(100 * lists / cents)
-    rivals = (model.sets[0][:, None] == model.sets[0]) * today["weight"].to_numpy()
-    mean_x = x @ (rivals / rivals.sum(axis=1, keepdims=True)).T
     units = today["units"].to_numpy()
-    profit = (
-        (lists - today["cost"].to_numpy()) * units * np.exp(1.5 * (mean_x - x) - model.slopes * x)
-    ).sum(axis=1)
+    lifted = units * np.exp(-model.slopes * x)
+    rivals = model.sets[1][:, None] == model.sets[1]
+    new_units = lifted * (lifted @ rivals / (units @ rivals)) ** -0.5
+    profit = ((lists - today["cost"].to_numpy()) * new_units).sum(axis=1)
     average = 100 * lists @ units / (cents @ units) - 1
     best = profit[(average <= 1e-9) & (average >= -0.005)].max() / advice.today - 1
     assert 0.99 * best <= advice.gain.value <= best + 1e-9

@@ -7,7 +7,7 @@ import pytest
 
 import afd_data as afd
 from afd_data.core.errors import InputError
-from afd_data.demand.model_file import load_demand_model, save_demand_model
+from afd_data.demand.files import load_demand_model, save_demand_model
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.files.store.history_file import write_history

@@ -20,7 +20,8 @@ VERSIONS = {
     "config": 2,
     "sweep part": 2,
     "history": 1,
-    "demand": 1,
+    "demand": 2,
+    "fit": 1,
     "rules": 1,
     "price change": 1,
     "sums": 1,
@@ -71,3 +72,11 @@ def _plain(value: Any) -> Any:
 def to_json(value: Any) -> str:
     """Return strict JSON: `null` stands for any number that is not finite."""
     return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def stored_settings(folder: Path) -> dict[str, Any]:
+    """Return the settings in a folder's `summary.json`, or none if it has no such file."""
+    try:
+        return dict(json.loads((folder / "summary.json").read_text("utf-8"))["settings"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
-from afd_data.demand.model_file import FILE_NAME, load_demand_model
+from afd_data.demand.files import MODEL_FILE, load_demand_model
 from afd_data.files.store import history_file
 from afd_data.learning.experiments.config import NAMED_SOURCES, Experiment
 from afd_data.learning.experiments.sweeps import SweepResult, sweep
@@ -68,7 +68,7 @@ def _stored_kind(source: str) -> str | None:
     if source in NAMED_SOURCES:
         return None
     path = at_home(source)
-    if path.name == FILE_NAME or (path / FILE_NAME).is_file():
+    if path.name == MODEL_FILE or (path / MODEL_FILE).is_file():
         return "demand"
     if path.suffix == ".npz" or (path / "market.npz").is_file():
         return "market"

@@ -14,7 +14,6 @@ from afd_data.core.settings import lists_settings
 from afd_data.core.wording import counted, quoted
 from afd_data.demand import DemandFit
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.findings import model_of
 from afd_data.learning.market.measured import measured_market
 from afd_data.learning.market.model import Market, with_regime_settings
 from afd_data.learning.market.seeded import seeded_market
@@ -58,7 +57,7 @@ def as_basis(given: PriceFit | DemandFit | Basis) -> Basis:
     if isinstance(given, PriceFit):
         return given.catalog
     if isinstance(given, DemandFit):
-        return model_of(given)
+        return given.model
     return given
 
 

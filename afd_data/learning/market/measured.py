@@ -2,8 +2,9 @@
 
 A fit says that a product gains δ% when its rivals in one set get 1% dearer. With R the set's
 revenue, that is ∂q_i/∂p_j = δ q_i q_j / R. So each set becomes a level with v = δ / R and no price,
-the weights are w = q, and α_ii gives each product the rest of its own elasticity. The match is
-exact for one store whose rivals count by today's revenue, unless α_ii would have to be negative.
+the weights are w = q, and α_ii gives each product the rest of its own elasticity. Own elasticities
+match unless α_ii would have to be negative. The market has one δ for a whole set, where the
+fit's grows with each rival's slope.
 """
 
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ def measured_market(model: DemandModel, **settings: Any) -> Market:
     z = (term_of_level < 0).astype(float)
     substitution = units * (U @ (drawn.v * (U.T @ (units * prices))))
     baseline = units + drawn.total * prices - substitution
-    costs = _mean_over_stores(model, today["cost"].to_numpy())
+    costs = _mean_over_stores(model, (today["cost"] / today["kept"]).to_numpy())
     # A period's variance is a μ + b μ² in each store, and its days share that equally.
     a, b = model.noise
     variance = _sum_over_stores(model, (a * today["units"] + b * today["units"] ** 2).to_numpy())
@@ -153,7 +154,7 @@ def _rival_levels(
     terms: list[int] = []
     names = []
     for term, name in enumerate(model.terms):
-        if not (model.substitution[term] or model.substitution_draws[:, term].any()):
+        if not (model.diversion[term] or model.diversion_draws[:, term].any()):
             continue
         _, sets, sizes = np.unique(
             model.sets[term, products], return_inverse=True, return_counts=True

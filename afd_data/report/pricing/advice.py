@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from afd_data.core.wording import counted, label
+from afd_data.demand.files import fit_files
 from afd_data.files.store.formats import summary_header
-from afd_data.files.store.history_file import write_history
 from afd_data.pricing import Advice
 from afd_data.pricing.advice import change_of
 from afd_data.pricing.price_change import FILE_NAME, save_change
@@ -42,7 +42,7 @@ def advice_report(advice: Advice) -> Report:
         files={
             "prices.csv": _price_list(advice),
             "store_prices.csv": advice.store_prices if has_stores else None,
-            "history.parquet": partial(write_history, history),
+            **fit_files(advice.demand),
             FILE_NAME: partial(save_change, change_of(advice)),
         },
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from afd_data.core.catalog import Catalog
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.model_file import FILE_NAME, save_demand_model
+from afd_data.demand.files import MODEL_FILE, save_demand_model
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.files.store.formats import summary_header
 from afd_data.learning.experiments.config import experiment_text
@@ -56,7 +56,7 @@ def _config(basis: Basis, settings: dict[str, Any]) -> dict[str, File]:
         source = "catalog.parquet"
         files[source] = partial(write_catalog, basis)
     elif isinstance(basis, DemandModel):
-        source = FILE_NAME
+        source = MODEL_FILE
         files[source] = partial(save_demand_model, basis)
     elif isinstance(basis, Market):
         source = "market.npz"
