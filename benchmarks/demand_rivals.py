@@ -7,12 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfixest
-from afd_data.demand.measurement import measure
-from sklearn.ensemble import HistGradientBoostingRegressor
 
-import afd_data as afd
-from afd_data.demand.backtest import price_and_promotions, training_periods
-from afd_data.demand.panel import Rows, rows_to_fit
+from afd_data.demand.backtest import PlainRows, first_held_out
+from afd_data.demand.fitting import blocks_of
 from afd_data.demand.poisson import fit_poisson
 
 

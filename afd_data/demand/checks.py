@@ -63,8 +63,8 @@ def run_checks(
 
     if stores is not None:
         # Stores differ in deals too, so any figure between the two elasticities agrees.
-        both = sorted([regular.value, (_mean(panel, solution, DEAL) or regular).value])
-        distance = stores.value - np.clip(stores.value, *both)
+        low, high = sorted([regular.value, (_mean(panel, solution, DEAL) or regular).value])
+        distance = stores.value - min(max(stores.value, low), high)
         chance = np.hypot(_margin(stores), _margin(regular))
         checks.append(judged(BETWEEN_STORES, stores, distance, chance))
     return tuple(checks)

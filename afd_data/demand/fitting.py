@@ -190,8 +190,8 @@ def take_step(panel: Panel, cells: Cells, state: State, n_steps: int = _LEARNING
     if n_steps < _LEARNING_STEPS:
         state = replace(state, prior=posterior.better_prior())
     if _BASELINE_STEPS[0] <= n_steps < _LEARNING_STEPS:
-        effects = tuple(_design_effect(regression, posterior, kind) for kind in (REGULAR, DEAL))
-        state = replace(state, design_effects=effects)
+        by_kind = tuple(_design_effect(regression, posterior, kind) for kind in (REGULAR, DEAL))
+        state = replace(state, design_effects=by_kind)
     return Solution(panel, cells, state, regression, posterior)
 
 

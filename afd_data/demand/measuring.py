@@ -124,4 +124,5 @@ def _noise(solution: Solution, mean: np.ndarray) -> Noise:
         variance = X @ coefficients + 1e-12
         better = optimize.nnls(X / variance[:, None], squares / variance)[0]
         coefficients = np.maximum(better, [1e-8 * mean.mean(), 0])
-    return Noise(*coefficients.tolist(), solution.state.design_effects[REGULAR])
+    a, b = coefficients.tolist()
+    return Noise(a, b, solution.state.design_effects[REGULAR])

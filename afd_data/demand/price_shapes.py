@@ -105,7 +105,7 @@ def levels(
                 gap = rows[candidates[at]] - rows[row]
                 most = _DEAL_A_WEEK * weeks if is_free[row] and gap > 0 else blip
                 cost[at] += min(0.5 * (gap / noise[series]) ** 2, most)
-            at = cost.argmin()
+            at = int(cost.argmin())
             least, best[row], best_since[row] = cost[at], candidates[at], since[at]
 
         for at in range(len(candidates)):

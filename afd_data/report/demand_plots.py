@@ -196,8 +196,8 @@ def _draw_baseline(axes: Axes, sales: pd.DataFrame) -> None:
     for when, size in changes[changes["step"].abs() > _MARKED_CHANGE][:_MOST_MARKS].to_numpy():
         axes.axvline(when, color="black", linestyle=":", linewidth=0.8, label=label)
         text = f"{np.expm1(size):+.0%}".replace("-", "−")
-        place = {"xy": (when, 0.98), "xycoords": ("data", "axes fraction")}
-        axes.annotate(text, size=7, rotation=90, ha="right", va="top", **place)
+        top = axes.get_xaxis_transform()
+        axes.annotate(text, (when, 0.98), xycoords=top, size=7, rotation=90, ha="right", va="top")
         label = ""
     # Deals can sell many times the usual, which would flatten all else.
     if sales["units"].max() > 5 * sales["baseline"].median() and sales["units"].min() > 0:
