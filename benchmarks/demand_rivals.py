@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfixest
+from sklearn.ensemble import HistGradientBoostingRegressor
 
+import afd_data as afd
 from afd_data.demand.backtest import PlainRows, first_held_out
 from afd_data.demand.fitting import blocks_of
 from afd_data.demand.poisson import fit_poisson

@@ -16,7 +16,7 @@ from afd_data.demand.panel import Panel
 _LEAST_SHARED = 0.4
 """Stores are summed if that keeps this share of the variance of regular prices."""
 _BALANCING_STEPS = 5
-_LAUNCH_WEEKS = 1.5
+_LAUNCH_WEEKS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,11 @@ class Cells:
         return self.timeline.period
 
     @cached_property
-    def novelty(self) -> np.ndarray:
-        """(cells,) 1 when a series is launched, which fades in its first weeks."""
+    def is_new(self) -> np.ndarray:
+        """(cells,) whether its series was launched only weeks before."""
         launch = self.timeline.by_row(self.period[self.timeline.starts[:-1]])
         weeks_since = (self.period - launch) * self.timeline.weeks
-        return (launch > self.period.min()) * np.exp(-weeks_since / _LAUNCH_WEEKS)
+        return (launch > self.period.min() + 2) & (weeks_since < _LAUNCH_WEEKS)
 
 
 def make_cells(panel: Panel, by_store: bool) -> Cells:

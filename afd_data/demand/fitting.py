@@ -34,6 +34,8 @@ _LEARNING_STEPS = 8
 _TOLERANCE = 0.01
 _CAUTION = 1.5
 """Likelihood takes prices to be set without regard to the season, so its baselines are loosened."""
+_LAUNCH_NOISE = 0.5
+"""Sales build up after a launch, more sharply than a baseline can follow."""
 _LEAST_ROWS = 20
 _LEAST_PRODUCTS = 3
 """With fewer, an effect for each period would leave too little to compare."""
@@ -50,7 +52,7 @@ class State:
     period_effects: np.ndarray
     """(periods,)"""
     noise: np.ndarray
-    """A cell's log units have the variance a / μ + b + c × its novelty."""
+    """A cell's log units have the variance a / μ + b, and more just after a launch."""
     variances: Variances
     total_variances: Variances | None = None
     """Those of the shop's total."""
@@ -141,7 +143,7 @@ def take_step(panel: Panel, cells: Cells, state: State, n_steps: int = _LEARNING
     mean = np.exp(state.log_mean)
     change = np.log(cells.means @ np.exp(response.log_change(panel)))
     columns = cells.means @ response.derivatives(panel)
-    noise_columns = np.column_stack([1 / mean, np.ones(len(mean)), cells.novelty])
+    noise_columns = np.column_stack([1 / mean, np.ones(len(mean)), cells.is_new])
     smoother = Smoother(cells.timeline, noise_columns @ state.noise, state.variances)
     working = state.log_mean + _without_extremes(cells.units / mean - 1, smoother.noise)
     residuals = working - cells.log_exposure - change
@@ -244,7 +246,9 @@ def _first_state(panel: Panel, cells: Cells) -> State:
         prior=prior,
         log_mean=starting_log_mean(cells.units, series),
         period_effects=np.zeros(cells.period.max() + 1),
-        noise=np.array([min(1.0, float(np.median(cells.units[cells.units > 0]))), 0.05, 0]),
+        noise=np.array(
+            [min(1.0, float(np.median(cells.units[cells.units > 0]))), 0.05, _LAUNCH_NOISE]
+        ),
         variances=Variances.first_guess(cells.timeline),
     )
 
@@ -263,7 +267,7 @@ def _better_noise(
     X = columns * smoother.precision[:, None]
     better = optimize.nnls(X, excess + X @ noise)[0]
     # A perfect fit must leave the weights finite.
-    return np.maximum(better, [0, 1e-4, 0])
+    return np.maximum(better, [0, 1e-4, _LAUNCH_NOISE])
 
 
 def _better_variances(
