@@ -69,10 +69,11 @@ def first_held_out(panel: Panel) -> int:
 def run_backtest(panel: Panel) -> Backtest | None:
     """Fit each model on the early periods, and score it on the rest. None if too little sold."""
     is_early = panel.period < first_held_out(panel)
-    trained = fit_response(panel.take(is_early))
+    early = panel.take(is_early)
+    trained = fit_response(early)
     if trained is None:
         return None
-    is_steady = trained.panel.is_steady[panel.series]
+    is_steady = early.is_steady[panel.series]
     train = PlainRows(panel, is_steady & is_early)
     test = PlainRows(panel, is_steady & ~is_early)
     if len(test.units) == 0:

@@ -44,6 +44,10 @@ class Timeline:
         """Give each row its series' value."""
         return np.repeat(values, np.diff(self.starts))
 
+    def series_means(self, values: np.ndarray) -> np.ndarray:
+        """Give each row the mean of its series' values."""
+        return self.by_row(np.add.reduceat(values, self.starts[:-1]) / np.diff(self.starts))
+
 
 @dataclass(frozen=True, eq=False)
 class Variances:

@@ -4,7 +4,6 @@ Where regular prices mostly change store by store, a sum would hide them, so sto
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +15,6 @@ from afd_data.demand.panel import Panel
 _LEAST_SHARED = 0.4
 """Stores are summed if that keeps this share of the variance of regular prices."""
 _BALANCING_STEPS = 5
-_LAUNCH_WEEKS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +35,6 @@ class Cells:
     @property
     def period(self) -> np.ndarray:
         return self.timeline.period
-
-    @cached_property
-    def is_new(self) -> np.ndarray:
-        """(cells,) whether its series was launched only weeks before."""
-        launch = self.timeline.by_row(self.period[self.timeline.starts[:-1]])
-        weeks_since = (self.period - launch) * self.timeline.weeks
-        return (launch > self.period.min() + 2) & (weeks_since < _LAUNCH_WEEKS)
 
 
 def make_cells(panel: Panel, by_store: bool) -> Cells:

@@ -56,7 +56,7 @@ def run_checks(
     other_prices = prices if is_recorded else read_prices(panel.history, LONG_DEAL)
     if not np.array_equal(other_prices.deal, prices.deal):
         other_panel = make_panel(panel.history, panel.within, other_prices)
-        if other := _mean(panel, take_step(other_panel.steady_part(), cells, state), REGULAR):
+        if other := _mean(panel, take_step(other_panel.fitted_part(), cells, state), REGULAR):
             # It uses a part of the same changes of price, so the two variances subtract.
             chance = np.sqrt(abs(_margin(other) ** 2 - _margin(regular) ** 2))
             checks.append(judged(LONG_DEALS, other, other.value - regular.value, chance))

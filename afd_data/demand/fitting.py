@@ -34,8 +34,6 @@ _LEARNING_STEPS = 8
 _TOLERANCE = 0.01
 _CAUTION = 1.5
 """Likelihood takes prices to be set without regard to the season, so its baselines are loosened."""
-_LAUNCH_NOISE = 0.5
-"""Sales build up after a launch, more sharply than a baseline can follow."""
 _LEAST_ROWS = 20
 _LEAST_PRODUCTS = 3
 """With fewer, an effect for each period would leave too little to compare."""
@@ -52,7 +50,7 @@ class State:
     period_effects: np.ndarray
     """(periods,)"""
     noise: np.ndarray
-    """A cell's log units have the variance a / μ + b, and more just after a launch."""
+    """a and b: a cell's log units have the variance a / μ + b."""
     variances: Variances
     total_variances: Variances | None = None
     """Those of the shop's total."""
@@ -107,7 +105,7 @@ class Solution:
     """The estimates, and the last step, from which their errors follow."""
 
     panel: Panel
-    """The steady series."""
+    """The rows that were fitted."""
     cells: Cells
     state: State
     regression: Linearised
@@ -117,9 +115,9 @@ class Solution:
 
 def fit_response(panel: Panel) -> Solution | None:
     """Fit the panel's steady series. None if there are too few."""
-    if np.sum(panel.is_steady[panel.series]) < _LEAST_ROWS:
+    if np.sum(panel.is_fitted) < _LEAST_ROWS:
         return None
-    panel = panel.steady_part()
+    panel = panel.fitted_part()
     cells = choose_cells(panel)
     state = _first_state(panel, cells)
     share = 1.0
@@ -143,7 +141,7 @@ def take_step(panel: Panel, cells: Cells, state: State, n_steps: int = _LEARNING
     mean = np.exp(state.log_mean)
     change = np.log(cells.means @ np.exp(response.log_change(panel)))
     columns = cells.means @ response.derivatives(panel)
-    noise_columns = np.column_stack([1 / mean, np.ones(len(mean)), cells.is_new])
+    noise_columns = np.column_stack([1 / mean, np.ones(len(mean))])
     smoother = Smoother(cells.timeline, noise_columns @ state.noise, state.variances)
     working = state.log_mean + _without_extremes(cells.units / mean - 1, smoother.noise)
     residuals = working - cells.log_exposure - change
@@ -160,7 +158,7 @@ def take_step(panel: Panel, cells: Cells, state: State, n_steps: int = _LEARNING
     residuals -= state.period_effects[cells.period]
 
     # A period's effect has taken up a share of each residual.
-    errors = residuals / np.sqrt(np.maximum(1 - share, 0.1))
+    errors = residuals / np.sqrt(np.maximum(1 - cells.timeline.series_means(share), 0.1))
     if n_steps in _NOISE_STEPS:
         state = replace(state, noise=_better_noise(smoother, errors, noise_columns, state.noise))
     if n_steps in _BASELINE_STEPS:
@@ -246,9 +244,7 @@ def _first_state(panel: Panel, cells: Cells) -> State:
         prior=prior,
         log_mean=starting_log_mean(cells.units, series),
         period_effects=np.zeros(cells.period.max() + 1),
-        noise=np.array(
-            [min(1.0, float(np.median(cells.units[cells.units > 0]))), 0.05, _LAUNCH_NOISE]
-        ),
+        noise=np.array([min(1.0, float(np.median(cells.units[cells.units > 0]))), 0.05]),
         variances=Variances.first_guess(cells.timeline),
     )
 
@@ -267,7 +263,7 @@ def _better_noise(
     X = columns * smoother.precision[:, None]
     better = optimize.nnls(X, excess + X @ noise)[0]
     # A perfect fit must leave the weights finite.
-    return np.maximum(better, [0, 1e-4, _LAUNCH_NOISE])
+    return np.maximum(better, [0, 1e-4])
 
 
 def _better_variances(

@@ -94,7 +94,7 @@ def measure(history: History, within: str | None) -> Measurement:
         added_variance=added_variance,
         baseline=baseline.astype(np.float32),
         today=today_table(panel, prices, response),
-        noise=_noise(solution, (baseline * growth)[panel.is_steady[panel.series]]),
+        noise=_noise(solution, (baseline * growth)[panel.is_fitted]),
         between_stores=stores,
         checks=checks,
         backtest=backtest,
@@ -105,12 +105,15 @@ def measure(history: History, within: str | None) -> Measurement:
 def _baseline(panel: Panel, solution: Solution, growth: np.ndarray) -> np.ndarray:
     """A thin series follows the shop's periods. Each series' fitted units add up to its sales."""
     cells, state = solution.cells, solution.state
-    is_steady = panel.is_steady[panel.series]
     effects = np.zeros(panel.period.max() + 1)
     effects[: len(state.period_effects)] = state.period_effects
-    shape = np.exp(effects[panel.period])
-    per_exposure = np.exp(state.log_mean - cells.log_exposure) / (cells.means @ growth[is_steady])
-    shape[is_steady] = per_exposure[cells.cell]
+    log_baseline = (
+        state.log_mean - cells.log_exposure - np.log(cells.means @ growth[panel.is_fitted])
+    )
+    own = pd.Series(np.nan, range(len(growth)))
+    own[panel.is_fitted] = (log_baseline - effects[cells.period])[cells.cell]
+    own = own.groupby(panel.series).bfill().fillna(0).to_numpy()
+    shape = np.exp(own + effects[panel.period])
     fitted = shape * growth
     return shape * group_means(panel.series, panel.units / fitted, fitted)[panel.series]
 

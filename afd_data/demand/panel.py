@@ -18,6 +18,7 @@ STEADY_SHARE = 0.75
 DIP_WEEKS = 3
 """For how long after a deal sales may dip."""
 _LEAST_SALES = 4
+_LAUNCH_WEEKS = 6
 _ROWS = ("product", "store", "series", "period", "units", "regular", "deal", "blip", "promotions")
 
 
@@ -65,6 +66,16 @@ class Panel:
         n_periods = np.bincount(self.series, minlength=len(self.size))
         n_sold = np.bincount(self.series, weights=self.units > 0, minlength=len(self.size))
         return (n_sold >= STEADY_SHARE * n_periods) & (n_sold >= _LEAST_SALES)
+
+    @cached_property
+    def is_fitted(self) -> np.ndarray:
+        """(rows,) of steady series, except just after a launch, when sales build up too sharply."""
+        first = np.searchsorted(self.series, self.series)
+        n_rows = np.bincount(self.series)[self.series]
+        n_early = np.minimum(_LAUNCH_WEEKS / self.weeks, n_rows // 3)
+        is_launched = self.period[first] > self.period.min() + 1
+        is_early = np.arange(len(first)) - first < n_early
+        return self.is_steady[self.series] & ~(is_launched & is_early)
 
     @cached_property
     def rivals(self) -> list[Rivals]:
@@ -127,9 +138,9 @@ class Panel:
         """Return the panel of these rows alone. Series keep their numbers and sizes."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _ROWS})
 
-    def steady_part(self) -> "Panel":
-        """Return the steady series' rows. Their thin rivals still count, at their usual units."""
-        rows = self.is_steady[self.series]
+    def fitted_part(self) -> "Panel":
+        """Return the rows that are fitted. Their other rivals still count, at their usual units."""
+        rows = self.is_fitted
         part = self.take(rows)
         vars(part)["rivals"] = [rivals.take(rows) for rivals in self.rivals]
         return part
