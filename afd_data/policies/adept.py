@@ -6,7 +6,6 @@ import numpy as np
 
 from afd_data.policies.boxed import TINY, BoxedPolicy, sphere
 from afd_data.policies.contract import Listing
-from afd_data.policies.rows import moved, scaled_rows
 
 
 class Adept(BoxedPolicy):
@@ -43,17 +42,17 @@ class Adept(BoxedPolicy):
 
     def propose(self) -> np.ndarray:
         self.xi = self._directions[self.round]
-        return moved(self.x, self.epsilon, self.xi)
+        return self.x + self.epsilon * self.xi
 
     def learn(self, outcome: np.ndarray) -> None:
         relative_revenue = self.scaled(outcome)
         gradient = self.estimate(relative_revenue)
-        self.x = self._box.clip(moved(self.x, -self.eta, gradient))
+        self.x = self._box.clip(self.x - self.eta * gradient)
 
     def estimate(self, y: np.ndarray) -> np.ndarray:
         """Return the one-point estimate of the gradient of −y."""
         length = -self.dimension * y / self.epsilon
-        return scaled_rows(length, self.xi)
+        return length[:, None] * self.xi
 
     def scaled(self, revenue: np.ndarray) -> np.ndarray:
         """Return revenue over `size`, the mean of its absolute values so far."""

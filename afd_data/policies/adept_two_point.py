@@ -7,7 +7,6 @@ import numpy as np
 from afd_data.policies.adept import Adept
 from afd_data.policies.boxed import TINY
 from afd_data.policies.contract import Listing
-from afd_data.policies.rows import moved
 
 
 class AdeptTwoPoint(Adept):
@@ -30,8 +29,8 @@ class AdeptTwoPoint(Adept):
     def propose(self) -> np.ndarray:
         self.xi = self._directions[self.round // 2]
         if self.round % 2 == 0:
-            return moved(self.x, self.epsilon, self.xi)
-        return moved(self.x, -self.epsilon, self.xi)
+            return self.x + self.epsilon * self.xi
+        return self.x - self.epsilon * self.xi
 
     def learn(self, outcome: np.ndarray) -> None:
         if self.round % 2 == 0:

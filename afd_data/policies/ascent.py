@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from afd_data.core.compiling import compiled
 from afd_data.core.streams import Stream
 from afd_data.policies.boxed import TINY, Box, BoxedPolicy, clip, signs
 from afd_data.policies.exploration import dither, exploration_rate, kalman_gain
@@ -93,9 +92,9 @@ class CentredAscent(Stateful):
         """Return this round's point in box coordinates."""
         if round % _REST == 0:
             return self.centre
-        perturbation = self.perturbations[:, round % self._block]
-        _perturb(self.sigma, self._signs[round], perturbation)
-        return _in_box_coordinates(self.centre, perturbation, self._common_direction)
+        perturbation = self.sigma * self._signs[round]
+        self.perturbations[:, round % self._block] = perturbation
+        return self.centre + self._in_box_coordinates(perturbation)
 
     def learn(self, round: int, revenue: np.ndarray) -> None:
         """Take one round's revenue, (seeds,)."""
@@ -130,6 +129,12 @@ class CentredAscent(Stateful):
             slope=cross_products / (sum_of_squares + TINY),
             precision=sum_of_squares / self.noise_variance,
         )
+
+    def _in_box_coordinates(self, z: np.ndarray) -> np.ndarray:
+        x = z[:, -1:] * self._common_direction
+        if self._n_free_levels:
+            x += z[:, :-1]
+        return x
 
     def _prior_curvature(self, units: np.ndarray) -> np.ndarray:
         """Return the curvature of relative revenue along each coordinate."""
@@ -172,8 +177,7 @@ class CentredAscent(Stateful):
         """Step z, and keep the centre in the box."""
         self.z += clip(step, -0.5, 0.5)
         self.z[:, -1] = clip(self.z[:, -1], -1, 1)
-        origin = np.zeros_like(self.centre)
-        self.centre = self._box.clip(_in_box_coordinates(origin, self.z, self._common_direction))
+        self.centre = self._box.clip(self._in_box_coordinates(self.z))
         if self._n_free_levels:
             self.z[:, :-1] = self.centre - self.z[:, -1:] * self._common_direction
 
@@ -193,26 +197,6 @@ class CentredAscent(Stateful):
         tau_squared = (4 * prior + signal) / (4 + row_sum(self.share_learned**2))
         # A policy that stopped exploring after early bad luck would never find out its mistake.
         return clip(tau_squared, 0.1 * prior, prior)
-
-
-@compiled
-def _perturb(sigma: np.ndarray, signs: np.ndarray, perturbation: np.ndarray) -> None:
-    for seed in range(len(sigma)):
-        for j in range(sigma.shape[1]):
-            perturbation[seed, j] = sigma[seed, j] * signs[seed, j]
-
-
-@compiled
-def _in_box_coordinates(origin: np.ndarray, z: np.ndarray, common: np.ndarray) -> np.ndarray:
-    """Return the point that lies z from `origin`. The last of z is along the `common` direction."""
-    x = np.empty_like(origin)
-    by_level = z.shape[1] > 1
-    for seed in range(len(x)):
-        multiplier = z[seed, -1]
-        for j in range(len(common)):
-            own_move = z[seed, j] if by_level else 0.0
-            x[seed, j] = origin[seed, j] + (multiplier * common[j] + own_move)
-    return x
 
 
 def _block_length(horizon: int) -> int:

@@ -9,14 +9,7 @@ from afd_data.policies.boxed import TINY, BoxedPolicy, clip, signs
 from afd_data.policies.contract import Listing
 from afd_data.policies.exploration import exploration_rate
 from afd_data.policies.priors import Sensitivity, level_costs, typical_units
-from afd_data.policies.probe_steps import (
-    ProbeSizes,
-    clipped_by_seed,
-    kalman_step,
-    mean_and_slope,
-    signal_ratio,
-    with_raised_margins,
-)
+from afd_data.policies.probe_steps import ProbeSizes, kalman_step, signal_ratio
 from afd_data.policies.rows import by_level, row_dot, row_sum
 from afd_data.policies.rules import rule_of
 from afd_data.policies.state import unchanged
@@ -119,7 +112,7 @@ class Probe(BoxedPolicy):
         if _tests_symmetry(pair):
             x = self.x * (1 - _UNDO * (side < 0))
         else:
-            x = with_raised_margins(self.x, side * self.s, self._x_at_zero_margins)
+            x = self.x + side * self.s * (self.x - self._x_at_zero_margins)
         if self.audit.running.any():
             x = np.where(self.audit.running, side * self.audit.point, x)
         if self.n_asymmetric:
@@ -161,11 +154,12 @@ class Probe(BoxedPolicy):
         if is_test:
             self._test_symmetry(pair, side * (self.first - level_units) / _UNDO)
         else:
-            mean, slope = mean_and_slope(self.first, level_units, side * self.s)
+            mean = (self.first + level_units) / 2
+            slope = (self.first - level_units) * (side / (2 * self.s))
             self._step_in_traffic(pair, mean, slope)
         if pair < 16 or is_test:
             self._plan(pair, cell_units)
-        self.x = clipped_by_seed(self.x, self.lower, self.upper)
+        self.x = clip(self.x, self.lower, self.upper)
 
     def _finish_pair_or_audit(
         self, pair: int, level_units: np.ndarray, cell_units: np.ndarray
@@ -204,7 +198,7 @@ class Probe(BoxedPolicy):
         self.last_mean *= self.price_level.traffic_ratio(total, row_dot(margins, self.last_mean))
 
         self._step(pair, mean, slope + correction * mean)
-        step = self._margins(clipped_by_seed(self.x, self.lower, self.upper)) - margins
+        step = self._margins(clip(self.x, self.lower, self.upper)) - margins
         self.price_level.moved(row_dot(step, mean) * per_total)
 
     def _step(self, pair: int, mean: np.ndarray, slope: np.ndarray) -> None:

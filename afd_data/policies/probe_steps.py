@@ -1,6 +1,6 @@
 """The probe's arithmetic: the share s by which it raises and lowers all margins, and its steps.
 
-Arrays are (seeds, levels). What runs in every round is compiled to one pass.
+Arrays are (seeds, levels).
 """
 
 import numpy as np
@@ -95,32 +95,6 @@ def _relative_width(box: Box, level_costs: np.ndarray) -> float:
 
 
 @compiled
-def with_raised_margins(x: np.ndarray, s: np.ndarray, x_at_zero_margins: np.ndarray) -> np.ndarray:
-    """Return the point at which every margin is larger by the share s, (seeds, 1)."""
-    point = np.empty(x.shape)
-    for seed in range(len(x)):
-        share = s[seed, 0]
-        for j in range(x.shape[1]):
-            point[seed, j] = x[seed, j] + share * (x[seed, j] - x_at_zero_margins[j])
-    return point
-
-
-@compiled
-def mean_and_slope(
-    first: np.ndarray, second: np.ndarray, s: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return Uᵀq and −UᵀMp from the units of two rounds at p(1 + s) and p(1 − s)."""
-    mean = np.empty(first.shape)
-    slope = np.empty(first.shape)
-    for seed in range(len(first)):
-        per_difference = 1 / (2 * s[seed, 0])
-        for j in range(first.shape[1]):
-            mean[seed, j] = (first[seed, j] + second[seed, j]) / 2
-            slope[seed, j] = (first[seed, j] - second[seed, j]) * per_difference
-    return mean, slope
-
-
-@compiled
 def kalman_step(
     x: np.ndarray,
     variance: np.ndarray,
@@ -147,13 +121,3 @@ def kalman_step(
             remaining = variance[seed, j] * (1 - damping * share)
             new_variance[seed, j] = min(remaining + drift * prior, prior)
     return new_x, new_variance
-
-
-@compiled
-def clipped_by_seed(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Clip x to each seed's own bounds."""
-    nearest = np.empty(x.shape)
-    for seed in range(len(x)):
-        for j in range(x.shape[1]):
-            nearest[seed, j] = clamp(x[seed, j], lower[seed, j], upper[seed, j])
-    return nearest

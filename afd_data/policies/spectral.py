@@ -51,7 +51,8 @@ class SpectralAdept(Adept):
 
         def directions(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
             moves = power.of_unit_rows(normals(rng, shape))
-            return np.multiply(moves, to_box, out=moves, dtype=moves.dtype)
+            moves *= to_box.astype(moves.dtype)
+            return moves.astype(float, copy=False)
 
         self._directions = self.stream(len(half_width), directions)
         return len(eigenvalues)

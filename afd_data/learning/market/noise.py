@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from afd_data.core.compiling import compiled
 from afd_data.core.streams import Stream, generator
 from afd_data.learning.market.demand import DemandBatch
 from afd_data.learning.market.kernel import COST, REVENUE, VARIANCE
@@ -83,7 +82,7 @@ class GaussianNoise(Noise):
 
     def units(self, batch: DemandBatch, round_index: int) -> np.ndarray:
         units = batch.units()
-        _add_scaled(units, self._errors[round_index], self._spread)
+        units += self._errors[round_index] * self._spread
         return self._with_traffic(units)
 
     def value(self, batch: DemandBatch, round_index: int) -> np.ndarray:
@@ -91,13 +90,6 @@ class GaussianNoise(Noise):
         # The sum of (p_i − c_i) ε_i over cells is itself one normal.
         error = np.sqrt(totals[VARIANCE]) * self._normals[round_index][:, 0]
         return self._with_traffic(totals[REVENUE] - totals[COST] + error)
-
-
-@compiled
-def _add_scaled(units: np.ndarray, errors: np.ndarray, spread: np.ndarray) -> None:
-    for seed in range(len(units)):
-        for cell in range(len(spread)):
-            units[seed, cell] += errors[seed, cell] * spread[cell]
 
 
 class CountNoise(Noise):
