@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from afd_data.additive.effects import as_percent
 from afd_data.additive.identification import FRAGILE, ZERO_BY_CONVENTION, identify
 from afd_data.additive.inference import p_values, q_values
-from afd_data.additive.log_prices import as_percent
 from afd_data.additive.model import Model
 from afd_data.core.design import BEND, Design, block_size
 from afd_data.core.errors import InputError, did_you_mean

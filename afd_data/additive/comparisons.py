@@ -10,10 +10,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from afd_data.additive.effects import Effects, r_squared, weighted
+from afd_data.additive.effects import LARGEST_LOG, Effects, as_y, r_squared, weighted
 from afd_data.additive.heldout import HeldOut, Ridge, Split, gather_predictions, hold_out
 from afd_data.additive.interactions import try_grouping
-from afd_data.additive.log_prices import LARGEST_LOG, as_y
 from afd_data.additive.model import Model
 from afd_data.additive.solver import minimum_norm
 from afd_data.additive.verdict import judge
@@ -32,9 +31,10 @@ _COLUMNS = [
 _NAME_OF_A_CODE = re.compile(r"(?i)(^|[^a-z])(id|code|no|sku|ean|upc|zip|index|unnamed)($|[^a-z])")
 
 
-def importance_table(model: Model, heldout: HeldOut) -> pd.DataFrame:
+def importance_table(model: Model) -> pd.DataFrame:
     """Return each attribute's size, and what it adds given all the others."""
     effects = model.effects
+    heldout = model.heldout
     r2 = r_squared(effects.y, model.least_squares.fitted(), effects.weights)
     ridge = Ridge(effects.design, effects.y, heldout.folds)
     mean_abs_effect = np.average(np.abs(effects.contributions()), axis=0, weights=effects.weights)
@@ -47,15 +47,12 @@ def importance_table(model: Model, heldout: HeldOut) -> pd.DataFrame:
         ]
         predicted_without = gather_predictions(effects.y, splits)
         gain = heldout.gain(heldout.predicted, over=predicted_without)
-        rank_added = None
-        if effects.exact is not None:
-            rank_added = effects.exact.rank_added(block)
         rows.append(
             {
                 "attribute": name,
                 "n_levels": 1 if name in effects.design.quantities else block_size(block),
                 "mean_abs_effect": mean_abs_effect[position],
-                "rank_added": rank_added,
+                "rank_added": effects.exact.rank_added(block) if effects.exact else None,
                 "r2_added": max(0.0, r2 - r2_without),
                 "r2_heldout_added": gain.r2_gain,
                 "ci_low": gain.ci_low,
@@ -77,8 +74,9 @@ def _r2_without(effects: Effects, block: slice) -> float:
     return r_squared(centred_y, fitted_by_cell[design.cell_of], effects.weights)
 
 
-def try_unused_columns(model: Model, heldout: HeldOut) -> pd.DataFrame:
+def try_unused_columns(model: Model) -> pd.DataFrame:
     """Return the held-out R² with each promising column added, and the verdict with the best."""
+    heldout = model.heldout
     candidates = _candidates(model.catalog)
     attributes = {}
     wider = {}
@@ -110,12 +108,8 @@ def _candidates(catalog: Catalog) -> dict[str, pd.Series]:
     """Return the unused columns that vary, each read as an attribute."""
     if catalog.extras is None:
         return {}
-    candidates = {}
-    for name, column in catalog.extras.items():
-        attribute = _as_attribute(column)
-        if attribute.nunique() > 1:
-            candidates[name] = attribute
-    return candidates
+    columns = {name: _as_attribute(column) for name, column in catalog.extras.items()}
+    return {name: column for name, column in columns.items() if column.nunique() > 1}
 
 
 def _as_attribute(column: pd.Series) -> pd.Series:
@@ -135,8 +129,8 @@ def _most_promising(candidates: dict[str, pd.Series], heldout: HeldOut) -> list[
     """Pick the few columns worth a whole refit. Group means of the residuals are a cheap guide."""
     error_saved = {}
     for name, column in candidates.items():
-        trial = try_grouping(heldout.fits, grouping_of(column))
-        error_saved[name] = sum(trial.error_saved)
+        _, saved_by_fold = try_grouping(heldout.fits, grouping_of(column))
+        error_saved[name] = sum(saved_by_fold)
     least = max(error_saved.values(), default=0) * _LEAST_SHARE_OF_BEST
     helpful = [name for name, saved in error_saved.items() if saved > least]
     helpful.sort(key=lambda name: error_saved[name], reverse=True)
@@ -155,8 +149,9 @@ class ScaleComparison:
     """A 95% bootstrap interval for `r2_log - r2_price`."""
 
 
-def compare_scales(model: Model, heldout: HeldOut) -> ScaleComparison:
+def compare_scales(model: Model) -> ScaleComparison:
     """Score the fits of price and of log price against the same held-out prices."""
+    heldout = model.heldout
     other_y = as_y(model.price, log=not model.log)
     other = hold_out(model.effects.design, other_y, heldout.folds)
     prices, logs = (other, heldout) if model.log else (heldout, other)

@@ -5,48 +5,13 @@ keep them positive, and bands follow errors that are not proportional to the pri
 """
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
-
-from afd_data.additive.heldout import HeldOut
-from afd_data.additive.inference import LEVERAGE_ONE
-from afd_data.additive.model import Model
+import pandas as pd
 
 _MOST_BANDS = 12
 _TAIL_PRODUCTS = 8
 """A band is large enough for this many products to fall beyond each end of the interval."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Bands:
-    """Known products whose predictions are alike, the cheapest first. Each array is (bands,)."""
-
-    centre: np.ndarray
-    """The median prediction."""
-    low: np.ndarray
-    """The low end of the interval at the centre."""
-    width: np.ndarray
-    n_products: np.ndarray
-
-    def interval(self, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Join the bands by straight lines, and go on in proportion beyond the outer ones."""
-        inside = np.clip(predicted, self.centre[0], self.centre[-1])
-        low = np.interp(inside, self.centre, self.low) * predicted / inside
-        width = np.interp(inside, self.centre, self.width) * predicted / inside
-        return low, low + width
-
-
-def left_out_predictions(model: Model, heldout: HeldOut) -> np.ndarray:
-    """Predict each y from all other products; where that has no closed form, from other folds."""
-    # A product's own variants would give it away.
-    leverage = model.leverage() if model.group is None else None
-    if leverage is None:
-        return heldout.predicted
-    effects = model.effects
-    errors = effects.y - heldout.predicted
-    np.divide(effects.residuals(), 1 - leverage, out=errors, where=leverage <= LEVERAGE_ONE)
-    return effects.y - errors
 
 
 def products_needed(coverage: float) -> int:
@@ -62,15 +27,15 @@ def prediction_interval(
 
     bands = _measure_bands(price, _floored(left_out, price), coverage)
     # An interval must never narrow as the prediction rises.
-    bands = replace(bands, width=isotonic_regression(bands.width, weights=bands.n_products).x)
-    low, high = bands.interval(_floored(predicted, price))
+    bands["width"] = isotonic_regression(bands["width"], weights=bands["n_products"]).x
+    low, high = _ends(bands, _floored(predicted, price))
     return np.minimum(low, predicted), np.maximum(high, predicted)
 
 
 def is_unusual(price: np.ndarray, left_out: np.ndarray, coverage: float) -> np.ndarray:
     """Mark the known prices that fall outside their own band's interval."""
     floored = _floored(left_out, price)
-    low, high = _measure_bands(price, floored, coverage).interval(floored)
+    low, high = _ends(_measure_bands(price, floored, coverage), floored)
     # The ends are themselves known prices, which rounding must not decide.
     return (price <= low * (1 + 1e-9)) | (price >= high * (1 - 1e-9))
 
@@ -80,7 +45,8 @@ def _floored(predicted: np.ndarray, price: np.ndarray) -> np.ndarray:
     return np.maximum(predicted, np.quantile(price, 0.02))
 
 
-def _measure_bands(price: np.ndarray, left_out: np.ndarray, coverage: float) -> _Bands:
+def _measure_bands(price: np.ndarray, left_out: np.ndarray, coverage: float) -> pd.DataFrame:
+    """Return each band's median prediction and its interval there, the cheapest first."""
     tail = (1 - coverage) / 2
     n_bands = int(np.clip(len(price) * tail / _TAIL_PRODUCTS, 1, _MOST_BANDS))
     edges = np.quantile(left_out, np.arange(1, n_bands) / n_bands)
@@ -94,4 +60,13 @@ def _measure_bands(price: np.ndarray, left_out: np.ndarray, coverage: float) -> 
         high_ratio = max(1, ratios[-rank])
         centre = np.median(left_out[members])
         rows.append((centre, centre * low_ratio, centre * (high_ratio - low_ratio), len(ratios)))
-    return _Bands(*np.transpose(rows))
+    return pd.DataFrame(rows, columns=["centre", "low", "width", "n_products"])
+
+
+def _ends(bands: pd.DataFrame, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join the bands by straight lines, and go on in proportion beyond the outer ones."""
+    centre = bands["centre"]
+    inside = np.clip(predicted, centre.min(), centre.max())
+    low = np.interp(inside, centre, bands["low"]) * predicted / inside
+    width = np.interp(inside, centre, bands["width"]) * predicted / inside
+    return low, low + width

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from afd_data.additive.effects import as_price
 from afd_data.additive.folds import make_folds
 from afd_data.additive.heldout import hold_out
-from afd_data.additive.log_prices import as_price
 from afd_data.additive.model import Model
 from afd_data.core.catalog import Catalog
 from afd_data.core.curves import Curve, make_curve

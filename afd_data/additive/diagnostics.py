@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from afd_data.additive import solver
-from afd_data.additive.effects import Effects
+from afd_data.additive.effects import Effects, as_price
 from afd_data.additive.folds import N_FOLDS
 from afd_data.additive.inference import LEVERAGE_ONE
 from afd_data.additive.model import Model
@@ -45,7 +45,7 @@ class Diagnostics:
     """Residuals in up to ten bands of fitted price: `fitted, n_products, mean, p10, p90`."""
 
 
-def diagnose(model: Model, products: pd.DataFrame, heldout_price: np.ndarray) -> Diagnostics:
+def diagnose(model: Model) -> Diagnostics:
     """Describe the residuals."""
     effects = model.effects
     residuals = effects.residuals()
@@ -55,7 +55,8 @@ def diagnose(model: Model, products: pd.DataFrame, heldout_price: np.ndarray) ->
     if rmse > _ROUNDING * effects.y.std():
         standardised = residuals / rmse
 
-    relative_errors = np.abs(heldout_price / products["price"] - 1)
+    fitted_price = as_price(effects.fitted(), model.log)
+    relative_errors = np.abs(as_price(model.heldout.predicted, model.log) / model.price - 1)
     n_leverage_one = None
     if model.noise is not None:
         n_leverage_one = int((model.noise.leverage > LEVERAGE_ONE).sum())
@@ -66,9 +67,9 @@ def diagnose(model: Model, products: pd.DataFrame, heldout_price: np.ndarray) ->
         excess_kurtosis=float(np.mean(standardised**4) - 3),
         worst_percent_share=_worst_percent_share(standardised),
         unequal_spread_p_value=_breusch_pagan(standardised, effects),
-        n_fitted_not_positive=int((products["fitted"] <= 0).sum()),
+        n_fitted_not_positive=int((fitted_price <= 0).sum()),
         n_leverage_one=n_leverage_one,
-        bands=_residual_bands(products["fitted"].to_numpy(), residuals),
+        bands=_residual_bands(fitted_price, residuals),
     )
 
 

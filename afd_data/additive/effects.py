@@ -8,13 +8,17 @@ base is the mean of y. Every product has the same weight, unless weights are giv
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from afd_data.additive import solver
 from afd_data.additive.solver import LEVELS, ScaledDesign, scale
 from afd_data.core.design import Design
+
+LARGEST_LOG = 50
+"""A cap on a wild difference of log prices, so that its exponential cannot overflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,3 +104,26 @@ def r_squared(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray | None =
     squared_error = np.sum(weighted((y - predicted) ** 2, weights))
     total_variation = np.sum(weighted((y - np.average(y, weights=weights)) ** 2, weights))
     return float(1 - squared_error / total_variation)
+
+
+def as_y(price: np.ndarray, log: bool) -> np.ndarray:
+    """Put prices on the scale of a fit."""
+    return np.log(price) if log else price
+
+
+def as_price(y: np.ndarray, log: bool) -> np.ndarray:
+    """Turn values on the scale of a fit into prices."""
+    return np.exp(y) if log else y
+
+
+def as_percent(log_ratio: Any) -> Any:
+    """Turn differences of log prices into percentages: one number, an array or a table."""
+    return 100 * np.expm1(log_ratio)
+
+
+def as_money(log_ratios: np.ndarray, start: float) -> np.ndarray:
+    """Turn steps in log price, along the last axis, into amounts that add up to the whole change.
+
+    The logarithmic mean of the first and last prices does it, in whatever order the steps come.
+    """
+    return log_ratios * start * special.exprel(log_ratios.sum(axis=-1, keepdims=True))

@@ -13,8 +13,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from afd_data.additive.effects import fit_effects
-from afd_data.additive.log_prices import as_price, as_y
+from afd_data.additive.effects import as_price, as_y, fit_effects
 from afd_data.additive.new_prices import add_up
 from afd_data.additive.pooling import choose_pooling
 from afd_data.core.design import encode
@@ -63,20 +62,7 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         self.effects = effects
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit the effects.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (products, attributes)
-            Each product's attributes. A polars or Arrow table counts as a DataFrame.
-        y : array of shape (products,)
-            Their prices, which must be finite; with `log`, also positive.
-
-        Returns
-        -------
-        AdditivePriceModel
-            This model, fitted.
-        """
+        """Fit the prices y on X, a table or an array with a column for each attribute."""
         table = _as_table(X)
         price = _as_prices(y, table, self.log)
         names = [str(name) for name in table.columns]
@@ -96,25 +82,17 @@ class AdditivePriceModel(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Price products by adding up their effects.
+        """Return each product's sum of effects, as a price. Without `log`, it can be zero or less.
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (products, attributes)
-            A DataFrame's columns are matched by name, and an array's by position.
-
-        Returns
-        -------
-        ndarray of shape (products,)
-            Prices. Without `log`, a sum of effects can be zero or less.
+        A DataFrame's columns are matched by name, and an array's by position.
         """
         check_is_fitted(self)
         table = _as_table(X, list(self.feature_names_in_))
-        sums = add_up(self._effects, table)
-        for doubt in sums.doubts:
+        y, _, doubts = add_up(self._effects, table)
+        for doubt in doubts:
             if doubt.unseen:
                 warnings.warn(doubt.warning(), stacklevel=2)
-        return as_price(sums.y, self._fitted_logs)
+        return as_price(y, self._fitted_logs)
 
     def _quantities(self, columns: list[str]) -> list[str]:
         """Return `numeric` as a list of names, or refuse one that is not among the columns."""

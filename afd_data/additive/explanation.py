@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from afd_data.additive.effects import Effects
+from afd_data.additive.effects import Effects, as_money, as_percent, as_price
 from afd_data.additive.identification import FRAGILE, is_fragile
-from afd_data.additive.log_prices import as_money, as_percent, as_price
 from afd_data.additive.lookup import row_of
 from afd_data.additive.model import Model
 from afd_data.additive.solver import ExactSolver
@@ -47,13 +46,7 @@ class PriceGap:
     """Reasons to take the split with care."""
 
     def steps(self) -> pd.DataFrame:
-        """Walk from b's price to a's.
-
-        Returns
-        -------
-        DataFrame
-            `start, end`, with a row for each part and a last one for what is unexplained.
-        """
+        """Walk from b's price to a's: `start, end` for each part, then for what is unexplained."""
         prices = self.b.price + np.cumsum([0, *self.parts["difference"], self.unexplained])
         return pd.DataFrame({"start": prices[:-1], "end": prices[1:]})
 

@@ -99,14 +99,16 @@ class Ridge:
 
     def outer_split(self, ridge: float, fold: int) -> Split:
         """Predict one fold from all the others."""
-        return self._split(ridge, test_fold=fold, left_out=frozenset({fold}))
+        left_out = frozenset({fold})
+        return self._split(self._solution(ridge, left_out), fold, left_out)
 
     def _inner_splits(self, ridge: float, fold: int) -> list[Split]:
-        return [
-            self._split(ridge, test_fold=other, left_out=frozenset({fold, other}))
-            for other in range(self._folds.n_folds)
-            if other != fold
-        ]
+        splits = []
+        for other in range(self._folds.n_folds):
+            if other != fold:
+                left_out = frozenset({fold, other})
+                splits.append(self._split(self._solution(ridge, left_out), other, left_out))
+        return splits
 
     def outer_split_without(self, block: slice, ridge: float, fold: int) -> Split:
         """Predict one fold from all the others, without one attribute's columns."""
@@ -115,12 +117,9 @@ class Ridge:
         kept[block] = 0
         start = kept * self._solution(ridge, left_out)
         phi = self._solve(self._equations[left_out], ridge, _OUTER_TOLERANCE, kept, start)
-        return self._split_of(phi, fold, left_out)
+        return self._split(phi, fold, left_out)
 
-    def _split(self, ridge: float, test_fold: int, left_out: frozenset[int]) -> Split:
-        return self._split_of(self._solution(ridge, left_out), test_fold, left_out)
-
-    def _split_of(self, phi: np.ndarray, test_fold: int, left_out: frozenset[int]) -> Split:
+    def _split(self, phi: np.ndarray, test_fold: int, left_out: frozenset[int]) -> Split:
         fitted_by_cell = self._scaled.X @ phi
         residuals = self._y - self._equations[left_out].mean - fitted_by_cell[self._design.cell_of]
         train = np.flatnonzero(self._is_training(left_out))

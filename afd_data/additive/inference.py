@@ -37,16 +37,6 @@ class Noise:
     """The variance of Xᵀy, the middle of every sandwich. It is clustered where there are groups."""
 
 
-@dataclass(frozen=True)
-class Discoveries:
-    """How many effects stand clear of the noise."""
-
-    n_tested: int
-    """The effects that have a q-value."""
-    n_found: int
-    """Those whose q-value is at most `FALSE_DISCOVERY_RATE`."""
-
-
 def estimate_noise(effects: Effects, group: np.ndarray | None) -> Noise | None:
     """Return the robust variances, or None where the design was too large for leverages."""
     if effects.exact is None:
@@ -118,8 +108,7 @@ def q_values(p_value: np.ndarray) -> np.ndarray:
     return q_value
 
 
-def count_discoveries(coefficients: pd.DataFrame) -> Discoveries:
-    """Count the effects in a coefficient table that differ from zero."""
+def count_discoveries(coefficients: pd.DataFrame) -> tuple[int, int]:
+    """Count a table's effects that were tested, and those of them that differ from zero."""
     q_value = coefficients["q_value"].dropna()
-    is_discovery = q_value <= FALSE_DISCOVERY_RATE
-    return Discoveries(n_tested=len(q_value), n_found=int(is_discovery.sum()))
+    return len(q_value), int((q_value <= FALSE_DISCOVERY_RATE).sum())

@@ -9,7 +9,7 @@ products, so no price helps to pick the model that predicts it.
 """
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from itertools import combinations
 
 import numpy as np
@@ -33,18 +33,10 @@ PAIRS_A_FOLD = 20
 Pair = tuple[str, str]
 
 
-@dataclass(frozen=True, eq=False)
-class Rivals:
-    """The held-out predictions of each model, and what each pair of attributes gains alone."""
-
-    predicted: dict[str, np.ndarray]
-    """`additive`, `cells` and `pairs` → (products,)"""
-    interactions: pd.DataFrame
-    """As `Verdict.interactions`."""
-
-
-def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
-    """Fit the rivals on the additive model's folds."""
+def fit_rivals(
+    attributes: pd.DataFrame, heldout: HeldOut
+) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+    """Return each model's held-out predictions by its name, and `Verdict.interactions`."""
     groupings = {str(name): grouping_of(column) for name, column in attributes.items()}
     quantities = sorted(attributes.select_dtypes("number"))
 
@@ -61,8 +53,8 @@ def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
 
     rows = []
     for name in quantities:
-        trial = try_grouping(unshrunk_fits, groupings[name])
-        gain = heldout.gain(predict(trial.splits), over=heldout.predicted)
+        splits, _ = try_grouping(unshrunk_fits, groupings[name])
+        gain = heldout.gain(predict(splits), over=heldout.predicted)
         rows.append({"attribute_a": name, "attribute_b": name, **asdict(gain)})
 
     # For the same reason, the quantities' curves go in before any pair.
@@ -75,22 +67,22 @@ def fit_rivals(attributes: pd.DataFrame, heldout: HeldOut) -> Rivals:
     pairs = _shortlist_pairs(groupings, curved_fits)
     error_saved = {}
     for (first, second), wanted_by_fold in pairs.items():
-        trial = try_grouping(curved_fits, combine([groupings[first], groupings[second]]))
-        gain = heldout.gain(predict(trial.splits), over=curved)
+        splits, saved = try_grouping(curved_fits, combine([groupings[first], groupings[second]]))
+        gain = heldout.gain(predict(splits), over=curved)
         rows.append({"attribute_a": first, "attribute_b": second, **asdict(gain)})
-        error_saved[first, second] = wanted_by_fold * trial.error_saved
+        error_saved[first, second] = wanted_by_fold * saved
 
     predicted = {"additive": heldout.predicted, "cells": curved, "pairs": curved}
     if pairs:
-        cells = combine(groupings.values())
-        predicted["cells"] = predict(try_grouping(curved_fits, cells).splits)
+        splits, _ = try_grouping(curved_fits, combine(groupings.values()))
+        predicted["cells"] = predict(splits)
         predicted["pairs"] = predict(_add_best_pairs(curved_fits, groupings, error_saved))
 
     interactions = pd.DataFrame(rows, columns=_COLUMNS)
     largest_first = interactions.sort_values(
         "r2_gain", ascending=False, kind="stable", ignore_index=True
     )
-    return Rivals(predicted, largest_first)
+    return predicted, largest_first
 
 
 def _add_best_pairs(
@@ -107,25 +99,15 @@ def _add_best_pairs(
     return splits
 
 
-@dataclass(frozen=True, eq=False)
-class GroupingTrial:
-    """What one grouping does for the model of each fold."""
-
-    splits: list[Split]
-    """(folds,) the outer splits, with the groups' effects added."""
-    error_saved: list[float]
-    """(folds,) the squared error that they saved within the fold's training products."""
-
-
-def try_grouping(fits: list[FoldFit], grouping: np.ndarray) -> GroupingTrial:
-    """Add one grouping to each fold's model."""
+def try_grouping(fits: list[FoldFit], grouping: np.ndarray) -> tuple[list[Split], list[float]]:
+    """Return each fold's outer split with the grouping added, and the error saved in training."""
     splits = []
     error_saved = []
     for fit in fits:
         shrinkage, saved = _tune(fit, grouping)
         splits.append(_add_effects(fit.outer, grouping, shrinkage))
         error_saved.append(saved)
-    return GroupingTrial(splits, error_saved)
+    return splits, error_saved
 
 
 def _add_groupings(fit: FoldFit, groupings: Iterable[np.ndarray]) -> FoldFit:

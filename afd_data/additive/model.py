@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from afd_data.additive.effects import Effects
-from afd_data.additive.folds import group_numbers
-from afd_data.additive.inference import Noise, estimate_noise
+from afd_data.additive.effects import Effects, as_price
+from afd_data.additive.folds import group_numbers, make_folds
+from afd_data.additive.heldout import HeldOut, hold_out
+from afd_data.additive.inference import LEVERAGE_ONE, Noise, estimate_noise
 from afd_data.additive.pooling import Posterior
 from afd_data.additive.solver import LEVELS
 from afd_data.core.catalog import Catalog
@@ -20,6 +21,7 @@ class Model:
 
     catalog: Catalog
     log: bool
+    seed: int
     least_squares: Effects
     posterior: Posterior | None
 
@@ -71,9 +73,8 @@ class Model:
         exact = self.least_squares.exact
         if exact is None or self.noise is None or self.noise.meat is None:
             return np.full(len(self.effects.theta), np.nan)
-        return (np.sqrt(exact.variances(self.noise.meat)) / self.least_squares.scaled.length)[
-            LEVELS
-        ]
+        of_phi = np.sqrt(exact.variances(self.noise.meat))
+        return (of_phi / self.least_squares.scaled.length)[LEVELS]
 
     @cached_property
     def n_independent(self) -> np.ndarray:
@@ -84,13 +85,30 @@ class Model:
         in_cell = sparse.csr_array((np.ones(len(self.group)), (self.group, design.cell_of)))
         return np.bincount((in_cell @ design.incidence()).indices, minlength=len(design.levels))
 
-    def leverage(self) -> np.ndarray | None:
-        """Return how far each product's fit follows its own price, where that is known."""
+    @cached_property
+    def heldout(self) -> HeldOut:
+        """The cross-validated fit, on the folds that every comparison shares."""
+        effects = self.least_squares
+        folds = make_folds(self.catalog, effects.design, self.seed, effects.weights)
+        return hold_out(effects.design, effects.y, folds)
+
+    @cached_property
+    def left_out_prices(self) -> np.ndarray:
+        """Each price as predicted from all other products, or else from the other folds."""
+        predicted = self.heldout.predicted
+        # A product's own variants would give it away.
+        if self.group is not None:
+            return as_price(predicted, self.log)
         if self.posterior is not None:
-            return self.posterior.leverage()
-        if self.noise is None:
-            return None
-        return self.noise.leverage
+            leverage = self.posterior.leverage()
+        elif self.noise is not None:
+            leverage = self.noise.leverage
+        else:
+            return as_price(predicted, self.log)
+        effects = self.effects
+        errors = effects.y - predicted
+        np.divide(effects.residuals(), 1 - leverage, out=errors, where=leverage <= LEVERAGE_ONE)
+        return as_price(effects.y - errors, self.log)
 
     def is_estimable(self, contrast: np.ndarray) -> bool | None:
         """Say whether the data alone fix contrastᵀθ. None for a huge design."""

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import special
 
 from afd_data.additive.conformal import prediction_interval, products_needed
-from afd_data.additive.effects import Effects
-from afd_data.additive.log_prices import as_money, as_price, as_y
+from afd_data.additive.effects import Effects, as_money, as_price, as_y
 from afd_data.additive.model import Model
 from afd_data.core.design import quantity_columns
 from afd_data.core.errors import InputError
@@ -42,21 +41,10 @@ class Doubt:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class EffectSums:
-    """What the fit makes of new products."""
-
-    y: np.ndarray
-    """(new products,) the base plus the effects, on the scale of the fit."""
-    amounts: pd.DataFrame
-    """New products × attributes: what each adds, on the scale of the fit."""
-    doubts: list[Doubt]
-
-
 def add_up(
     effects: Effects, table: pd.DataFrame, measures: Mapping[str, str] | None = None
-) -> EffectSums:
-    """Add up the effects of each row of `table`, which has a column for each attribute."""
+) -> tuple[np.ndarray, pd.DataFrame, list[Doubt]]:
+    """Return each row's y, what each attribute adds to it, and the reasons to doubt them."""
     quantities = effects.design.quantities
     units = {name: (measures or {}).get(name, "") for name in quantities}
     attributes = read_attributes(table, list(effects.design.blocks), units)
@@ -69,7 +57,7 @@ def add_up(
             amounts[name], found = _level_effects(effects, name, column)
         doubts += [doubt for doubt in found if doubt.applies.any()]
     by_attribute = pd.DataFrame(amounts, index=table.index)
-    return EffectSums(effects.base + by_attribute.to_numpy().sum(axis=1), by_attribute, doubts)
+    return effects.base + by_attribute.to_numpy().sum(axis=1), by_attribute, doubts
 
 
 def _quantity_effects(
@@ -138,10 +126,8 @@ class NewPrices:
     warnings: list[str]
 
 
-def price_new_products(
-    model: Model, left_out: np.ndarray, products: pd.DataFrame, coverage: float
-) -> NewPrices:
-    """Price `products`, given the `left_out` prediction of each price in the catalogue."""
+def price_new_products(model: Model, products: pd.DataFrame, coverage: float) -> NewPrices:
+    """Price `products`, which has a column for each attribute."""
     products = as_pandas(products)
     if not isinstance(products, pd.DataFrame):
         raise InputError(
@@ -151,11 +137,11 @@ def price_new_products(
     if not 0 < coverage < 1:
         raise InputError(f"coverage cannot be {coverage}.", "Give a share, such as 0.9.")
 
-    sums = add_up(model.effects, products, model.catalog.measures)
-    predicted = as_price(sums.y, model.log)
-    messages = [doubt.warning() for doubt in sums.doubts]
+    y, reasons, doubts = add_up(model.effects, products, model.catalog.measures)
+    predicted = as_price(y, model.log)
+    messages = [doubt.warning() for doubt in doubts]
     cautions = np.full(len(products), "", dtype=object)
-    for doubt in sums.doubts:
+    for doubt in doubts:
         cautions[doubt.applies] += f"{doubt.values.name} {doubt.problem}. "
 
     not_positive = predicted <= 0
@@ -171,14 +157,13 @@ def price_new_products(
     if len(model.catalog) < n_needed:
         messages.append(f"An interval with this coverage needs {n_needed:,} products or more.")
 
-    low, high = _interval(model, left_out, predicted, sums.doubts, coverage)
+    low, high = _interval(model, predicted, doubts, coverage)
     unseen = np.zeros(len(products), dtype=bool)
-    for doubt in sums.doubts:
+    for doubt in doubts:
         unseen |= doubt.applies & doubt.unseen
     columns = {"predicted": predicted, "low": low, "high": high, "unseen": unseen}
 
     base = float(as_price(np.array(model.effects.base), model.log))
-    reasons = sums.amounts.copy()
     if model.log:
         reasons[:] = as_money(reasons.to_numpy(), start=base)
     return NewPrices(
@@ -191,10 +176,10 @@ def price_new_products(
 
 
 def _interval(
-    model: Model, left_out: np.ndarray, predicted: np.ndarray, doubts: list[Doubt], coverage: float
+    model: Model, predicted: np.ndarray, doubts: list[Doubt], coverage: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the conformal interval, widened for each level that has one product or none."""
-    low, high = prediction_interval(model.price, left_out, predicted, coverage)
+    low, high = prediction_interval(model.price, model.left_out_prices, predicted, coverage)
     variance = np.zeros(len(predicted))
     for doubt in doubts:
         attribute = str(doubt.values.name)

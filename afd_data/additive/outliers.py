@@ -13,10 +13,11 @@ USUAL_SHARE = 0.95
 """A price is unusual outside the range that holds this share of the prices of like products."""
 
 
-def outlier_table(model: Model, left_out: np.ndarray, n: int) -> pd.DataFrame:
-    """Return the `n` products with most money at stake, given their `left_out` predictions."""
+def outlier_table(model: Model, n: int) -> pd.DataFrame:
+    """Return the `n` products with most money at stake."""
     catalog = model.catalog
     price = model.price
+    left_out = model.left_out_prices
     # A sum of effects can fall to zero or below, which no price does.
     fair_price = np.where(left_out > 0, left_out, price.min())
     table = pd.DataFrame({"price": catalog.price, "fair_price": fair_price})

@@ -6,10 +6,9 @@ import numpy as np
 
 from afd_data.additive.coefficients import read_references
 from afd_data.additive.curve_fitting import choose_curves
-from afd_data.additive.effects import fit_effects
+from afd_data.additive.effects import as_y, fit_effects
 from afd_data.additive.fit import PriceFit
 from afd_data.additive.folds import group_numbers
-from afd_data.additive.log_prices import as_y
 from afd_data.additive.model import Model
 from afd_data.additive.pooling import choose_pooling
 from afd_data.additive.variants import group_variants
@@ -49,16 +48,6 @@ def validate(
         Let each product count by its units sold, or by its sales. By default all count the same.
     reference : mapping of str to object, optional
         Attribute → the level to measure the premiums of its other levels from.
-
-    Returns
-    -------
-    PriceFit
-        The effects, their errors, and the verdict on whether prices are additive.
-
-    Raises
-    ------
-    InputError
-        If the catalogue has no attributes or no two different prices, or an option is wrong.
     """
     _check(catalog, seed)
     kind = catalog.settings.get("effects", "auto") if effects is None else effects
@@ -77,8 +66,8 @@ def validate(
         weights=weights,
         reference=references,
         notes=(*variant_notes, *pooling_notes),
-        _model=Model(catalog, bool(log), least_squares, posterior),
-        _effects_asked=kind,
+        effects_asked=kind,
+        model=Model(catalog, bool(log), int(seed), least_squares, posterior),
     )
 
 

@@ -43,13 +43,10 @@ class Verdict:
 
 def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
     """Set the additive model against its rivals."""
-    rivals = fit_rivals(attributes, heldout)
-    r2_by_model = {}
-    resampled_r2 = {}
-    for model, predicted in rivals.predicted.items():
-        r2_by_model[model] = heldout.r2(predicted)
-        resampled_r2[model] = heldout.resampled_r2(predicted)
-    best = best_r2(r2_by_model)
+    predictions, interactions = fit_rivals(attributes, heldout)
+    r2_by_model = {model: heldout.r2(predicted) for model, predicted in predictions.items()}
+    resampled_r2 = {model: heldout.resampled_r2(each) for model, each in predictions.items()}
+    best = max(r2_by_model.values())
     resampled_best = np.max(list(resampled_r2.values()), axis=0)
     best_low, best_high = percentile_interval(resampled_best)
 
@@ -61,7 +58,7 @@ def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
             share_interval=None,
             borderline=not too_few and best_high >= INFORMATIVE_R2,
             r2_by_model=r2_by_model,
-            interactions=rivals.interactions,
+            interactions=interactions,
             too_few=too_few,
         )
 
@@ -75,13 +72,8 @@ def judge(attributes: pd.DataFrame, heldout: HeldOut) -> Verdict:
         share_interval=(low, high),
         borderline=_label(low) != _label(high) or best_low < INFORMATIVE_R2,
         r2_by_model=r2_by_model,
-        interactions=rivals.interactions,
+        interactions=interactions,
     )
-
-
-def best_r2(r2_by_model: dict[str, float]) -> float:
-    """Return the held-out R² that the additive share is a share of."""
-    return max(r2_by_model.values())
 
 
 def _label(share: float) -> str:

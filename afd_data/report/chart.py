@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from afd_data.core.errors import InputError
 from afd_data.core.wording import counted
@@ -114,6 +114,60 @@ def label_rows(axes: Axes, labels: list[str]) -> np.ndarray:
     axes.locator_params(axis="x", nbins=6)
     axes.xaxis.set_major_formatter(FuncFormatter(tick))
     return np.arange(len(labels))
+
+
+def draw_bars(
+    axes: Axes,
+    labels: list[str],
+    values: Any,
+    colour: Any = BLUE,
+    notes: Sequence[str] = (),
+    starts: Any = 0,
+) -> np.ndarray:
+    """Draw a labelled bar for each value, from the top down, and return the rows' positions.
+
+    `notes` stand in a column at the right, where they can cover nothing.
+    """
+    rows = label_rows(axes, labels)
+    axes.barh(rows, values, height=0.65, left=starts, color=colour)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    if notes:
+        column = axes.secondary_yaxis("right")
+        column.set_yticks(rows, notes)
+        column.tick_params(length=0, labelsize=9)
+        column.spines["right"].set_visible(False)
+    return rows
+
+
+def draw_agreement(axes: Axes, known: pd.Series, x: pd.Series, y: pd.Series) -> int:
+    """Draw dots around the line x = y, on axes that suit the positive `known` values.
+
+    Return the number of dots beyond the axes.
+    """
+    low = known.min()
+    high = known.max()
+    if high > 20 * low:
+        ends = (low / 1.3, high * 1.3)
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3) if high < 2_000 * low else (1,)))
+        axes.minorticks_off()
+    else:
+        margin = 0.08 * (high - low) or 0.1 * low
+        ends = (low - margin, high + margin)
+        axes.locator_params(nbins=6)
+    is_crowded = len(x) > 500
+    axes.scatter(x, y, s=8 if is_crowded else 20, c=BLUE, alpha=0.3 if is_crowded else 0.7, lw=0)
+    axes.plot(ends, ends, color="black", linewidth=0.9)
+    axes.set(xlim=ends, ylim=ends)
+    write_ticks_in_full(axes)
+    return int(np.count_nonzero(~(x.between(*ends) & y.between(*ends))))
+
+
+def write_ticks_in_full(axes: Axes) -> None:
+    """Label both axes with `tick`."""
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_formatter=tick, minor_formatter=NullFormatter())
 
 
 def tick(value: float, _position: object = None) -> str:

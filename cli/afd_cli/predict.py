@@ -50,8 +50,7 @@ def predict(
     options_for_source, options_for_new = _split_options(source, source_options)
     catalog = load_catalog(source, options_for_source)
 
-    from afd_data.additive.findings import new_prices
-    from afd_data.report.validation.predictions import Predictions, prediction_report
+    from afd_data.report.validation.predictions import prediction_report
     from afd_data.sources.new_products import read_new_products
 
     products = read_new_products(new, catalog, options_for_new)
@@ -59,15 +58,7 @@ def predict(
         note(line)
     with few_threads(catalog):
         fit = fit_prices(source, catalog, fit_options)
-        prices = new_prices(fit, products.attributes, coverage)
-        predictions = Predictions(
-            fit,
-            products.attributes,
-            products.price,
-            prices,
-            coverage,
-            notes=products.notes,
-            warnings=(*products.warnings, *prices.warnings),
+        report = prediction_report(
+            fit, products.attributes, products.price, coverage, products.notes, products.warnings
         )
-        report = prediction_report(predictions)
     publish(report, folder, as_json)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from afd_data import validate
-from afd_data.additive.findings import curve_of
 from afd_data.report.validation import plots, text
 from tests.additive import planted
 
@@ -24,7 +23,7 @@ def packs(shape, curves=("size",), n=800):
 )
 def test_a_planted_power_is_found_with_its_slope(shape, power):
     fit = validate(packs(lambda size: 3 * shape(size)))
-    curve = curve_of(fit, "size")
+    curve = fit.model.effects.design.curves["size"]
     assert (curve.power, curve.n_bends) == (power, 0)
     slope = 3 * (shape(curve.median + 1e-6) - shape(curve.median)) / 1e-6
     assert fit.coefficients["effect"].iloc[-1] == pytest.approx(slope, rel=0.02)
@@ -37,7 +36,7 @@ def test_a_hump_gets_bends_and_the_price_is_still_a_sum(effects):
 
     catalog = packs(hump)
     fit = validate(catalog, effects=effects)
-    assert curve_of(fit, "size").n_bends > 0
+    assert fit.model.effects.design.curves["size"].n_bends > 0
     assert fit.verdict.label == "additive"
     assert fit.coefficients["level"].tolist()[5:] == ["(per unit)"]
     assert fit.coefficients["effect"].iloc[-1] == pytest.approx(

@@ -48,7 +48,7 @@ def test_effects_and_variances_equal_statsmodels():
     reference = reference.fit(reml=True, method="bfgs", gtol=1e-7)
 
     fit = validate(catalog, effects="pooled")
-    variances = fit._model.posterior.variances
+    variances = fit.model.posterior.variances
     assert variances.noise == pytest.approx(reference.scale, rel=1e-3)
     assert variances.ratios * variances.noise == pytest.approx(reference.vcomp, rel=2e-3)
     theta = np.append(reference.random_effects[0], reference.fe_params[1])
@@ -65,7 +65,7 @@ def test_errors_and_left_out_prices_equal_dense_algebra(weights):
     weight = units / units.mean() if weights else np.ones(500)
     U, blocks = planted.dense(catalog)
     X = np.column_stack([U, np.ones(500)])
-    variances = fit._model.posterior.variances
+    variances = fit.model.posterior.variances
     prior = np.diag(np.append(np.repeat(1 / variances.ratios, [len(b) for b in blocks]), 0))
     inverse = np.linalg.inv(X.T * weight @ X + prior)
     covariance = variances.noise * inverse @ (X.T * weight**2 @ X + prior) @ inverse

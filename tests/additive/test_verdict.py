@@ -114,7 +114,7 @@ def test_no_price_has_a_say_in_its_own_folds_predictions():
     own = folds.fold == 0
     changed = np.where(own, np.random.default_rng(0).uniform(1, 500, len(y)), y)
     first, second = (
-        fit_rivals(catalog.attributes, hold_out(design, prices, folds)).predicted
+        fit_rivals(catalog.attributes, hold_out(design, prices, folds))[0]
         for prices in (y, changed)
     )
     for model in ("additive", "cells", "pairs"):

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 from afd_data.additive import validate
-from afd_data.additive.findings import fit_settings
 from afd_data.core.catalog import Catalog, Source
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
@@ -83,6 +82,6 @@ def test_a_catalogue_of_format_1_keeps_its_old_fit_when_it_is_chosen_from_and_sa
 
     for name in ("old.parquet", "new.parquet"):
         fit = validate(load(tmp_path / name))
-        assert fit_settings(fit)["effects"] == "exact"
+        assert fit.effects_asked == "exact"
         assert fit.catalog.groups is None
     assert validate(fit.catalog, effects="pooled").effects == "pooled"

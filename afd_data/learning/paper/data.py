@@ -151,11 +151,10 @@ def _hm(fit: PriceFit | None) -> list[Claim]:
     claims = ("Many of H&M's coefficients are significant", "H&M's prices are additive")
     if fit is None:
         return [Claim(claim, "no figure", "no data", "not run") for claim in claims]
-    discoveries = count_discoveries(fit.coefficients)
-    are_many = discoveries.n_found >= _MANY * discoveries.n_tested > 0
+    n_tested, n_found = count_discoveries(fit.coefficients)
+    are_many = n_found >= _MANY * n_tested > 0
     ours = (
-        f"{discoveries.n_found} of {discoveries.n_tested} testable effects, at a 5% false "
-        f"discovery rate; R² {fit.r2:.3f}"
+        f"{n_found} of {n_tested} testable effects, at a 5% false discovery rate; R² {fit.r2:.3f}"
     )
     return [
         Claim(claims[0], "no figure", ours, judged(are_many, 1)),

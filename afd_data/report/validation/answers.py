@@ -1,18 +1,16 @@
 """The sections that answer first: what attributes are worth, and what looks mispriced."""
 
-import math
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from afd_data.additive import PriceFit
-from afd_data.additive.findings import curve_of, supported_levels
-from afd_data.core.wording import DASH, counted, label, number
+from afd_data.core.wording import counted, label, number
 from afd_data.report.amounts import Money, score
 from afd_data.report.content import Figure, Section, Table
 from afd_data.report.validation import plots
-from afd_data.report.validation.text import effect_amount, effect_size, unit_name
+from afd_data.report.validation.text import EffectText, unit_name
 
 _MISPRICED_SHOWN = 10
 _PREMIUMS_SHOWN = 12
@@ -21,11 +19,12 @@ _CURVE_POINTS = 5
 
 def worth(fit: PriceFit) -> Section:
     """Say how far each attribute moves prices."""
+    write = EffectText(fit)
     rows = []
     for row in plots.ranked_importance(fit).itertuples():
-        size = effect_size(row.mean_abs_effect, fit)
+        size = write(row.mean_abs_effect).lstrip("+")
         r2_added = score(row.r2_heldout_added, signed=True)
-        extent = _range_of_effects(fit, row.attribute)
+        extent = _range_of_effects(fit, row.attribute, write)
         rows.append([row.attribute, f"{row.n_levels:,}", size, extent, r2_added])
     headers = ["attribute", "levels", "average effect", "lowest and highest", "held-out R² it adds"]
     remark = (
@@ -35,37 +34,30 @@ def worth(fit: PriceFit) -> Section:
     return Section("What each attribute is worth", [Table(headers, rows, {1, 2, 4}, remark)])
 
 
-def _range_of_effects(fit: PriceFit, attribute: str) -> str:
+def _range_of_effects(fit: PriceFit, attribute: str, write: EffectText) -> str:
     levels = fit.coefficients[fit.coefficients["attribute"] == attribute]
     if attribute in fit.catalog.attributes.select_dtypes("number"):
-        slope = effect_amount(levels["effect"].iloc[0], fit, precise=True)
+        slope = write(levels["effect"].iloc[0], precise=True)
         words = f"{slope} per {unit_name(fit, attribute)}"
         if attribute in fit.catalog.curves:
             words += ", at the median"
         return words
-    supported = supported_levels(levels).table
+    supported, _ = plots.supported_levels(levels)
     ends = [supported.iloc[-1], supported.iloc[0]]
-    return " to ".join(
-        f"{label(end['level'], 28)} {effect_amount(end['effect'], fit)}" for end in ends
-    )
+    return " to ".join(f"{label(end['level'], 28)} {write(end['effect'])}" for end in ends)
 
 
-def premiums(fit: PriceFit) -> list[Section]:
-    """Give the premiums over each reference level."""
-    by_attribute = fit.premiums.groupby("attribute", sort=False)
-    return [_premiums(fit, attribute, levels) for attribute, levels in by_attribute]
-
-
-def _premiums(fit: PriceFit, attribute: str, premiums: pd.DataFrame) -> Section:
+def premiums_over(fit: PriceFit, attribute: str) -> Section:
+    """Give the premiums over an attribute's reference level."""
+    premiums = fit.premiums[fit.premiums["attribute"] == attribute]
+    write = EffectText(fit)
     rows = []
     for row in premiums.head(_PREMIUMS_SHOWN).itertuples():
-        interval = DASH
-        if math.isfinite(row.std_error):
-            interval = f"{effect_amount(row.ci_low, fit)} to {effect_amount(row.ci_high, fit)}"
+        interval = write.span(row.ci_low, row.ci_high)
         level = label(row.level)
         if row.together_with:
             level += f" (with its {row.together_with})"
-        rows.append([level, f"{row.n_products:,}", effect_amount(row.premium, fit), interval])
+        rows.append([level, f"{row.n_products:,}", write(row.premium), interval])
 
     remark = "The other attributes are held equal."
     if (premiums["together_with"] != "").any():
@@ -75,7 +67,7 @@ def _premiums(fit: PriceFit, attribute: str, premiums: pd.DataFrame) -> Section:
         )
     if len(premiums) > _PREMIUMS_SHOWN:
         remark += f" These are the largest levels, and premiums.csv has {len(premiums):,}."
-    title = f"Premiums over {attribute} = {premiums['reference'].iloc[0]}"
+    title = f"Premiums over {attribute} = {fit.reference[attribute]}"
     headers = [attribute, "products", "premium", "95% interval"]
     return Section(title, [Table(headers, rows, {1, 2, 3}, remark)])
 
@@ -104,7 +96,7 @@ def _curve(fit: PriceFit, attribute: str, points: pd.DataFrame) -> Section:
 
 
 def _shape(fit: PriceFit, attribute: str) -> str:
-    curve = curve_of(fit, attribute)
+    curve = fit.model.effects.design.curves[attribute]
     if curve.n_bends:
         shape = f"a spline with {curve.n_bends + 2} knots"
     elif curve.power == 0:
@@ -127,7 +119,8 @@ def mispriced(fit: PriceFit) -> Section:
         peers = f"{row.peers:,} at {money(row.peer_price)}"
         cells = [row.Index, label(row.name, 70), price, fair_price, peers]
         if has_units:
-            cells += [_units(row.units), money(row.at_stake, precise=True)]
+            units = number(row.units, digits=3 if row.units % 1 else 1)
+            cells += [units, money(row.at_stake, precise=True)]
         rows.append(cells)
 
     headers = ["product", "name", "price", "fair price", "peers"]
@@ -143,10 +136,3 @@ def mispriced(fit: PriceFit) -> Section:
         "attribute by attribute."
     )
     return Section("What looks mispriced", [Table(headers, rows, range(2, 7), remark)])
-
-
-def _units(units: float) -> str:
-    is_whole = units % 1 == 0
-    if is_whole:
-        return number(units, digits=1)
-    return number(units)

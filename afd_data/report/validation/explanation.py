@@ -1,15 +1,17 @@
 """The report of an explanation: the walk from one product's price to another's."""
 
+from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from afd_data.additive import PriceFit
-from afd_data.additive.explanation import PricedProduct, PriceGap
+from afd_data.additive.explanation import PriceGap
 from afd_data.core.wording import label
+from afd_data.report.amounts import share
 from afd_data.report.content import Bar, Cell, Figure, Report, Section, Table
 from afd_data.report.folder import records
 from afd_data.report.validation.files import header
-from afd_data.report.validation.text import gap_headline, gap_money
+from afd_data.report.validation.text import gap_amounts, gap_headline, gap_money, level_change
 
 if TYPE_CHECKING:
     from afd_data.report.chart import Chart
@@ -19,8 +21,8 @@ def explanation_report(fit: PriceFit, gap: PriceGap) -> Report:
     """Return the split of one price gap."""
     summary = {
         **header("explain", fit),
-        "a": _product(gap.a),
-        "b": _product(gap.b),
+        "a": asdict(gap.a),
+        "b": asdict(gap.b),
         "parts": records(gap.parts),
         "unexplained": gap.unexplained,
         "notes": [*fit.catalog.notes, *fit.notes, *gap.notes],
@@ -38,10 +40,6 @@ def explanation_report(fit: PriceFit, gap: PriceGap) -> Report:
     )
 
 
-def _product(side: PricedProduct) -> dict[str, Any]:
-    return {"product": side.product, "price": side.price, "fitted": side.fitted}
-
-
 def _steps(gap: PriceGap) -> Table:
     """List b's price, each attribute's part, what is unexplained, and a's price."""
     money = gap_money(gap)
@@ -52,23 +50,15 @@ def _steps(gap: PriceGap) -> Table:
     def bar(start: float, end: float, is_total: bool = False) -> Bar:
         return Bar((start - low) / (high - low), (end - low) / (high - low), is_total)
 
-    def whole_price(side: PricedProduct) -> list[Cell]:
-        return [f"price of {side.product}", "", money(side.price), bar(0, side.price, True)]
-
-    *spans, rest = steps.itertuples()
-    rows = [whole_price(gap.b)]
-    for part, span in zip(gap.parts.itertuples(), spans, strict=True):
-        amount = money(part.difference, signed=True)
-        if part.level_a == part.level_b:
-            change = f"both {part.level_a}"
-        else:
-            change = f"{part.level_b} → {part.level_a}"
-            if gap.log:
-                percent = f"{part.percent:+.1f}%".replace("-", "−")
-                amount = f"({percent}) {amount}"
-        rows.append([part.attribute, change, amount, bar(span.start, span.end)])
-    rows.append(["unexplained", "", money(gap.unexplained, signed=True), bar(rest.start, rest.end)])
-    rows.append(whole_price(gap.a))
+    price_b, *amounts, unexplained, price_a = gap_amounts(gap)
+    *bars, last_bar = map(bar, steps["start"], steps["end"])
+    rows: list[list[Cell]] = [[f"price of {gap.b.product}", "", price_b, bar(0, gap.b.price, True)]]
+    for part, amount, step in zip(gap.parts.itertuples(), amounts, bars, strict=True):
+        if gap.log and part.level_a != part.level_b:
+            amount = f"({share(part.percent / 100)}) {amount}"
+        rows.append([part.attribute, level_change(part.level_b, part.level_a), amount, step])
+    rows.append(["unexplained", "", unexplained, last_bar])
+    rows.append([f"price of {gap.a.product}", "", price_a, bar(0, gap.a.price, True)])
     remark = (
         f"Their attributes alone would price {gap.a.product} at {money(gap.a.fitted)} and "
         f"{gap.b.product} at {money(gap.b.fitted)}."

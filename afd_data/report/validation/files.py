@@ -1,17 +1,14 @@
-"""The files of a validation: its summary for scripts, and its tables for spreadsheets.
+"""The files of a validation: its summary for scripts, and its tables for spreadsheets."""
 
-Scripts depend on these keys, so each is spelt out here and none follows a name in the code.
-"""
-
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from afd_data.additive import PriceFit, findings
-from afd_data.additive.comparisons import ScaleComparison
-from afd_data.additive.diagnostics import Diagnostics
-from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS, Verdict
+from afd_data.additive import PriceFit
+from afd_data.additive.inference import count_discoveries
+from afd_data.additive.verdict import INFORMATIVE_R2, THRESHOLDS
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.files.store.formats import summary_header
 from afd_data.report.content import File
@@ -42,33 +39,33 @@ def validation_files(fit: PriceFit) -> dict[str, File | None]:
 def validation_summary(fit: PriceFit) -> dict[str, Any]:
     """Return everything that a script may want from a fit."""
     catalog = fit.catalog
-    overview = findings.overview(fit)
+    group = fit.model.group
+    verdict = {
+        **vars(fit.verdict),
+        "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
+        "interactions": records(fit.verdict.interactions),
+    }
+    diagnostics = asdict(fit.diagnostics)
+    del diagnostics["bands"]
     return {
         **header("validate", fit),
         "n_products": len(catalog),
-        "levels": overview.n_levels,
+        "levels": fit.coefficients.groupby("attribute", sort=False).size().to_dict(),
         "rank": fit.rank,
-        "mean_price": overview.mean_price,
+        "mean_price": float(catalog.price.mean()),
         "base_value": fit.base_value,
         "r2": fit.r2,
         "r2_heldout": fit.r2_heldout,
         "dropped": dict(catalog.dropped),
-        "verdict": _verdict(fit.verdict),
-        "scale_comparison": _scale_comparison(fit.scale_comparison),
+        "verdict": verdict,
+        "scale_comparison": asdict(fit.scale_comparison),
         "unused_columns": records(fit.unused_columns),
         "importance": records(fit.importance),
-        "n_groups": findings.n_groups(fit),
+        "n_groups": None if group is None else int(group.max()) + 1,
         "premiums": records(fit.premiums),
         "curves": [_curve(fit, attribute) for attribute in catalog.curves],
-        "identification": {
-            "convention": overview.convention,
-            "nesting": records(fit.nesting),
-            "n_not_identified": overview.n_not_identified,
-            "n_single_product": overview.n_single_product,
-            "n_tested": overview.n_tested,
-            "n_discoveries": overview.n_discoveries,
-        },
-        "diagnostics": _diagnostics(fit.diagnostics),
+        "identification": identification(fit),
+        "diagnostics": diagnostics,
         "notes": [*catalog.notes, *fit.notes],
         "warnings": [*catalog.warnings, *fit.warnings],
     }
@@ -76,54 +73,38 @@ def validation_summary(fit: PriceFit) -> dict[str, Any]:
 
 def header(command: str, fit: PriceFit) -> dict[str, Any]:
     """Return the keys that say which data and which fit a summary is of."""
-    settings = {**fit.catalog.settings, **findings.fit_settings(fit)}
+    settings = {
+        **fit.catalog.settings,
+        "log": fit.log,
+        "seed": fit.seed,
+        "effects": fit.effects_asked,
+        "weights": fit.weights,
+        "reference": dict(fit.reference),
+    }
     return {**summary_header(command, fit.catalog.source, settings), "effects": fit.effects}
 
 
-def _verdict(verdict: Verdict) -> dict[str, Any]:
-    share_interval = None
-    if verdict.share_interval is not None:
-        share_interval = list(verdict.share_interval)
+def identification(fit: PriceFit) -> dict[str, Any]:
+    """Count the levels by what the data say of them. A count is None where it was skipped."""
+    levels = fit.coefficients
+    n_tested, n_found = count_discoveries(levels)
+    is_known = fit.rank is not None
     return {
-        "label": verdict.label,
-        "additive_share": verdict.additive_share,
-        "share_interval": share_interval,
-        "borderline": verdict.borderline,
-        "too_few": verdict.too_few,
-        "thresholds": {**THRESHOLDS, "informative_r2": INFORMATIVE_R2},
-        "r2_by_model": verdict.r2_by_model,
-        "interactions": records(verdict.interactions),
+        "convention": "largest-first" if is_known else "minimum-norm",
+        "nesting": records(fit.nesting),
+        "n_not_identified": int((~levels["identified"]).sum()) if is_known else None,
+        "n_single_product": int((levels["n_products"] == 1).sum()),
+        "n_tested": n_tested,
+        "n_discoveries": n_found if is_known else None,
     }
 
 
 def _curve(fit: PriceFit, attribute: str) -> dict[str, Any]:
-    curve = findings.curve_of(fit, attribute)
+    curve = fit.model.effects.design.curves[attribute]
     return {
         "attribute": attribute,
         "unit": fit.catalog.measures.get(attribute),
         "median": curve.median,
         "power": curve.power,
         "n_knots": len(curve.knots),
-    }
-
-
-def _scale_comparison(comparison: ScaleComparison) -> dict[str, Any]:
-    return {
-        "better": comparison.better,
-        "r2_price": comparison.r2_price,
-        "r2_log": comparison.r2_log,
-        "difference_interval": list(comparison.difference_interval),
-    }
-
-
-def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
-    return {
-        "rmse": diagnostics.rmse,
-        "median_error_heldout": diagnostics.median_error_heldout,
-        "skewness": diagnostics.skewness,
-        "excess_kurtosis": diagnostics.excess_kurtosis,
-        "worst_percent_share": diagnostics.worst_percent_share,
-        "unequal_spread_p_value": diagnostics.unequal_spread_p_value,
-        "n_fitted_not_positive": diagnostics.n_fitted_not_positive,
-        "n_leverage_one": diagnostics.n_leverage_one,
     }

@@ -1,19 +1,13 @@
 """The figures of a fit's attributes. Each returns a `Chart`, whose `table` holds what it shows."""
 
-import warnings
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.text import Text
-from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from afd_data.additive import PriceFit
-from afd_data.additive.findings import supported_levels
-from afd_data.additive.log_prices import LARGEST_LOG, as_percent, as_price, as_y
+from afd_data.additive.effects import LARGEST_LOG, as_percent, as_price, as_y
 from afd_data.additive.verdict import THRESHOLDS, Verdict
 from afd_data.core.wording import counted, percent
 from afd_data.report.amounts import Money, score
@@ -25,14 +19,14 @@ from afd_data.report.chart import (
     RED,
     Chart,
     Where,
-    label_rows,
+    draw_bars,
     set_title,
     start_plot,
-    tick,
     unit_of,
     words_only,
+    write_ticks_in_full,
 )
-from afd_data.report.lettering import POINTS_PER_INCH, plot_text
+from afd_data.report.lettering import plot_text
 from afd_data.report.validation.text import unit_name
 
 MOST_ATTRIBUTES = 12
@@ -46,15 +40,15 @@ _MOST_DOTS = 3_000
 _WIDE_RANGE = 50
 """A quantity whose greatest value is this many times its least gets a logarithmic axis."""
 
+_LEAST_PRODUCTS = (30, 10, 5)
+"""The sizes to ask of a level, the strictest first."""
+_LEVELS_WANTED = 4
+
 # The figure of effects, in inches.
-_WIDTH = 9
 _ROW_HEIGHT = 0.2
 _PANEL_GAP = 0.85
 _TOP_MARGIN = 0.5
 _BOTTOM_MARGIN = 0.95
-
-_TOP_EDGE = -0.6
-"""The top of a panel, in rows."""
 
 
 def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
@@ -67,7 +61,10 @@ def verdict(fit: PriceFit, *, ax: Where = None) -> Chart:
     chart, (left, right) = start_plot(
         table, fit.catalog.source, (9, 2.6), ax, (1, 2), width_ratios=(1, 1.25)
     )
-    _draw_scores(left, table["r2_heldout"])
+    r2 = table["r2_heldout"]
+    draw_bars(left, list(_MODELS.values()), r2.clip(lower=0), [BLUE, GREY, GREY], [*map(score, r2)])
+    left.set(xlim=(0, 1), xlabel="R² on unseen products")
+    set_title(left, "Variation explained")
     _draw_share(right, fit.verdict)
     return chart
 
@@ -81,25 +78,15 @@ def importance(fit: PriceFit, *, ax: Where = None) -> Chart:
     height = 1.5 + 0.32 * len(table)
     chart, (left, right) = start_plot(table, fit.catalog.source, (9, height), ax, (1, 2))
 
-    rows = label_rows(left, [plot_text(name, 32) for name in table["attribute"]])
-    left.barh(rows, table["mean_abs_effect"], height=0.6, color=BLUE)
+    draw_bars(left, [plot_text(name, 32) for name in table["attribute"]], table["mean_abs_effect"])
     left.set_xlabel(f"Average size of its effect on {effect_axis(fit)}")
     set_title(left, "How far it moves prices")
 
-    label_rows(right, [""] * len(table))
-    right.barh(rows, table["r2_heldout_added"], height=0.6, color=BLUE)
+    rows = draw_bars(right, [""] * len(table), table["r2_heldout_added"])
     right.hlines(rows, table["ci_low"], table["ci_high"], color="black", linewidth=1.2)
     right.set_xlabel("Held-out R² lost without it (95% interval)")
     set_title(right, "What it adds to the others")
     return chart
-
-
-def _draw_scores(axes: Axes, r2_heldout: pd.Series) -> None:
-    rows = label_rows(axes, list(_MODELS.values()))
-    bars = axes.barh(rows, r2_heldout.clip(lower=0), height=0.6, color=[BLUE, GREY, GREY])
-    axes.bar_label(bars, [score(r2) for r2 in r2_heldout], padding=3, size=9)
-    axes.set(xlim=(0, 1.18), xticks=[0, 0.25, 0.5, 0.75, 1], xlabel="R² on unseen products")
-    set_title(axes, "Variation explained")
 
 
 def _draw_share(axes: Axes, result: Verdict) -> None:
@@ -134,17 +121,6 @@ def _draw_share(axes: Axes, result: Verdict) -> None:
     axes.grid(visible=False)
 
 
-@dataclass(frozen=True, eq=False)
-class _Panel:
-    """What is shown of one attribute."""
-
-    attribute: str
-    is_quantity: bool
-    levels: pd.DataFrame
-    """Rows of the coefficient table, the highest effect first."""
-    subtitle: str
-
-
 def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> Chart:
     """Draw each attribute's highest and lowest effects, with 95% intervals.
 
@@ -157,62 +133,64 @@ def coefficients(fit: PriceFit, top: int | None = None, *, ax: Where = None) -> 
     attributes = leading_attributes(fit)
     if not top:
         top = 7 if len(attributes) <= 4 else 4
-    panels = [_choose_levels(fit, attribute, max(1, top)) for attribute in attributes]
-    table = pd.concat([panel.levels for panel in panels], ignore_index=True)
+    panels = [_ends_of(fit, attribute, max(1, top)) for attribute in attributes]
+    table = pd.concat([levels for levels, _ in panels], ignore_index=True)
 
-    heights_in_rows = [len(panel.levels) + 0.2 for panel in panels]
+    heights_in_rows = [len(levels) + 0.2 for levels, _ in panels]
     panels_height = _ROW_HEIGHT * sum(heights_in_rows) + _PANEL_GAP * (len(panels) - 1)
     height = panels_height + _TOP_MARGIN + _BOTTOM_MARGIN
     shape = (len(panels), 1)
     chart, grid = start_plot(
-        table, fit.catalog.source, (_WIDTH, height), ax, shape, height_ratios=heights_in_rows
+        table, fit.catalog.source, (9, height), ax, shape, height_ratios=heights_in_rows
     )
+    for axes, attribute, (levels, subtitle) in zip(grid, attributes, panels, strict=True):
+        _draw_effects(axes, fit, levels)
+        set_title(axes, f"{plot_text(attribute, 44)}\n{subtitle}")
+    label = f"Effect on {'price (%)' if fit.log else effect_axis(fit)}"
+    if _is_doubtful(fit, table).any():
+        label += "\nThe data say little of a pale bar, and another attribute may offset it."
+    grid[-1].set_xlabel(label, size=9.5)
 
-    money = Money.of(fit.catalog)
-    left_labels = []
-    right_labels = []
-    for axes, panel in zip(grid, panels, strict=True):
-        _draw_bars(axes, panel.levels, _is_doubtful(fit, panel.levels), fit.log)
-        left_labels += axes.get_yticklabels()
-        if not panel.is_quantity:
-            right_labels += _write_level_facts(axes, panel.levels, money)
-        set_title(axes, f"{plot_text(panel.attribute, 44)}\n")
-        _remark(axes, panel.subtitle, at=(0, _TOP_EDGE), offset=(0, 5))
-    grid[-1].set_xlabel(_axis_label(fit, table), size=9.5)
-    if ax is not None:
-        return chart
-
-    # Automatic layout measures each of the many labels six times, which doubles the drawing time.
-    chart.set_layout_engine(None)
-    chart.subplots_adjust(
-        left=(_widest(left_labels) + 0.2) / _WIDTH,
-        right=1 - (_widest(right_labels) + 0.3) / _WIDTH,
-        top=1 - _TOP_MARGIN / height,
-        bottom=_BOTTOM_MARGIN / height,
-        hspace=_PANEL_GAP / (_ROW_HEIGHT * np.mean(heights_in_rows)),
-    )
+    if ax is None:
+        # Automatic layout measures each label six times, which doubles the drawing time.
+        chart.set_layout_engine(None)
+        chart.subplots_adjust(
+            left=0.32,
+            right=0.78,
+            top=1 - _TOP_MARGIN / height,
+            bottom=_BOTTOM_MARGIN / height,
+            hspace=_PANEL_GAP / (_ROW_HEIGHT * np.mean(heights_in_rows)),
+        )
     return chart
 
 
-def _choose_levels(fit: PriceFit, attribute: str, top: int) -> _Panel:
+def supported_levels(levels: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Return an attribute's larger levels, the highest effect first, and the size asked of them."""
+    n_products = levels["n_products"]
+    n_eligible = (n_products >= min(_LEAST_PRODUCTS)).sum()
+    n_wanted = np.clip(n_eligible, 1, _LEVELS_WANTED)
+    least = next((size for size in _LEAST_PRODUCTS if (n_products >= size).sum() >= n_wanted), 1)
+    kept = levels[n_products >= least]
+    # An effect that the convention sets to zero says nothing, unless nothing else is left.
+    says_something = kept["identified"].fillna(True) | (kept["effect"] != 0)
+    if says_something.any():
+        kept = kept[says_something]
+    return kept.sort_values("effect", ascending=False), least
+
+
+def _ends_of(fit: PriceFit, attribute: str, top: int) -> tuple[pd.DataFrame, str]:
+    """Return an attribute's levels to draw, and words that say which they are."""
     levels = fit.coefficients[fit.coefficients["attribute"] == attribute]
-    supported = supported_levels(levels)
-    shown = supported.table
-    subtitle = counted(len(shown), "level")
+    if attribute in fit.catalog.attributes.select_dtypes("number"):
+        where = ", at the median" if attribute in fit.catalog.curves else ""
+        return levels, f"the effect of one more unit{where}"
+    shown, least_products = supported_levels(levels)
+    which = counted(len(shown), "level")
     if len(shown) < len(levels):
-        subtitle = (
-            f"{len(shown):,} of {len(levels):,} levels, "
-            f"each with {supported.least_products}+ products"
-        )
-    if len(shown) > 2 * top:
-        shown = pd.concat([shown.head(top), shown.tail(top)])
-        subtitle = f"top and bottom {top} among {subtitle}"
-    is_quantity = attribute in fit.catalog.attributes.select_dtypes("number")
-    if is_quantity:
-        subtitle = "the effect of one more unit"
-    if attribute in fit.catalog.curves:
-        subtitle += ", at the median"
-    return _Panel(attribute, is_quantity, shown, subtitle)
+        which = f"{len(shown):,} of {len(levels):,} levels, each with {least_products}+ products"
+    if len(shown) <= 2 * top:
+        return shown, which
+    return pd.concat([shown.head(top), shown.tail(top)]), f"top and bottom {top} among {which}"
 
 
 def _is_doubtful(fit: PriceFit, levels: pd.DataFrame) -> pd.Series:
@@ -220,63 +198,20 @@ def _is_doubtful(fit: PriceFit, levels: pd.DataFrame) -> pd.Series:
     return (levels["note"] != "") & (fit.effects == "exact")
 
 
-def _draw_bars(axes: Axes, levels: pd.DataFrame, is_pale: pd.Series, log: bool) -> None:
-    rows = label_rows(axes, [plot_text(level, 34) for level in levels["level"]])
+def _draw_effects(axes: Axes, fit: PriceFit, levels: pd.DataFrame) -> None:
     bars = levels[["effect", "ci_low", "ci_high"]]
-    if log:
+    if fit.log:
         bars = as_percent(bars.clip(upper=LARGEST_LOG))
-    opacity = np.where(is_pale, 0.35, 1)
+    opacity = np.where(_is_doubtful(fit, levels), 0.35, 1)
     colours = list(zip(sign_colours(bars["effect"]), opacity, strict=True))
-    axes.barh(rows, bars["effect"], height=0.7, color=colours)
+    money = Money.of(fit.catalog)
+    # A quantity has no mean price.
+    facts = []
+    for row in levels.dropna(subset="mean_price").itertuples():
+        facts.append(plot_text(f"{counted(row.n_products, 'product')} at {money(row.mean_price)}"))
+    labels = [plot_text(level, 34) for level in levels["level"]]
+    rows = draw_bars(axes, labels, bars["effect"], colours, facts)
     axes.hlines(rows, bars["ci_low"], bars["ci_high"], color="black", linewidth=1.2)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-
-
-def _write_level_facts(axes: Axes, levels: pd.DataFrame, money: Money) -> list[Text]:
-    """Write each level's products and mean price to the right of its bar."""
-    labels = [_remark(axes, "products, mean price", at=(1, _TOP_EDGE), offset=(8, 5))]
-    for row, level in enumerate(levels.itertuples()):
-        facts = plot_text(f"{level.n_products:,} at {money(level.mean_price)}")
-        labels.append(_remark(axes, facts, at=(1, row), offset=(8, -3)))
-    return labels
-
-
-def _axis_label(fit: PriceFit, shown: pd.DataFrame) -> str:
-    unit = "price (%)" if fit.log else effect_axis(fit)
-    label = f"Effect on {unit}"
-    if _is_doubtful(fit, shown).any():
-        label += (
-            "\nThe data say little of a pale bar by itself, and another attribute may offset it."
-        )
-    return label
-
-
-def _remark(axes: Axes, words: str, at: tuple[float, float], offset: tuple[int, int]) -> Text:
-    """Write small grey text. `at` is a share of the panel's width and a row; `offset` in points."""
-    return axes.annotate(
-        words,
-        xy=at,
-        xycoords=axes.get_yaxis_transform(),
-        xytext=offset,
-        textcoords="offset points",
-        size=8.5,
-        color=GREY,
-        annotation_clip=False,
-    )
-
-
-def _widest(labels: list[Text]) -> float:
-    """Return the width of the widest label, in inches."""
-    widest = 0.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        for label in labels:
-            # A dollar sign's backslash is measured too, which errs on the safe side.
-            width, _, _ = text_to_path.get_text_width_height_descent(
-                label.get_text(), label.get_fontproperties(), ismath=False
-            )
-            widest = max(widest, width)
-    return widest / POINTS_PER_INCH
 
 
 def curves(fit: PriceFit, *, ax: Where = None) -> Chart:
@@ -323,9 +258,7 @@ def _label_axes(axes: Axes, attribute: str, points: pd.DataFrame) -> None:
     least = points["value"].min()
     if least > 0 and points["value"].max() > _WIDE_RANGE * least:
         axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.xaxis.set_major_formatter(FuncFormatter(tick))
-    axes.yaxis.set_major_formatter(FuncFormatter(tick))
+    write_ticks_in_full(axes)
 
 
 def ranked_importance(fit: PriceFit) -> pd.DataFrame:
