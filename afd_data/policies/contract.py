@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -52,22 +52,9 @@ class Belief:
 class Problem:
     """All that a policy may know. Cell i holds `count[i]` products, priced at `(U @ theta)[i]`.
 
-    Parameters
-    ----------
-    U : sparse array, shape (cells, levels)
-        1 where a cell has a level, or its quantity of a numeric attribute.
-    count : array, shape (cells,)
-        The products in each cell.
-    theta_base : array, shape (levels,)
-        The attribute prices to start from.
-    theta_min, theta_max : array, shape (levels,)
-        The box, which every posted price must stay in.
-    horizon : int
-        The number of rounds to plan for.
-    costs : array, shape (cells,), optional
-        The cost of one unit. With costs the aim is profit, and "revenue" feedback gives profit.
-    belief : Belief, optional
-        On a measured market, the demand fit and its uncertainty; never the market's own draw.
+    It starts from `theta_base`, must post prices between `theta_min` and `theta_max`, and plans for
+    `horizon` rounds. Given each cell's unit `costs`, its aim is profit, and so is its "revenue"
+    feedback. On a measured market, `belief` is the demand fit, and never the market's own draw.
     """
 
     U: sparse.csr_array
@@ -112,18 +99,9 @@ class Listing:
 class Policy(Stateful):
     """A pricing rule. Subclass it, set `feedback`, and write `start`, `ask` and `tell`.
 
-    One object plays several seeds side by side: every array has one row a seed, and rows must
+    One object plays several `seeds` side by side: every array has one row a seed, and rows must
     never mix. Attributes without a leading underscore are the state that `save` stores; `start`
-    must rebuild the others.
-
-    Parameters
-    ----------
-    problem : Problem
-        The products, the box and the horizon.
-    seeds : sequence of int, default (0,)
-        One seed for each row of the policy's arrays.
-    **parameters : float
-        Changes to the class's `defaults`.
+    must rebuild the others. `parameters` are changes to the class's `defaults`.
     """
 
     name: ClassVar[str] = ""
@@ -168,46 +146,18 @@ class Policy(Stateful):
         """Set up the state before the first round."""
 
     def ask(self) -> np.ndarray:
-        """Choose this round's prices.
-
-        Returns
-        -------
-        ndarray, shape (seeds, levels)
-            The attribute prices to post, inside the box.
-        """
+        """Return the attribute prices to post this round, (seeds, levels), inside the box."""
         raise NotImplementedError("it has no ask method")
 
     def tell(self, outcome: Any) -> None:
-        """Learn from the round.
-
-        Parameters
-        ----------
-        outcome : ndarray or None
-            What `feedback` asks for: revenue (seeds,), units sold (seeds, cells), or None.
-        """
+        """Learn from the round: revenue (seeds,), units (seeds, cells) or None, by `feedback`."""
 
     def recommend(self) -> np.ndarray | None:
-        """Give the best prices known, without exploration.
-
-        Returns
-        -------
-        ndarray of shape (seeds, levels), or None
-            None stands for the last prices posted.
-        """
+        """Return the best prices known, without exploration. None means the last ones posted."""
         return None
 
     def normal(self, size: int) -> np.ndarray:
-        """Draw fresh standard normals from each seed's own stream.
-
-        Parameters
-        ----------
-        size : int
-            How many to draw for each seed.
-
-        Returns
-        -------
-        ndarray, shape (seeds, size)
-        """
+        """Draw fresh standard normals, (seeds, size), from each seed's own stream."""
         if size not in self._streams:
             self._streams[size] = Stream(self.seeds, f"policy {self.name} {size}", size)
         position = self._drawn.get(size, 0)
@@ -215,13 +165,7 @@ class Policy(Stateful):
         return self._streams[size][position].copy()
 
     def save(self, path: str | Path) -> None:
-        """Write the problem and the state to one `.npz` file.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write or replace.
-        """
+        """Write the problem and the state to one `.npz` file."""
         problem = self.problem
         header = {
             "name": self.name,
@@ -239,18 +183,7 @@ class Policy(Stateful):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a policy of this class.
-
-        Parameters
-        ----------
-        path : str or Path
-            A file that `save` wrote.
-
-        Returns
-        -------
-        Policy
-            The policy, ready to go on exactly where `save` left it.
-        """
+        """Read a policy of this class, which goes on exactly where `save` left it."""
         with read_archive(Path(path), "policy state") as (header, arrays):
             if header["name"] != cls.name:
                 raise InputError(
@@ -258,24 +191,14 @@ class Policy(Stateful):
                     "Load it with its own class, or with load_policy if it is built in.",
                 )
             U = unpack_U(arrays, (len(arrays["count"]), len(arrays["theta_base"])))
-            vectors = {name: arrays[name] for name in _VECTORS}
-            problem = Problem(
-                U=U,
-                horizon=header["horizon"],
-                costs=arrays.get("costs"),
-                belief=_stored_belief(arrays),
-                **vectors,
-            )
+            given: dict[str, Any] = {name: arrays[name] for name in _VECTORS}
+            if "belief.units" in arrays:
+                given["belief"] = Belief(*(arrays[f"belief.{one.name}"] for one in fields(Belief)))
+            problem = Problem(U=U, horizon=header["horizon"], costs=arrays.get("costs"), **given)
             policy = cls(problem, header["seeds"], **with_first_rule(cls, header["parameters"]))
             policy._drawn = dict(header["drawn"])
             restore(policy, "state", _migrated(arrays, policy))
             return policy
-
-
-def _stored_belief(arrays: Mapping[str, np.ndarray]) -> Belief | None:
-    if "belief.units" not in arrays:
-        return None
-    return Belief(arrays["belief.units"], arrays["belief.slopes"], arrays["belief.v"])
 
 
 def with_first_rule(policy: type[Policy], stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 
 from afd_data import policies
 from afd_data.core.errors import InputError, did_you_mean
@@ -77,18 +76,7 @@ def _built_in(name: str) -> type[Policy]:
 
 
 def load_policy(path: str | Path) -> Policy:
-    """Read a saved built-in policy. For your own, call `load` on its class.
-
-    Parameters
-    ----------
-    path : str or Path
-        A file that `Policy.save` wrote.
-
-    Returns
-    -------
-    Policy
-        The policy, ready to go on exactly where it was saved.
-    """
+    """Read a built-in policy that was saved. For your own, call `load` on its class."""
     with read_archive(Path(path), "policy state") as (header, _):
         name = header["name"]
     if name not in BUILT_IN:
@@ -106,36 +94,26 @@ def _import_class(text: str, folders: Sequence[Path]) -> object:
         file = Path(module_name)
         folders = [folder / file.parent for folder in (*folders, Path.cwd())]
         module_name = file.stem
-    _add_to_path([*folders, Path.cwd()])
+    # The folders stay on the path: the module may import its neighbours at any time.
+    for folder in reversed([*folders, Path.cwd()]):
+        if str(folder.resolve()) not in sys.path:
+            sys.path.insert(0, str(folder.resolve()))
+    importlib.invalidate_caches()
+    # A run folder may hold the module, and must not gain a __pycache__.
+    previous = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     try:
-        module = _import_without_bytecode(module_name)
+        module = importlib.import_module(module_name)
     except Exception as error:
         raise InputError(
             f"Cannot import the policy {text!r}: {type(error).__name__}: {error}",
             f"Put {module_name}.py in the current folder, and check that Python can import it.",
         ) from error
+    finally:
+        sys.dont_write_bytecode = previous
     if not hasattr(module, class_name):
         raise InputError(
             f"The module {module_name!r} has no class {class_name!r}.",
             f"{did_you_mean(class_name, vars(module))}Name a policy as module:Class.",
         )
     return getattr(module, class_name)
-
-
-def _add_to_path(folders: Sequence[Path]) -> None:
-    # The folders stay on the path: the module may import its neighbours at any time.
-    for folder in reversed(folders):
-        entry = str(folder.resolve())
-        if entry not in sys.path:
-            sys.path.insert(0, entry)
-    importlib.invalidate_caches()
-
-
-def _import_without_bytecode(module_name: str) -> ModuleType:
-    # A run folder may hold the module, and must not gain a __pycache__.
-    previous = sys.dont_write_bytecode
-    sys.dont_write_bytecode = True
-    try:
-        return importlib.import_module(module_name)
-    finally:
-        sys.dont_write_bytecode = previous

@@ -4,34 +4,30 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
-from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from afd_data.core.catalog import Source
 from afd_data.core.wording import counted, number
 from afd_data.files.store.formats import summary_header
 from afd_data.learning.paper import findings
 from afd_data.learning.paper.findings import (
-    FORMS,
     FULL,
     ONE_POINT,
     TWO_POINT,
     Claim,
-    Growth,
     Plotted,
     RegretCurves,
 )
 from afd_data.learning.paper.rates import POWER_OF_D, POWER_OF_T, PRINTED_SLOPE
 from afd_data.learning.paper.reproduction import Reproduction
-from afd_data.report.chart import Chart
+from afd_data.report.chart import Chart, write_ticks_in_full
 from afd_data.report.content import Block, Figure, Report, Section, Table
 from afd_data.report.simulation.style import (
-    THOUSANDS,
-    LineStyle,
     chart_by_regime,
     colour,
     draw_bands,
@@ -71,7 +67,7 @@ def reproduction_report(result: Reproduction) -> Report:
         source=_SOURCE,
         headline=_tally(claims),
         details=_details(result),
-        sections=[*map(_part, result.sections), _forms(claims)],
+        sections=[_part(part) for part in result.sections],
         summary=header | {"data": result.data, "claims": records},
         files=files,
     )
@@ -89,8 +85,8 @@ def _details(result: Reproduction) -> list[str]:
         "rule, ADEPT, can learn the best attribute prices from revenue alone. It compares ADEPT "
         "with three other rules: GDG, OPOK and explore–exploit. Every number of ours was computed "
         "for this report.",
-        "adept is ADEPT with one point, and adept-2pt with two; regret counts both of its rounds. "
-        "* marks the form of which the paper makes the claim.",
+        "adept is ADEPT with one point, the paper's Algorithm 1. adept-2pt has two, as in its "
+        "theorem, and regret counts both rounds. * marks the form of which it makes the claim.",
         f"Data: {'; '.join(result.data)}; and made-up markets.",
     ]
     if result.effort != FULL:
@@ -133,25 +129,10 @@ def _as_table(table: pd.DataFrame) -> Table:
     return Table(headers, [list(map(cell, row)) for row in table.itertuples(index=False)], numbers)
 
 
-def _forms(claims: Sequence[Claim]) -> Section:
-    forms = (
-        "The paper has two forms of ADEPT. The one-point form, adept, is its Algorithm 1, which "
-        "its text names for the experiments. The two-point form, adept-2pt, is the one for which "
-        "its supplement states the theorem and sketches the proof. We judge each claim for both. "
-        "The two points take two rounds, and regret counts both."
-    )
-    rows = []
-    of_adept = [claim for claim in claims if claim.form]
-    for (words, form), pair in groupby(of_adept, lambda claim: (claim.claim, claim.paper_form)):
-        rows.append([words, form or "neither", *(claim.status for claim in pair)])
-    table = Table(["claim", "the paper claims it of", *FORMS], rows, stacked=True)
-    return Section("ADEPT's two forms", [forms, table], "page")
-
-
 def _draw(plotted: Plotted) -> Chart:
     if isinstance(plotted, RegretCurves):
         return _static_regret(plotted)
-    if isinstance(plotted, Growth):
+    if isinstance(plotted, dict):
         return _rates(plotted)
     return coefficients(plotted)
 
@@ -161,35 +142,29 @@ def _static_regret(curves: RegretCurves) -> Chart:
     styles = {policy: _style(policy) for policy in curves.table.policy.unique()}
     data = f"{curves.source}. Simulated; bands are ± 1 s.d."
     title = f"{curves.title}: regret against the best fixed prices"
-    chart, panels = chart_by_regime(curves.table, data, title, legend=styles)
-    for panel in panels:
-        draw_bands(panel, "static_regret", "static_regret_sd", styles)
-        axes = panel.axes
-        axes.set(xlabel="round", ylabel="revenue lost so far", xlim=(0, panel.rows["round"].max()))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(THOUSANDS)
-        axes.locator_params("x", nbins=5)
+    chart, panels = chart_by_regime(curves.table, data, title, styles)
+    draw_bands(panels, curves.table, "static_regret", "static_regret_sd", styles)
+    for axes in panels.values():
+        axes.set_ylabel("revenue lost so far")
     return chart
 
 
-def _style(policy: str) -> LineStyle:
+def _style(policy: str) -> dict[str, Any]:
     """A rule keeps its colour in the ball, where it is dashed."""
     if policy.endswith(_IN_BALL):
-        return LineStyle(color=colour(policy.removesuffix(_IN_BALL)), linestyle="--", label=policy)
-    return LineStyle(color=colour(policy), linestyle="-", label=f"{policy} in the box")
+        return {"color": colour(policy.removesuffix(_IN_BALL)), "linestyle": "--", "label": policy}
+    return {"color": colour(policy), "linestyle": "-", "label": f"{policy} in the box"}
 
 
-def _rates(growth: Growth) -> Chart:
+def _rates(runs: dict[str, pd.DataFrame]) -> Chart:
     """Plot the tail slopes, and regret against the horizon and the number of attributes."""
-    tables = {"tail": growth.slopes, "T": growth.by_T, "d": growth.by_d}
-    experiments = pd.concat(tables, names=["experiment"])
+    experiments = pd.concat(runs, names=["experiment"])
     chart = Chart(experiments.reset_index(level="experiment"), _MADE_UP, (12, 3.9))
     left, middle, right = chart.panels(1, 3)
-    _draw_slopes(left, growth.slopes)
-    _draw_growth(middle, growth.by_T, "T", "rounds", POWER_OF_T)
-    _draw_growth(right, growth.by_d, "d", "attributes", POWER_OF_D)
-    lines = list(left.lines)
-    legend_beside(chart, lines, [str(line.get_label()) for line in lines])
+    _draw_slopes(left, runs["tail"])
+    _draw_growth(middle, runs["T"], "T", "rounds", POWER_OF_T)
+    _draw_growth(right, runs["d"], "d", "attributes", POWER_OF_D)
+    legend_beside(chart, list(left.lines))
     return chart
 
 
@@ -218,5 +193,4 @@ def _draw_growth(axes: Axes, table: pd.DataFrame, along: str, meaning: str, powe
     axes.set_ylabel("regret, in rounds of the best revenue")
     axes.set_title(f"Final regret against {along} to the power {power:g}", loc="left", size=11)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set(major_formatter=THOUSANDS, minor_formatter=NullFormatter())
+    write_ticks_in_full(axes)

@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,74 +19,55 @@ if TYPE_CHECKING:
     from afd_data.learning.experiments.config import Experiment
 
 
-def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+def _flag(kind: Any, name: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    option = typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+    return Annotated[kind | None, option]
 
 
-_MARKET = "Assumptions"
+_CHOICE_FLAGS = {
+    "source": _flag(
+        str,
+        "--from",
+        "SOURCE",
+        "dunnhumby, hm, synthetic, your own file, a market.npz, or a results folder. That of "
+        "afd demand gives a measured market.",
+    ),
+    "regime": _flag(
+        list[str],
+        "--regime",
+        "NAME|all",
+        "Such as S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided, "
+        "S6 a real shop. Repeats.",
+    ),
+    "policies": _flag(
+        list[str], "--policy", "NAME", "A built-in policy, or yours as module:Class. Repeats."
+    ),
+    "config": _flag(Path, "--config", "FILE", "A TOML experiment. Flags override it."),
+}
+_assumed = partial(_flag, panel="Assumptions")
+_MARKET_FLAGS = {
+    "market_seed": _assumed(int, "--market-seed", "S", "Draws the market. Default: 0."),
+    "elasticity": _assumed(float, "--elasticity", "E", "The typical price elasticity. Default: 1."),
+    "objective": _assumed(
+        str, "--objective", "revenue|profit", "What policies seek. Default: revenue."
+    ),
+    "margin": _assumed(float, "--margin", "M", "For profit: assume this margin, such as 0.3."),
+    "costs": _assumed(str, "--costs", "FILE", "For profit: each product's id and unit cost."),
+    "assume": _assumed(
+        list[str], "--assume", "NAME=VALUE", "Any market setting; NAME=A,B,C sweeps. Repeats."
+    ),
+}
 _RUN_FLAGS = flags_of("learning.simulation.run.simulate", horizon="T", seeds="N", seed="S", tune="")
 WORKERS = "learning.simulation.workers.Workers"
 _WORKER_FLAGS = flags_of(WORKERS, jobs="N", scheduler="ADDRESS")
 
 
 @with_source_flags
-@with_flags(run_options=_RUN_FLAGS, worker_options=_WORKER_FLAGS)
+@with_flags(options=_CHOICE_FLAGS | _RUN_FLAGS, assumed=_MARKET_FLAGS, worker_options=_WORKER_FLAGS)
 def simulate(
     *,
-    source: Annotated[
-        str | None,
-        _option(
-            "--from",
-            "SOURCE",
-            "dunnhumby, hm, synthetic, your own file, a market.npz, or a results folder. That of "
-            "afd demand gives a measured market.",
-        ),
-    ] = None,
-    regime: Annotated[
-        list[str] | None,
-        _option(
-            "--regime",
-            "NAME|all",
-            "Such as S1 steady (default), S2 shocks, S3 drift, S4 other model, S5 one-sided, "
-            "S6 a real shop. Repeats.",
-        ),
-    ] = None,
-    policies: Annotated[
-        list[str] | None,
-        _option("--policy", "NAME", "A built-in policy, or yours as module:Class. Repeats."),
-    ] = None,
-    run_options: dict[str, Any],
-    config: Annotated[
-        Path | None, _option("--config", "FILE", "A TOML experiment. Flags override it.")
-    ] = None,
-    market_seed: Annotated[
-        int | None, _option("--market-seed", "S", "Draws the market. Default: 0.", _MARKET)
-    ] = None,
-    elasticity: Annotated[
-        float | None,
-        _option("--elasticity", "E", "The typical price elasticity. Default: 1.", _MARKET),
-    ] = None,
-    objective: Annotated[
-        str | None,
-        _option("--objective", "revenue|profit", "What policies seek. Default: revenue.", _MARKET),
-    ] = None,
-    margin: Annotated[
-        float | None,
-        _option("--margin", "M", "For profit: assume this margin, such as 0.3.", _MARKET),
-    ] = None,
-    costs: Annotated[
-        str | None,
-        _option("--costs", "FILE", "For profit: each product's id and unit cost.", _MARKET),
-    ] = None,
-    assume: Annotated[
-        list[str] | None,
-        _option(
-            "--assume",
-            "NAME=VALUE",
-            "Any market setting; NAME=A,B,C sweeps over it. Repeats.",
-            _MARKET,
-        ),
-    ] = None,
+    options: dict[str, Any],
+    assumed: dict[str, Any],
     worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
@@ -98,29 +80,18 @@ def simulate(
     from afd_data.learning.experiments.sweeps import SweepResult
     from afd_data.learning.simulation.workers import Workers
 
-    fixed, swept = _assumptions(assume or [])
+    config = options.pop("config", None)
+    costs = assumed.pop("costs", None)
+    margin = assumed.get("margin")
     if margin is not None and costs:
         raise InputError("--margin and --costs both give the costs.", "Leave one of them out.")
-    named = {
-        "seed": market_seed,
-        "elasticity": elasticity,
-        "objective": objective,
-        "margin": margin,
-    }
-    market = fixed | given(named)
+    market, swept = _assumptions(assumed.pop("assume", []))
+    market |= {name.removeprefix("market_"): value for name, value in assumed.items()}
     if costs:
         # A margin in a config or a saved market would hide them.
         market["margin"] = None
-    flags = {
-        "from": source,
-        "regime": regime,
-        "policies": policies,
-        **run_options,
-        "source": source_options,
-        "market": market,
-        "costs": costs,
-        "sweep": swept,
-    }
+    flags = {"from": options.pop("source", None), **options}
+    flags |= {"source": source_options, "market": market, "costs": costs, "sweep": swept}
     experiment = read_experiment(config, given(flags), note)
     seeks_profit = experiment.market.get("objective") == "profit" or "objective" in swept
     if (margin is not None or costs) and not seeks_profit:

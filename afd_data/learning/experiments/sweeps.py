@@ -22,7 +22,7 @@ from afd_data.learning.simulation.plan import (
     Policies,
     make_plan,
 )
-from afd_data.learning.simulation.result import SimulationResult, leagues_of
+from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import run_plans
 from afd_data.learning.simulation.workers import Workers, as_workers
 
@@ -77,7 +77,7 @@ class SweepResult:
         """By regime: the `winners`, and the `reversals`, pairs that each clearly beat the other."""
         clear_wins: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for result in self.results:
-            for league in leagues_of(result):
+            for league in result.leagues:
                 clear_wins[league.case.regime] |= league.clear_wins()
 
         rows = []

@@ -1,7 +1,6 @@
 """What a market's numbers must meet: shapes that fit together, and concave revenue."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from afd_data.core.errors import InputError
+from afd_data.core.statistics import chunks
 from afd_data.learning.market.demand import Cells
 
 BY_CELL = ("count", "alpha_own", "w", "noise_variance")
@@ -16,8 +16,6 @@ OPTIONAL_BY_CELL = ("costs", "popularity")
 BY_LEVEL = ("z", "theta_base", "theta_min", "theta_max")
 _ROUNDING = 1e-10
 """The share of V's largest entry that is put down to rounding."""
-_BLOCK = 256
-"""Similarities are computed for this many cells at a time, so that no N × N matrix is formed."""
 
 
 def checked_arrays(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,48 +74,26 @@ def _invalid(cause: str) -> InputError:
     return InputError(f"The market is not valid: {cause}.", "Correct it, or build it again.")
 
 
-@dataclass(frozen=True)
-class _Condition:
-    """One row of `Market.conditions`."""
-
-    condition: str
-    least: float
-    holds: bool
-    required: bool
-
-
 def convexity_conditions(
     cells: Cells, V: np.ndarray, alpha_own: np.ndarray, kappa: float
 ) -> pd.DataFrame:
     """Measure the paper's assumptions A1 and A2, and its condition for unique best prices."""
     rounding = _ROUNDING * np.abs(V).max()
-    if V.ndim == 1:
-        least_eigenvalue = V.min()
-        eigenvalue_rounding = 0.0
-    else:
-        least_eigenvalue = np.linalg.eigvalsh(V).min()
-        eigenvalue_rounding = rounding
+    least_eigenvalue = V.min() if V.ndim == 1 else np.linalg.eigvalsh(V).min()
     least_factor = min(kappa, cells.w.min())
-    least_similarity = _least_similarity(cells.U, V)
-    least_own_slope = (alpha_own * cells.self_similarity(V)).min()
-    conditions = [
-        _required("attribute quantities U must not be negative", cells.U.data.min()),
-        _required("own-price sensitivity α_ii must not be negative", alpha_own.min()),
-        _required("substitution α_ij = κ w_i w_j must have no negative factor", least_factor),
-        _required("V must have no negative eigenvalue", least_eigenvalue, eigenvalue_rounding),
-        _required("similarity s_ij must not be negative", least_similarity, rounding),
-        _Condition(
-            "α_ii s_ii must be positive for the best prices to be unique",
-            least_own_slope,
-            holds=least_own_slope > 0,
-            required=False,
-        ),
+    # Each condition, with its least value and how far below zero rounding may put that.
+    required = [
+        ("attribute quantities U must not be negative", cells.U.data.min(), 0),
+        ("own-price sensitivity α_ii must not be negative", alpha_own.min(), 0),
+        ("substitution α_ij = κ w_i w_j must have no negative factor", least_factor, 0),
+        ("V must have no negative eigenvalue", least_eigenvalue, rounding if V.ndim == 2 else 0),
+        ("similarity s_ij must not be negative", _least_similarity(cells.U, V), rounding),
     ]
-    return pd.DataFrame(conditions)
-
-
-def _required(condition: str, least: float, rounding: float = 0.0) -> _Condition:
-    return _Condition(condition, least, holds=least >= -rounding, required=True)
+    rows = [(condition, least, least >= -slack, True) for condition, least, slack in required]
+    least_own_slope = (alpha_own * cells.self_similarity(V)).min()
+    uniqueness = "α_ii s_ii must be positive for the best prices to be unique"
+    rows.append((uniqueness, least_own_slope, least_own_slope > 0, False))
+    return pd.DataFrame(rows, columns=["condition", "least", "holds", "required"])
 
 
 def _least_similarity(U: sparse.csr_array, V: np.ndarray) -> float:
@@ -125,8 +101,6 @@ def _least_similarity(U: sparse.csr_array, V: np.ndarray) -> float:
     if V.ndim == 1 or V.min() >= 0:
         return 0.0
     UV = U @ V
-    least = np.inf
-    for start in range(0, len(UV), _BLOCK):
-        similarities = U @ UV[start : start + _BLOCK].T
-        least = min(least, similarities.min())
-    return least
+    # A few cells at a time, so that no N × N matrix is formed.
+    blocks = chunks(len(UV), height=len(UV))
+    return min((U @ UV[block].T).min() for block in blocks)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -85,16 +84,6 @@ class Cells:
         return padded
 
 
-class Quadratic(NamedTuple):
-    """The objective as R(θ) = constant + bᵀθ − ½ θᵀHθ."""
-
-    b: np.ndarray
-    """(levels,)"""
-    times_H: Callable[[np.ndarray], np.ndarray]
-    """Multiplies a vector (levels,) by H, which is never formed."""
-    constant: float
-
-
 @dataclass(frozen=True, eq=False)
 class Demand:
     """Mean demand q = baseline − M p at p = Uθ, where
@@ -151,8 +140,11 @@ class Demand:
         """Return this demand, shifted so that it sells `units` at `theta`."""
         return replace(self, baseline=self.baseline + units - self.units(theta))
 
-    def quadratic(self) -> Quadratic:
-        """Return the terms of (p − c)ᵀq: b = Uᵀ(baseline + Mᵀc), and H = Uᵀ(M + Mᵀ)U."""
+    def quadratic(self) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray], float]:
+        """Return b, the product with H, and the constant in (p − c)ᵀq = constant + bᵀθ − ½ θᵀHθ.
+
+        b = Uᵀ(baseline + Mᵀc), and H = Uᵀ(M + Mᵀ)U is never formed.
+        """
         # M + Mᵀ has the form of M. The kernel could multiply by it, but would idle most lanes.
         symmetrised = Demand(
             cells=self.cells,
@@ -168,7 +160,7 @@ class Demand:
 
         costs = self.cells.packed.costs
         b = self.cells.Ut @ (self.baseline + self._times_Mt(costs))
-        return Quadratic(b, times_H, constant=-float(costs @ self.baseline))
+        return b, times_H, -float(costs @ self.baseline)
 
     def _times_Mt(self, by_cell: np.ndarray) -> np.ndarray:
         """Return Mᵀ times a vector that need not be Uθ, which the kernel cannot take."""

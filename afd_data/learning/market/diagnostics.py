@@ -43,19 +43,7 @@ class MarketReport:
 
 
 def describe_market(market: Market) -> MarketReport:
-    """Set a market beside the data that it came from.
-
-    Parameters
-    ----------
-    market : Market
-        Any market. One that no data went into has no observed columns, and empty `totals`.
-
-    Returns
-    -------
-    MarketReport
-        The market at its base prices: headline `figures`, the tables `cells`, `totals` and
-        `assumptions`, and the phrases in `measured`, `assumed` and `warnings`.
-    """
+    """Set a market at its base prices beside the data that it came from, if there is any."""
     demand = demand_of(market)
     prices = market.U @ market.theta_base
     units = demand.units(market.theta_base)
@@ -91,12 +79,14 @@ def describe_market(market: Market) -> MarketReport:
         cells["drawn_elasticity"] = fitted.drawn_elasticities
         figures |= _beside_the_fit(cells) | {"verdict": fitted.verdict}
     measured, assumed = _provenance(market)
+    fields = type(market.settings).model_fields
+    settings = [(name, value, fields[name].description) for name, value in market.settings]
     return MarketReport(
         market=market,
         figures=figures,
         cells=cells,
         totals=totals,
-        assumptions=_assumptions(market),
+        assumptions=pd.DataFrame(settings, columns=["setting", "value", "meaning"], dtype=object),
         measured=tuple(measured),
         assumed=tuple(assumed),
         warnings=_warnings(figures),
@@ -188,12 +178,6 @@ def _totals(market: Market, prices: np.ndarray, units: np.ndarray) -> pd.DataFra
     )
     totals["ratio"] = totals["simulated"] / totals["observed"]
     return totals
-
-
-def _assumptions(market: Market) -> pd.DataFrame:
-    fields = type(market.settings).model_fields
-    rows = [(name, value, fields[name].description) for name, value in market.settings]
-    return pd.DataFrame(rows, columns=["setting", "value", "meaning"], dtype=object)
 
 
 def _provenance(market: Market) -> tuple[list[str], list[str]]:

@@ -1,19 +1,9 @@
 """What the data said, kept with a market: a catalogue's figures, or a demand fit's."""
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
-
-
-class Reading(TypedDict):
-    """How the catalogue was read. Users index it by these keys, and `market.npz` stores them."""
-
-    settings: dict[str, Any]
-    """The options that it was loaded with."""
-    dropped: dict[str, int]
-    """Reason → count, for everything in the input that is not in the catalogue."""
-    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +26,8 @@ class Observed:
     """Of base demand, over products; None where all sell the same."""
     outside_box: float
     """The share of real prices that the box cannot reach."""
-    reading: Reading
+    reading: dict[str, Any]
+    """How the catalogue was read: its `settings`, `dropped` and `warnings`."""
 
 
 @dataclass(frozen=True, eq=False)

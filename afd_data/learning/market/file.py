@@ -41,65 +41,37 @@ def save_market(market: Market, path: Path) -> None:
         header["products"] = market.cell_of.index.tolist()
         arrays["cell_of"] = market.cell_of.to_numpy()
     for prefix in _EVIDENCE:
-        evidence = getattr(market, prefix)
-        header[prefix] = None if evidence is None else _set_arrays_aside(evidence, prefix, arrays)
+        header[prefix] = None
+        if evidence := getattr(market, prefix):
+            header[prefix] = asdict(evidence)
+            for name in _array_fields(evidence):
+                arrays[f"{prefix}_{name}"] = header[prefix].pop(name)
     write_archive(path, "market", header, arrays)
 
 
 def load_market(path: str | Path) -> Market:
-    """Read a saved market.
-
-    Parameters
-    ----------
-    path : str or Path
-        A file that `save` wrote, or a simulation's folder, which holds `market.npz`.
-
-    Returns
-    -------
-    Market
-        The market as it was saved, with its settings.
-    """
+    """Read a market from the file that `save` wrote, or from a simulation's folder."""
     path = Path(path)
     if path.is_dir():
         path = path / "market.npz"
     with read_archive(path, "market") as (header, arrays):
-        n_cells = len(arrays["U_indptr"]) - 1
-        n_levels = len(arrays["z"])
-        numbers: dict[str, Any] = {name: arrays[name] for name in _NUMBERS}
-        numbers |= {name: arrays.get(name) for name in OPTIONAL_BY_CELL}
+        given: dict[str, Any] = {name: arrays[name] for name in _NUMBERS}
+        given |= {name: arrays.get(name) for name in OPTIONAL_BY_CELL}
+        if header["products"] is not None:
+            products = pd.Index(header["products"], name="product")
+            given["cell_of"] = pd.Series(arrays["cell_of"], products, name="cell")
+        for prefix, kind in _EVIDENCE.items():
+            if header.get(prefix):
+                stored = {name: arrays[f"{prefix}_{name}"] for name in _array_fields(kind)}
+                given[prefix] = kind(**header[prefix] | stored)
         return Market(
-            U=unpack_U(arrays, (n_cells, n_levels)),
-            **numbers,
+            U=unpack_U(arrays, (len(arrays["U_indptr"]) - 1, len(arrays["z"]))),
             levels=pd.DataFrame(header["levels"]),
-            cell_of=_read_cell_of(header, arrays),
             source=Source(**header["source"]),
             settings=parse_settings(KINDS[header["kind"]], header["settings"], str(path)),
-            observed=_read_evidence("observed", header, arrays),
-            fitted=_read_evidence("fitted", header, arrays),
+            **given,
         )
 
 
-def _set_arrays_aside(evidence: Any, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
-    """Add the evidence's arrays to `arrays`, and return its other fields."""
-    values = asdict(evidence)
-    for name in _array_fields(prefix):
-        arrays[f"{prefix}_{name}"] = values.pop(name)
-    return values
-
-
-def _read_evidence(prefix: str, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
-    if not header.get(prefix):
-        return None
-    stored = {name: arrays[f"{prefix}_{name}"] for name in _array_fields(prefix)}
-    return _EVIDENCE[prefix](**header[prefix] | stored)
-
-
-def _array_fields(prefix: str) -> list[str]:
-    return [field.name for field in fields(_EVIDENCE[prefix]) if field.type is np.ndarray]
-
-
-def _read_cell_of(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Series | None:
-    if header["products"] is None:
-        return None
-    products = pd.Index(header["products"], name="product")
-    return pd.Series(arrays["cell_of"], products, name="cell")
+def _array_fields(evidence: Any) -> list[str]:
+    return [field.name for field in fields(evidence) if field.type is np.ndarray]

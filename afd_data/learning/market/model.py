@@ -28,44 +28,9 @@ class Market:
     A number stands for a constant vector. What is given by cell is the total over the cell's
     products. Building a market checks that its revenue is concave.
 
-    Parameters
-    ----------
-    U : array or sparse array, shape (cells, levels)
-        1 where a cell has a level, or its quantity of a numeric attribute.
-    z : array, shape (levels,)
-        Each level's demand at a price of zero.
-    v : array, shape (levels,) or (levels, levels)
-        V, or its diagonal: how much a shared level makes products alike.
-    alpha_own : array, shape (cells,)
-        α_ii, the sensitivity to a product's own price.
-    kappa : float
-        κ, the strength of substitution.
-    theta_base : array, shape (levels,)
-        The attribute prices to start from.
-    theta_min, theta_max : array, shape (levels,)
-        The box: the limits on attribute prices.
-    count : array, shape (cells,), default 1
-        The products in each cell.
-    w : array, shape (cells,), default 1
-        Each cell's weight in substitution, α_ij = κ w_i w_j.
-    noise_variance : array, shape (cells,), default 0
-        The variance of ε.
-    levels : DataFrame, optional
-        `attribute, level`: the name of each column of U. By default A1, A2 and so on.
-    cell_of : Series, optional
-        Product id → its row of U, in a market seeded from a catalogue.
-    source : Source, optional
-        Where the market came from, which every output repeats.
-    settings : RegimeSettings, optional
-        The assumptions behind the market, and how the regimes move it.
-    observed : Observed, optional
-        What the data said, in a market seeded from a catalogue.
-    costs : array, shape (cells,), optional
-        The cost of one unit. It counts where `settings.objective` is "profit".
-    popularity : array, shape (cells,), optional
-        A factor on count ∘ Uz, by which a measured market sells each product's own units.
-    fitted : Fitted, optional
-        What the demand fit said, in a measured market.
+    `U` is (cells, levels), and `v` is V or its diagonal. `z`, the base prices and the box have an
+    entry for each level. `alpha_own` (α_ii), `count`, `w`, `noise_variance` (that of ε) and the
+    unit `costs` have one for each cell. docs/market.md gives the meaning of each symbol.
     """
 
     U: sparse.csr_array
@@ -80,12 +45,15 @@ class Market:
     w: np.ndarray = field(default_factory=lambda: np.array(1.0))
     noise_variance: np.ndarray = field(default_factory=lambda: np.array(0.0))
     levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """`attribute, level`: the name of each column of U. By default A1, A2 and so on."""
     cell_of: pd.Series | None = None
+    """Product id → its row of U."""
     source: Source = field(default=Source("custom", "built from arrays"))
     settings: RegimeSettings = field(default_factory=RegimeSettings)
     observed: Observed | None = None
     costs: np.ndarray | None = None
     popularity: np.ndarray | None = None
+    """(cells,) a factor on count ∘ Uz, by which a measured market sells each product's units."""
     fitted: Fitted | None = None
 
     def __post_init__(self) -> None:
@@ -139,43 +107,15 @@ class Market:
         return Cells(self.U, self.count, self.w, self.noise_variance, costs, popularity)
 
     def demand(self, theta: np.ndarray) -> np.ndarray:
-        """Compute the mean demand of one round.
-
-        Parameters
-        ----------
-        theta : array, shape (levels,)
-            The attribute prices.
-
-        Returns
-        -------
-        ndarray, shape (cells,)
-            The units that each cell sells. They are never clipped at zero.
-        """
+        """Return each cell's mean units a round at the prices θ. They are never clipped at zero."""
         return demand_of(self).units(self._checked(theta))
 
     def revenue(self, theta: np.ndarray) -> float:
-        """Compute the mean revenue of one round.
-
-        Parameters
-        ----------
-        theta : array, shape (levels,)
-            The attribute prices.
-
-        Returns
-        -------
-        float
-            R(θ) = pᵀq.
-        """
+        """Return the mean revenue of a round at the attribute prices θ."""
         return demand_of(self).revenue(self._checked(theta))
 
     def optimum(self) -> np.ndarray:
-        """Find attribute prices that earn the most in the box, by the market's objective.
-
-        Returns
-        -------
-        ndarray, shape (levels,)
-            A best θ. Only the product prices Uθ need be unique.
-        """
+        """Return a θ in the box that is best by the market's objective. Only Uθ need be unique."""
         return steady_optimum(self).x
 
     def _checked(self, theta: np.ndarray) -> np.ndarray:
@@ -211,10 +151,8 @@ def counted_costs(market: Market) -> np.ndarray:
 
 def demand_of(market: Market, z: np.ndarray | None = None, v: np.ndarray | None = None) -> Demand:
     """Return the market's demand, with another z or V if given."""
-    if z is None:
-        z = market.z
-    if v is None:
-        v = market.v
+    z = market.z if z is None else z
+    v = market.v if v is None else v
     return Demand.afdld(market._cells, z, v, market.alpha_own, market.kappa)
 
 

@@ -16,7 +16,7 @@ from afd_data.core.settings import parse_settings
 from afd_data.core.streams import generator
 from afd_data.core.wording import listed
 from afd_data.learning.market.demand import Cells, Demand
-from afd_data.learning.market.evidence import Observed, Reading
+from afd_data.learning.market.evidence import Observed
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.settings import SeededSettings
 
@@ -106,6 +106,12 @@ def _observed(
     fitted_prices = base_prices[design.cell_of]
     fitted_units = (base_units / design.count)[design.cell_of]
     is_outside_box = np.abs(prices / fitted_prices - 1) > box
+    warnings = list(catalog.warnings)
+    if catalog.curves:
+        warnings.append(
+            f"A market has no curves, so it gives {listed(catalog.curves)} one price a unit, as "
+            "--numeric does."
+        )
     return Observed(
         price=design.cell_sums(prices) / design.count,
         units=design.cell_sums(units),
@@ -115,21 +121,12 @@ def _observed(
         price_r2=_r_squared_if_varied(prices, fitted_prices) or 0.0,
         units_r2=_r_squared_if_varied(units, fitted_units),
         outside_box=float(is_outside_box.mean()),
-        reading=Reading(
-            settings=dict(catalog.settings),
-            dropped=dict(catalog.dropped),
-            warnings=[*catalog.warnings, *_about_curves(catalog)],
-        ),
+        reading={
+            "settings": dict(catalog.settings),
+            "dropped": dict(catalog.dropped),
+            "warnings": warnings,
+        },
     )
-
-
-def _about_curves(catalog: Catalog) -> list[str]:
-    if not catalog.curves:
-        return []
-    return [
-        f"A market has no curves, so it gives {listed(catalog.curves)} one price a unit, as "
-        "--numeric does."
-    ]
 
 
 def _r_squared_if_varied(actual: np.ndarray, fitted: np.ndarray) -> float | None:

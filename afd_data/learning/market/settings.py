@@ -1,8 +1,13 @@
 """Everything about a market that is assumed and not measured."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+_Box = Annotated[
+    float,
+    Field(gt=0, lt=1, description="How far an attribute price may move, as a share of its base"),
+]
 
 
 class RegimeSettings(BaseModel):
@@ -71,12 +76,7 @@ class SeededSettings(RegimeSettings):
         le=10,
         description="Elasticity added by shoppers who switch to similar products",
     )
-    box: float = Field(
-        default=0.3,
-        gt=0,
-        lt=1,
-        description="How far an attribute price may move, as a share of its base",
-    )
+    box: _Box = 0.3
     floor: float = Field(
         default=0.05,
         gt=0,
@@ -98,12 +98,7 @@ class MeasuredSettings(RegimeSettings):
     """A market measured by a demand fit."""
 
     seed: int = Field(default=0, ge=0, description="Picks one draw from the fit's uncertainty")
-    box: float = Field(
-        default=0.3,
-        gt=0,
-        lt=1,
-        description="How far an attribute price may move, as a share of its base",
-    )
+    box: _Box = 0.3
     overdispersion: float = Field(
         default=0.0, ge=0, le=100, description="S6: added to the fit's b in the variance μ + bμ²"
     )

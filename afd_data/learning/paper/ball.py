@@ -54,10 +54,10 @@ def _uniform_in_ball(rng: np.random.Generator, shape: tuple[int, int]) -> np.nda
 def best_in_ball(market: Market, demand: Demand) -> np.ndarray:
     """Return the attribute prices that earn most from `demand`, within the ball."""
     W = _axes(market.U, market.count)
-    revenue = demand.quadratic()
+    b, times_H, _ = demand.quadratic()
     # Revenue's gradient and curvature at the base prices, in the ball's coordinates.
-    gradient = W @ (revenue.b - revenue.times_H(market.theta_base))
-    curvature = W @ np.column_stack([revenue.times_H(axis) for axis in W.T])
+    gradient = W @ (b - times_H(market.theta_base))
+    curvature = W @ np.column_stack([times_H(axis) for axis in W.T])
     return market.theta_base + W @ _peak(gradient, curvature)
 
 

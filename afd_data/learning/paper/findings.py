@@ -41,16 +41,8 @@ class RegretCurves:
     """One row a regime, policy and logged round."""
 
 
-@dataclass(frozen=True, eq=False)
-class Growth:
-    """ADEPT's regret at the paper's size, at growing horizons T, and with more attributes d."""
-
-    slopes: pd.DataFrame
-    by_T: pd.DataFrame
-    by_d: pd.DataFrame
-
-
-Plotted = PriceFit | RegretCurves | Growth
+Plotted = PriceFit | RegretCurves | dict[str, pd.DataFrame]
+"""The last holds ADEPT's runs for its `tail` slope, at growing `T`, and at growing `d`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,7 @@
 The paper's theorem bounds it by a constant times √d T^¾. Its supplement states it for two points.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,12 @@ from afd_data.learning.paper.findings import (
     TWO_POINT,
     Claim,
     Effort,
-    Growth,
     Section,
     Status,
     judged,
 )
 from afd_data.learning.simulation.plan import Parameters, make_plan
 from afd_data.learning.simulation.regret import margin
-from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import run_plans
 from afd_data.learning.simulation.workers import Workers
 
@@ -39,31 +36,16 @@ _NOT_LEARNING = 0.95
 """Above this share of holding's regret, a policy has learned next to nothing."""
 
 
-@dataclass(frozen=True)
-class _Size:
-    """The attributes of a made-up market, and the rounds of a run on it."""
-
-    d: int
-    T: int
-
-    @property
-    def products(self) -> int:
-        return _PRODUCTS_AN_ATTRIBUTE * self.d
-
-
 def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section:
     """Measure the three rates, with each form's `parameters` as tuned on the first market."""
-    papers_size = [_Size(_PAPERS_D, effort.horizon)]
-    growing_T = [_Size(_PAPERS_D, T) for T in effort.horizons]
-    growing_d = [_Size(d, effort.horizon) for d in effort.dimensions]
     # The experiments overlap, so each size is run once.
-    sizes = list(dict.fromkeys(papers_size + growing_T + growing_d))
-    runs = _run_adept(sizes, effort, parameters, workers)
-    slopes = _table(papers_size, runs)
-    by_T = _table(growing_T, runs)
-    by_d = _table(growing_d, runs)
-    default_runs = _run_adept(growing_d, effort, {form: {} for form in FORMS}, workers)
-    by_d_untuned = _table(growing_d, default_runs)
+    sizes = {(_PAPERS_D, T) for T in (effort.horizon, *effort.horizons)}
+    growing_d = {(d, effort.horizon) for d in effort.dimensions}
+    runs = _run_adept(sizes | growing_d, effort, parameters, workers)
+    slopes = runs[(runs["d"] == _PAPERS_D) & (runs["T"] == effort.horizon)]
+    by_T = runs[(runs["d"] == _PAPERS_D) & runs["T"].isin(effort.horizons)]
+    by_d = runs[runs["d"].isin(effort.dimensions) & (runs["T"] == effort.horizon)]
+    by_d_untuned = _run_adept(growing_d, effort, {form: {} for form in FORMS}, workers)
 
     in_T = "ADEPT's regret grows no faster than the horizon to the power ¾"
     in_d = "ADEPT's regret grows no faster than the square root of d"
@@ -93,50 +75,28 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     for name, form in [("tail_slopes", ONE_POINT), ("tail_slopes_2pt", TWO_POINT)]:
         table = slopes.loc[slopes.form == form, ["market", "tail_slope", "regret_vs_hold"]]
         tables[name] = (f"Tail slope by market: {form}", table)
-    growth = Growth(slopes, by_T, by_d)
+    growth = {"tail": slopes, "T": by_T, "d": by_d}
     return Section("How regret grows", method, claims, tables, {"rates": growth})
 
 
 def _run_adept(
-    sizes: Sequence[_Size], effort: Effort, parameters: Parameters, workers: Workers
-) -> dict[_Size, list[SimulationResult]]:
-    """Run both forms of ADEPT in S1, and return each size's results, one a market draw."""
+    sizes: set[tuple[int, int]], effort: Effort, parameters: Parameters, workers: Workers
+) -> pd.DataFrame:
+    """Run both forms in S1, and return a row for each size (d, T), market draw and form."""
     of_adept = {form: parameters[form] for form in FORMS}
+    runs = list(product(sorted(sizes), range(effort.markets)))
     plans = []
-    for size in sizes:
-        for draw in range(effort.markets):
-            market = synthetic_market(products=size.products, levels=size.d, seed=draw)
-            plan = make_plan(market, "S1", FORMS, of_adept, horizon=size.T, seeds=effort.seeds)
-            plans.append(plan)
+    for (d, T), draw in runs:
+        market = synthetic_market(products=_PRODUCTS_AN_ATTRIBUTE * d, levels=d, seed=draw)
+        plans.append(make_plan(market, "S1", FORMS, of_adept, horizon=T, seeds=effort.seeds))
 
-    runs: dict[_Size, list[SimulationResult]] = {size: [] for size in sizes}
-    for result in run_plans(plans, workers):
-        runs[_Size(result.market.n_levels, result.horizon)].append(result)
-    return runs
-
-
-def _table(sizes: Sequence[_Size], runs: dict[_Size, list[SimulationResult]]) -> pd.DataFrame:
-    """Return one row for each of these sizes, each market draw and each form."""
-    rows = []
-    for size in sizes:
-        for draw, result in enumerate(runs[size]):
-            best_revenue = result.benchmarks.best_revenue.mean()
-            for adept in result.summary.itertuples():
-                rows.append(
-                    {
-                        "products": size.products,
-                        "d": size.d,
-                        "T": size.T,
-                        "market": draw,
-                        "regret": adept.dynamic_regret,
-                        # Larger markets earn more, so count regret in rounds of the best revenue.
-                        "rounds_lost": adept.dynamic_regret * size.T / best_revenue,
-                        "regret_vs_hold": adept.regret_vs_hold,
-                        "tail_slope": adept.tail_slope,
-                        "form": adept.policy,
-                    }
-                )
-    return pd.DataFrame(rows)
+    tables = []
+    for ((d, T), draw), result in zip(runs, run_plans(plans, workers), strict=True):
+        table = result.summary.rename(columns={"policy": "form"})
+        # Larger markets earn more, so count regret in rounds of the best revenue.
+        rounds_lost = table.dynamic_regret * T / result.benchmarks.best_revenue.mean()
+        tables.append(table.assign(d=d, T=T, market=draw, rounds_lost=rounds_lost))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _tail_slope_claim(form: str, both_forms: pd.DataFrame) -> Claim:

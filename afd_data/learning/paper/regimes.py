@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,11 +28,10 @@ from afd_data.learning.paper.findings import (
     Section,
     judged,
 )
-from afd_data.learning.simulation.comparator import fixed_revenues, mean_demand
+from afd_data.learning.simulation.comparator import fixed_totals, mean_demand
 from afd_data.learning.simulation.parts import Part
 from afd_data.learning.simulation.plan import Parameters
 from afd_data.learning.simulation.regret import clearly_below, spread, static_regret
-from afd_data.learning.simulation.result import leagues_of
 from afd_data.learning.simulation.run import simulate
 from afd_data.learning.simulation.timeline import Case
 from afd_data.learning.simulation.tuning import TRIALS, best_parameters
@@ -45,28 +44,17 @@ TUNED_ON = ("S1", "S2")
 RIVALS = ("gdg", "opok", "explore-exploit")
 BALL_RIVALS = (BallGdg, BallOpok, BallExploreExploit)
 
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """One policy's regret in one regime, against the best fixed prices that it could post."""
-
-    case: Case
-    policy: str
-    static_regret: np.ndarray
-    """(seeds, logged rounds), cumulative."""
-
-    @property
-    def final_regret(self) -> np.ndarray:
-        """(seeds,) that of the whole horizon."""
-        return self.static_regret[:, -1]
+Regrets = dict[tuple[str, str], np.ndarray]
+"""A regime and a policy → its regret so far, (seeds, logged rounds), against the best fixed prices
+that it could post."""
 
 
 def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section:
     """Run both set-ups and judge them. `parameters` are those that were tuned in the box."""
     market = synthetic_market()
     shared_box = _run_in_box(market, effort, parameters, workers)
-    paper_set_up = [curve for curve in shared_box if curve.policy not in RIVALS]
-    paper_set_up += _run_in_ball(market, effort, workers)
+    paper_set_up = {key: regret for key, regret in shared_box.items() if key[1] not in RIVALS}
+    paper_set_up |= _run_in_ball(market, effort, workers)
 
     ball_rivals = [policy.name for policy in BALL_RIVALS]
     in_ball = "ADEPT has the lowest regret, in the paper's set-up (its box against their ball)"
@@ -91,12 +79,13 @@ def section(effort: Effort, parameters: Parameters, workers: Workers) -> Section
     ]
     tables = {}
     plotted: dict[str, Plotted] = {}
-    for name, title, curves in [
+    rounds = Case(market, "S1", effort.horizon).logged_rounds
+    for name, title, regrets in [
         ("regret_paper_set_up", "The paper's set-up, a box against a ball", paper_set_up),
         ("regret_shared_box", "One box for all", shared_box),
     ]:
-        tables[name] = (f"{title}: mean final regret", _final_regrets(curves))
-        plotted[name] = RegretCurves(title, market.source, _mean_curves(curves))
+        tables[name] = (f"{title}: mean final regret", _final_regrets(regrets))
+        plotted[name] = RegretCurves(title, market.source, _mean_curves(regrets, rounds))
     return Section("Regret in four regimes", method, claims, tables, plotted)
 
 
@@ -108,7 +97,7 @@ def tune_in_box(effort: Effort, workers: Workers) -> dict[str, dict[str, float]]
 
 def _run_in_box(
     market: Market, effort: Effort, parameters: Parameters, workers: Workers
-) -> list[Curve]:
+) -> Regrets:
     """Run hold, both forms of ADEPT and the rivals, all in the market's own box."""
     result = simulate(
         market,
@@ -119,14 +108,14 @@ def _run_in_box(
         parameters=parameters,
         workers=workers,
     )
-    curves = []
-    for league in leagues_of(result):
-        for entry in league.entries:
-            curves.append(Curve(league.case, entry.policy.name, entry.static_regret))
-    return curves
+    return {
+        (league.case.regime, entry.policy.name): entry.static_regret
+        for league in result.leagues
+        for entry in league.entries
+    }
 
 
-def _run_in_ball(market: Market, effort: Effort, workers: Workers) -> list[Curve]:
+def _run_in_ball(market: Market, effort: Effort, workers: Workers) -> Regrets:
     """Tune and run the rivals in the ball, beside hold."""
     wide_market = around_ball(market)
     seeds = range(effort.seeds)
@@ -138,21 +127,22 @@ def _run_in_ball(market: Market, effort: Effort, workers: Workers) -> list[Curve
             parts[case, policy.name] = Part(case, seeds, policy, parameters[policy.name])
     records = run_parts(list(parts.values()), workers)
 
-    curves = []
+    regrets = {}
     for case in cases:
         by_seed = [_ball_benchmarks(case, seed) for seed in seeds]
         fixed_revenue, hold_revenue = np.stack(by_seed, axis=1)
         for policy in BALL_RIVALS:
             record = records[parts[case, policy.name]]
-            curves.append(Curve(case, policy.name, static_regret(record.revenue, fixed_revenue)))
-        curves.append(Curve(case, "hold in the ball", static_regret(hold_revenue, fixed_revenue)))
-    return curves
+            regrets[case.regime, policy.name] = static_regret(record.revenue, fixed_revenue)
+        regrets[case.regime, "hold in the ball"] = static_regret(hold_revenue, fixed_revenue)
+    return regrets
 
 
 def _ball_benchmarks(case: Case, seed: int) -> np.ndarray:
     """Return the revenue of the best fixed prices in the ball, then that of the base prices."""
     best_theta = best_in_ball(case.market, mean_demand(case, seed))
-    return fixed_revenues(case, seed, [best_theta, case.market.theta_base])
+    revenues, _ = fixed_totals(case, seed, [best_theta, case.market.theta_base])
+    return revenues
 
 
 def _tune(
@@ -163,14 +153,12 @@ def _tune(
     return best_parameters(cases, starts, workers)
 
 
-def _is_lowest(claim: str, form: str, curves: Sequence[Curve], rivals: Sequence[str]) -> Claim:
+def _is_lowest(claim: str, form: str, regrets: Regrets, rivals: Sequence[str]) -> Claim:
     """The form wins a regime if its paired lead over every rival is beyond the 95% interval."""
     n_won = 0
     lowest_in = defaultdict(list)
     for regime in REGIMES:
-        final = {
-            curve.policy: curve.final_regret for curve in curves if curve.case.regime == regime
-        }
+        final = {policy: regrets[regime, policy][:, -1] for policy in (form, *rivals)}
         if all(clearly_below(final[form], final[rival]) for rival in rivals):
             n_won += 1
         lowest = min([form, *rivals], key=lambda policy: final[policy].mean())
@@ -186,29 +174,24 @@ def _is_lowest(claim: str, form: str, curves: Sequence[Curve], rivals: Sequence[
     )
 
 
-def _beats_hold(form: str, curves: Sequence[Curve]) -> Claim:
-    claim = _is_lowest("ADEPT learns: it beats leaving prices alone", form, curves, ["hold"])
+def _beats_hold(form: str, regrets: Regrets) -> Claim:
+    claim = _is_lowest("ADEPT learns: it beats leaving prices alone", form, regrets, ["hold"])
     return replace(claim, paper="not tested", paper_form=None)
 
 
-def _mean_curves(curves: Sequence[Curve]) -> pd.DataFrame:
+def _mean_curves(regrets: Regrets, rounds: np.ndarray) -> pd.DataFrame:
     """Return one row a regime, policy and logged round."""
     tables = []
-    for curve in curves:
-        columns = {
-            "regime": curve.case.regime,
-            "policy": curve.policy,
-            "round": curve.case.logged_rounds,
-            "static_regret": curve.static_regret.mean(axis=0),
-            "static_regret_sd": spread(curve.static_regret),
-        }
-        tables.append(pd.DataFrame(columns))
+    for (regime, policy), regret in regrets.items():
+        labels = {"regime": regime, "policy": policy, "round": rounds}
+        curve = {"static_regret": regret.mean(axis=0), "static_regret_sd": spread(regret)}
+        tables.append(pd.DataFrame(labels | curve))
     return pd.concat(tables).sort_values("regime", kind="stable")
 
 
-def _final_regrets(curves: Sequence[Curve]) -> pd.DataFrame:
+def _final_regrets(regrets: Regrets) -> pd.DataFrame:
     """Return one row a policy, and one column a regime."""
     by_policy: dict[str, dict[str, float]] = defaultdict(dict)
-    for curve in curves:
-        by_policy[curve.policy][curve.case.regime] = curve.final_regret.mean()
+    for (regime, policy), regret in regrets.items():
+        by_policy[policy][regime] = regret[:, -1].mean()
     return pd.DataFrame.from_dict(by_policy, orient="index").reset_index(names="policy")

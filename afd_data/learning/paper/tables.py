@@ -22,14 +22,6 @@ class Example:
     prices: list[float]
 
 
-@dataclass(frozen=True)
-class Alphas:
-    """The sensitivities to a product's own price, α_ii, and to its rivals', α_ij."""
-
-    own: float
-    cross: float
-
-
 _APART = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 _SHARED = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
 _EQUAL_V = [1.0, 1.0, 1.0]
@@ -46,8 +38,8 @@ PRINTED = [
     Example(4, _SHARED, _UNEQUAL_V, _EQUAL_Z, [4.78, 5.71, 6.11], [16.98, 32.81, 15.85]),
     Example(4, _SHARED, _UNEQUAL_V, _UNEQUAL_Z, [9.79, 15.40, 21.40], [25.19, 36.80, 31.19]),
 ]
-ALPHAS = {"stated": Alphas(0.15, 0.15), "Eq. 4": Alphas(2.0, 1.0), "fitted": Alphas(2.2, 1.1)}
-"""As the text states them, as Eq. 4 implies, and Eq. 4's times one fitted scale."""
+ALPHAS = {"stated": (0.15, 0.15), "Eq. 4": (2.0, 1.0), "fitted": (2.2, 1.1)}
+"""α_ii and α_ij: as the text states them, as Eq. 4 implies, and Eq. 4's times one fitted scale."""
 _TOLERANCE = 0.02
 
 
@@ -58,7 +50,7 @@ def recomputed() -> pd.DataFrame:
         frame = pd.DataFrame({"table": example.table, "z": str(example.z), "entry": [1, 2, 3]})
         frame["printed θ*"] = example.theta
         for name, alphas in ALPHAS.items():
-            frame[f"θ*, {name} α"] = _best_theta(example, alphas)
+            frame[f"θ*, {name} α"] = _best_theta(example, *alphas)
         frame["printed p"] = example.prices
         frame["U × printed θ*"] = np.array(example.U) @ example.theta
         frames.append(frame)
@@ -82,27 +74,19 @@ def section() -> Section:
     return Section("Tables 1–4", method, claims, tables)
 
 
-def _best_theta(example: Example, alphas: Alphas) -> np.ndarray:
+def _best_theta(example: Example, own: float, cross: float) -> np.ndarray:
     # `Market` takes lists and numbers for its arrays, which its annotations do not say.
-    arrays: dict[str, Any] = {
-        "U": example.U,
-        "z": example.z,
-        "v": example.v,
-        "alpha_own": alphas.own,
-        "theta_base": 0,
-        "theta_min": 0,
-        "theta_max": 1e4,
-    }
-    return Market(**arrays, kappa=alphas.cross).optimum()
+    arrays: dict[str, Any] = {"U": example.U, "z": example.z, "v": example.v, "alpha_own": own}
+    box: dict[str, Any] = {"theta_base": 0, "theta_min": 0, "theta_max": 1e4}
+    return Market(**arrays, **box, kappa=cross).optimum()
 
 
 def _best_prices_claim(table: pd.DataFrame, name: str) -> Claim:
-    alphas = ALPHAS[name]
+    own, cross = ALPHAS[name]
     ratio = table[f"θ*, {name} α"] / table["printed θ*"]
     matches = (ratio - 1).abs() <= _TOLERANCE
     return Claim(
-        "Tables 1–4 are the best attribute prices, "
-        f"with the {name} α ({alphas.own:g}, {alphas.cross:g})",
+        f"Tables 1–4 are the best attribute prices, with the {name} α ({own:g}, {cross:g})",
         f"{len(table)} values of θ*",
         f"ours are {ratio.min():.3f} to {ratio.max():.3f} times the printed ones",
         judged(int(matches.sum()), len(table)),

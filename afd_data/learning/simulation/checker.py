@@ -24,20 +24,10 @@ _LONE_SEED = 1
 
 
 def check_policy(policy: str | type[Policy]) -> None:
-    """Try a policy on a small made-up market, and say how it breaks the contract, if it does.
+    """Try a policy on a small made-up market, and raise an `InputError` at its first fault.
 
     It must post finite prices inside the box, repeat itself for a seed, keep its seeds apart, and
     go on exactly after `save` and `load`.
-
-    Parameters
-    ----------
-    policy : str or subclass of Policy
-        A built-in policy's name, "module:Class", or the class itself.
-
-    Raises
-    ------
-    InputError
-        With the first fault found, and its remedy.
     """
     policy_class = find_policy(policy)
     market = synthetic_market()
@@ -72,7 +62,10 @@ def check_policy(policy: str | type[Policy]) -> None:
 
         paused = start(*_SEEDS)
         _posted_prices(paused, market, range(_PAUSE))
-        resumed = _posted_prices(_saved_and_loaded(paused), market, range(_PAUSE, _ROUNDS))
+        with tempfile.TemporaryDirectory() as folder:
+            paused.save(Path(folder, "state.npz"))
+            loaded = policy_class.load(Path(folder, "state.npz"))
+        resumed = _posted_prices(loaded, market, range(_PAUSE, _ROUNDS))
         expect_same(
             resumed,
             first_run[_PAUSE:],
@@ -100,10 +93,3 @@ def _posted_prices(policy: Policy, market: Market, rounds: range) -> np.ndarray:
     # Asking is enough: the shop refuses a recommendation outside the box.
     shop.recommended(rounds[-1])
     return np.array(posted)
-
-
-def _saved_and_loaded(policy: Policy) -> Policy:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "state.npz")
-        policy.save(path)
-        return type(policy).load(path)

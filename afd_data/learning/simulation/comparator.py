@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from afd_data.core.numerics import Optimum
 from afd_data.learning.market.demand import Demand
 from afd_data.learning.market.regimes import sample_path
 from afd_data.learning.simulation.records import Benchmarks, PriceTracker
@@ -29,22 +28,23 @@ def solve_benchmarks(case: Case, seed: int) -> Benchmarks:
     best_revenue = np.zeros(len(case.logged_rounds))
     best_cost = np.zeros_like(best_revenue)
     theta = market.theta_base
-    certificate = 0.0
+    optima = []
     for stretch in stretches(case, [seed]):
         if stretch.starts_epoch:
             (demand,) = stretch.demands
             # Starting from the last optimum is faster, and keeps θ from jumping where it is free.
             optimum = demand.optimum(box, theta)
             theta = optimum.x
-            certificate = max(certificate, _relative_gap(optimum))
+            optima.append((optimum.gap, optimum.value))
         cost = demand.cost(theta)
         best_cost[stretch.log_index] += len(stretch.rounds) * cost
         best_revenue[stretch.log_index] += len(stretch.rounds) * (optimum.value + cost)
         tracker.record(stretch.log_index, theta[np.newaxis])
 
     best_fixed = mean_demand(case, seed).optimum(box, theta)
-    certificate = max(certificate, _relative_gap(best_fixed))
-    revenues, costs = _fixed_totals(case, seed, [best_fixed.x, market.theta_base])
+    optima.append((best_fixed.gap, best_fixed.value))
+    certificate = max(gap / abs(value) if gap else 0.0 for gap, value in optima)
+    revenues, costs = fixed_totals(case, seed, [best_fixed.x, market.theta_base])
     return Benchmarks(
         theta=np.array([theta]),
         level_prices=tracker.level_prices,
@@ -71,16 +71,10 @@ def mean_demand(case: Case, seed: int) -> Demand:
     return replace(demand, **means)
 
 
-def fixed_revenues(case: Case, seed: int, thetas: Sequence[np.ndarray]) -> np.ndarray:
-    """Return what each of `thetas` earns if it is never changed, (thetas, logged rounds)."""
-    revenues, _ = _fixed_totals(case, seed, thetas)
-    return revenues
-
-
-def _fixed_totals(
+def fixed_totals(
     case: Case, seed: int, thetas: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return those revenues, and the costs that go with them."""
+    """Return the revenue and the cost of never changing each θ: (thetas, logged rounds)."""
     revenues = np.zeros((len(thetas), len(case.logged_rounds)))
     costs = np.zeros_like(revenues)
     for stretch in stretches(case, [seed]):
@@ -89,9 +83,3 @@ def _fixed_totals(
             revenues[row, stretch.log_index] += len(stretch.rounds) * demand.revenue(theta)
             costs[row, stretch.log_index] += len(stretch.rounds) * demand.cost(theta)
     return revenues, costs
-
-
-def _relative_gap(optimum: Optimum) -> float:
-    if not optimum.gap:
-        return 0.0
-    return optimum.gap / abs(optimum.value)

@@ -68,27 +68,13 @@ def start_policy(
     seeds: Sequence[int] = (0,),
     **parameters: float,
 ) -> Policy:
-    """Start a policy on a market's products and box, for you to ask and tell.
+    """Start a policy for you to ask and tell, with one row of each array for each of `seeds`.
 
-    Parameters
-    ----------
-    policy : str or subclass of Policy
-        A built-in policy's name, "module:Class", or the class itself.
-    market : Market
-        Gives the products, the base prices, the box and any costs or demand fit, but not its
-        own demand.
-    horizon : int
-        The number of rounds to plan for.
-    seeds : sequence of int, default (0,)
-        The policy plays these side by side, with one row each in every array.
-    **parameters : float
-        Changes to the policy's `defaults`, such as `step=0.1`.
-
-    Returns
-    -------
-    Policy
-        Ready for its first `ask`.
+    `policy` is a built-in policy's name, "module:Class", or the class. `market` gives it the
+    products, the base prices, the box and any costs or demand fit, but not its own demand. It plans
+    for `horizon` rounds, and `parameters` change its defaults, as in `step=0.1`.
     """
+    fitted = market.fitted
     problem = Problem(
         U=market.U,
         count=market.count,
@@ -97,16 +83,10 @@ def start_policy(
         theta_max=market.theta_max,
         horizon=horizon,
         costs=counted_costs(market) if market.settings.objective == "profit" else None,
-        belief=_belief_of(market),
+        belief=None if fitted is None else Belief(market.w, fitted.slopes, fitted.v),
     )
     policy_class = find_policy(policy)
     return policy_class(problem, seeds, **parameters)
-
-
-def _belief_of(market: Market) -> Belief | None:
-    if market.fitted is None:
-        return None
-    return Belief(units=market.w, slopes=market.fitted.slopes, v=market.fitted.v)
 
 
 class Shop:

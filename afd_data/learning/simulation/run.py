@@ -55,11 +55,6 @@ def simulate(
         First search each policy's parameters on this market, on separate seeds.
     workers : int or Workers, optional
         Where the run happens. By default, on every core if it is long enough to gain.
-
-    Returns
-    -------
-    SimulationResult
-        Its `summary` ranks the policies in each regime.
     """
     plan = make_plan(market, regime, policies, parameters, horizon=horizon, seeds=seeds, seed=seed)
     (result,) = run_plans([plan], as_workers(workers), tune=tune)

@@ -29,18 +29,12 @@ Starts = Mapping[type[Policy], dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class Trial:
     """A policy with all of its parameters."""
 
     policy: type[Policy]
     parameters: dict[str, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Trial(Candidate):
-    """A candidate that has been run."""
-
-    score: float
+    score: float = np.inf
     """The mean of `regret_vs_hold` over the cases; infinite where there is none."""
 
 
@@ -76,7 +70,7 @@ def search(cases: Sequence[Case], starts: Starts, workers: Workers) -> list[Tria
 
     wide = []
     for policy, parameters in starts.items():
-        start = Candidate(policy, parameters)
+        start = Trial(policy, parameters)
         wide += [start, *_candidates(start, WIDE_TRIALS - 1)]
     trials = _run(wide, benchmarks, workers)
 
@@ -86,7 +80,7 @@ def search(cases: Sequence[Case], starts: Starts, workers: Workers) -> list[Tria
     return trials + _run(narrow, benchmarks, workers)
 
 
-def _candidates(centre: Candidate, count: int, reach: float | None = None) -> list[Candidate]:
+def _candidates(centre: Trial, count: int, reach: float | None = None) -> list[Trial]:
     """Spread candidates over the log of the ranges; or within `reach` of each, around `centre`."""
     from scipy.stats import qmc
 
@@ -102,7 +96,7 @@ def _candidates(centre: Candidate, count: int, reach: float | None = None) -> li
     candidates = []
     for point in np.exp(low + unit_points * (high - low)):
         changes = dict(zip(ranges, map(two_digits, point), strict=True))
-        candidates.append(Candidate(centre.policy, centre.parameters | changes))
+        candidates.append(Trial(centre.policy, centre.parameters | changes))
     return candidates
 
 
@@ -112,7 +106,7 @@ def two_digits(value: float) -> float:
 
 
 def _run(
-    candidates: Sequence[Candidate], benchmarks: Mapping[Case, Benchmarks], workers: Workers
+    candidates: Sequence[Trial], benchmarks: Mapping[Case, Benchmarks], workers: Workers
 ) -> list[Trial]:
     """Score each candidate on every case that has benchmarks."""
     parts = {}

@@ -1,7 +1,6 @@
 """The files of a simulation and of a sweep: summaries, tables, and what repeats the run."""
 
 import shutil
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from afd_data.learning.experiments.sweeps import SweepResult, basis_of, costs_of
 from afd_data.learning.market.calibration import Basis
 from afd_data.learning.market.file import save_market
 from afd_data.learning.market.model import Market
-from afd_data.learning.simulation.result import SimulationResult, policies_of, worst_certificate
+from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.user_code import own_file
 from afd_data.report.content import File
 from afd_data.report.folder import rejected_rows
@@ -70,7 +69,7 @@ def _config(basis: Basis, settings: dict[str, Any]) -> dict[str, File]:
 def _users_policies(result: SimulationResult) -> dict[str, File]:
     """Put the file of each policy that the user wrote where the config will find it."""
     copies: dict[str, File] = {}
-    for policy in policies_of(result):
+    for policy in result.plan.policies:
         file = own_file(policy)
         # A script is not copied: importing it would run it.
         if file is not None and policy.__module__ == file.stem:
@@ -80,42 +79,25 @@ def _users_policies(result: SimulationResult) -> dict[str, File]:
 
 def simulation_summary(result: SimulationResult) -> dict[str, Any]:
     """Return the summary of one simulation."""
-    report = result.market_report
     return _opening(result, result.settings) | {
-        "market": report.figures,
-        "measured": report.measured,
-        "assumed": report.assumed,
+        **_basis(result),
         "results": result.summary.to_dict("records"),
-        "certificate": worst_certificate(result),
-        "dropped": dropped_rows(result.market),
-        "notes": result.notes,
-        "warnings": warnings_of(result),
+        "certificate": result.benchmarks.certificate.max(),
     }
 
 
 def sweep_summary(result: SweepResult) -> dict[str, Any]:
     """Return the summary of a sweep."""
     scenarios = []
-    for position, simulation in enumerate(result.results):
-        report = simulation.market_report
-        scenarios.append(
-            {
-                "folder": scenario_folder(position + 1),
-                "values": result.scenarios[position],
-                "market": report.figures,
-                "measured": report.measured,
-                "assumed": report.assumed,
-                "notes": simulation.notes,
-                "warnings": warnings_of(simulation),
-            }
-        )
+    for number, simulation in enumerate(result.results, 1):
+        labels = {"folder": scenario_folder(number), "values": result.scenarios[number - 1]}
+        scenarios.append(labels | _basis(simulation))
     # All scenarios have the same data and size, so the first speaks for them.
     first = result.results[0]
     return _opening(first, result.settings) | {
         "scenarios": scenarios,
         "results": result.summary.to_dict("records"),
         "stability": result.stability.to_dict("records"),
-        "dropped": dropped_rows(first.market),
     }
 
 
@@ -124,23 +106,25 @@ def scenario_folder(number: int) -> str:
     return f"scenario-{number}"
 
 
-def warnings_of(result: SimulationResult) -> list[str]:
-    """Return the warnings about the data, then those about the market."""
-    return [*_reading(result.market).get("warnings", []), *result.market_report.warnings]
-
-
-def dropped_rows(market: Market) -> dict[str, int]:
-    """Return how many rows of the market's data were left out, by reason."""
-    return _reading(market).get("dropped", {})
-
-
 def _opening(result: SimulationResult, settings: dict[str, Any]) -> dict[str, Any]:
     market = result.market
-    load_options = _reading(market).get("settings", {})
-    header = summary_header("simulate", market.source, settings | {"source": load_options})
-    return header | {"horizon": result.horizon, "seeds": len(result.seeds)}
+    reading = market.observed.reading if market.observed else {}
+    settings = settings | {"source": reading.get("settings", {})}
+    return summary_header("simulate", market.source, settings) | {
+        "horizon": result.horizon,
+        "seeds": len(result.seeds),
+        "dropped": reading.get("dropped", {}),
+    }
 
 
-def _reading(market: Market) -> Mapping[str, Any]:
-    """Return how the market's data was read; nothing, for a made-up market."""
-    return market.observed.reading if market.observed else {}
+def _basis(result: SimulationResult) -> dict[str, Any]:
+    """Return what one simulation rests on. The warnings about the data come first."""
+    report = result.market_report
+    observed = result.market.observed
+    return {
+        "market": report.figures,
+        "measured": report.measured,
+        "assumed": report.assumed,
+        "notes": result.notes,
+        "warnings": [*(observed.reading["warnings"] if observed else []), *report.warnings],
+    }

@@ -1,27 +1,23 @@
 """The report of a simulation: who won, how, and on what market."""
 
+import inspect
 from functools import partial
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.wording import counted, number, percent
 from afd_data.learning.market.regimes import REGIMES
 from afd_data.learning.simulation.league import League
-from afd_data.learning.simulation.result import (
-    SimulationResult,
-    leagues_of,
-    policies_of,
-    worst_certificate,
-)
+from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.timeline import FIRST_YEAR
 from afd_data.policies.registry import origin
 from afd_data.report.content import Bullets, Figure, Report, Section, Table, dropped_lines
 from afd_data.report.simulation import market_plots, plots, text
-from afd_data.report.simulation.files import dropped_rows, simulation_files, simulation_summary
+from afd_data.report.simulation.files import simulation_files, simulation_summary
 
 
 def simulation_report(result: SimulationResult, catalog: Catalog | None = None) -> Report:
     """Return the report, with what repeats the run. `catalog` adds its unreadable rows."""
-    leagues = leagues_of(result)
+    leagues = result.leagues
     summary = simulation_summary(result)
     return Report(
         title="Which learning rule prices this market best?",
@@ -35,14 +31,11 @@ def simulation_report(result: SimulationResult, catalog: Catalog | None = None) 
             _basis(result),
             _terms(result),
             _who_won(result),
-            _regret(result),
-            _revenue(result),
-            _prices(result),
+            _over_time(result),
             _market(result),
-            _optimum(result),
             _assumptions(result),
             _policies(result),
-            Section("What was dropped", [dropped_lines(dropped_rows(result.market))], "folded"),
+            Section("What was dropped", [dropped_lines(summary["dropped"])], "folded"),
         ],
         warnings=summary["warnings"],
         summary=summary,
@@ -53,18 +46,14 @@ def simulation_report(result: SimulationResult, catalog: Catalog | None = None) 
 def _first_year(result: SimulationResult) -> Section:
     objective = result.market.settings.objective
     alt = f"Each policy's {objective} against holding prices, on average and in its worst repeat"
-    figure = Figure("first_year", partial(plots.first_year, result), alt, _planned_for(result))
-    span = "a year" if result.horizon >= FIRST_YEAR else counted(result.horizon, "round")
-    return Section(f"What would {span} of each rule have earned?", [figure])
-
-
-def _planned_for(result: SimulationResult) -> str:
-    if result.horizon <= FIRST_YEAR:
-        return ""
-    return (
-        f"These policies planned for {result.horizon:,} rounds; to see them plan for one year, "
-        f"run with --horizon {FIRST_YEAR}."
-    )
+    caption = ""
+    if result.horizon > FIRST_YEAR:
+        caption = (
+            f"These policies planned for {result.horizon:,} rounds; to see them plan for one year, "
+            f"run with --horizon {FIRST_YEAR}."
+        )
+    figure = Figure("first_year", partial(plots.first_year, result), alt, caption)
+    return Section(f"What would {text.year_or_run(result)} of each rule have earned?", [figure])
 
 
 def _basis(result: SimulationResult) -> Section:
@@ -101,91 +90,76 @@ def _who_won(result: SimulationResult) -> Section:
         f"{text.regret_key(result.market)} ± is a 95% interval over seeds; it does not cover the "
         "assumptions."
     )
-    standings = [_standings(league, result.horizon) for league in leagues_of(result)]
+    standings = map(_standings, result.leagues)
     figure = Figure("league", partial(plots.league, result), alt)
     return Section("Who won", [figure, key, *standings])
 
 
-def _standings(league: League, horizon: int) -> Section:
+def _standings(league: League) -> Section:
+    gain = f"{league.objective}_vs_hold"
     rows = []
-    more_rows = []
-    for row in league.standings:
+    for _, row in league.standings.iterrows():
         regret = text.ratio(row.regret_vs_hold, row.regret_vs_hold_margin)
-        gain = text.change(row.gain.final, row.gain.final_margin)
-        rows.append([row.policy, text.ORIGINS[row.origin], text.SEES[row.feedback], regret, gain])
-        behind = "" if row is league.winner else text.ratio(row.behind_best, row.behind_best_margin)
-        first_year = text.change(row.gain.first_year, row.gain.first_year_margin)
-        negative = percent(row.negative_demand_share, 1)
-        more_rows.append([row.policy, behind, first_year, number(row.dynamic_regret), negative])
-
+        change = text.change(row[gain], row[f"{gain}_margin"])
+        rows.append([row.policy, text.ORIGINS[row.origin], text.SEES[row.feedback], regret, change])
     headers = ["policy", "whose", "sees", "regret ÷ holding's", f"{league.objective} vs holding"]
-    year = f"over the first {counted(min(horizon, FIRST_YEAR), 'round')}"
-    more_headers = ["policy", "behind the winner", year, "regret", "negative demand"]
-    remark = (
-        "Negative demand is how often a product's simulated mean sales fell below zero, where the "
-        "straight-line model stops being believable."
-    )
     regime = league.case.regime
-    table = Table(headers, rows, {3, 4}, remark=REGIMES[regime].meaning)
-    more = Section("More measures", [Table(more_headers, more_rows, range(1, 5), remark)], "folded")
-    return Section(text.regime_title(regime), [table, more])
+    return Section(
+        text.regime_title(regime), [Table(headers, rows, {3, 4}, REGIMES[regime].meaning)]
+    )
 
 
-def _regret(result: SimulationResult) -> Section:
-    figure = Figure(
+def _over_time(result: SimulationResult) -> Section:
+    regret = Figure(
         "regret",
         partial(plots.regret, result),
         alt="Cumulative regret by round",
         caption="The flatter a curve, the nearer that policy's prices are to the best ones. One "
         "that rises as steeply as holding's is gaining nothing.",
     )
-    objective = result.market.settings.objective
-    return Section(f"{objective.capitalize()} missed as time goes on", [figure])
-
-
-def _revenue(result: SimulationResult) -> Section:
-    aim = None
+    aim = "Experiments cost before they pay."
     if result.market.settings.objective == "profit":
         aim = "These policies sought profit, and may give up revenue for it."
-    first_year = None
-    if result.horizon > FIRST_YEAR:
-        first_year = Figure(
-            "revenue_first_year",
-            partial(plots.revenue, result, FIRST_YEAR),
-            alt="Revenue against holding prices in the first year",
-            caption=f"The first {FIRST_YEAR} rounds are what a shop would live through, and "
-            f"experiments cost before they pay. {_planned_for(result)}",
-        )
-    alt = "Revenue against holding prices over the whole run"
-    whole_run = Figure("revenue", partial(plots.revenue, result), alt)
-    return Section("Revenue against holding prices", [aim, first_year, whole_run], "page")
-
-
-def _prices(result: SimulationResult) -> Section:
+    revenue = Figure("revenue", partial(plots.revenue, result), "Revenue against holding", aim)
     how_to_read = (
         "These are the attribute levels that carry most revenue. Judge a policy by the right-hand "
         "column. Raising one attribute's prices and lowering another's can leave every product's "
         "price unchanged, so on the left it may differ from the optimum and lose nothing."
     )
-    regimes: list[Section] = []
-    for regime in result.settings["regime"]:
+    prices = []
+    for regime in result.plan.regimes:
         draw = partial(plots.price_paths, result, regime)
-        figure = Figure(f"prices_{regime}", draw, "Prices over time beside the optimum")
-        regimes.append(
-            Section(text.regime_title(regime), [figure], "folded" if regimes else "page")
-        )
-    return Section("Prices over time", [how_to_read, *regimes], "page")
+        figure = Figure(f"prices_{regime}", draw, "Prices beside the optimum", how_to_read)
+        prices.append(Section(f"Prices in {text.regime_title(regime)}", [figure], "folded"))
+    return Section("As time goes on", [regret, revenue, *prices], "page")
 
 
 def _market(result: SimulationResult) -> Section:
+    market = result.market
     facts = result.market_report.figures
-    size = (
-        f"It has {counted(facts['n_products'], 'product')} and "
-        f"{counted(facts['n_levels'], 'attribute price')}. While it stays steady, holding the "
-        f"starting prices loses {percent(facts['hold_loss'], 2)} of the best "
-        f"{result.market.settings.objective}. A market that moves may leave more to win, or less."
+    stakes = (
+        "While the market stays steady, holding the starting prices loses "
+        f"{percent(facts['hold_loss'], 2)} of the best {market.settings.objective}. Every optimum "
+        f"is proved to be within a share of {result.benchmarks.certificate.max():.1e} of the best. "
+        f"At worst, {percent(result.summary.negative_demand_share.max(), 1)} of a policy's mean "
+        "sales fell below zero, where the straight-line model stops being believable."
     )
-    return Section("The market", [size, _beside_the_data(result), _elasticities(result)], "page")
+    spread = (
+        f"The median product's elasticity is {number(facts['median_elasticity'])}, and eight in "
+        f"ten lie between {number(facts['elasticity_p10'])} and {number(facts['elasticity_p90'])}."
+    )
+    if market.fitted:
+        spread += (
+            f" Weighted by revenue, it is {facts['fit_elasticity']:.2f} in the demand fit, "
+            f"{facts['drawn_elasticity']:.2f} in one random draw from the fit's uncertainty, and "
+            f"{facts['mean_elasticity']:.2f} in the market, which is built on that draw. "
+            "cells.csv has every product."
+        )
+    else:
+        spread += " This follows from the assumptions; nothing in the data measured it."
+    draw = partial(market_plots.elasticities, market)
+    figure = Figure("elasticities", draw, "The spread of elasticities", spread)
+    return Section("The market", [stakes, figure, _beside_the_data(result)], "page")
 
 
 def _beside_the_data(result: SimulationResult) -> Section | None:
@@ -203,7 +177,7 @@ def _beside_the_data(result: SimulationResult) -> Section | None:
         explained += f" and {percent(facts['units_r2'])} of that in units"
     figure = Figure(
         "calibration",
-        partial(market_plots.draw_calibration, market),
+        partial(market_plots.calibration, result.market),
         alt="Simulated against observed price, units and revenue",
         caption="Totals flatter the fit, and total units are matched by construction. Product by "
         f"product, the market explains {explained}. {percent(facts['prices_outside_box'])} of the "
@@ -211,55 +185,6 @@ def _beside_the_data(result: SimulationResult) -> Section | None:
     )
     table = Table(["", "simulated", observed, "ratio"], rows, {1, 2, 3})
     return Section("Beside the data", [table, figure])
-
-
-def _elasticities(result: SimulationResult) -> Section:
-    market = result.market_report
-    facts = market.figures
-    spread = (
-        f"The median product's elasticity is {number(facts['median_elasticity'])}, and eight in "
-        f"ten lie between {number(facts['elasticity_p10'])} and {number(facts['elasticity_p90'])}."
-    )
-    if not result.market.fitted:
-        spread += " This follows from the assumptions; nothing in the data measured it."
-    draw = partial(market_plots.draw_elasticities, market)
-    figure = Figure("elasticities", draw, "The spread of elasticities", spread)
-    return Section("How demand responds to price", [figure, _beside_the_fit(result)])
-
-
-def _beside_the_fit(result: SimulationResult) -> Section | None:
-    if not result.market.fitted:
-        return None
-    facts = result.market_report.figures
-    rows = [
-        ["The demand fit", f"{facts['fit_elasticity']:.2f}"],
-        ["One random draw from the fit's uncertainty", f"{facts['drawn_elasticity']:.2f}"],
-        ["The market, which is built on that draw", f"{facts['mean_elasticity']:.2f}"],
-    ]
-    table = Table(["at today's prices, weighted by revenue", "elasticity"], rows, {1})
-    figure = Figure(
-        "beside_fit",
-        partial(market_plots.draw_beside_fit, result.market_report),
-        alt="The market's elasticities against the fit's",
-        caption="Product by product, the market's elasticity differs from the drawn one by "
-        f"{facts['elasticity_miss']:.2f} on average. It is never lower. It is higher where "
-        "substitution alone implies more than the drawn elasticity. cells.csv has every product.",
-    )
-    return Section("", [table, figure])
-
-
-def _optimum(result: SimulationResult) -> Section:
-    proof = (
-        f"Under these conditions {result.market.settings.objective} has a single peak, so the best "
-        "prices can be proved. Every optimum in this run is proved to be within a share of "
-        f"{worst_certificate(result):.1e} of that peak."
-    )
-    rows = [
-        [row.condition, number(row.least), "yes" if row.holds else "no"]
-        for row in result.market.conditions.itertuples()
-    ]
-    table = Table(["condition", "least value, or a lower bound", "holds"], rows, {1})
-    return Section("Are the best prices really the best?", [proof, table], "folded")
 
 
 def _assumptions(result: SimulationResult) -> Section:
@@ -274,10 +199,11 @@ def _assumptions(result: SimulationResult) -> Section:
 
 def _policies(result: SimulationResult) -> Section:
     rows = []
-    for policy in policies_of(result):
+    for policy in result.plan.policies:
         parameters = result.settings["parameters"].get(policy.name, {})
         values = ", ".join(f"{name} {value:g}" for name, value in parameters.items())
-        rows.append([policy.name, text.ORIGINS[origin(policy)], text.rule(policy), values])
+        rule, _, _ = inspect.cleandoc(policy.__doc__ or "").partition("\n")
+        rows.append([policy.name, text.ORIGINS[origin(policy)], rule, values])
     remark = (
         "“The paper” is Learning to Price, by Sethuraman and Lakshminarayanan. To repeat this run, "
         "pass the config.toml beside this page to afd simulate --config."

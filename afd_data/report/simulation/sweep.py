@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.wording import counted, percent
@@ -9,12 +10,7 @@ from afd_data.learning.experiments.sweeps import SweepResult
 from afd_data.report.content import Cell, Figure, Link, Report, Section, Table
 from afd_data.report.folder import fill_folder
 from afd_data.report.simulation import plots, text
-from afd_data.report.simulation.files import (
-    scenario_folder,
-    sweep_files,
-    sweep_summary,
-    warnings_of,
-)
+from afd_data.report.simulation.files import scenario_folder, sweep_files, sweep_summary
 from afd_data.report.simulation.report import simulation_report
 
 
@@ -25,16 +21,17 @@ def sweep_report(result: SweepResult, catalog: Catalog | None = None) -> Report:
     for number, simulation in enumerate(result.results, 1):
         files[scenario_folder(number)] = partial(fill_folder, simulation_report(simulation))
     headline, *other_regimes = _findings(result)
-    warnings = [line for simulation in result.results for line in warnings_of(simulation)]
+    summary = sweep_summary(result)
+    warnings = [line for scenario in summary["scenarios"] for line in scenario["warnings"]]
     return Report(
         title="Does the ranking survive other assumptions?",
         source=first.market.source,
         scope=text.scope(first),
         headline=headline,
         details=[*other_regimes, text.caution(first.market)],
-        sections=[_regrets(result), _scenarios(result)],
+        sections=[_regrets(result), _scenarios(result.labels, summary["scenarios"])],
         warnings=list(dict.fromkeys(warnings)),
-        summary=sweep_summary(result),
+        summary=summary,
         files=files,
     )
 
@@ -81,18 +78,11 @@ def _regrets(result: SweepResult) -> Section:
     return Section("Regret in each scenario", [basis, figure, table])
 
 
-def _scenarios(result: SweepResult) -> Section:
+def _scenarios(labels: list[str], scenarios: list[dict[str, Any]]) -> Section:
     rows: list[list[Cell]] = []
-    for number, simulation in enumerate(result.results, 1):
-        market = simulation.market_report
-        assumed = "; ".join(market.assumed) + "."
-        rows.append(
-            [
-                Link(result.labels[number - 1], f"{scenario_folder(number)}/report.html"),
-                percent(market.figures["hold_loss"], 2),
-                "; ".join(market.measured) or "nothing",
-                " ".join([assumed, *warnings_of(simulation), *simulation.notes]),
-            ]
-        )
-    headers = ["full report", "lost by holding prices", "measured", "assumed"]
+    for label, scenario in zip(labels, scenarios, strict=True):
+        link = Link(label, f"{scenario['folder']}/report.html")
+        remarks = ["; ".join(scenario["assumed"]) + ".", *scenario["warnings"], *scenario["notes"]]
+        rows.append([link, percent(scenario["market"]["hold_loss"], 2), " ".join(remarks)])
+    headers = ["full report", "lost by holding prices", "assumed"]
     return Section("The scenarios", [Table(headers, rows, {1}, stacked=True)], "page")

@@ -1,19 +1,21 @@
 """A simulation's findings in words."""
 
-import inspect
 import math
 from collections.abc import Sequence
+
+import pandas as pd
 
 from afd_data.core.wording import DASH, counted
 from afd_data.learning.experiments.sweeps import SweepResult
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.regimes import REGIMES
-from afd_data.learning.simulation.league import League, Standing
+from afd_data.learning.simulation.league import League
 from afd_data.learning.simulation.result import SimulationResult
-from afd_data.policies.contract import Policy
+from afd_data.learning.simulation.timeline import FIRST_YEAR
 
 ORIGINS = {"baseline": "baseline", "paper": "the paper's", "afd": "ours", "user": "yours"}
 SEES = {"none": "nothing", "revenue": "revenue", "demand": "demand"}
+_ROUNDING = 1e-9
 
 
 def scope(result: SimulationResult) -> str:
@@ -23,6 +25,11 @@ def scope(result: SimulationResult) -> str:
         f"{counted(market.n_products, 'product')}, {counted(market.n_levels, 'attribute price')}; "
         f"{counted(result.horizon, 'round')}, {counted(len(result.seeds), 'seed')}"
     )
+
+
+def year_or_run(result: SimulationResult) -> str:
+    """Name the span of the first year's figures."""
+    return "a year" if result.horizon >= FIRST_YEAR else counted(result.horizon, "round")
 
 
 def regret_key(market: Market) -> str:
@@ -47,12 +54,6 @@ def caution(market: Market) -> str:
 def regime_title(regime: str) -> str:
     """Return "S2: shocks" and its like."""
     return f"{regime}: {REGIMES[regime].title}"
-
-
-def rule(policy: type[Policy]) -> str:
-    """Return the first line of the policy's docstring."""
-    first_line, _, _ = inspect.cleandoc(policy.__doc__ or "").partition("\n")
-    return first_line
 
 
 def scenario_values(result: SweepResult) -> list[str]:
@@ -85,7 +86,7 @@ def change(value: float, margin: float = math.nan) -> str:
 def headline(leagues: Sequence[League]) -> str:
     """Answer the page's question in one sentence, which needs no knowledge of regret."""
     winners = list(dict.fromkeys(league.winner.policy for league in leagues))
-    if all(league.runner_up is None for league in leagues):
+    if all(len(league.entries) == 1 for league in leagues):
         return f"This simulation ran one rule, {winners[0]}."
     if len(winners) > 1:
         return f"In this simulation, the best rule depends on the regime: {', '.join(winners)}."
@@ -94,49 +95,50 @@ def headline(leagues: Sequence[League]) -> str:
     if len(leagues) > 1:
         return f"In this simulation, the rule {winners[0]} did best in every regime."
     (league,) = leagues
-    gain = league.winner.gain
+    gain = league.winner[f"{league.objective}_vs_hold"]
     sentence = (
-        f"In this simulation, the rule {winners[0]} did best: {change(gain.final)} in "
+        f"In this simulation, the rule {winners[0]} did best: {change(gain)} in "
         f"{league.objective}, against leaving prices alone."
     )
-    if gain.final > gain.final_margin:
+    if gain > league.winner[f"{league.objective}_vs_hold_margin"]:
         return sentence
     return f"{sentence} There were too few repeats to tell that from luck."
 
 
 def finding(league: League) -> str:
     """Say who won a regime, by how much, and whether the seeds can tell."""
-    sentences = [f"{regime_title(league.case.regime)}.", _winner(league)]
-    if league.runner_up is not None:
-        sentences.append(_lead(league, league.runner_up))
-    best_on_revenue = league.best_with_feedback("revenue")
-    if league.winner.feedback == "demand" and best_on_revenue is not None:
+    standings = league.standings
+    winner = league.winner
+    objective = league.objective
+    is_alone = len(standings) == 1
+    sentences = [f"{regime_title(league.case.regime)}."]
+    if winner.policy == "hold":
+        sentences.append("Only hold was run." if is_alone else "No policy beat holding prices.")
+    else:
+        subject = winner.policy if is_alone else f"{winner.policy} did best. It"
         sentences.append(
-            f"Of those that see only total {league.objective}, {best_on_revenue.policy} did best "
-            f"({ratio(best_on_revenue.regret_vs_hold)})."
+            f"{subject} changed {objective} by {change(winner[f'{objective}_vs_hold'])} against "
+            f"holding prices, and its regret ({objective} missed) was "
+            f"{ratio(winner.regret_vs_hold)} times holding's."
         )
-    harmful = league.clearly_worse_than_hold()
-    if harmful:
-        sentences.append(f"Clearly worse than holding: {', '.join(harmful)}.")
+    if not is_alone:
+        sentences.append(_lead(standings.iloc[1], len(league.seeds)))
+    on_revenue = standings[standings.feedback == "revenue"]
+    if winner.feedback == "demand" and len(on_revenue):
+        best = on_revenue.iloc[0]
+        sentences.append(
+            f"Of those that see only total {objective}, {best.policy} did best "
+            f"({ratio(best.regret_vs_hold)})."
+        )
+    is_harmful = standings.regret_vs_hold - standings.regret_vs_hold_margin > 1 + _ROUNDING
+    if is_harmful.any():
+        sentences.append(f"Clearly worse than holding: {', '.join(standings.policy[is_harmful])}.")
     return " ".join(sentences)
 
 
-def _winner(league: League) -> str:
-    winner = league.winner
-    alone = league.runner_up is None
-    if winner.policy == "hold":
-        return "Only hold was run." if alone else "No policy beat holding prices."
-    subject = winner.policy if alone else f"{winner.policy} did best. It"
-    return (
-        f"{subject} changed {league.objective} by {change(winner.gain.final)} against holding "
-        f"prices, and its regret ({league.objective} missed) was "
-        f"{ratio(winner.regret_vs_hold)} times holding's."
-    )
-
-
-def _lead(league: League, runner_up: Standing) -> str:
-    if len(league.seeds) == 1:
+def _lead(runner_up: pd.Series, n_seeds: int) -> str:
+    if n_seeds == 1:
         return f"Next came {runner_up.policy}; one seed cannot tell whether that is luck."
     lead = ratio(runner_up.behind_best, runner_up.behind_best_margin)
-    verdict = "clear" if league.lead_is_clear() else "within chance"
+    verdict = "clear" if runner_up.behind_best > runner_up.behind_best_margin else "within chance"
     return f"The lead over {runner_up.policy}, {lead}, is {verdict}."
