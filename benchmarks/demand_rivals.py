@@ -11,8 +11,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 import afd_data as afd
 from afd_data.demand.backtest import PlainRows, first_held_out
-from afd_data.demand.fitting import blocks_of
 from afd_data.demand.poisson import fit_poisson
+from afd_data.demand.regression import blocks_of
 
 
 def best_time(function):

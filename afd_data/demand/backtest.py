@@ -12,9 +12,10 @@ from afd_data.core.groupings import renumbered, summing_matrix
 from afd_data.core.history import PERIODS_A_YEAR
 from afd_data.core.statistics import Estimate
 from afd_data.demand.elasticities import usable
-from afd_data.demand.fitting import blocks_of, fit_response
+from afd_data.demand.fitting import fit_response
 from afd_data.demand.panel import Panel
 from afd_data.demand.poisson import FixedEffects, PoissonFit, fit_poisson, has_sales
+from afd_data.demand.regression import blocks_of
 
 MOST_HELD_OUT = 26
 
@@ -47,6 +48,7 @@ class PlainRows:
         """Their positions in the panel."""
         self.series_year = _series_years(panel, rows)
         self.period = renumbered(panel.period[rows])
+        self.period_effect = self.period * panel.has_period_effects
         self.product = panel.product[rows]
         self.units = panel.units[rows]
         self.promotions = panel.promotions[rows]
@@ -57,7 +59,7 @@ class PlainRows:
     def fit(self, X: np.ndarray | None = None, offset: np.ndarray | float = 0.0) -> PoissonFit:
         if X is None:
             X = np.empty((len(self.units), 0))
-        return fit_poisson(self.units, X, self.series_year, self.period, offset)
+        return fit_poisson(self.units, X, self.series_year, self.period_effect, offset)
 
 
 def first_held_out(panel: Panel) -> int:

@@ -4,8 +4,10 @@ Where regular prices mostly change store by store, a sum would hide them, so sto
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from afd_data.core.groupings import renumbered, summing_matrix
@@ -21,28 +23,35 @@ _BALANCING_STEPS = 5
 class Cells:
     """One cell for each fitted series and period."""
 
+    rows: Panel
+    """The rows that are fitted."""
     cell: np.ndarray
     """(rows,) the cell of each."""
     means: sparse.csc_array
     """(cells, rows) takes the mean over a cell's stores, by their usual units."""
     timeline: Timeline
-    product: np.ndarray
-    """(cells,)"""
-    units: np.ndarray
     log_exposure: np.ndarray
     """(cells,) the log of the usual units of the stores that had the product then."""
 
-    @property
-    def period(self) -> np.ndarray:
-        return self.timeline.period
+    @cached_property
+    def summed(self) -> Panel:
+        """A row for each cell."""
+        return self.rows.summed(self.cell, self.means)
 
 
-def make_cells(panel: Panel, by_store: bool) -> Cells:
-    """Sum the rows of a panel of steady series."""
-    owner = panel.series if by_store else panel.product
-    cell = renumbered(owner * (panel.period.max() + 1) + panel.period)
-    a_row = np.empty(cell.max() + 1, dtype=np.int64)
-    a_row[cell] = np.arange(len(cell))
+def choose_cells(panel: Panel) -> Cells:
+    """Sum the stores, unless that would hide most changes of regular prices."""
+    cells = _cells(panel, owner=panel.product)
+    shared = (cells.means @ panel.regular)[cells.cell]
+    if shared @ shared >= _LEAST_SHARED * (panel.regular @ panel.regular):
+        return cells
+    return _cells(panel, owner=panel.series)
+
+
+def _cells(panel: Panel, owner: np.ndarray) -> Cells:
+    """Sum the rows that have one `owner` and period."""
+    n_periods = panel.period.max() + 1
+    cell, keys = pd.factorize(owner * n_periods + panel.period, sort=True)
     units = np.bincount(cell, weights=panel.units)
 
     # A store's usual units allow for the periods in which it had the product.
@@ -54,22 +63,7 @@ def make_cells(panel: Panel, by_store: bool) -> Cells:
         usual = sold / np.bincount(series, weights=busyness[cell])
     exposure = np.bincount(cell, weights=usual[series])
 
-    starts = np.flatnonzero(np.diff(owner[a_row], prepend=-1, append=-1))
-    return Cells(
-        cell=cell,
-        means=summing_matrix(cell, usual[series] / exposure[cell]),
-        timeline=Timeline(starts, panel.period[a_row], panel.weeks),
-        product=panel.product[a_row],
-        units=units,
-        log_exposure=np.log(exposure),
-    )
-
-
-def choose_cells(panel: Panel) -> Cells:
-    """Sum the stores, unless that would hide most changes of regular prices."""
-    cells = make_cells(panel, by_store=False)
-    regular = panel.regular
-    shared = (cells.means @ regular)[cells.cell]
-    if shared @ shared >= _LEAST_SHARED * (regular @ regular):
-        return cells
-    return make_cells(panel, by_store=True)
+    starts = np.flatnonzero(np.diff(keys // n_periods, prepend=-1, append=-1))
+    timeline = Timeline(starts, keys % n_periods, panel.weeks)
+    means = summing_matrix(cell, usual[series] / exposure[cell])
+    return Cells(panel, cell, means, timeline, np.log(exposure))

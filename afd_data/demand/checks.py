@@ -8,9 +8,10 @@ from afd_data.core.groupings import group_means, renumbered
 from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
 from afd_data.demand.backtest import PlainRows
 from afd_data.demand.elasticities import Elasticities
-from afd_data.demand.fitting import Solution, blocks_of, take_step
+from afd_data.demand.fitting import Solution, take_step
 from afd_data.demand.panel import Panel, make_panel
 from afd_data.demand.poisson import fit_poisson, has_sales
+from afd_data.demand.regression import blocks_of
 from afd_data.demand.regular_prices import PriceReading, read_prices
 from afd_data.demand.response import DEAL, REGULAR
 
@@ -37,7 +38,7 @@ def run_checks(
     panel: Panel, solution: Solution, prices: PriceReading, stores: Estimate | None
 ) -> tuple[Check, ...]:
     """Return each check that applies. There are none if regular prices show nothing."""
-    steady, cells, state = solution.panel, solution.cells, solution.state
+    cells, state = solution.cells, solution.state
     regular = _mean(panel, solution, REGULAR)
     if regular is None:
         return ()
@@ -49,14 +50,14 @@ def run_checks(
     checks = []
     for name, factor in ((STIFFER, 0.5), (LOOSER, 2.0)):
         moved = replace(state, variances=state.variances.loosened(factor))
-        if other := _mean(panel, take_step(steady, cells, moved), REGULAR):
+        if other := _mean(panel, take_step(cells, moved), REGULAR):
             checks.append(judged(name, other, other.value - regular.value, chance=0))
 
     is_recorded = "regular_price" in panel.history.table
     other_prices = prices if is_recorded else read_prices(panel.history, LONG_DEAL)
     if not np.array_equal(other_prices.deal, prices.deal):
-        other_panel = make_panel(panel.history, panel.within, other_prices)
-        if other := _mean(panel, take_step(other_panel.fitted_part(), cells, state), REGULAR):
+        other_rows = make_panel(panel.history, panel.within, other_prices).fitted_part()
+        if other := _mean(panel, take_step(replace(cells, rows=other_rows), state), REGULAR):
             # It uses a part of the same changes of price, so the two variances subtract.
             chance = np.sqrt(abs(_margin(other) ** 2 - _margin(regular) ** 2))
             checks.append(judged(LONG_DEALS, other, other.value - regular.value, chance))
@@ -83,7 +84,7 @@ def between_stores(panel: Panel, prices: PriceReading) -> Estimate | None:
         return None
     rows = PlainRows(panel, is_wanted)
     cell = renumbered(rows.product * (rows.period.max() + 1) + rows.period)
-    price = rows.columns[:, 0]
+    price = np.log(panel.history.table["price"].to_numpy(dtype=float)[rows.rows])
     if np.std(price - group_means(cell, price, np.ones(len(cell)))[cell]) < _LEAST_SPREAD:
         return None
     kept = has_sales(rows.units, rows.series_year, cell) & (np.bincount(cell)[cell] > 1)

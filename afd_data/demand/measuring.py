@@ -14,9 +14,10 @@ from afd_data.core.wording import counted
 from afd_data.demand.backtest import Backtest, run_backtest
 from afd_data.demand.checks import Check, added_by_checks, between_stores, run_checks
 from afd_data.demand.elasticities import usable
-from afd_data.demand.fitting import Solution, added_by_clustering, fit_response
+from afd_data.demand.fitting import Solution, fit_response
 from afd_data.demand.panel import STEADY_SHARE, Panel, make_panel
 from afd_data.demand.pooling import Evidence, Prior
+from afd_data.demand.regression import added_by_clustering
 from afd_data.demand.regular_prices import PriceReading, read_prices
 from afd_data.demand.response import REGULAR
 from afd_data.demand.today import today_table
@@ -76,7 +77,7 @@ def measure(history: History, within: str | None) -> Measurement:
         )
     stores = between_stores(panel, prices)
     checks = run_checks(panel, solution, prices, stores)
-    added_variance = added_by_clustering(solution)
+    added_variance = added_by_clustering(solution.regression, solution.posterior)
     added_variance[REGULAR] += added_by_checks(checks)
 
     regression = solution.regression
@@ -111,7 +112,7 @@ def _baseline(panel: Panel, solution: Solution, growth: np.ndarray) -> np.ndarra
         state.log_mean - cells.log_exposure - np.log(cells.means @ growth[panel.is_fitted])
     )
     own = pd.Series(np.nan, range(len(growth)))
-    own[panel.is_fitted] = (log_baseline - effects[cells.period])[cells.cell]
+    own[panel.is_fitted] = (log_baseline - effects[cells.summed.period])[cells.cell]
     own = own.groupby(panel.series).bfill().fillna(0).to_numpy()
     shape = np.exp(own + effects[panel.period])
     fitted = shape * growth
@@ -120,7 +121,7 @@ def _baseline(panel: Panel, solution: Solution, growth: np.ndarray) -> np.ndarra
 
 def _noise(solution: Solution, mean: np.ndarray) -> Noise:
     """Regress the steady series' squared residuals on μ and μ², weighted by their variance."""
-    squares = (solution.panel.units - mean) ** 2
+    squares = (solution.cells.rows.units - mean) ** 2
     X = np.column_stack([mean, mean**2])
     coefficients = np.array([1.0, 0.1])
     for _ in range(4):

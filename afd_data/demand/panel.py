@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from afd_data.core.groupings import group_means
+from afd_data.core.groupings import group_means, renumbered
 from afd_data.core.history import History
 from afd_data.demand.competition import Rivals, group_numbers, rival_sets
 from afd_data.demand.regular_prices import PriceReading, series_of, weeks_in
@@ -19,7 +20,9 @@ DIP_WEEKS = 3
 """For how long after a deal sales may dip."""
 _LEAST_SALES = 4
 _LAUNCH_WEEKS = 6
-_ROWS = ("product", "store", "series", "period", "units", "regular", "deal", "blip", "promotions")
+_LEAST_PRODUCTS = 3
+_PRICES = ("regular", "deal", "blip", "promotions")
+_ROWS = ("product", "store", "series", "period", "units", *_PRICES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +71,17 @@ class Panel:
         return (n_sold >= STEADY_SHARE * n_periods) & (n_sold >= _LEAST_SALES)
 
     @cached_property
+    def has_period_effects(self) -> bool:
+        """With few steady products, an effect for each period would leave too little to compare."""
+        is_steady = np.bincount(self.product, weights=self.is_steady[self.series]) > 0
+        return bool(is_steady.sum() >= _LEAST_PRODUCTS)
+
+    @cached_property
     def is_fitted(self) -> np.ndarray:
         """(rows,) of steady series, except just after a launch, when sales build up too sharply."""
-        first = np.searchsorted(self.series, self.series)
-        n_rows = np.bincount(self.series)[self.series]
+        counts = np.bincount(self.series)
+        first = (counts.cumsum() - counts)[self.series]
+        n_rows = counts[self.series]
         n_early = np.minimum(_LAUNCH_WEEKS / self.weeks, n_rows // 3)
         is_launched = self.period[first] > self.period.min() + 1
         is_early = np.arange(len(first)) - first < n_early
@@ -144,6 +154,24 @@ class Panel:
         part = self.take(rows)
         vars(part)["rivals"] = [rivals.take(rows) for rivals in self.rivals]
         return part
+
+    def summed(self, cell: np.ndarray, means: sparse.csc_array) -> "Panel":
+        """Return a row for each `cell`, with its rows' total units and their `means`."""
+        if means.shape[0] == len(cell):
+            return self
+        a_row = np.empty(means.shape[0], dtype=np.int64)
+        a_row[cell] = np.arange(len(cell))
+        averaged = {name: means @ getattr(self, name) for name in _PRICES}
+        cells = replace(self.take(a_row), units=np.bincount(cell, self.units), **averaged)
+        n_periods = self.period.max() + 1
+        vars(cells)["past_deals"] = means @ self.past_deals
+        vars(cells)["promoted_depth"] = means @ self.promoted_depth
+        vars(cells)["has_period_effects"] = self.has_period_effects
+        vars(cells)["rivals"] = [
+            Rivals(renumbered(sets[cells.product] * n_periods + cells.period), means @ rivals.share)
+            for sets, rivals in zip(self.terms.values(), self.rivals, strict=True)
+        ]
+        return cells
 
 
 def make_panel(history: History, within: str | None, prices: PriceReading) -> Panel:

@@ -50,6 +50,13 @@ def cautions(
             "Promotions are unknown. If deals came with displays or adverts, their effect is "
             "counted as the deal's own. --promotion names a column."
         )
+    n_averaged = measurement.prices.is_average.sum()
+    if n_averaged:
+        messages.append(
+            f"In {n_averaged:,} of {len(measurement.prices.is_average):,} series the price hardly "
+            "ever holds, and looks like a mean over multibuys or coupons. Only its lasting changes "
+            "count as changes of the regular price. --regular-price names a column of those."
+        )
     if share_used < _LOW_SHARE_USED:
         messages.append(
             f"Only {share_used:.0%} of sales come from products that sold steadily "

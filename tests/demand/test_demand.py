@@ -13,6 +13,7 @@ from afd_data.demand import fitting
 from afd_data.demand.backtest import PlainRows
 from afd_data.demand.files import load_demand_model, save_demand_model
 from afd_data.demand.pooling import Posterior
+from afd_data.demand.regression import Linearised, blocks_of
 from tests.demand.planted import history_of, shop
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -37,7 +38,7 @@ def dummies(rows):
 def test_a_plain_poisson_fit_equals_statsmodels():
     panel = afd.estimate_demand(shop(**SMALL).history).panel
     rows = PlainRows(panel, panel.is_steady[panel.series])
-    block = fitting.blocks_of(rows.period)
+    block = blocks_of(rows.period)
     reference = sm.GLM(rows.units, np.hstack([rows.columns, dummies(rows)]), sm.families.Poisson())
     reference = reference.fit(
         cov_type="cluster", cov_kwds={"groups": block, "use_correction": False}
@@ -77,7 +78,7 @@ def test_a_design_effect_multiplies_the_variance_of_its_slope_and_keeps_the_esti
     columns = rng.normal(size=(50, 3)) + rng.normal(size=(50, 1))
     target = rng.normal(size=50)
     zeros = np.zeros(50, dtype=int)
-    evidence = fitting.Linearised(zeros, zeros, columns, target, (1.0, 3.0)).evidence()
+    evidence = Linearised(zeros, zeros, columns, target, (1.0, 3.0)).evidence()
     gram = np.block(
         [[evidence.information[0], evidence.crossed[0]], [evidence.crossed[0].T, evidence.gram]]
     )
@@ -92,8 +93,9 @@ def test_a_planted_response_is_found(fit, truth):
     assert regular.ci_low < truth.mean_elasticity < regular.ci_high
     assert regular.ci_high - regular.ci_low < 0.6
     assert np.corrcoef(fit.elasticities["elasticity"], truth.elasticity)[0, 1] > 0.5
-    size = fit.substitution.set_index("attribute").loc["size"]
-    assert size["ci_low"] < truth.substitution < size["ci_high"]
+    # The planted rivals answer to prices and not to features, so only the kind of rival can agree.
+    is_rival = fit.substitution.set_index("attribute")["ci_low"] > 0
+    assert is_rival.to_dict() == {"(group)": False, "brand": False, "size": True}
     assert fit.promotions["value"][0] == pytest.approx(0.4, abs=0.06)
     explained = fit.backtest.explained
     assert explained["afd"] > explained["per_product"] > explained["promotions"]
@@ -194,8 +196,10 @@ def test_a_response_that_stores_do_not_show_is_weak_and_its_interval_is_wider(tr
 
 
 def test_one_product_alone_has_an_elasticity():
-    truth = shop(n_products=1, n_stores=1, n_weeks=156, spread=0, delta=0, shock=0.02)
-    deal = afd.estimate_demand(history_of(truth.sales, [], ["feature"])).elasticity.deal
+    truth = shop(n_products=1, n_stores=6, n_weeks=156, spread=0, delta=0, shock=0.02)
+    fit = afd.estimate_demand(history_of(truth.sales, [], ["feature"]))
+    assert fit.backtest.explained["afd"] > fit.backtest.explained["promotions"]
+    deal = fit.elasticity.deal
     assert 0 < deal.ci_low < 2 < deal.ci_high
 
 

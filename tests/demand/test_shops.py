@@ -67,3 +67,9 @@ def test_what_a_cheaper_product_wins_is_taken_from_its_rivals():
     assert predicted == pytest.approx(
         shop.units(prices).sum() / shop.units(shop.today).sum(), abs=0.01
     )
+
+
+def test_a_busy_shop_with_little_noise_gets_a_narrow_interval(monkeypatch):
+    monkeypatch.setitem(shops.TRAPS, "busy", lambda seed: shops.World(seed, stores=30, units=300))
+    scores = shops.score("busy", 0, with_advice=False)
+    assert scores["margin"] < 0.2
