@@ -33,7 +33,8 @@ from afd_data.additive.effects import as_price, r_squared
 from afd_data.additive.explanation import PriceGap, explain
 from afd_data.additive.model import Model
 from afd_data.additive.new_prices import price_new_products
-from afd_data.additive.outliers import largest_gaps, outlier_table
+from afd_data.additive.outliers import largest_gaps, outlier_table, pack_sizes
+from afd_data.additive.pack_sizes import PackSizes
 from afd_data.additive.verdict import Verdict, judge
 from afd_data.core.catalog import Catalog
 from afd_data.core.nesting import find_nesting
@@ -160,6 +161,11 @@ class PriceFit:
         """What was skipped, and reasons to doubt the fit. The catalogue has its own."""
         return fit_warnings(self.model)
 
+    @cached_property
+    def pack_sizes(self) -> PackSizes | None:
+        """The unused column of sizes that `outliers` allows for, if there is one."""
+        return pack_sizes(self.model)
+
     def largest_gaps(self, n: int = 20) -> pd.DataFrame:
         """List the `n` products that the attributes explain worst.
 
@@ -174,7 +180,7 @@ class PriceFit:
         The columns are `name, price, fair_price, gap, units, peers, peer_price, at_stake, unusual`.
         `at_stake` is |gap| × units sold, or |gap| without units, and the largest comes first.
         """
-        return outlier_table(self.model, n)
+        return outlier_table(self.model, self.pack_sizes, n)
 
     def explain(self, a: str | int, b: str | int) -> PriceGap:
         """Split the price of product `a`, less that of `b`, by attribute."""

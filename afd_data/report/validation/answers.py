@@ -129,10 +129,18 @@ def mispriced(fit: PriceFit) -> Section:
         headers += ["units", "at stake"]
         span = f" in {counted(fit.catalog.days, 'day')}" if fit.catalog.days else ""
         ranking = f"The money at stake is the gap times the units sold{span}, and is no forecast."
+    method = "The fair price comes from a fit without the product."
+    if sizes := fit.pack_sizes:
+        n_unjudged = int(np.isnan(sizes.factor).sum())
+        method += f" It allows for the pack's size ({sizes.column})."
+        if n_unjudged:
+            method += (
+                f" That leaves out {counted(n_unjudged, 'product')} with no size, or with too few "
+                "peers of that size."
+            )
     remark = (
-        f"The fair price comes from a fit without the product. {ranking} A star marks a price "
-        "outside the usual 95%. A gap often points to something that the attributes miss, such "
-        "as pack size or quality. outliers.csv has more, and afd explain compares two products "
-        "attribute by attribute."
+        f"{method} {ranking} A star marks a price outside the usual 95%. A gap often points to "
+        "something that the attributes miss, such as quality. outliers.csv has more, and afd "
+        "explain compares two products attribute by attribute."
     )
     return Section("What looks mispriced", [Table(headers, rows, range(2, 7), remark)])
