@@ -34,6 +34,9 @@ def prediction_interval(
 
 def is_unusual(price: np.ndarray, left_out: np.ndarray, coverage: float) -> np.ndarray:
     """Mark the known prices that fall outside their own band's interval."""
+    # Among fewer, the two extremes would always be marked.
+    if len(price) < products_needed(coverage):
+        return np.zeros(len(price), dtype=bool)
     floored = _floored(left_out, price)
     low, high = _ends(_measure_bands(price, floored, coverage), floored)
     # The ends are themselves known prices, which rounding must not decide.

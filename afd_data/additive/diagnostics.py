@@ -139,7 +139,7 @@ def fit_warnings(model: Model) -> tuple[str, ...]:
         messages.append(
             f"With only {n_products} products, the held-out scores and verdict are rough."
         )
-    elif effects.exact is not None and effects.exact.rank > n_products / 2:
+    if effects.exact is not None and effects.exact.rank > n_products / 2:
         messages.append(
             f"The fit has {effects.exact.rank:,} free effects for {n_products:,} products, so R² "
             "flatters it. Go by the held-out R², or leave out the attribute with most levels."

@@ -20,13 +20,20 @@ _CURVE_POINTS = 5
 def worth(fit: PriceFit) -> Section:
     """Say how far each attribute moves prices."""
     write = EffectText(fit)
+    is_tested = not fit.verdict.too_few
     rows = []
     for row in plots.ranked_importance(fit).itertuples():
         size = write(row.mean_abs_effect).lstrip("+")
-        r2_added = score(row.r2_heldout_added, signed=True)
         extent = _range_of_effects(fit, row.attribute, write)
-        rows.append([row.attribute, f"{row.n_levels:,}", size, extent, r2_added])
-    headers = ["attribute", "levels", "average effect", "lowest and highest", "held-out R² it adds"]
+        cells = [row.attribute, f"{row.n_levels:,}", size, extent]
+        if is_tested:
+            # An R² below zero explains nothing, so a gain counts only from there.
+            r2_without = max(fit.r2_heldout - row.r2_heldout_added, 0)
+            cells.append(score(max(fit.r2_heldout, 0) - r2_without, signed=True))
+        rows.append(cells)
+    headers = ["attribute", "levels", "average effect", "lowest and highest"]
+    if is_tested:
+        headers.append("held-out R² it adds")
     remark = (
         "One value of an attribute is a level, and what a level does to the price is its effect. "
         "Effects describe today's price list; they do not say what customers would pay."
@@ -43,7 +50,7 @@ def _range_of_effects(fit: PriceFit, attribute: str, write: EffectText) -> str:
             words += ", at the median"
         return words
     supported, _ = plots.supported_levels(levels)
-    ends = [supported.iloc[-1], supported.iloc[0]]
+    ends = [supported.iloc[-1], supported.iloc[0]][: len(supported)]
     return " to ".join(f"{label(end['level'], 28)} {write(end['effect'])}" for end in ends)
 
 
@@ -113,10 +120,14 @@ def mispriced(fit: PriceFit) -> Section:
     money = Money.of(fit.catalog)
     has_units = fit.catalog.units is not None
     rows = []
-    for row in fit.outliers(_MISPRICED_SHOWN).itertuples():
+    outliers = fit.outliers(_MISPRICED_SHOWN)
+    for row in outliers.itertuples():
         fair_price = money(row.fair_price)
         price = money(row.price) + ("*" if row.unusual else "")
         peers = f"{row.peers:,} at {money(row.peer_price)}"
+        # Where no attribute has enough others in common, all of them stand in.
+        if row.peers == len(fit.catalog) - 1:
+            peers = "too few"
         cells = [row.Index, label(row.name, 70), price, fair_price, peers]
         if has_units:
             units = number(row.units, digits=3 if row.units % 1 else 1)
@@ -138,9 +149,10 @@ def mispriced(fit: PriceFit) -> Section:
                 f" That leaves out {counted(n_unjudged, 'product')} with no size, or with too few "
                 "peers of that size."
             )
+    star = " A star marks a price outside the usual 95%." if outliers["unusual"].any() else ""
     remark = (
-        f"{method} {ranking} A star marks a price outside the usual 95%. A gap often points to "
-        "something that the attributes miss, such as quality. outliers.csv has more, and afd "
-        "explain compares two products attribute by attribute."
+        f"{method} {ranking}{star} A gap often points to something that the attributes miss, such "
+        "as quality. outliers.csv has the list, and afd explain compares two products attribute by "
+        "attribute."
     )
     return Section("What looks mispriced", [Table(headers, rows, range(2, 7), remark)])

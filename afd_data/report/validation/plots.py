@@ -168,7 +168,7 @@ def supported_levels(levels: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """Return an attribute's larger levels, the highest effect first, and the size asked of them."""
     n_products = levels["n_products"]
     n_eligible = (n_products >= min(_LEAST_PRODUCTS)).sum()
-    n_wanted = np.clip(n_eligible, 1, _LEVELS_WANTED)
+    n_wanted = np.clip(n_eligible, 2, _LEVELS_WANTED)
     least = next((size for size in _LEAST_PRODUCTS if (n_products >= size).sum() >= n_wanted), 1)
     kept = levels[n_products >= least]
     # An effect that the convention sets to zero says nothing, unless nothing else is left.

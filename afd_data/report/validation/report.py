@@ -59,9 +59,9 @@ def _largest_effects(fit: PriceFit) -> Section:
     start = "a typical price" if fit.log else "the mean price"
     caption = (
         f"Each bar is what a level adds to {start}, with the other attributes held fixed, and a "
-        "line is its 95% interval. Levels with few products are left out, because chance gives "
-        "them the largest effects. The mean price of a level's products can be low though its "
-        "effect is high, if their other attributes pull it down."
+        "line is its 95% interval. Where an attribute has larger levels, those with few products "
+        "are left out, because chance gives them the largest effects. A level's products can be "
+        "cheap though its effect is high, if their other attributes pull the price down."
     )
     if fit.effects == "pooled":
         caption += " Each effect is pooled: pulled towards zero, if the data say little of it."
@@ -107,7 +107,9 @@ def _other_models(fit: PriceFit) -> Section:
     table = Table(
         ["added to the model", "gain in held-out R²", "95% interval"], rows, {1, 2}, caution
     )
-    best = Section("The best pairs and columns that were tried", [table], "folded")
+    best = None
+    if not fit.verdict.too_few:
+        best = Section("The best pairs and columns that were tried", [table], "folded")
     return Section("Would another model do better?", [Bullets(text.advice(fit)), best])
 
 

@@ -125,6 +125,8 @@ def best_clear_gain(gains: pd.DataFrame) -> pd.Series | None:
 
 def advice(fit: PriceFit) -> list[str]:
     """List the changes to the model that clearly predict better."""
+    if fit.verdict.too_few:
+        return ["There are too few products to compare models."]
     lines = []
     gains = fit.verdict.interactions
     is_curve = gains["attribute_a"] == gains["attribute_b"]
