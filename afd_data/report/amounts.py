@@ -1,12 +1,15 @@
 """Money, shares and intervals as text, with a true minus sign."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.statistics import Estimate
 from afd_data.core.wording import DASH, number
+
+_MOST_EXTRA_DECIMALS = 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,29 @@ class Money:
         digits = _digits(value, self.decimals, precise)
         return f"{_sign(value, digits, signed)}{prefix}{digits}"
 
+    def bound(self, value: float, *, signed: bool = False) -> str:
+        """Write an end of an interval, with the digits to show its side of zero."""
+        return Money(self.currency, _enough(value, self.decimals))(value, signed=signed)
+
+    def difference(self, start: float, end: float) -> float:
+        """Return how far one amount lies above another, as both are written."""
+        return round(float(end), self.decimals) - round(float(start), self.decimals)
+
+    def parts(self, amounts: Sequence[float], total: float) -> list[str]:
+        """Write signed amounts that add up to `total`, by rounding the closest calls the other way.
+
+        An amount of exactly zero stays so.
+        """
+        scale = 10**self.decimals
+        steps = [round(amount * scale) for amount in amounts]
+        missing = round(total * scale) - sum(steps)
+        direction = 1 if missing > 0 else -1
+        movable = [position for position, amount in enumerate(amounts) if amount]
+        for _ in range(abs(missing) if movable else 0):
+            closest = max(movable, key=lambda at: direction * (amounts[at] * scale - steps[at]))
+            steps[closest] += direction
+        return [self(step / scale, signed=True) for step in steps]
+
 
 def decimal(value: float, decimals: int = 2) -> str:
     """Write a number with a true minus sign."""
@@ -49,11 +75,11 @@ def decimal(value: float, decimals: int = 2) -> str:
     return f"{value:z.{decimals}f}".replace("-", "−")
 
 
-def span(low: float, high: float) -> str:
+def span(low: float, high: float, decimals: int = 2) -> str:
     """Write an interval."""
     if not math.isfinite(low):
         return DASH
-    return f"{decimal(low)} to {decimal(high)}"
+    return f"{decimal(low, _enough(low, decimals))} to {decimal(high, _enough(high, decimals))}"
 
 
 def share(value: float | None, decimals: int = 1) -> str:
@@ -65,7 +91,8 @@ def share(value: float | None, decimals: int = 1) -> str:
 
 def share_span(estimate: Estimate) -> str:
     """Write the interval of a change."""
-    return f"between {share(estimate.ci_low)} and {share(estimate.ci_high)}"
+    low, high = (share(end, _enough(100 * end, 1)) for end in (estimate.ci_low, estimate.ci_high))
+    return f"between {low} and {high}"
 
 
 def score(r2: float | None, *, signed: bool = False) -> str:
@@ -76,6 +103,14 @@ def score(r2: float | None, *, signed: bool = False) -> str:
         return "below −10"
     spec = "+z.3f" if signed else "z.3f"
     return format(r2, spec).replace("-", "−")
+
+
+def _enough(bound: float, decimals: int) -> int:
+    """Add decimals until a bound shows a digit, since its side of zero decides a claim."""
+    for more in range(decimals, decimals + _MOST_EXTRA_DECIMALS + 1):
+        if round(bound, more) != 0:
+            return more
+    return decimals
 
 
 def _digits(value: float, decimals: int, precise: bool) -> str:

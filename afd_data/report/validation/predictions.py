@@ -61,18 +61,21 @@ def _table(
     fit: PriceFit, attributes: pd.DataFrame, summary: dict[str, Any], has_prices: bool
 ) -> Table:
     money = Money.of(fit.catalog)
+    base = summary["base_price"]
     rows = []
     for row in summary["products"][:_PRODUCTS_SHOWN]:
         interval = f"{money(row['low'])} to {money(row['high'])}"
         cells = [label(row["product"]), money(row["predicted"]), interval]
         if has_prices:
             cells.append(DASH if row["price"] is None else money(row["price"]))
+        adds = dict(sorted(row["reasons"].items(), key=lambda item: -abs(item[1])))
+        total = money.difference(base, base + sum(adds.values()))
         reasons = []
-        for attribute, amount in sorted(row["reasons"].items(), key=lambda item: -abs(item[1])):
+        for attribute, amount in zip(adds, money.parts([*adds.values()], total), strict=True):
             level = attributes.loc[row["product"], attribute]
             if not isinstance(level, str):
                 level = f"{level:g} {fit.catalog.measures.get(attribute, '')}"
-            reasons.append(f"{label(attribute)} {label(level)}: {money(amount, signed=True)}")
+            reasons.append(f"{label(attribute)} {label(level)}: {amount}")
         rows.append([*cells, f"{'; '.join(reasons)}. {row['caution']}".strip()])
 
     coverage = f"{100 * summary['coverage']:g}%"
@@ -81,7 +84,7 @@ def _table(
         headers.append("your price")
     start = "typical" if fit.log else "mean"
     remark = (
-        f"The reasons add to the {start} price of {money(summary['base_price'])}. The interval "
+        f"The reasons add to the {start} price of {money(base)}. The interval "
         f"holds {coverage} of the prices of products like these. A fair price says what such "
         "products cost today, not what shoppers would pay. On products that it had not seen, the "
         f"fit has an R² of {score(fit.r2_heldout)}, and misses half of the prices by more than "

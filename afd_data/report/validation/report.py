@@ -6,7 +6,7 @@ from afd_data.additive import PriceFit
 from afd_data.additive.identification import FRAGILE
 from afd_data.additive.verdict import THRESHOLDS
 from afd_data.core.wording import label, percent, printable
-from afd_data.report.amounts import Money, decimal, score
+from afd_data.report.amounts import Money, decimal, score, span
 from afd_data.report.content import (
     Bullets,
     Figure,
@@ -98,8 +98,7 @@ def _other_models(fit: PriceFit) -> Section:
         tried.append((f"the unused column {row.column}", row))
     rows = []
     for name, row in tried:
-        interval = f"{score(row.ci_low, signed=True)} to {score(row.ci_high, signed=True)}"
-        rows.append([name, score(row.r2_gain, signed=True), interval])
+        rows.append([name, score(row.r2_gain, signed=True), span(row.ci_low, row.ci_high, 3)])
     caution = (
         "A column that was worked out from the price, such as a discount or a price band, scores "
         "well here and explains nothing."

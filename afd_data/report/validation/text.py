@@ -37,18 +37,22 @@ class EffectText:
     def __init__(self, fit: PriceFit) -> None:
         self._log = fit.log
         self._money = Money("", decimals=1) if fit.log else Money.of(fit.catalog)
+        self._ending = "%" if fit.log else ""
 
     def __call__(self, effect: float, *, precise: bool = False) -> str:
-        if not self._log:
-            return self._money(effect, signed=True, precise=precise)
-        percentage = as_percent(min(effect, LARGEST_LOG))
-        return self._money(percentage, signed=True, precise=precise) + "%"
+        return self._money(self._amount(effect), signed=True, precise=precise) + self._ending
 
     def span(self, low: float, high: float, *, precise: bool = False) -> str:
         """Write an interval."""
         if not math.isfinite(low):
             return DASH
-        return f"{self(low, precise=precise)} to {self(high, precise=precise)}"
+        if precise:
+            return f"{self(low, precise=True)} to {self(high, precise=True)}"
+        ends = (self._money.bound(self._amount(end), signed=True) for end in (low, high))
+        return " to ".join(end + self._ending for end in ends)
+
+    def _amount(self, effect: float) -> float:
+        return as_percent(min(effect, LARGEST_LOG)) if self._log else effect
 
 
 def answer(fit: PriceFit) -> str:
@@ -217,17 +221,19 @@ def gap_headline(gap: PriceGap, show: Callable[[str], str] = str) -> str:
     name_b = show(gap.b.product)
     price_a = show(money(gap.a.price))
     price_b = show(money(gap.b.price))
-    if gap.a.price == gap.b.price:
+    difference = money.difference(gap.b.price, gap.a.price)
+    if difference == 0:
         return f"{name_a} and {name_b} are both priced at {price_a}"
-    size = show(money(abs(gap.a.price - gap.b.price)))
-    side = "above" if gap.a.price > gap.b.price else "below"
+    size = show(money(abs(difference)))
+    side = "above" if difference > 0 else "below"
     return f"{name_a} ({price_a}) is priced {size} {side} {name_b} ({price_b})"
 
 
 def gap_amounts(gap: PriceGap) -> list[str]:
-    """Write b's price, each attribute's part, what is unexplained, and a's price."""
+    """Write b's price, each attribute's part, what is unexplained, and a's price. They add up."""
     money = gap_money(gap)
-    steps = [money(step, signed=True) for step in [*gap.parts["difference"], gap.unexplained]]
+    total = money.difference(gap.b.price, gap.a.price)
+    steps = money.parts([*gap.parts["difference"], gap.unexplained], total)
     return [money(gap.b.price), *steps, money(gap.a.price)]
 
 
