@@ -13,12 +13,15 @@ from pyarrow.csv import write_csv as write_rows
 from afd_data.core.catalog import Catalog
 from afd_data.core.frames import TEXT
 from afd_data.core.statistics import Estimate
+from afd_data.core.wording import printable
 from afd_data.files.store.atomic import whole_folder
 from afd_data.files.store.formats import to_json
 from afd_data.report.content import Report, figures_in
 from afd_data.report.page import render_page
 
 _FORMULA = r"^(?:[\t\r\n]|[\s\xa0]*[-=+@＝＋－＠])"
+_CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f" + "\u202a-\u202e\u2066-\u2069]"
+"""What could drive a terminal that shows the file. Tabs and line breaks are ordinary text."""
 
 
 def write_report(report: Report, folder: Path) -> None:
@@ -78,7 +81,7 @@ def free_names(attributes: list[str], ours: set[str]) -> dict[str, str]:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write `table`, with an apostrophe before text that a spreadsheet would run as a formula."""
+    """Write `table`, with no text that a spreadsheet or a terminal would run."""
     # pyarrow formats numbers several times faster than pandas does.
     columns = [_arrow_column(column) for _, column in table.items()]
     placeholder_names = [str(position) for position in range(len(columns))]
@@ -91,7 +94,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _header_line(names: pd.Index) -> str:
     """Write the names with quotes only where they are needed; pyarrow would quote them all."""
     line = io.StringIO()
-    csv.writer(line).writerow(_escape_formulas(pd.Series(names, dtype=TEXT)))
+    csv.writer(line).writerow(_harmless(pd.Series(names, dtype=TEXT)))
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
@@ -99,8 +102,12 @@ def _arrow_column(column: pd.Series) -> pa.Array:
     holds_numbers = column.dtype.kind in "iuf"
     if holds_numbers:
         return pa.array(column)
-    return pa.array(_escape_formulas(column.astype(TEXT)))
+    return pa.array(_harmless(column.astype(TEXT)))
 
 
-def _escape_formulas(text: pd.Series) -> pd.Series:
+def _harmless(text: pd.Series) -> pd.Series:
+    """Spell out control characters, and put an apostrophe before a formula."""
+    has_control = text.str.contains(_CONTROL, na=False)
+    if has_control.any():
+        text = text.mask(has_control, text.map(printable))
     return text.mask(text.str.contains(_FORMULA, na=False), "'" + text)

@@ -68,3 +68,19 @@ def test_help_shows_the_default_that_the_library_uses(cli, monkeypatch, command,
 def test_help_loads_no_heavy_library():
     code = "import sys, afd_cli.main; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(("error", "is_quiet"), [("KeyboardInterrupt", True), ("KeyError", False)])
+def test_ctrl_c_while_the_command_loads_gives_no_traceback(error, is_quiet):
+    code = f"""
+import sys
+class Interrupts:
+    def find_spec(name, *_):
+        if name == "typer":
+            raise {error}
+sys.meta_path.insert(0, Interrupts)
+from afd_cli.main import run
+"""
+    run = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode != 0
+    assert (run.stderr == "") == is_quiet

@@ -26,3 +26,18 @@ def test_numbers_and_ordinary_text_are_written_as_they_are(tmp_path):
     rows = written(table, tmp_path)[1:]
     assert [row[0] for row in rows] == texts
     assert [row[1] for row in rows] == ["-0.1", "1e-300", repr(1 / 3), ""]
+
+
+@pytest.mark.parametrize("dtype", ["str", "category", object])
+@pytest.mark.parametrize(
+    ("text", "spelled"),
+    [
+        ("tea\x1b[2J", r"tea\x1b[2J"),
+        ("\x9b31m\x07\x00", r"\x9b31m\x07\x00"),
+        ("a\u202eb", r"a\u202eb"),
+        ("=1\x1b", r"'=1\x1b"),
+    ],
+)
+def test_control_characters_are_spelled_out(text, spelled, dtype, tmp_path):
+    table = pd.DataFrame({text: pd.Series([text, "a\tb", None], dtype=dtype), "n": 1})
+    assert [row[0] for row in written(table, tmp_path)] == [spelled, spelled, "a\tb", ""]
