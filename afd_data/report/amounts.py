@@ -58,6 +58,9 @@ class Money:
         An amount of exactly zero stays so.
         """
         scale = 10**self.decimals
+        # A float this large has no cents.
+        if not all(abs(amount) * scale < 1e15 for amount in [*amounts, total]):
+            return [self(amount, signed=True) for amount in amounts]
         steps = [round(amount * scale) for amount in amounts]
         missing = round(total * scale) - sum(steps)
         direction = 1 if missing > 0 else -1

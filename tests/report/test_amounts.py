@@ -42,6 +42,15 @@ def test_a_predictions_rounded_reasons_add_to_its_price():
         assert base + sum(map(read, re.findall(r": ([+−]?\d+\.\d+)", row[-1]))) == read(row[1])
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("size", [2e3, 1e9])
+def test_a_price_beyond_all_reason_still_gets_its_report(size):
+    fit = validate(planted.tangled(), log=True)
+    new = fit.catalog.attributes.head(1).assign(size=size)
+    (table,) = prediction_report(fit, new, None, 0.9, (), ()).sections[0].blocks
+    assert "size lies outside" in table.rows[0][-1]
+
+
 def test_a_bound_near_zero_shows_a_digit():
     assert share_span(Estimate(0.01, 0.00004, 0.02)) == "between +0.004% and +2.0%"
     assert share_span(Estimate(-0.01, -0.02, -0.0003)) == "between −2.0% and −0.03%"

@@ -17,7 +17,7 @@ def subjects():
     result = afd.simulate(market, "S1", ["hold", "probe"], horizon=20, seeds=2)
     sweep = afd.sweep("synthetic", {"alpha_cross": [0.5, 1]}, "S1", ["hold"], horizon=5, seeds=2)
     return (
-        dict.fromkeys(["backtest", "demand_curves", "demand_levels"], demand)
+        dict.fromkeys(["backtest", "baselines", "demand_curves", "demand_levels"], demand)
         | dict.fromkeys(["calibration", "elasticities"], market)
         | dict.fromkeys(["first_year", "league", "regret", "revenue", "price_paths"], result)
         | {"ranking": sweep}

@@ -8,10 +8,9 @@ import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.additive.new_prices import price_new_products
-from afd_data.core.wording import DASH, counted, label, percent
+from afd_data.core.wording import counted, label, percent
 from afd_data.report.amounts import Money, score
 from afd_data.report.content import Report, Section, Table
-from afd_data.report.folder import records
 from afd_data.report.validation.files import header
 
 _PRODUCTS_SHOWN = 1_000
@@ -31,8 +30,8 @@ def prediction_report(
     prices = price_new_products(fit.model, attributes, coverage)
     price = math.nan if own_prices is None else own_prices
     table = prices.table.assign(price=price, caution=prices.cautions).reset_index(names="product")
-    products = records(table)
-    for product, reasons in zip(products, records(prices.reasons), strict=True):
+    products = table.to_dict("records")
+    for product, reasons in zip(products, prices.reasons.to_dict("records"), strict=True):
         product["reasons"] = reasons
     summary = {
         **header("predict", fit),
@@ -67,7 +66,7 @@ def _table(
         interval = f"{money(row['low'])} to {money(row['high'])}"
         cells = [label(row["product"]), money(row["predicted"]), interval]
         if has_prices:
-            cells.append(DASH if row["price"] is None else money(row["price"]))
+            cells.append(money(row["price"]))
         adds = dict(sorted(row["reasons"].items(), key=lambda item: -abs(item[1])))
         total = money.difference(base, base + sum(adds.values()))
         reasons = []
