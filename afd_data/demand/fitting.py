@@ -106,8 +106,9 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
         share /= np.bincount(panel.period, weights=share)[panel.period]
         effects = smoother.period_effects(residuals, state.period_effects)
         state = replace(state, period_effects=effects)
-    period_means = summing_matrix(panel.period, share) @ columns
-    columns -= period_means[panel.period]
+    by_units = summing_matrix(panel.period, mean / np.bincount(panel.period, mean)[panel.period])
+    total_columns = by_units @ columns
+    columns -= (summing_matrix(panel.period, share) @ columns)[panel.period]
     residuals -= state.period_effects[panel.period]
 
     # A period's effect has taken up a share of each residual.
@@ -126,7 +127,10 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
         panel.product, panel.period, whitened[:, :-1], whitened[:, -1], state.design_effects
     )
     if share.any() and len(response.diversion):
-        regression, state = _with_total(regression, state, period_means, panel.weeks, n_steps)
+        total = state.period_effects + by_units @ (residuals - smoother.smooth(residuals))
+        regression, state = _with_total(
+            regression, state, total, total_columns, panel.weeks, n_steps
+        )
     posterior = Posterior(state.prior, regression.evidence())
 
     response = Response.of(posterior.slopes, posterior.common, common_blocks(panel))
@@ -197,22 +201,28 @@ def _better_variances(
 
 
 def _with_total(
-    regression: Linearised, state: State, period_means: np.ndarray, weeks: float, n_steps: int
+    regression: Linearised,
+    state: State,
+    total: np.ndarray,
+    total_columns: np.ndarray,
+    weeks: float,
+    n_steps: int,
 ) -> tuple[Linearised, State]:
     """Add the shop's total as one more series, which shows how much of a lift is new.
 
     It is evidence on diversion alone. All prices may fall at once because a holiday is near.
+    Products count in it by their units: the periods' effects follow the quietest ones, which are
+    not those that lose most to a rival's deal.
     """
     period = np.flatnonzero(np.bincount(regression.period))
     timeline = Timeline(np.array([0, len(period)]), period, weeks)
     terms = slice(2, 2 + len(state.response.diversion))
-    columns = np.zeros((len(period), period_means.shape[1]))
-    columns[:, terms] = period_means[period, terms]
-    target = state.period_effects[period] + columns[:, terms] @ state.response.diversion
-    noise = np.full(len(period), np.var(np.diff(state.period_effects[period])) / 2 + 1e-5)
+    columns = np.zeros((len(period), total_columns.shape[1]))
+    columns[:, terms] = total_columns[period, terms]
+    target = total[period] + columns[:, terms] @ state.response.diversion
+    noise = np.full(len(period), np.var(np.diff(total[period])) / 2 + 1e-5)
     if n_steps < _LEARNING_STEPS:
-        effects = state.period_effects[period]
-        variances = choose_variances(timeline, noise, effects, SHARE_SPREAD * columns[:, 2])
+        variances = choose_variances(timeline, noise, total[period], SHARE_SPREAD * columns[:, 2])
         state = replace(state, total_variances=variances)
     assert state.total_variances is not None
     whitened = Smoother(timeline, noise, state.total_variances).whiten(
