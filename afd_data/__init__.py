@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from afd_data.report import plots as plots
     from afd_data.report.saving import save as save
     from afd_data.sources import load as load
-    from afd_data.sources.history.loading import load_history as load_history
+    from afd_data.sources import load_history as load_history
 
 _HOMES = {
     "AfdError": "core.errors",
@@ -52,7 +52,7 @@ _HOMES = {
     "Catalog": "core.catalog",
     "load": "sources",
     "History": "core.history",
-    "load_history": "sources.history.loading",
+    "load_history": "sources",
     "validate": "additive",
     "PriceFit": "additive",
     "AdditivePriceModel": "additive.estimator",

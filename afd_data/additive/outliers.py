@@ -7,7 +7,7 @@ from afd_data.additive.conformal import is_unusual
 from afd_data.additive.model import Model
 from afd_data.additive.pack_sizes import LEAST_PEERS, PackSizes, find_pack_sizes
 from afd_data.core.groupings import grouping_of
-from afd_data.sources.descriptions import product_names
+from afd_data.core.naming import product_names
 
 USUAL_SHARE = 0.95
 """A price is unusual outside the range that holds this share of the prices of like products."""
@@ -40,7 +40,8 @@ def outlier_table(model: Model, sizes: PackSizes | None, n: int) -> pd.DataFrame
     beyond_rounding = table["gap"].abs() > 1e-6 * table["price"]
     table = _most_at_stake(table[beyond_rounding], n)
     peers = _peers(model, sizes, catalog.price.index.get_indexer(table.index))
-    table.insert(0, "name", product_names(catalog, table.index))
+    names = product_names(catalog.attributes, catalog.extras, catalog.measures, table.index)
+    table.insert(0, "name", names)
     table.insert(5, "peers", [len(rows) for rows in peers])
     table.insert(6, "peer_price", [np.median(price[rows]) for rows in peers])
     return table.rename_axis("product")

@@ -14,7 +14,7 @@ from afd_data.additive.effects import Effects
 from afd_data.additive.verdict import LEAST_PRODUCTS
 from afd_data.core.catalog import MISSING, Catalog
 from afd_data.core.frames import TEXT
-from afd_data.sources.groups import NO_GROUPS
+from afd_data.sources.options import is_none
 
 _MEAN_SIZES = (1.5, 25)
 """How many products a model has on average, at the least and at the most."""
@@ -27,7 +27,7 @@ _LAST_PART = r"\s*[-_/,| ][^-_/,| ]+$"
 
 def group_variants(catalog: Catalog, effects: Effects) -> tuple[Catalog, list[str]]:
     """Group by the first column or stem of a name that behaves as models do. A note says so."""
-    is_settled = catalog.groups is not None or catalog.settings.get("group") == NO_GROUPS
+    is_settled = catalog.groups is not None or is_none(catalog.settings.get("group"))
     residuals = effects.residuals()
     if is_settled or residuals.std() <= 1e-9 * effects.y.std():
         return catalog, []

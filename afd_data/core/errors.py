@@ -1,7 +1,8 @@
 """Errors that carry a remedy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 
 class AfdError(Exception):
@@ -22,11 +23,10 @@ class InputError(AfdError, ValueError):
 
 
 class NeedsOption(InputError):
-    """An option would settle this. `load` adds a command to copy, with `suggestion` in it."""
+    """An option would settle this. `load` turns it into a `Question`."""
 
     def __init__(self, cause: str, remedy: str, **suggestion: object) -> None:
         super().__init__(cause, remedy)
-        self.suggestion = suggestion
         self.readings = [suggestion]
 
 
@@ -38,6 +38,23 @@ class SeveralReadings(NeedsOption):
     ) -> None:
         super().__init__(cause, remedy, **readings[0])
         self.readings = [dict(reading) for reading in readings]
+
+
+class Question(InputError):
+    """A question about the input, with the `answers` that are worth a try: options to add."""
+
+    def __init__(self, cause: str, remedy: str, answers: Sequence[dict[str, Any]] = ()) -> None:
+        super().__init__(cause, remedy)
+        self.answers = answers
+        self._advice = remedy
+
+    def with_commands(self, spell: Callable[[dict[str, Any]], str]) -> "Question":
+        """End the remedy with a command for each answer, in place of any that it had."""
+        if self.answers:
+            lead = "For example:" if len(self.answers) == 1 else "Run the one that fits:"
+            self.remedy = "\n  ".join([f"{self._advice} {lead}", *map(spell, self.answers)])
+            self.args = (self.cause, self.remedy)
+        return self
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -1,32 +1,37 @@
 """What each product sold, and at what price, in each store and period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from afd_data.core.catalog import Source
+from afd_data.core.naming import product_names
 from afd_data.core.wording import counted
 
 ONE_STORE = "all"
 """The store of a history that names none."""
-PERIODS_A_YEAR = {"day": 365, "week": 52, "month": 12}
+PERIODS_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
+DAYS_A_PERIOD = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """One row a product, store and period. A product in a store is a series.
 
-    A series runs from its first sale to its last. A period in between with no sale has zero units
-    and the last price. It has no row if the whole store sold nothing then, or if the product seems
-    to have been out of stock.
+    A series runs from its first line to its last. A period in between with no sale has zero units,
+    and the price that the data states or else the last one. It has no row if the whole store sold
+    nothing then, or if the product seems to have been out of stock.
     """
 
     table: pd.DataFrame
     """`product, store, period, units, sales, price`, then `regular_price` and `cost` where given,
     sorted by product, store and period. `product` and `store` are categorical text, and the
-    categories of `product` are the index of `attributes`. `period` is a position in `periods`."""
+    categories of `product` are the index of `attributes`. `period` is a position in `periods`.
+
+    `price` is what a unit was paid, and `regular_price` the usual one before discounts. Both keep
+    any tax, and `sales` is without it. `regular_price` and `cost` are NaN where unknown."""
     promotions: pd.DataFrame
     """The rows of `table`, with a column of numbers for each kind of promotion. It may have
     none."""
@@ -35,7 +40,7 @@ class History:
     periods: pd.Index
     """Every period from the first to the last, evenly spaced: its first day, or its number."""
     period: str
-    """`day`, `week` or `month`."""
+    """`day`, `week`, `month`, `quarter` or `year`."""
     source: Source
     extras: pd.DataFrame | None = None
     """One row a product: columns that are no attributes, such as its name, as text."""
@@ -51,9 +56,17 @@ class History:
     measures: Mapping[str, str] = field(default_factory=dict)
     """Quantity → the unit that its numbers are in, such as `oz`, where the data names one."""
     gaps: Mapping[str, int] = field(default_factory=dict)
-    """How many rows are missing inside series, for `store_closed` and for `stock_out`."""
+    """How many rows are missing inside series, for `store_closed`, `stock_out` and `set_aside`."""
     left_out: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """Reason → the `lines`, `units` and `sales` that could be read, but are in no row."""
+    rejected: pd.DataFrame | None = None
+    """The rows that were dropped in reading: `file, line, reason, value`. It is not stored."""
+
+    def names(self, products: Iterable[str]) -> list[str]:
+        """Describe products by name or by their levels. One with neither goes by its id."""
+        ids = pd.Index(list(products), dtype=self.attributes.index.dtype)
+        names = product_names(self.attributes, self.extras, self.measures, ids)
+        return [name or product for name, product in zip(names, ids, strict=True)]
 
     def __repr__(self) -> str:
         n_stores = len(self.table["store"].cat.categories)

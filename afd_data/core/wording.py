@@ -4,7 +4,8 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 # Control characters drive a terminal, and direction marks reorder the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -57,6 +58,15 @@ def flag(option: str) -> str:
     if option in ("attributes", "promotions"):
         return "--" + option.removesuffix("s")
     return "--" + option.replace("_", "-")
+
+
+def flag_words(options: Mapping[str, Any]) -> list[str]:
+    """Spell options as a command's flags."""
+    words = []
+    for name, value in options.items():
+        for one in value if isinstance(value, list) else [value]:
+            words += [flag(name), "tab" if one == "\t" else str(one)]
+    return words
 
 
 def shell_line(words: Iterable[object]) -> str:

@@ -153,7 +153,7 @@ def _find_costs(
     if costs is None:
         cost = model.today["cost"].to_numpy()
         return _Costs(cost, "history" if np.isfinite(cost).any() else "none")
-    read = read_costs(costs, ids)
+    read = read_costs(costs, ids, float(np.median(price)))
     origin = "file" if isinstance(costs, str | PathLike) else "given"
     return _Costs(read.cost.to_numpy(dtype=float)[product], origin, read.notes, read.warnings)
 

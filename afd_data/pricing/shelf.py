@@ -14,7 +14,7 @@ from afd_data.demand.demand_model import DemandModel
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
-from afd_data.sources.choosing.tables import chosen_rows
+from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.options import LoadOptions
 
 _WHOLE_CURRENCIES = ("¥", "JPY", "₩", "KRW", "₫", "VND", "CLP", "ISK")

@@ -15,7 +15,7 @@ from afd_data.core.wording import counted
 from afd_data.pricing.advice import Advice, change_of
 from afd_data.pricing.price_change import FILE_NAME, PriceChange, load_change
 from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
-from afd_data.sources.history.loading import load_history
+from afd_data.sources import load_history
 from afd_data.sources.options import at_home
 
 LEAST_CLUSTERS = {"store": 8, "group": 8, "product": 4}

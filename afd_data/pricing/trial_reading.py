@@ -15,7 +15,7 @@ from afd_data.core.wording import counted
 from afd_data.demand.regular_prices import read_prices
 from afd_data.pricing.trial_effects import compare_arms, period_totals
 from afd_data.pricing.trial_plan import TrialPlan, baseline, change_in, numbered_sales, open_folder
-from afd_data.sources.history.loading import load_history
+from afd_data.sources import load_history
 
 LOW_COMPLIANCE = 0.8
 

@@ -22,7 +22,6 @@ from afd_data.report.chart import (
     words_only,
 )
 from afd_data.report.lettering import plot_text
-from afd_data.sources.descriptions import names_of
 
 MODEL_NAMES = {
     "promotions": "Promotions only",
@@ -99,7 +98,7 @@ def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     n_rows = -(-len(products) // n_columns)
     size = (9, 0.6 + 2.6 * n_rows)
     chart, grid = start_plot(table, fit.history.source, size, ax, (n_rows, n_columns))
-    for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=False):
+    for axes, product, name in zip(grid, products, fit.history.names(products), strict=False):
         _draw_curve(axes, table[table["product"] == product], fit.elasticities.loc[product])
         title = plot_text(product, 29)
         if name != product:
@@ -124,7 +123,7 @@ def baselines(fit: DemandFit, *, ax: Where = None) -> Chart:
     products = pd.Index(table["product"].unique())
     size = (9, 0.7 + 1.9 * len(products))
     chart, grid = start_plot(table, fit.history.source, size, ax, (len(products), 1))
-    for axes, product, name in zip(grid, products, names_of(fit.history, products), strict=True):
+    for axes, product, name in zip(grid, products, fit.history.names(products), strict=True):
         _draw_baseline(axes, table[table["product"] == product])
         title = product if name == product else f"{name} ({product})"
         axes.set_title(plot_text(title, 70), loc="left", size=9)

@@ -9,7 +9,6 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from afd_data.core import history_facts
-from afd_data.core.catalog import MISSING
 from afd_data.core.history import History
 from afd_data.core.history_facts import MOVED, price_movement
 from afd_data.core.wording import counted, label, listed, number, percent
@@ -65,7 +64,7 @@ def history_report(history: History) -> Report:
         warnings=history.warnings,
         notes=history.notes,
         summary=summary,
-        files={FILE_NAME: partial(write_history, history)},
+        files={FILE_NAME: partial(write_history, history), "dropped_rows.csv": history.rejected},
     )
 
 
@@ -142,6 +141,10 @@ def _contents(summary: dict[str, Any]) -> list[str]:
             f"Gaps, which have no row: {gaps['store_closed']:,} where a whole store sold nothing, "
             f"and {gaps['stock_out']:,} where a product seems to have been out of stock."
         )
+    if gaps.get("set_aside"):
+        lines.append(f"Rows that are unknown because of an absurd cell: {gaps['set_aside']:,}.")
+    if "vat" in summary["settings"]:
+        lines.append("Prices include tax, and sales are without it.")
     if summary["n_periods"] < _FEW_PERIODS:
         lines.append(f"So few {period}s say little about demand. Export a longer time if you can.")
     lines.append(f"Attributes: {listed(summary['attributes']) or 'none'}.")
@@ -198,16 +201,9 @@ def best_sellers(history: History, *, ax: Where = None) -> Chart:
 
 
 def _name(history: History, product: str) -> str:
-    """Return a product's id, with the level of its most telling attribute."""
-    levels = history.attributes.select_dtypes("category")
-    if levels.columns.empty:
-        return product
-    level = levels.loc[product, levels.nunique().idxmax()]
-    if history.within is not None:
-        level = levels.loc[product, history.within]
-    if level == MISSING or level in product:
-        return product
-    return f"{product}, {level}"
+    """Return a product's id, with its name unless that says nothing more."""
+    (name,) = history.names([product])
+    return product if name in product else f"{product}, {name}"
 
 
 def _draw(axes: Axes, values: pd.Series, colour: str, title: str) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from afd_data.core.catalog import Catalog
+from afd_data.core.naming import product_levels, telling_columns
 from afd_data.core.wording import counted, label
 from afd_data.files.store.formats import summary_header
 from afd_data.report.amounts import Money
 from afd_data.report.content import Report, Section, Table
-from afd_data.sources.descriptions import product_levels, telling_columns
 
 _EXTRAS_SHOWN = 2
 
@@ -38,7 +38,7 @@ def products_report(catalog: Catalog, query: str, matches: pd.Index, limit: int)
 
 def _table(catalog: Catalog, query: str, listed: list[str], n_matches: int) -> Table:
     money = Money.of(catalog)
-    columns = telling_columns(catalog, query)[:_EXTRAS_SHOWN]
+    columns = telling_columns(catalog.extras, query)[:_EXTRAS_SHOWN]
     rows = []
     for product in listed:
         levels = " · ".join(label(level, 60) for level in product_levels(catalog, product))

@@ -9,22 +9,32 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from afd_data.core.errors import InputError
-from afd_data.core.frames import as_pandas
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.frames import TEXT, as_pandas
 from afd_data.core.wording import counted, listed, quoted
-from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.table import Table, frame_table
-from afd_data.files.tables.values.number_column import parse
-from afd_data.files.tables.values.survey import Survey
-from afd_data.files.tables.values.text import blanks
-from afd_data.sources.levels import find_levels, level_text
+from afd_data.files.tables.values.ids import match_ids
+from afd_data.files.tables.values.number_column import Parsed
+from afd_data.files.tables.values.survey import survey_column
+from afd_data.files.tables.values.text import as_text, blanks
+from afd_data.sources import vocabulary
+from afd_data.sources.evidence import holds_numbers, is_row_counter
+from afd_data.sources.opening import read_product_rows, request
 from afd_data.sources.options import LoadOptions, at_home
-from afd_data.sources.products import read_product_rows
+from afd_data.sources.shops.exports import prepare
 
 CostSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, float] | pd.Series
-_NAME_OF_A_COST = re.compile(r"(?i)cost|cogs|wholesale|purchase")
+
+_COST = re.compile(
+    r"cost|cogs|wholesale|purchas|supplier|\bbuy|\btrade\b|\bek\b|einkauf|kosten|achat|\bcout|compra|inkoop"
+)
+_SOMETHING_ELSE = re.compile(
+    r"\b(qty|quantity|units|moq|stock|shipping|freight|postage|delivery|handling|packaging|storage"
+    r"|case|pack|box|total|days|lead|date|weight|margin|markup|vat|tax|retail|selling|sale|rrp|msrp"
+    r"|vk|menge|old|previous)\b|versand"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,64 +47,63 @@ class Costs:
     warnings: tuple[str, ...]
 
 
-def read_costs(source: CostSource, products: pd.Index) -> Costs:
-    """Read the costs of `products`."""
+def read_costs(source: CostSource, products: pd.Index, typical_price: float | None = None) -> Costs:
+    """Read the costs of `products`. Their `typical_price` tells whether `1.539` is 1,539."""
     source = as_pandas(source)
     ledger = Ledger()
     if isinstance(source, Mapping | pd.Series):
-        return _costs_by_id(pd.Series(source), products)
+        costs = pd.Series(source)
+        position = match_ids(
+            costs.index.astype(str).to_series().astype(TEXT), products.to_series()
+        ).position
+        cost = pd.to_numeric(costs, errors="coerce").to_numpy(float)
+        return Costs(_one_each(cost, position, products, "The Series"), (), ())
     if isinstance(source, pd.DataFrame):
-        return _costs_in(frame_table(source, ledger), products, ledger)
+        return _costs_in(frame_table(source, ledger), products, typical_price, ledger)
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"The costs have no product ids: they are of type {type(source).__name__}.",
             "Pass a file or a DataFrame with ids and costs, or a dict or pandas Series by id.",
         )
-    with (
-        open_file(at_home(source), None) as file,
-        read_table(file, LoadOptions().request([]), ledger) as table,
-    ):
-        return _costs_in(table, products, ledger)
+    try:
+        with open_table(at_home(source), request(LoadOptions(), ["cost"]), ledger) as table:
+            return _costs_in(table, products, typical_price, ledger)
+    except NeedsOption as error:
+        # The flags that would settle it are those of the sales.
+        remedy = "Save the costs as a plain CSV file, with one currency and numbers like 1234.50."
+        raise InputError(error.cause, remedy) from None
 
 
-def _costs_by_id(costs: pd.Series, products: pd.Index) -> Costs:
-    cost = pd.to_numeric(costs.rename(index=str), errors="coerce").astype(float)
-    usable = cost[(cost >= 0) & cost.index.isin(products)]
-    return Costs(_one_each(usable, products, "The Series"), (), ())
-
-
-def _costs_in(table: Table, products: pd.Index, ledger: Ledger) -> Costs:
+def _costs_in(
+    table: Table, products: pd.Index, typical_price: float | None, ledger: Ledger
+) -> Costs:
     """The ids are the column that holds most of the products'."""
-    rows = read_product_rows(table, ledger)
-    named = [name for name in rows if _NAME_OF_A_COST.search(name)]
-    candidates = [name for name in rows if name not in named] or list(rows)
-    positions = {
-        name: find_levels(list(products), list(rows[name].map(level_text))) for name in candidates
-    }
-    id_name = max(positions, key=lambda name: len(set(positions[name]) - {-1}))
+    rows = read_product_rows(prepare(table, LoadOptions(), Ledger()).table, ledger)
+    rows = rows[[name for name in rows if not is_row_counter(rows[name]) or len(rows.columns) == 2]]
+    known = products.to_series()
+    positions = {name: match_ids(as_text(rows[name]), known).position for name in rows}
+    id_name = max(
+        positions,
+        key=lambda name: (len(set(positions[name]) - {-1}), not _COST.search(_words(name))),
+    )
     position = positions[id_name]
     if position.max(initial=-1) < 0:
         raise InputError(
             f"No column of {table.name} holds the products' ids, such as {quoted(products[0])}.",
             "Give a table with a column of ids and a column of costs.",
         )
-    others = [name for name in named or rows if name != id_name]
-    if len(others) != 1:
-        raise InputError(
-            f"It is not clear which column of {table.name} is the cost: "
-            f"{listed(others) or 'none'}.",
-            "Keep one column whose name has the word cost.",
-        )
-    (cost_name,) = others
-
-    parsed = parse(rows[cost_name], is_money=True, range_end=None)
-    survey = Survey(table.name, cost_name, is_money=True, separator=table.separator)
-    survey.add(parsed)
-    cost = np.asarray(survey.settle(LoadOptions().number_choices, ledger).values(parsed).numbers)
+    cost_name = _cost_column(rows.drop(columns=id_name), table.name)
+    survey, parsed = survey_column(
+        rows[cost_name], table.name, True, table.separator, LoadOptions()
+    )
+    style = survey.settle(
+        LoadOptions(), ledger, _likelier_mark(parsed, table.separator, typical_price)
+    )
+    cost = style.values(parsed).numbers
     ledger.note(f"Read {quoted(cost_name)} in {table.name} as the cost of each {quoted(id_name)}.")
     faults = {
         "a product that is not in the history": position < 0,
-        "no usable cost": (position >= 0) & ~(cost >= 0) & ~np.asarray(blanks(rows[cost_name])),
+        "no usable cost": (position >= 0) & ~(cost >= 0) & ~blanks(rows[cost_name]),
     }
     for fault, is_faulty in faults.items():
         if is_faulty.any():
@@ -102,16 +111,55 @@ def _costs_in(table: Table, products: pd.Index, ledger: Ledger) -> Costs:
                 f"Left out {counted(int(is_faulty.sum()), 'row')} of {table.name} with {fault}, "
                 f"such as line {rows.index[is_faulty][0]}."
             )
-
-    usable = (position >= 0) & (cost >= 0)
-    by_id = pd.Series(cost[usable], products[position[usable]])
-    by_product = _one_each(by_id, products, table.name)
+    by_product = _one_each(cost, position, products, table.name)
     return Costs(by_product, tuple(ledger.notes), tuple(ledger.warnings))
 
 
-def _one_each(cost: pd.Series, products: pd.Index, where: str) -> pd.Series:
+def _words(name: str) -> str:
+    return " ".join(vocabulary.words(name))
+
+
+def _cost_column(rows: pd.DataFrame, file: str) -> str:
+    """Return the one column of numbers that is not plainly something else."""
+    numbers = [
+        name for name in rows if holds_numbers(as_text(rows[name])) and not vocabulary.is_id(name)
+    ]
+    possible = [
+        name
+        for name in numbers
+        if not _SOMETHING_ELSE.search(re.sub(r"(ex\w*|net of|without) (vat|tax)", "", _words(name)))
+    ]
+    named = [name for name in possible if _COST.search(_words(name))]
+    plain = [
+        name for name in named if vocabulary.stem(name) == "cost" or vocabulary.is_unit_cost(name)
+    ]
+    found = plain or named or possible
+    # Beside another amount, one that is just called a price is what the product sells for.
+    is_guess = not named and len(numbers) > 1 and any(map(vocabulary.is_price, found))
+    if len(found) != 1 or is_guess:
+        raise InputError(
+            f"It is not clear which column of {file} is the cost of one unit: "
+            f"{listed(numbers) or 'none holds numbers'}.",
+            "Name that column `cost`.",
+        )
+    return found[0]
+
+
+def _likelier_mark(parsed: Parsed, separator: str, typical_price: float | None) -> str | None:
+    """Return the decimal mark to take if the cells fit both."""
+    if not any(form.ambiguous for form in parsed.forms):
+        return None
+    fits_both = (parsed.dot > 0) & (parsed.comma > 0)
+    if typical_price is None or not fits_both.any():
+        return "," if separator == ";" else "."
+    sizes = {".": np.median(parsed.dot[fits_both]), ",": np.median(parsed.comma[fits_both])}
+    return min(sizes, key=lambda mark: abs(np.log(sizes[mark] / typical_price)))
+
+
+def _one_each(cost: np.ndarray, position: np.ndarray, products: pd.Index, where: str) -> pd.Series:
     """Return each product's cost. An id may repeat, but only with the same cost."""
-    by_product = cost.groupby(level=0)
+    usable = (position >= 0) & (cost >= 0)
+    by_product = pd.Series(cost[usable], products[position[usable]]).groupby(level=0)
     disagrees = by_product.nunique() > 1
     if disagrees.any():
         raise InputError(

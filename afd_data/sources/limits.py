@@ -1,7 +1,20 @@
-"""How large a catalogue may be. docs/your-data.md lists the same figures."""
+"""How large a catalogue and a history may be. The manual lists the same figures."""
+
+from afd_data.core.errors import InputError
 
 PRODUCTS = 2_000_000
 ATTRIBUTES = 100
 LEVELS = 100_000
 HISTORY_ROWS = 25_000_000
-"""One for each product, store and period. docs/history.md gives this one."""
+"""One for each product, store and period."""
+
+
+def check_history_size(n_rows: int, file: str) -> None:
+    """Refuse a history that has at least `n_rows` rows, if that is too many."""
+    if n_rows > HISTORY_ROWS:
+        raise InputError(
+            f"The history of {file} would have at least {n_rows:,} rows, one for each product, "
+            f"store and period. The limit is {HISTORY_ROWS:,}.",
+            "Pass a longer --period, add up the stores with --store none, or keep less with "
+            "--since, --where or --min-units.",
+        )

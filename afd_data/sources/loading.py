@@ -1,37 +1,57 @@
-"""From whatever names a source to its catalogue."""
+"""From whatever names a source to its catalogue or its history."""
 
 import os
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from afd_data.core.catalog import Catalog
-from afd_data.core.errors import InputError, NeedsOption, did_you_mean
-from afd_data.core.frames import as_pandas
+from afd_data.core.errors import InputError, NeedsOption, Question, did_you_mean
+from afd_data.core.frames import TEXT, as_pandas
 from afd_data.core.history import History
 from afd_data.core.settings import lists_settings, parse_settings
 from afd_data.files.store.catalog_file import is_catalog_file, read_catalog
 from afd_data.files.store.history_file import is_history_file, read_history
 from afd_data.files.store.parquet import refuse_damaged
 from afd_data.files.tables.files import open_file
-from afd_data.files.tables.opening import is_parquet_folder
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.values.text import cell_text
+from afd_data.sources import limits, saved
+from afd_data.sources.catalog import build_catalog
 from afd_data.sources.datasets import DATASETS, named
-from afd_data.sources.history.pointer import OnlyAHistory, with_history_commands
-from afd_data.sources.history.saved import load_catalog_of
+from afd_data.sources.history.building import build_history
 from afd_data.sources.kaggle import download
-from afd_data.sources.options import LoadOptions, at_home, command
-from afd_data.sources.questions import with_commands
-from afd_data.sources.saved import reuse
-from afd_data.sources.user_data import load_file, load_frame, load_parts
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.opening import existing_path, open_tables, request
+from afd_data.sources.options import (
+    DATASET_OPTIONS,
+    FILE_OPTIONS,
+    NONE,
+    HistoryOptions,
+    LoadOptions,
+    is_none,
+)
+from afd_data.sources.own_data import OnlyAHistory, check_options, read_own
+from afd_data.sources.products import Chosen
+from afd_data.sources.questions import command, working_answers
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Options = TypeVar("Options", bound=LoadOptions)
+Result = TypeVar("Result")
 
 _NAMES = ", ".join(f"`{name}`" for name in DATASETS)
-_SOURCES = f"A source is {_NAMES}, a file, or a folder that `afd validate --out` wrote."
+_SOURCES = f"A source is {_NAMES}, one or more files, or a folder of them or of afd's results."
+_STORED: dict[str, Callable[[Path], Catalog | History]]
+_STORED = {"catalog.parquet": read_catalog, "history.parquet": read_history}
 
 
 @lists_settings(LoadOptions)
-def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any) -> Catalog:
+def load(source: Paths | pd.DataFrame | Catalog, **settings: Any) -> Catalog:
     """Return the catalogue of `source`.
 
     The options are the command's flags, with underscores. Names of columns match in any case and
@@ -40,76 +60,11 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
     Parameters
     ----------
     source
-        "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a folder that
-        `afd validate --out` wrote, a pandas, polars or Arrow table, or a Catalog. A folder that
-        `afd history` wrote will do too, if its products have attributes.
-    data_dir
-        A folder that holds a named data set's Kaggle files.
-    edition
-        Dunnhumby's: "kaggle", "bundled", or "auto" for Kaggle's if it is at hand.
-    department
-        Dunnhumby's department, or "all". By default it is "GROCERY".
-    price
-        The column with the price of one unit.
-    attributes
-        A column or a list of columns, in which each level gets a price.
-    numeric
-        A column or a list of columns of quantities, which each get one price a unit.
-    curve
-        Like `numeric`, but each quantity's effect on the price is a smooth curve.
-    group
-        The column that names a model whose sizes or colours are separate products, or "none".
-        A model's products are held out together when the fit is tested.
-    id
-        The column of product ids. If they repeat, the rows are sales. "Item+Size" joins two
-        columns, and "none" makes each row a product.
-    units
-        The column of units sold, or "none" if each line is one unit.
-    sales
-        The column with each row's total, in place of `price`.
-    date
-        The column with the date of each sale.
-    transactions
-        A second file with the sales, while `source` describes the products.
-    transactions_id
-        That file's column of ids, if its name differs from `id`.
-    transactions_sheet
-        That file's sheet.
-    decimal
-        The decimal mark: "." or ",".
-    currency
-        Keep only the rows in this currency.
-    ranges
-        What a price such as 10-20 stands for: "low", "mid", "high" or "drop".
-    date_order
-        How to read 01/02/24: "dmy", "mdy" or "ymd".
-    sheet
-        A workbook's sheet by name or number, or a file within an archive.
-    header_row
-        The header's line, counted from 1.
-    separator
-        The character between cells, or "tab" or "space".
-    encoding
-        A text file's encoding, such as "cp1250".
-    where
-        A condition or a list of conditions that a row must meet, on a column of the products or
-        of the sales: "brand=Acme", "store!=3,4" or "size>=12 oz".
-    since
-        The first day of sales to count: a date, a day's number, or text such as "week 12".
-    until
-        The last one.
-    min_units
-        Keep only the products that sold at least this many units, in the chosen sales.
-    price_basis
-        "paid" for prices net of discounts, or "shelf" for those before discounts. For your own
-        data, "shelf" needs `regular_price` or `discount`.
-    regular_price
-        The column with the price of one unit before any discount.
-    discount
-        The column with what was taken off `price` or `sales`: money, or a percentage like 20%.
-    layout
-        The export that the file is: "shopify-products", "shopify-orders", "woocommerce-products",
-        "square-items", "amazon-orders", "pyblp" or "none". By default its columns tell.
+        "dunnhumby", "hm", the path of a CSV, Parquet or Excel file, a list or a folder of such
+        files, a folder that `afd validate --out` wrote, a pandas, polars or Arrow table, or a
+        Catalog. A folder that `afd history` wrote will do too, if its products have attributes.
+    **settings
+        The options.
 
     Returns
     -------
@@ -121,84 +76,56 @@ def load(source: str | os.PathLike[str] | pd.DataFrame | Catalog, **options: Any
     InputError
         If the source cannot be read, or can be read in two ways.
     """
-    chosen = parse_settings(LoadOptions, options)
     source = as_pandas(source)
-    path = None if isinstance(source, pd.DataFrame | Catalog | History) else str(source)
+    options = parse_settings(LoadOptions, settings)
     try:
-        return _load(source, chosen)
+        return _asking(_catalog, source, options, "validate")
     except OnlyAHistory as error:
-        raise with_history_commands(error, path, chosen) from None
-    except NeedsOption as error:
-        raise with_commands(
-            error,
-            source,
-            chosen.given(),
-            read=lambda answer: _load(source, parse_settings(LoadOptions, answer)),
-            spell=lambda answer: command(path, answer),
-        ) from None
+        commands = dict.fromkeys(
+            command(source, options.given(), verb) for verb in ("history", "demand")
+        )
+        lead = "Without attributes, these sales still show how prices and units moved:"
+        raise InputError(error.cause, "\n  ".join([f"{error.remedy} {lead}", *commands])) from None
 
 
-def _load(source: object, options: LoadOptions) -> Catalog:
-    if isinstance(source, Catalog):
-        return reuse(source, options)
-    if isinstance(source, pd.DataFrame):
-        return load_frame(source, options)
-    if isinstance(source, History):
-        return load_catalog_of(source, options, None)
-    dataset = named(source) if isinstance(source, str) else None
-    if dataset:
-        return dataset.load(options)
+@lists_settings(HistoryOptions)
+def load_history(
+    source: Paths | pd.DataFrame | History,
+    *,
+    like: History | Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> History:
+    """Return what each product of `source` sold, and at what price, in each store and period.
 
-    path = existing_path(source, _SOURCES)
-    if path.is_dir():
-        return _load_folder(path, options)
-    with open_file(path, options.sheet) as file:
-        if is_catalog_file(file.handle):
-            return reuse(read_catalog(path), options)
-        if is_history_file(file.handle):
-            return load_catalog_of(read_history(path), options, str(path))
-        refuse_damaged(path, file.handle)
-        return load_file(file, options)
+    The options are the command's flags, with underscores. Where one is left out, afd picks what
+    is clear, and says so. "none" in place of a column keeps it from picking one.
 
+    Parameters
+    ----------
+    source
+        "dunnhumby", "hm", the path of a CSV, Parquet or Excel file of sales, a list or a folder of
+        such files, a folder that holds a `history.parquet`, a DataFrame, or a History.
+    like
+        An earlier history, or its `settings`. `source` is then a later export in the same layout:
+        it is read with the same columns, `where` and kind of price, and weeks start on the same
+        weekday. Other options override these.
+    **settings
+        The options.
 
-def existing_path(source: object, advice: str) -> Path:
-    """Return the file or folder that `source` names. `advice` says what a source may be."""
-    if not isinstance(source, str | os.PathLike) or not str(source):
-        what = "an empty name" if isinstance(source, str) else f"a {type(source).__name__}"
-        raise InputError(f"Cannot load {what}.", f"{advice} A pandas DataFrame will do too.")
-    path = at_home(source)
-    try:
-        exists = path.exists()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", advice) from error
-    if not exists:
-        neighbours = []
-        with suppress(OSError, ValueError):
-            neighbours = [str(other) for other in path.parent.iterdir()]
-        hint = did_you_mean(str(path), [*DATASETS, *neighbours[:2000]])
-        raise InputError(f"There is no file or data set named {str(path)!r}.", hint + advice)
-    return path
+    Returns
+    -------
+    History
+        Its `notes`, `warnings` and `dropped` say what was picked, looks wrong and was left out.
 
-
-def _load_folder(folder: Path, options: LoadOptions) -> Catalog:
-    if os.path.lexists(folder / "catalog.parquet"):
-        return reuse(read_catalog(folder / "catalog.parquet"), options)
-    if os.path.lexists(folder / "history.parquet"):
-        return load_catalog_of(read_history(folder / "history.parquet"), options, str(folder))
-    refuse_data_folder(folder, "validate")
-    if is_parquet_folder(folder):
-        return load_parts(folder, options)
-    raise InputError(f"{folder} is a folder without a catalog.parquet.", _SOURCES)
-
-
-def refuse_data_folder(folder: Path, verb: str) -> None:
-    """Refuse a named data set's folder as a source, and give the `verb` command that reads it."""
-    for name, dataset in DATASETS.items():
-        if dataset.files_in(folder):
-            raise InputError(
-                f"{folder} holds {dataset.title}'s files, so it is a data folder.",
-                f"Pass it as --data-dir:\n  {command(name, {'data_dir': folder}, verb)}",
-            )
+    Raises
+    ------
+    InputError
+        If the source cannot be read, can be read in two ways, or is too large.
+    """
+    source = as_pandas(source)
+    if like is not None:
+        settings = _inherited(like, source, settings) | settings
+    return _asking(_history, source, parse_settings(HistoryOptions, settings), "history")
 
 
 def fetch(name: str, *, force: bool = False) -> Path:
@@ -210,3 +137,150 @@ def fetch(name: str, *, force: bool = False) -> Path:
             f"{did_you_mean(name, DATASETS)}The data sets are: {', '.join(DATASETS)}.",
         )
     return download.fetch(dataset, force)
+
+
+def _asking(
+    read: Callable[[object, Options], Result], source: object, options: Options, verb: str
+) -> Result:
+    """Read the source, or put its question with the commands that answer it."""
+    try:
+        return read(source, options)
+    except NeedsOption as error:
+        given = options.given()
+        sources = [source, options.transactions or source]
+        answers = working_answers(
+            error, sources, lambda more: read(source, parse_settings(type(options), given | more))
+        )
+        question = Question(error.cause, error.remedy, answers)
+        raise question.with_commands(lambda answer: command(source, given | answer, verb)) from None
+
+
+def _catalog(source: object, options: LoadOptions) -> Catalog:
+    ledger = Ledger()
+    with Lines() as lines:
+        found = _read(source, options, lines, ledger)
+    if isinstance(found, History):
+        return saved.catalog_of_history(found, options, source)
+    if isinstance(found, Catalog):
+        return saved.reuse_catalog(found, options)
+    return build_catalog(found, options, ledger)
+
+
+def _history(source: object, options: HistoryOptions) -> History:
+    ledger = Ledger()
+    with Lines() as lines:
+        found = _read(source, options, lines, ledger)
+        if isinstance(found, History):
+            return saved.reuse_history(found, options)
+        if isinstance(found, Catalog):
+            cause = f"{source} holds a catalogue, in which the sales are summed over time."
+            raise InputError(cause, "Pass the sales that it was made from.")
+        history = build_history(found, lines, options, ledger)
+    return found.finish(history) if found.finish else history
+
+
+def _read(
+    source: object, options: LoadOptions, lines: Lines, ledger: Ledger
+) -> Chosen | Catalog | History:
+    """Return the products of a source, or what afd has stored there."""
+    if isinstance(source, Catalog | History):
+        return source
+    dataset = named(source) if isinstance(source, str) else None
+    if dataset:
+        return dataset.read(options, lines, ledger)
+    with _opened(source, options, ledger) as table:
+        if not isinstance(table, Table):
+            return table
+        check_options(options)
+        is_frame = isinstance(source, pd.DataFrame) and not isinstance(options, HistoryOptions)
+        labels = _labels(source) if is_frame else None
+        return read_own(table, labels, options, lines, ledger)
+
+
+@contextmanager
+def _opened(
+    source: object, options: LoadOptions, ledger: Ledger
+) -> Iterator[Table | Catalog | History]:
+    if isinstance(source, pd.DataFrame):
+        options.refuse(() if options.transactions else FILE_OPTIONS, "a DataFrame")
+        if source.columns.empty:
+            raise InputError("The DataFrame is empty.", "It needs products and their prices.")
+        yield frame_table(source, ledger)
+        return
+    sources = source if isinstance(source, list | tuple) and source else [source]
+    paths = [existing_path(one, _SOURCES, list(DATASETS)) for one in sources]
+    roles = [options.price, options.sales, options.units, options.date] * (not options.transactions)
+    wanted = request(options, [options.id, *roles, *options.named_attributes])
+    path = paths[0]
+    if len(paths) == 1 and path.is_file():
+        with open_file(path, options.sheet) as file:
+            if is_catalog_file(file.handle):
+                yield read_catalog(path)
+            elif is_history_file(file.handle):
+                yield read_history(path)
+            else:
+                refuse_damaged(path, file.handle)
+                with read_table(file, wanted, ledger) as table:
+                    yield table
+        return
+    stored = _stored_in(path, options) if len(paths) == 1 and path.is_dir() else None
+    if stored is not None:
+        yield stored
+        return
+    with open_tables(paths, wanted, ledger) as table:
+        yield table
+
+
+def _stored_in(folder: Path, options: LoadOptions) -> Catalog | History | None:
+    """Return what a folder of results holds. Refuse one that has something else than exports."""
+    is_history = isinstance(options, HistoryOptions)
+    for name in sorted(_STORED, reverse=is_history):
+        if os.path.lexists(folder / name):
+            return _STORED[name](folder / name)
+    if (folder / "summary.json").exists():
+        raise InputError(
+            f"{folder} is a folder of results without a {' or a '.join(_STORED)}.", _SOURCES
+        )
+    for name, dataset in DATASETS.items():
+        if dataset.files_in(folder):
+            example = command(name, {"data_dir": folder}, "history" if is_history else "validate")
+            cause = f"{folder} holds {dataset.title}'s files, so it is a data folder."
+            raise InputError(cause, f"Pass it as --data-dir:\n  {example}")
+    return None
+
+
+def _labels(frame: pd.DataFrame) -> pd.Series | None:
+    """Return a DataFrame's index as ids, if it can serve."""
+    if frame.index.nlevels > 1 or len(frame) > limits.PRODUCTS:
+        return None
+    ids = pd.Series([cell_text(label) for label in frame.index], range(1, len(frame) + 1), TEXT)
+    return ids if ids.is_unique and (ids != "").all() else None
+
+
+def _inherited(like: object, source: object, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of an earlier history's settings that hold for a later export."""
+    settings = like.settings if isinstance(like, History) else like
+    if not isinstance(settings, Mapping):
+        cause = f"`like` cannot be a {type(like).__name__}."
+        raise InputError(cause, "Pass a History, or its settings.")
+    inherited = dict(settings)
+    unwanted = {"since", "until", "min_units", "transactions"}
+    if not isinstance(source, str) or not named(source):
+        unwanted |= {*DATASET_OPTIONS, "attributes", "numeric", "curve", "group"}
+        if "id" in settings or "transactions_id" in settings:
+            inherited = {"vat": NONE, "discount": NONE} | inherited
+    if isinstance(source, pd.DataFrame):
+        unwanted |= FILE_OPTIONS
+    if "transactions" in settings and "transactions" not in options:
+        # The source stands in for the file of sales.
+        inherited["id"] = inherited.pop("transactions_id", None)
+        inherited["sheet"] = inherited.pop("transactions_sheet", None)
+        unwanted.add("header_row")
+    if "price" in options or "sales" in options:
+        unwanted |= {"price", "sales"}
+    if options.get("discount"):
+        inherited["regular_price"] = NONE
+        unwanted |= {"discount_as", "discount_taken"}
+    if options.get("regular_price") and not is_none(str(options["regular_price"])):
+        unwanted |= {"discount", "discount_as", "discount_taken"}
+    return {name: value for name, value in inherited.items() if name not in unwanted}

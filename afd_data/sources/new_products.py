@@ -1,37 +1,34 @@
 """Products that are not in a catalogue, read as the catalogue's own were."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afd_data.core.catalog import Catalog
+from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.errors import InputError, did_you_mean
 from afd_data.core.frames import TEXT
 from afd_data.core.settings import parse_settings
 from afd_data.core.wording import counted, listed, quoted
-from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
-from afd_data.files.tables.opening import read_table
+from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.table import Table
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.ids import read_ids
-from afd_data.files.tables.values.number_column import parse
-from afd_data.files.tables.values.survey import Survey
-from afd_data.files.tables.values.text import blanks, row_text
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.aliases import other_name
-from afd_data.sources.columns.identifiers import id_column
-from afd_data.sources.new_attributes import as_levels, as_quantities, read_attributes
+from afd_data.files.tables.values.survey import survey_column
+from afd_data.files.tables.values.text import blanks, cell_text, row_text, standard_column
+from afd_data.sources import vocabulary
+from afd_data.sources.columns.product import id_column
+from afd_data.sources.levels import level_text
+from afd_data.sources.opening import read_product_rows, request
 from afd_data.sources.options import LoadOptions, at_home
-from afd_data.sources.products import read_product_rows
-from afd_data.sources.shops.preparing import prepare
-from afd_data.sources.totals import total_rows
-
-__all__ = ["NewProducts", "read_attributes", "read_new_products"]
+from afd_data.sources.price_list import total_rows
+from afd_data.sources.shops.exports import prepare
+from afd_data.sources.shops.layouts import first_present
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +60,22 @@ def read_new_products(
         options = parse_settings(LoadOptions, options or {})
     names = list(catalog.attributes)
     ledger = Ledger()
-    with (
-        open_file(at_home(path), options.sheet) as file,
-        read_table(file, options.request(names), ledger) as export,
-    ):
+    with open_table(at_home(path), request(options, names), ledger) as table:
         chosen: dict[str, Any] = {"attributes": tuple(names), "where": (), "transactions": None}
         for name in ("id", "price", "layout"):
             chosen[name] = getattr(options, name) or catalog.settings.get(name)
-        table, options, _ = prepare(export, options.model_copy(update=chosen), ledger)
+        options = options.model_copy(update=chosen)
+        table, layout, own_id, _ = prepare(table, options, ledger)
         purpose = "an attribute of the catalogue"
-        columns = {name: table.find(other_name(name, table.columns), purpose) for name in names}
+        columns = {
+            name: table.find(vocabulary.other_name(name, table.columns), purpose) for name in names
+        }
         rows = read_product_rows(table, ledger)
 
     free = [name for name in rows if name not in columns.values()]
-    price_name = _named(options.price, free)
+    price_name = _named(options.price, free) or first_present(
+        layout.roles.get("price", ()) if layout else (), free
+    )
     price_name = price_name or _price_column(free, table.name, ledger)
     free = [name for name in free if name != price_name]
     price = pd.Series(np.nan, rows.index)
@@ -97,14 +96,12 @@ def read_new_products(
     quantities = catalog.attributes.select_dtypes("floating")
     for name, column in columns.items():
         if name in quantities:
-            survey = Survey(table.name, column, is_money=False, separator=table.separator)
             unit = catalog.measures.get(name, "")
-            choices = options.number_choices
-            attributes[name] = as_quantities(rows[column], unit, survey, choices, mark, table.name)
+            attributes[name] = _as_quantities(rows[column], unit, options, mark, table)
         else:
-            attributes[name] = as_levels(rows[column])
+            attributes[name] = _as_levels(rows[column])
 
-    id_name = _named(options.id, free) or id_column(rows[free])
+    id_name = own_id or _named(options.id, free) or id_column(rows[free])
     ids = _ids(rows, id_name, table.name, ledger)
     price = price[~is_total].set_axis(ids).rename("price")
     return NewProducts(
@@ -141,10 +138,8 @@ def _prices(
     cells: pd.Series, table: Table, catalog: Catalog, options: LoadOptions, ledger: Ledger
 ) -> tuple[pd.Series, str | None]:
     """Return the prices, and the decimal mark if they bear one out."""
-    parsed = parse(cells, is_money=True, range_end=options.ranges)
-    survey = Survey(table.name, str(cells.name), is_money=True, separator=table.separator)
-    survey.add(parsed)
-    style = survey.settle(options.number_choices, ledger)
+    survey, parsed = survey_column(cells, table.name, True, table.separator, options)
+    style = survey.settle(options, ledger)
     numbers = style.values(parsed).numbers
     is_faulty = ~(numbers > 0) & ~blanks(cells)
     if is_faulty.any():
@@ -175,3 +170,67 @@ def _ids(rows: pd.DataFrame, column: str | None, file: str, ledger: Ledger) -> p
             ledger.warn(f"{quoted(column)} in {file} has blank or repeated ids, so it is not used.")
     ledger.note(f"The products of {file} go by {label}.")
     return pd.Index(ids, dtype=TEXT, name="product")
+
+
+def read_attributes(
+    table: pd.DataFrame, names: list[str], measures: Mapping[str, str]
+) -> pd.DataFrame:
+    """Return the named columns as a catalogue holds them: text levels, or quantities.
+
+    `measures` has each quantity, with its unit or "".
+    """
+    table = table.rename(columns=str)
+    columns = {}
+    for name in names:
+        column = _only_column(table, name, names)
+        if name in measures:
+            if column.dtype.kind == "b":
+                column = column.astype("Float64")
+            cells = standard_column(column).set_axis(range(1, len(column) + 1)).rename(name)
+            columns[name] = _as_quantities(cells, measures[name], LoadOptions(), ".")
+        else:
+            columns[name] = _as_levels(column)
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _only_column(table: pd.DataFrame, name: str, names: list[str]) -> pd.Series:
+    n_found = list(table.columns).count(name)
+    remedy = f"Give one column for each of: {', '.join(names)}."
+    if n_found == 0:
+        raise InputError(
+            f"The products have no columns named {name!r}.",
+            did_you_mean(name, table.columns) + remedy,
+        )
+    if n_found > 1:
+        raise InputError(f"The products have {n_found} columns named {name!r}.", remedy)
+    return table[name]
+
+
+def _as_quantities(
+    cells: pd.Series, unit: str, options: LoadOptions, mark: str | None, table: Table | None = None
+) -> np.ndarray:
+    """Return `cells` as numbers of `unit`. `mark` is taken where they leave their decimals open."""
+    file, separator = (table.name, table.separator) if table else ("the products", "")
+    survey, parsed = survey_column(cells, file, False, separator, options)
+    style = survey.settle(options, Ledger(), mark)
+    numbers, faults = replace(style, unit=unit).values(parsed)
+    faults["is negative"] = numbers < 0
+    for fault, has_fault in faults.items():
+        if has_fault.any():
+            faulty = cells[has_fault]
+            place = f" on line {faulty.index[0]} of {file}" if table else ""
+            measured = f"in {unit!r} or a unit that converts to it" if unit else "without a unit"
+            raise InputError(
+                f"{cells.name} is a quantity, and {cell_text(faulty.iloc[0])!r}{place} is not "
+                f"one: it {fault}.",
+                f"Give every product a number, zero or more, {measured}.",
+            )
+    return np.abs(numbers)  # A cell may say -0.
+
+
+def _as_levels(column: pd.Series) -> pd.Categorical:
+    """Return each cell as text, with blanks as the missing level."""
+    codes, values = pd.factorize(column)
+    labels = [level_text(value) for value in values]
+    labels.append(MISSING)  # A blank has the code -1, which picks the last label.
+    return pd.Categorical(np.array(labels, dtype=object)[codes])

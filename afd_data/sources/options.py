@@ -1,27 +1,39 @@
-"""The options of `load`. The command's flags and a config's `[source]` table are the same ones."""
+"""The options of `load` and `load_history`, each declared once.
+
+Their help, the commands' flags and a config's `[source]` table all come from these fields. Even
+`afd --help` reads them, so nothing here may import pandas.
+"""
 
 import codecs
 import datetime as dt
 import os
-from collections.abc import Collection, Sequence
+import zoneinfo
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import platformdirs
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from afd_data.core.errors import InputError
-from afd_data.core.wording import flag, shell_line
-from afd_data.files.tables.request import Request
-from afd_data.files.tables.values.survey import NumberChoices
-from afd_data.sources.columns import vocabulary
+from afd_data.core.wording import flag
 
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
-
+NONE = "none"
+"""In place of a column's name, it keeps afd from picking one."""
 PRODUCT_OPTIONS = {"attributes", "numeric", "curve", "group", "where", "min_units"}
 """Those that apply to every source."""
 SALES_OPTIONS = {"since", "until"}
 """Those that apply to the sales lines of every source that has them."""
+DATASET_OPTIONS = {"data_dir", "edition", "department"}
+FILE_OPTIONS = {"sheet", "header_row", "separator", "encoding"}
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_NAMED = "Dunnhumby and H&M"
+_CHOICE = "Choosing rows and prices"
+_OWN = "Your own file"
+_SALES = "Your own sales lines"
+_UNCLEAR = "Where a file is ambiguous"
+_HISTORY = "The history"
 
 
 def at_home(path: str | os.PathLike[str]) -> Path:
@@ -29,114 +41,134 @@ def at_home(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
+def cache_folder() -> Path:
+    """Return `AFD_CACHE_DIR`, or the system's usual place. It may not exist yet."""
+    chosen = os.environ.get("AFD_CACHE_DIR")
+    return at_home(chosen) if chosen else platformdirs.user_cache_path("afd", appauthor=False)
+
+
+def is_none(name: str | None) -> bool:
+    """Tell whether the user asked for no column."""
+    return name is not None and name.strip().lower() == NONE
+
+
+def _one_or_many(value: Any) -> Any:
+    if value is None:
+        return ()
+    return (value,) if isinstance(value, str) else value
+
+
+def _date_as_text(value: Any) -> Any:
+    return value.isoformat()[:10] if isinstance(value, dt.date) else value
+
+
+def _day_number(value: Any) -> Any:
+    # Left alone, a multiple of 86,400 would pass for a Unix time.
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+def _one_character(text: str) -> str:
+    text = _SEPARATORS.get(text.lower(), text)
+    if len(text) != 1 or text in '"\r\n\0':
+        raise ValueError("It should be one character, or 'tab' or 'space'")
+    return text
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError("It should name an encoding, such as utf-8 or cp1252") from None
+    return codecs.lookup(name).name
+
+
+def _known_zone(name: str) -> str:
+    if name not in zoneinfo.available_timezones():
+        raise ValueError("It should name a time zone, such as America/New_York")
+    return name
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+HomePath = Annotated[Path, AfterValidator(at_home)]
+Day = Annotated[str, BeforeValidator(_date_as_text)]
+
+
+def _option(panel: str, metavar: str, meaning: str, default: Any = None, **limits: Any) -> Any:
+    """Declare an option. The panel and the metavar are for the flag's help."""
+    help_ = {"panel": panel, "metavar": metavar}
+    return Field(default, description=meaning, json_schema_extra=dict(help_), **limits)
+
+
 class LoadOptions(BaseModel):
-    """How to find and read a catalogue. `load` describes each option."""
+    """How to find and read a catalogue."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True
+    )
 
-    data_dir: Annotated[Path, AfterValidator(at_home)] | None = None
-    edition: Literal["auto", "kaggle", "bundled"] = "auto"
-    department: str | None = None
-    price: str | None = None
-    attributes: tuple[str, ...] = ()
-    numeric: tuple[str, ...] = ()
-    curve: tuple[str, ...] = ()
-    group: str | None = None
-    id: str | None = None
-    units: str | None = None
-    sales: str | None = None
-    date: str | None = None
-    transactions: Annotated[Path, AfterValidator(at_home)] | None = None
-    transactions_id: str | None = None
-    transactions_sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    currency: str | None = None
-    ranges: Literal["low", "mid", "high", "drop"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    sheet: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
-    separator: str | None = None
-    encoding: str | None = None
-    where: tuple[str, ...] = ()
-    since: str | None = None
-    until: str | None = None
-    min_units: int | None = Field(default=None, ge=0)
-    price_basis: Literal["paid", "shelf"] = "paid"
-    regular_price: str | None = None
-    discount: str | None = None
-    layout: str | None = None
-
-    @field_validator("since", "until", mode="before")
-    @classmethod
-    def _date_as_text(cls, value: Any) -> Any:
-        if isinstance(value, dt.date):
-            return value.isoformat()[:10]
-        return value
-
-    @field_validator("attributes", "numeric", "curve", "where", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        if value is None:
-            return ()
-        if isinstance(value, str):
-            return (value,)
-        return value
-
-    @field_validator("group")
-    @classmethod
-    def _none_in_any_case(cls, name: str | None) -> str | None:
-        if name is not None and name.strip().lower() == "none":
-            return "none"
-        return name
-
-    @field_validator("separator")
-    @classmethod
-    def _one_character(cls, text: str | None) -> str | None:
-        if text is None:
-            return None
-        text = _SEPARATORS.get(text.lower(), text)
-        if len(text) != 1 or text in '"\r\n\0':
-            raise ValueError("It should be one character, or 'tab' or 'space'")
-        return text
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)
-        except LookupError:
-            raise ValueError("It should name an encoding, such as utf-8 or cp1252") from None
-        return codecs.lookup(name).name
+    data_dir: HomePath | None = _option(
+        _NAMED, "DIR", "A folder that holds the Kaggle files (or AFD_DATA_DIR)"
+    )
+    edition: Literal["auto", "kaggle", "bundled"] = _option(
+        _NAMED, "auto|kaggle|bundled", "Dunnhumby's edition; auto is Kaggle's if at hand", "auto"
+    )
+    department: str | None = _option(_NAMED, "NAME|all", "Dunnhumby's. By default it is GROCERY")
+    where: Names = _option(
+        _CHOICE, "COL=VALUE", "Keep only such rows. Also COL=A,B and !=, <, <=, >, >=", ()
+    )
+    since: Day | None = _option(_CHOICE, "DATE", "The first date, day number or 'week N'")
+    until: Day | None = _option(_CHOICE, "DATE", "The last one")
+    min_units: int | None = _option(_CHOICE, "N", "Drop the products that sold fewer", ge=0)
+    price_basis: Literal["paid", "shelf"] = _option(
+        _CHOICE, "paid|shelf", "Prices after discounts, as by default, or before", "paid"
+    )
+    price: str | None = _option(_OWN, "COL", "The price of one unit")
+    attributes: Names = _option(_OWN, "COL", "An attribute, whose levels each get a price", ())
+    numeric: Names = _option(_OWN, "COL", "A quantity, which gets one price a unit", ())
+    curve: Names = _option(_OWN, "COL", "A quantity whose effect is a smooth curve", ())
+    group: str | None = _option(_OWN, "COL|none", "The model that sizes or colours belong to")
+    id: str | None = _option(_OWN, "COL|none", "The product's id. Item+Size joins two columns")
+    units: str | None = _option(_OWN, "COL|none", "The units sold. With none, a line is one unit")
+    regular_price: str | None = _option(_OWN, "COL|none", "The price before discounts")
+    discount: str | None = _option(_OWN, "COL|none", "The discount")
+    sales: str | None = _option(_SALES, "COL", "Each row's total, in place of the price")
+    date: str | None = _option(_SALES, "COL", "The dates, or numbered days, weeks or months")
+    transactions: HomePath | None = _option(
+        _SALES, "FILE", "The sales, in a file or folder apart from the products"
+    )
+    transactions_id: str | None = _option(_SALES, "COL", "Its ids, if they have another name")
+    transactions_sheet: str | None = _option(_SALES, "NAME", "Its sheet")
+    layout: str | None = _option(_UNCLEAR, "NAME|none", "The export, such as shopify-orders")
+    decimal: Literal[".", ","] | None = _option(_UNCLEAR, ".|,", "The decimal mark")
+    currency: str | None = _option(_UNCLEAR, "CODE", "Keep only the prices in this currency")
+    ranges: Literal["low", "mid", "high", "drop"] | None = _option(
+        _UNCLEAR, "low|mid|high|drop", "What a price such as 10-20 stands for"
+    )
+    discount_as: Literal["unit", "line", "share", "percent"] | None = _option(
+        _UNCLEAR, "unit|line|share|percent", "The discount is money off a unit or a line, 0.2 or 20"
+    )
+    discount_taken: Literal["already", "not-yet"] | None = _option(
+        _UNCLEAR, "already|not-yet", "Whether the price or the total is net of the discount"
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = _option(
+        _UNCLEAR, "dmy|mdy|ymd", "How to read 01/02/24"
+    )
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = _option(
+        _UNCLEAR, "ZONE", "The shop's zone, such as Europe/Paris, if times are in UTC"
+    )
+    sheet: str | None = _option(_UNCLEAR, "NAME", "A workbook's sheet, or an archive's file")
+    header_row: int | None = _option(_UNCLEAR, "N", "The header's line, counted from 1", ge=1)
+    separator: Annotated[str, AfterValidator(_one_character)] | None = _option(
+        _UNCLEAR, "CHAR|tab", "What separates the cells"
+    )
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = _option(
+        _UNCLEAR, "NAME", "A text file's encoding, such as cp1250"
+    )
 
     @property
     def named_attributes(self) -> tuple[str, ...]:
         """The attributes of every kind, as the user spelled them."""
         return (*self.attributes, *self.numeric, *self.curve)
-
-    @property
-    def may_choose_lines(self) -> bool:
-        """Whether any option may leave out sales lines."""
-        return bool(self.where) or self.since is not None or self.until is not None
-
-    @property
-    def number_choices(self) -> NumberChoices:
-        """The options that say how numbers are written."""
-        return NumberChoices(self.decimal, self.currency, self.ranges)
-
-    def request(self, wanted: Sequence[str], sheet_option: str = "sheet") -> Request:
-        """Ask for a shop's table whose header has the `wanted` names."""
-        return Request(
-            is_familiar=vocabulary.is_familiar,
-            is_essential=vocabulary.is_price,
-            wanted=wanted,
-            sheet=getattr(self, sheet_option),
-            sheet_option=sheet_option,
-            header_row=self.header_row,
-            separator=self.separator,
-            encoding=self.encoding,
-        )
 
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults, fit for JSON."""
@@ -144,29 +176,31 @@ class LoadOptions(BaseModel):
 
     def allow_only(self, allowed: Collection[str], what: str, remedy: str = "") -> None:
         """Refuse any option that would have no effect on `what`."""
+        self.refuse(self.given().keys() - set(allowed), what, remedy)
+
+    def refuse(self, idle: Collection[str], what: str, remedy: str = "") -> None:
+        """Refuse these options, which would have no effect on `what`."""
         for name in self.given():
-            if name not in allowed:
+            if name in idle:
                 cause = f"{flag(name)} does not apply to {what}."
                 raise InputError(cause, f"Leave it out. {remedy}".strip())
 
 
-def cache_folder() -> Path:
-    """Return `AFD_CACHE_DIR`, or the system's usual place. It may not exist yet."""
-    chosen = os.environ.get("AFD_CACHE_DIR")
-    if chosen:
-        return at_home(chosen)
-    return platformdirs.user_cache_path("afd", appauthor=False)
+class HistoryOptions(LoadOptions):
+    """How to read a history."""
 
-
-def command(source: str | None, options: dict[str, Any], verb: str = "validate") -> str:
-    """Return the command for `source`, or the Python call if there is no file."""
-    if source is None:
-        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
-        function = "load_history" if verb == "history" else "load"
-        return f"afd.{function}(table, {keywords})"
-    words = ["afd", verb, source]
-    for name, value in options.items():
-        values = value if isinstance(value, list) else [value]
-        for one in values:
-            words += [flag(name), "tab" if one == "\t" else str(one)]
-    return shell_line(words)
+    store: str | None = _option(_HISTORY, "COL|none", "The store. With none, stores are added up")
+    period: Literal["day", "week", "month", "quarter", "year"] | None = _option(
+        _HISTORY, "day|week|month", "Also quarter or year. By default the file's own, or weeks"
+    )
+    promotions: Names = _option(_HISTORY, "COL|none", "A column that marks promotions", ())
+    cost: str | None = _option(_HISTORY, "COL|none", "The cost of one unit")
+    vat: str | None = _option(
+        _HISTORY, "COL|RATE|none", "Tax that the prices include: amounts, rates, or one like 20%"
+    )
+    week_start: Annotated[dt.date | int, BeforeValidator(_day_number)] | None = _option(
+        _HISTORY, "DATE", "Any day on which a week starts"
+    )
+    period_price: Literal["average", "typical"] | None = _option(
+        _HISTORY, "average|typical", "A period's price: sales over units, or the median line's"
+    )

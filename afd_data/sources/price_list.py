@@ -1,5 +1,6 @@
 """A table with one row a product."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,46 +10,39 @@ import pandas as pd
 from afd_data.core.frames import TEXT
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.table import Table
 from afd_data.files.tables.values.ids import read_ids
 from afd_data.files.tables.values.number_column import Style, parse
-from afd_data.files.tables.values.text import as_text, row_text
-from afd_data.sources import checks
+from afd_data.files.tables.values.text import as_text, blanks, is_mixed, is_text, matches, row_text
+from afd_data.sources import vocabulary
 from afd_data.sources.amounts import AmountReader
+from afd_data.sources.catalog import require_prices_to_compare
 from afd_data.sources.choosing.conditions import Condition, parse_conditions, with_columns
-from afd_data.sources.choosing.tables import chosen_rows
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.evidence import is_row_counter
-from afd_data.sources.columns.identifiers import id_column
-from afd_data.sources.columns.roles import Roles, pick_roles
-from afd_data.sources.columns.vocabulary import stem
-from afd_data.sources.options import LoadOptions
-from afd_data.sources.products import Products, read_product_rows, unit_price
-from afd_data.sources.totals import total_rows
+from afd_data.sources.choosing.rows import chosen_rows
+from afd_data.sources.columns.product import id_column
+from afd_data.sources.columns.roles import resolve
+from afd_data.sources.columns.search import Search
+from afd_data.sources.evidence import is_row_counter
+from afd_data.sources.opening import read_product_rows
+from afd_data.sources.products import Products, warn_of_losses
+from afd_data.sources.vocabulary import stem
 
 
-def read_price_list(
-    table: Table,
-    named: Roles,
-    attributes: list[str],
-    labels: pd.Series | None,
-    options: LoadOptions,
-    ledger: Ledger,
-) -> Products:
+def read_price_list(search: Search, labels: pd.Series | None) -> Products:
     """Return the products. Without a column of ids they go by `labels`, or by their rows."""
+    table, options, ledger = search.table, search.options, search.ledger
     rows = read_product_rows(table, ledger)
     n_rows = len(rows) + sum(ledger.dropped.values())
-    roles = pick_roles(table, named, options, ledger, is_sales=False)
+    roles = resolve(search, "price list")
     conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
-    products = read_prices(table, rows, roles, options, ledger, conditions)
-    checks.require_prices_to_compare(products, ledger)
+    products = read_prices(search, rows, conditions)
+    require_prices_to_compare(products, ledger)
 
     ids = roles.id
     if ids is None:
         if options.id is None:
             _warn_if_sales(products, ledger)
         ids = id_column(
-            products.columns.drop(columns=[*attributes, *table.unpicked], errors="ignore")
+            products.columns[[name for name in search.free if name in products.columns]]
         )
         fallback = "their row's number" if labels is None else "the DataFrame's index"
         ledger.note(f"Products go by {quoted(ids) if ids else fallback} (--id changes that).")
@@ -58,53 +52,89 @@ def read_price_list(
         products = replace(products, facts=products.facts.assign(id=labels))
 
     if roles.units is None and options.units is None:
-        products = _with_units_sold(products, attributes, ledger)
-    checks.warn_of_losses(n_rows, n_rows - len(products.facts), table.name, ledger)
+        products = _with_units_sold(products, search.described, ledger)
+    warn_of_losses(n_rows, table.name, ledger)
     return products
 
 
-def read_prices(
-    table: Table,
-    rows: pd.DataFrame,
-    roles: Roles,
-    options: LoadOptions,
-    ledger: Ledger,
-    conditions: Sequence[Condition],
-) -> Products:
+def read_prices(search: Search, rows: pd.DataFrame, conditions: Sequence[Condition]) -> Products:
     """Return the rows that meet the conditions and have a usable price. Ids are their numbers."""
-    taken = roles.filled().values()
-    others = [name for name in rows if name not in taken and not is_row_counter(rows[name])]
+    table, roles, options, ledger = search.table, search.roles, search.options, search.ledger
+    others = [name for name in rows if name not in roles.columns and not is_row_counter(rows[name])]
     columns = rows[[name for name in rows if name in others or name == roles.id]]
-
-    numbers = pd.Series(np.arange(1, len(rows) + 1), rows.index)
     is_chosen = chosen_rows(
         rows, conditions, table.name, options, ledger, noun="row", separator=table.separator
     )
-    all_money = rows[roles.money]
-    if not is_chosen.all():
-        rows = rows[is_chosen]
 
-    reader = AmountReader(table, roles, options)
-    parsed = reader.parse(rows)
-    styles = reader.settle(ledger)
-    style = styles[str(roles.money)]
+    first_reading = AmountReader(table, roles, options, "unsold too")
+    first_reading.read(rows[is_chosen], Ledger())
+    styles = first_reading.settle(ledger)
+    style = styles["sales" if roles.sales else "price"]
     # A total is the sum of the rows above it, whether or not they were chosen.
-    money = parsed[str(roles.money)] if is_chosen.all() else parse(all_money, True, options.ranges)
-    is_total = total_rows(columns, style.values(money).numbers)[is_chosen]
-    ledger.reject(table.name, "row is a total", row_text(rows[is_total]))
-    amounts = reader.amounts(parsed, styles, ~is_total, ledger, allow_unsold=not roles.sales)
-
-    facts = pd.DataFrame(index=rows.index)
-    facts["id"] = numbers[is_chosen].astype(TEXT)
-    facts["price"] = unit_price(amounts.money, amounts.units) if roles.sales else amounts.money
-    if roles.units:
-        facts["units"] = amounts.units
-    if amounts.is_discounted is not None:
-        facts = facts.assign(rows=1, discounted=amounts.is_discounted)
-    products = Products(
-        table.name, facts, columns[is_chosen], table.separator, style.proven_mark, style.currency
+    is_total = total_rows(
+        columns, style.values(parse(rows[roles.money], True, options.ranges)).numbers
     )
-    return products.only(amounts.usable)
+    ledger.reject(table.name, "row is a total", row_text(rows[is_total & is_chosen]))
+    amounts = AmountReader(table, roles, options, "unsold too", styles).read(
+        rows[is_chosen & ~is_total], ledger
+    )
+
+    facts = amounts[["price", "units"] if roles.units else ["price"]]
+    facts = facts.assign(
+        id=pd.Series(np.arange(1, len(rows) + 1), rows.index).loc[facts.index].astype(TEXT)
+    )
+    if "regular" in amounts:
+        facts = facts.assign(lines=1, discounted=amounts["regular"] > 1.000001 * amounts["price"])
+        if options.price_basis == "shelf":
+            facts["price"] = amounts["regular"].fillna(amounts["price"])
+    return Products(
+        table.name,
+        facts,
+        columns.loc[facts.index],
+        table.separator,
+        style.proven_mark,
+        style.currency,
+    )
+
+
+def total_rows(frame: pd.DataFrame, money: np.ndarray) -> np.ndarray:
+    """Mark the totals among rows of products. `frame` holds every column but the amounts.
+
+    "Total" is also a brand, so the word is not enough: the row must lack most of what products
+    have, or its money must be the sum of that above it.
+    """
+    has_label = np.zeros(len(frame), dtype=bool)
+    has_phrase = np.zeros(len(frame), dtype=bool)
+    n_gaps = np.zeros(len(frame))  # Blanks in the columns that are usually filled.
+    n_usually_filled = 0
+    for _, column in frame.items():
+        if is_mixed(column):
+            column = as_text(column)
+        is_blank = blanks(column)
+        if is_blank.mean() < 0.5:
+            n_gaps += is_blank
+            n_usually_filled += 1
+        if is_text(column):
+            has_label |= vocabulary.is_total_label(column)
+            has_phrase |= matches(column, vocabulary.TOTAL_PHRASE)
+    is_empty = (n_gaps == n_usually_filled) & (n_usually_filled > 0)
+
+    money = np.nan_to_num(money)
+    sum_above = np.concatenate([[0], np.cumsum(money)])
+    is_total = np.zeros(len(frame), dtype=bool)
+    section_start = 0
+    money_in_totals = 0.0
+    for row in np.flatnonzero(has_label | has_phrase | is_empty).tolist():
+        is_bare = has_label[row] and n_gaps[row] > (n_usually_filled - 1) / 2
+        sums = (sum_above[row] - sum_above[section_start], sum_above[row] - money_in_totals)
+        is_sum = money[row] > 0 and any(math.isclose(money[row], s, rel_tol=1e-4) for s in sums)
+        # A row that equals the one row above it may just have the same price.
+        is_chance = row - section_start == 1 and n_gaps[row] == 0
+        if is_bare or (is_sum and not is_chance):
+            is_total[row] = True
+            section_start = row + 1
+            money_in_totals += money[row]
+    return is_total
 
 
 def _warn_if_sales(products: Products, ledger: Ledger) -> None:

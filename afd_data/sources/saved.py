@@ -1,100 +1,188 @@
-"""A catalogue that was loaded before, with other attributes if the user wants."""
+"""A catalogue or a history that was loaded before, with fewer products or other attributes."""
 
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
+from afd_data.core.history import DAYS_A_PERIOD, History
 from afd_data.files.tables.ledger import Ledger, RejectedRow
-from afd_data.files.tables.names import look_up
-from afd_data.sources.assemble import assemble
+from afd_data.files.tables.names import find_column, look_up
+from afd_data.sources.catalog import build_catalog, describe, require_prices_to_compare
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
-from afd_data.sources.choosing.tables import chosen_rows, without_rare
 from afd_data.sources.columns.attributes import Attributes, named_attributes
 from afd_data.sources.datasets import DATASETS
-from afd_data.sources.discounts import BASIS_NOTE
-from afd_data.sources.groups import group_column, read_groups
-from afd_data.sources.options import PRODUCT_OPTIONS, LoadOptions
-from afd_data.sources.products import Products
+from afd_data.sources.history.building import categorical
+from afd_data.sources.options import NONE, PRODUCT_OPTIONS, HistoryOptions, LoadOptions, is_none
+from afd_data.sources.products import Chosen, Products
+from afd_data.sources.questions import command
+
+_READ_AGAIN = "To read the data in another way, pass the original source."
 
 
-def reuse(catalog: Catalog, options: LoadOptions) -> Catalog:
+def reuse_catalog(catalog: Catalog, options: LoadOptions) -> Catalog:
     """Return `catalog`. Its products, attributes and groups may be chosen again."""
-    allowed = set(PRODUCT_OPTIONS)
-    if options.numeric or options.curve or options.where:
-        allowed |= {"decimal", "ranges"}
-    if options.where:
-        allowed.add("date_order")
-    remedy = "To read the data in another way, pass the original source."
-    options.allow_only(allowed, "a catalogue that is already loaded", remedy)
+    options.allow_only(_allowed(options), "a catalogue that is already loaded", _READ_AGAIN)
     if not options.given():
         return catalog
+    ledger = _ledger_of(catalog, options)
+    chosen = _choose_again(catalog, options, ledger)
+    settings = _settings(catalog, chosen.attributes, options)
+    return replace(build_catalog(chosen, options, ledger), settings=settings)
 
-    products = as_products(catalog)
-    attributes = _attributes(catalog, products, options)
-    ledger = Ledger(dropped=dict(catalog.dropped), warnings=list(catalog.warnings))
-    ledger.notes = [note for note in catalog.notes if note.startswith(BASIS_NOTE)]
-    if catalog.rejected is not None:
-        for row in catalog.rejected.itertuples():
-            rows = ledger.rejected.setdefault(row.reason, [])
-            rows.append(RejectedRow(row.file, row.line, row.value))
-    groups = _groups(catalog, products, options)
-    products = without_rare(_where(products, options, ledger), options, ledger)
-    published = catalog.source.name in DATASETS
-    chosen = assemble(
-        products, attributes, catalog.source, options, ledger, groups=groups, published=published
+
+def catalog_of_history(history: History, options: LoadOptions, source: object) -> Catalog:
+    """Return the catalogue of a history, which `source` names. It must have attributes."""
+    if history.attributes.columns.empty and not options.named_attributes:
+        example = (
+            "afd.estimate_demand(history)" if source is history else command(source, {}, "demand")
+        )
+        raise InputError(
+            f"The history of {history.source.name} has no attributes, so there is nothing to test.",
+            f"Its sales can still show how shoppers respond to price:\n  {example}",
+        )
+    catalog = reuse_catalog(_summed(history), options)
+    require_prices_to_compare(_as_products(catalog), Ledger())
+    return catalog
+
+
+def reuse_history(history: History, options: HistoryOptions) -> History:
+    """Return `history`. Its products, attributes and promotions may be chosen again."""
+    given = options.given()
+    options = HistoryOptions(
+        **{name: given[name] for name in given if given[name] != history.settings.get(name, NONE)}
     )
-    settings = {**catalog.settings, **options.given()}
+    options.allow_only(
+        {"promotions", *_allowed(options)}, "a history that is already loaded", _READ_AGAIN
+    )
+    if options.promotions:
+        wanted = [name for name in options.promotions if not is_none(name)]
+        names = [
+            find_column(name, list(history.promotions), "The history", "--promotion")
+            for name in wanted
+        ]
+        settings = {**history.settings, "promotions": list(options.promotions)}
+        history = replace(
+            history, promotions=history.promotions[list(dict.fromkeys(names))], settings=settings
+        )
+    if options.given().keys() <= {"promotions"}:
+        return history
+
+    catalog = replace(_summed(history), settings=history.settings)
+    ledger = Ledger(
+        dict(history.dropped), notes=list(history.notes), warnings=list(history.warnings)
+    )
+    chosen = _choose_again(catalog, options, ledger)
+    described = describe(chosen, options, ledger)
+    ids = described.attributes.index
+    position = ids.get_indexer(history.attributes.index)[history.table["product"].cat.codes]
+    keep = position >= 0
+    table = history.table[keep].reset_index(drop=True)
+    table["product"] = categorical(position[keep], ids.rename(None))
+    table["store"] = table["store"].cat.remove_unused_categories()
+    return replace(
+        history,
+        table=table,
+        promotions=history.promotions[keep].reset_index(drop=True),
+        attributes=described.attributes,
+        extras=described.extras,
+        within=history.within if history.within in described.attributes else None,
+        source=described.source,
+        dropped=ledger.dropped,
+        notes=tuple(ledger.notes),
+        warnings=tuple(ledger.warnings),
+        settings=_settings(catalog, chosen.attributes, options),
+        measures=described.measures,
+    )
+
+
+def _allowed(options: LoadOptions) -> set[str]:
+    reads_cells = options.numeric or options.curve or options.where
+    return PRODUCT_OPTIONS | ({"decimal", "ranges", "date_order"} if reads_cells else set())
+
+
+def _summed(history: History) -> Catalog:
+    """Return the history's products, with their sales summed over stores and periods."""
+    ids = history.attributes.index
+    table = history.table
+    product = table["product"].cat.codes
+    units = pd.Series(np.bincount(product, table["units"], len(ids)), ids, name="units")
+    # A catalogue's prices keep their tax.
+    paid = table["units"] * table["price"] if "vat" in history.settings else table["sales"]
+    return Catalog(
+        attributes=history.attributes,
+        price=(np.bincount(product, paid, len(ids)) / units).rename("price"),
+        source=history.source,
+        units=units,
+        days=round(len(history.periods) * DAYS_A_PERIOD[history.period]),
+        extras=history.extras,
+        dropped=history.dropped,
+        measures=history.measures,
+    )
+
+
+def _ledger_of(catalog: Catalog, options: LoadOptions) -> Ledger:
+    """The old notes name the attributes, so they hold only while those stay."""
+    notes = [] if options.named_attributes else list(catalog.notes)
+    ledger = Ledger(dict(catalog.dropped), notes=notes, warnings=list(catalog.warnings))
+    for row in catalog.rejected.itertuples() if catalog.rejected is not None else ():
+        ledger.rejected.setdefault(row.reason, []).append(
+            RejectedRow(row.file, row.line, row.value)
+        )
+    return ledger
+
+
+def _choose_again(catalog: Catalog, options: LoadOptions, ledger: Ledger) -> Chosen:
+    products = _as_products(catalog)
+    columns = list(products.columns)
+    attributes = named_attributes(options, columns, products.file)
+    if not options.attributes:
+        # --numeric and --curve alone change the old choice.
+        numeric = list(dict.fromkeys(_quantities(catalog) + attributes.numeric))
+        levels = [name for name in catalog.attributes if name not in numeric]
+        curves = [name for name in catalog.curves if name not in attributes.numeric]
+        attributes = Attributes(levels, numeric, (*curves, *attributes.curves))
+
+    # The old groups may come from a column that the catalogue did not keep.
+    groups = catalog.groups
+    if groups is not None and (
+        options.group is None or look_up(options.group, [str(groups.name or "")])
+    ):
+        groups = groups.set_axis(products.facts.index)
+    else:
+        groups = products.groups(options.group)
+    facts = [
+        "product",
+        *products.facts.columns.drop("id"),
+        *filter(None, [catalog.settings.get("id")]),
+    ]
+    columns += [name for name in dict.fromkeys(facts) if not look_up(name, columns)]
+    conditions = with_columns(parse_conditions(options.where), columns, products.file)
+    products = products.where(conditions, options, ledger).without_rare(options, ledger)
+    return Chosen(products, attributes, catalog.source, groups, catalog.source.name in DATASETS)
+
+
+def _settings(old: Catalog, attributes: Attributes, options: LoadOptions) -> dict[str, Any]:
+    settings = {**old.settings, **options.given()}
     if options.where:
-        settings["where"] = [*catalog.settings.get("where", ()), *options.where]
+        settings["where"] = [*old.settings.get("where", ()), *options.where]
     if options.min_units is not None:
-        settings["min_units"] = max(options.min_units, catalog.settings.get("min_units", 0))
+        settings["min_units"] = max(options.min_units, old.settings.get("min_units", 0))
     settings["attributes"] = attributes.categorical
     settings["numeric"] = [name for name in attributes.numeric if name not in attributes.curves]
     settings.pop("curve", None)
-    if attributes.curves:
-        settings["curve"] = list(attributes.curves)
-    return replace(chosen, settings=settings)
-
-
-def _where(products: Products, options: LoadOptions, ledger: Ledger) -> Products:
-    """Apply --where. Beside the catalogue's columns, it may name `product`, `price` and `units`."""
-    rows = products.columns.copy()
-    for name, column in products.facts.rename(columns={"id": "product"}).items():
-        if not look_up(name, rows.columns):
-            rows[name] = column
-    conditions = with_columns(parse_conditions(options.where), list(rows), products.file)
-    keep = chosen_rows(rows, conditions, products.file, options, ledger, measures=products.measures)
-    return products.only(keep)
+    return settings | ({"curve": list(attributes.curves)} if attributes.curves else {})
 
 
 def _quantities(catalog: Catalog) -> list[str]:
     return list(catalog.attributes.select_dtypes("floating"))
 
 
-def _attributes(catalog: Catalog, products: Products, options: LoadOptions) -> Attributes:
-    """--attribute chooses anew. --numeric and --curve alone change the old choice."""
-    named = named_attributes(options, list(products.columns), products.file)
-    if options.attributes:
-        return named
-    numeric = list(dict.fromkeys(_quantities(catalog) + named.numeric))
-    categorical = [name for name in catalog.attributes if name not in numeric]
-    old_curves = [name for name in catalog.curves if name not in named.numeric]
-    return Attributes(categorical, numeric, (*old_curves, *named.curves))
-
-
-def _groups(catalog: Catalog, products: Products, options: LoadOptions) -> pd.Series | None:
-    # The old groups may come from a column that the catalogue did not keep.
-    old = catalog.groups
-    if old is not None:
-        is_named = options.group is None or look_up(options.group, [str(old.name or "")])
-        if is_named:
-            return old.set_axis(products.facts.index)
-    return read_groups(products, group_column(options.group, list(products.columns), products.file))
-
-
-def as_products(catalog: Catalog) -> Products:
+def _as_products(catalog: Catalog) -> Products:
     """Return a catalogue as it was before its attributes were chosen."""
     lines = pd.RangeIndex(1, len(catalog) + 1)
     facts = pd.DataFrame({"id": catalog.price.index, "price": catalog.price.to_numpy()}, lines)

@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.history_flags import HistorySource, read_history, with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
-from afd_cli.source_flags import stored_summary
+from afd_cli.source_flags import HistorySource, read_history, stored_summary, with_history_flags
 from afd_cli.terminal import note
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from afd_cli.history_flags import HistorySource, read_history, with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.source_flags import HistorySource, read_history, with_history_flags
 
 
 @with_history_flags

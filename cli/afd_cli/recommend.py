@@ -4,9 +4,8 @@ from typing import Any
 
 from afd_cli.demand import DEMAND_FLAGS, open_demand
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.history_flags import HistorySource, with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
-from afd_cli.source_flags import stored_summary
+from afd_cli.source_flags import HistorySource, stored_summary, with_history_flags
 from afd_cli.terminal import note, progress_bar
 
 _ADVICE_FLAGS = flags_of(

@@ -1,114 +1,145 @@
-"""The flags that say how to read SOURCE, declared once for every command that takes one."""
+"""SOURCE, and the flags that say how to read it, which come from the library's options."""
 
 import functools
 import inspect
 import json
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from afd_cli.flags import Command, with_flags
 from afd_cli.terminal import note, warn
+from afd_data.core.errors import Question
+from afd_data.core.wording import flag, flag_words, shell_line
+from afd_data.sources.options import HistoryOptions, LoadOptions, at_home
 
 if TYPE_CHECKING:
     from afd_data.core.catalog import Catalog
+    from afd_data.core.history import History
 
-
-def optional_flag(
-    kind: Any, name: str, metavar: str, text: str, panel: str = "Your own file"
-) -> Any:
-    """Return the annotation of a flag that may be left out."""
-    return Annotated[
-        kind | None, typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
-    ]
-
-
-_flag = optional_flag
-_NAMED = "Dunnhumby and H&M"
-_CHOICE = "Choosing rows and prices"
-_SALES = "Your own sales lines"
-_UNCLEAR = "Where a file is ambiguous"
-SOURCE_FLAGS = {
-    "data_dir": _flag(
-        Path, "--data-dir", "DIR", "A folder that holds the Kaggle files (or AFD_DATA_DIR).", _NAMED
+HistorySource = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE", help="dunnhumby, hm, your own sales, or a folder that history wrote."
     ),
-    "edition": _flag(str, "--edition", "auto|kaggle|bundled", "Dunnhumby's edition.", _NAMED),
-    "department": _flag(str, "--department", "NAME|all", "Dunnhumby's. Default: GROCERY.", _NAMED),
-    "where": _flag(
-        list[str],
-        "--where",
-        "COL=VALUE",
-        "Keep only such rows. Also COL=A,B and !=, <, <=, >, >=. Repeats.",
-        _CHOICE,
-    ),
-    "since": _flag(str, "--since", "DATE", "The first date, day number or 'week N'.", _CHOICE),
-    "until": _flag(str, "--until", "DATE", "The last one.", _CHOICE),
-    "min_units": _flag(int, "--min-units", "N", "Drop products that sold fewer.", _CHOICE),
-    "price_basis": _flag(
-        str, "--price-basis", "paid|shelf", "After discounts (default), or before.", _CHOICE
-    ),
-    "price": _flag(str, "--price", "COL", "The column of prices."),
-    "attributes": _flag(list[str], "--attribute", "COL", "An attribute. Repeat it for each."),
-    "numeric": _flag(list[str], "--numeric", "COL", "A quantity, priced per unit. Repeats."),
-    "curve": _flag(list[str], "--curve", "COL", "A quantity, priced along a curve. Repeats."),
-    "group": _flag(str, "--group", "COL|none", "The model that sizes or colours belong to."),
-    "id": _flag(str, "--id", "COL", "The column of product ids."),
-    "units": _flag(str, "--units", "COL", "The column of units sold."),
-    "regular_price": _flag(str, "--regular-price", "COL", "A unit's price before discounts."),
-    "discount": _flag(str, "--discount", "COL", "What was taken off --price or --sales."),
-    "sales": _flag(str, "--sales", "COL", "Each row's total, in place of --price.", _SALES),
-    "date": _flag(str, "--date", "COL", "The column of dates.", _SALES),
-    "transactions": _flag(Path, "--transactions", "FILE", "A second file with the sales.", _SALES),
-    "transactions_id": _flag(str, "--transactions-id", "COL", "Its ids, if not --id.", _SALES),
-    "transactions_sheet": _flag(str, "--transactions-sheet", "NAME", "Its sheet.", _SALES),
-    "layout": _flag(str, "--layout", "NAME|none", "Such as shopify-orders.", _UNCLEAR),
-    "decimal": _flag(str, "--decimal", ".|,", "The decimal mark.", _UNCLEAR),
-    "currency": _flag(str, "--currency", "CODE", "Keep prices in this currency.", _UNCLEAR),
-    "ranges": _flag(str, "--ranges", "low|mid|high|drop", "What 10-20 stands for.", _UNCLEAR),
-    "date_order": _flag(str, "--date-order", "dmy|mdy|ymd", "How to read 01/02/24.", _UNCLEAR),
-    "sheet": _flag(str, "--sheet", "NAME", "A workbook's sheet, or an archive's file.", _UNCLEAR),
-    "header_row": _flag(int, "--header-row", "N", "The header's line, from 1.", _UNCLEAR),
-    "separator": _flag(str, "--separator", "CHAR|tab", "What separates the cells.", _UNCLEAR),
-    "encoding": _flag(str, "--encoding", "NAME", "Such as cp1250 or cp1251.", _UNCLEAR),
-}
+]
+_MoreFiles = Annotated[
+    list[str] | None, typer.Argument(metavar="[FILE]...", help="More files like SOURCE.")
+]
+_MORE = "more_files"
 
 
-def with_source_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `source_options` parameter by the flags; it gets those given."""
-    return with_flags(command, SOURCE_FLAGS)
+def with_source_flags(command: Command) -> Command:
+    """Replace a command's `source_options` parameter by the flags of `load`."""
+    return _reading(with_flags(source_options=_flags(LoadOptions))(_with_more_files(command)))
 
 
-def with_flags(command: Callable[..., None], declared: Mapping[str, Any]) -> Callable[..., None]:
-    """Replace a command's `source_options` parameter by the `declared` flags."""
+def with_history_flags(command: Command) -> Command:
+    """Replace a command's `source_options` parameter by the flags of `load_history`."""
+    return _reading(with_flags(source_options=_flags(HistoryOptions))(_with_more_files(command)))
+
+
+def _flags(options: type[LoadOptions]) -> dict[str, Any]:
+    own = inspect.get_annotations(options)
+    flags = {}
+    for name in sorted(options.model_fields, key=lambda name: name not in own):
+        field = options.model_fields[name]
+        shown: Any = field.json_schema_extra
+        repeats = field.default == ()
+        kind: Any = list[str] if repeats else int if field.annotation == int | None else str
+        option = typer.Option(
+            flag(name),
+            metavar=shown["metavar"],
+            help=f"{field.description}.{' Repeats.' * repeats}",
+            rich_help_panel=shown["panel"],
+        )
+        flags[name] = Annotated[kind | None, option]
+    return flags
+
+
+def _with_more_files(command: Command) -> Command:
+    """Let a command whose only argument is SOURCE take more files, in its `source_options`."""
+    parameters = inspect.signature(command).parameters.values()
+    if [one.name for one in parameters if one.kind != one.KEYWORD_ONLY] != ["source"]:
+        return command
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in declared}
-        given = {name: value for name, value in flags.items() if value is not None}
-        command(**arguments, source_options=given)
+        if more_files := arguments.pop(_MORE):
+            arguments["source_options"][_MORE] = more_files
+        command(**arguments)
 
-    parameters = dict(inspect.signature(command).parameters)
-    del parameters["source_options"]
-    for name, annotation in declared.items():
-        parameters[name] = inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-        )
-    wrapper.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {name: one.annotation for name, one in parameters.items()}
-    return wrapper
+    return _with_parameter(wrapper, _MORE, _MoreFiles)
+
+
+def _reading(command: Command) -> Command:
+    """Answer a question about SOURCE with the command that was run, and the flags that it lacks."""
+
+    @functools.wraps(command)
+    def wrapper(context: typer.Context, **arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except Question as question:
+            raise question.with_commands(functools.partial(_command_line, context)) from None
+
+    return _with_parameter(wrapper, "context", typer.Context)
+
+
+def _with_parameter(command: Any, name: str, annotation: Any) -> Command:
+    added = inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+    command.__signature__ = inspect.Signature(
+        [*inspect.signature(command).parameters.values(), added]
+    )
+    command.__annotations__ = {**command.__annotations__, name: annotation}
+    return command
+
+
+def _command_line(context: typer.Context, answer: Mapping[str, Any]) -> str:
+    words = context.command_path.split()
+    for parameter in context.command.params:
+        value = context.params.get(str(parameter.name))
+        if value in (None, parameter.default, (), []) or parameter.name in answer:
+            continue
+        for one in value if isinstance(value, list | tuple) else [value]:
+            if parameter.param_type_name == "argument":
+                words.append(one)
+            elif isinstance(one, bool):
+                words.append((parameter.opts if one else parameter.secondary_opts)[0])
+            else:
+                words += [parameter.opts[0], one]
+    return shell_line([*words, *flag_words(answer)])
 
 
 def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
     """Load SOURCE, and tell the user what was picked and what looks wrong."""
     from afd_data.sources import load
 
-    catalog = load(source, **options)
-    tell_of_reading(source, catalog.notes, catalog.warnings)
+    catalog = load(_all_files(source, options), **_without_files(options))
+    _tell_of_reading(source, catalog.notes, catalog.warnings)
     return catalog
 
 
-def tell_of_reading(source: str, notes: Sequence[str], warnings: Sequence[str]) -> None:
+def read_history(source: str, options: dict[str, Any]) -> "History":
+    """Load SOURCE as a history, and tell the user what was picked and what looks wrong."""
+    from afd_data.sources import load_history
+
+    history = load_history(_all_files(source, options), **_without_files(options))
+    _tell_of_reading(source, history.notes, history.warnings)
+    return history
+
+
+def _all_files(source: str, options: dict[str, Any]) -> str | list[str]:
+    return [source, *options[_MORE]] if _MORE in options else source
+
+
+def _without_files(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != _MORE}
+
+
+def _tell_of_reading(source: str, notes: Sequence[str], warnings: Sequence[str]) -> None:
     """Print the notes and the warnings about SOURCE."""
     # The run that wrote a folder has already said how its data was read.
     said = stored_summary(source).get("notes", [])
@@ -122,7 +153,6 @@ def tell_of_reading(source: str, notes: Sequence[str], warnings: Sequence[str]) 
 def stored_summary(source: str) -> dict[str, Any]:
     """Return the settings and notes of a folder SOURCE, or nothing for any other source."""
     from afd_data.sources.datasets import named
-    from afd_data.sources.options import at_home
 
     if named(source):
         return {}

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.history_flags import with_history_flags
 from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.source_flags import with_history_flags
 from afd_data.core.errors import InputError
 
 trial = typer.Typer(help="Test new prices on a random half of the stores.", no_args_is_help=True)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from afd_cli.terminal import spell_missing_signs
-from afd_data.sources.options import command
+from afd_data.sources.questions import command
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,7 @@ def assert_no_secret(outcome, tmp_path):
         ("hm", "DownloadDataFile", "h-and-m-personalized-fashion-recommendations"),
     ],
 )
+@pytest.mark.slow
 def test_fetch_then_work_offline(cli, kaggle, tmp_path, monkeypatch, name, method, slug, zipped):
     kaggle.zipped = zipped
     monkeypatch.setenv("VERBOSE", "1")
@@ -83,6 +84,7 @@ def test_load_downloads_by_itself_with_a_token(kaggle, monkeypatch, capfd):
         ("huge", 2, "disk is too full"),
     ],
 )
+@pytest.mark.slow
 def test_each_failure_has_its_message_and_leaves_nothing(
     cli, kaggle, tmp_path, monkeypatch, fault, code, message
 ):
@@ -95,6 +97,7 @@ def test_each_failure_has_its_message_and_leaves_nothing(
     assert_no_secret(outcome, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_damaged_archive_is_refused_and_the_good_file_is_kept(cli, kaggle, tmp_path):
     kaggle.zipped, kaggle.fault = True, "flipped bit"
     assert "damaged" in cli("fetch", "dunnhumby").err
@@ -114,12 +117,14 @@ def lengthen(kaggle):
     return 4 * copies
 
 
+@pytest.mark.slow
 def test_a_cut_download_resumes(kaggle):
     lines, kaggle.fault = lengthen(kaggle), "cut once"
     assert load("hm").units.sum() == lines
     assert kaggle.resumed_at[0] >= CHUNK
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_midway_reads_as_a_full_disk(kaggle, tmp_path):
     resource = pytest.importorskip("resource")
     lengthen(kaggle)
@@ -134,6 +139,7 @@ def test_a_write_that_fails_midway_reads_as_a_full_disk(kaggle, tmp_path):
     assert cached(tmp_path) == ["articles.csv"]
 
 
+@pytest.mark.slow
 def test_a_killed_download_is_not_taken_for_whole(kaggle, tmp_path, monkeypatch):
     lines, kaggle.fault = lengthen(kaggle), "stall"
     with subprocess.Popen([*AFD, "fetch", "hm"], stderr=subprocess.DEVNULL) as run:
@@ -147,6 +153,7 @@ def test_a_killed_download_is_not_taken_for_whole(kaggle, tmp_path, monkeypatch)
     assert cached(tmp_path) == ["articles.csv", "transactions_train.csv"]
 
 
+@pytest.mark.slow
 def test_no_connection(cli, kaggle, monkeypatch):
     monkeypatch.setenv("AFD_DOWNLOAD_TIMEOUT", "1")
     # The port stays ours, and refuses: bound, but not listening.
@@ -199,6 +206,7 @@ def test_credentials_in_another_encoding(cli, kaggle, tmp_path, monkeypatch, nam
     assert KEY not in outcome.err
 
 
+@pytest.mark.slow
 def test_a_download_needs_no_writable_home(cli, kaggle, tmp_path, monkeypatch):
     # Not even root can make a folder under a file.
     (tmp_path / "home").touch()
@@ -213,3 +221,15 @@ def test_an_unknown_name(cli):
     outcome = cli("fetch", "dunhumby")
     assert outcome.code == 2
     assert "Did you mean 'dunnhumby'" in outcome.err
+
+
+def test_a_public_data_set_needs_no_account(cli, kaggle, monkeypatch):
+    monkeypatch.delenv("KAGGLE_KEY")
+    assert cli("fetch", "dunnhumby").code == 0
+
+
+def test_a_403_while_signing_in_is_not_blamed_on_the_token(cli, kaggle, monkeypatch):
+    monkeypatch.delenv("KAGGLE_KEY")
+    monkeypatch.setenv("KAGGLE_API_TOKEN", KEY)
+    kaggle.fault = "proxy"
+    assert "A proxy, a firewall" in cli("fetch", "hm").err

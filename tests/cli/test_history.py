@@ -51,3 +51,21 @@ def test_a_damaged_history_is_refused(tmp_path):
     path.write_bytes(content)
     with pytest.raises(afd.InputError, match="damaged"):
         afd.load_history(tmp_path)
+
+
+def test_several_files_and_their_dropped_rows(cli, tmp_path):
+    rows = panel().astype({"price": str})
+    rows.loc[3, "price"] = "ask"
+    rows[:48].to_csv(tmp_path / "a.csv", index=False)
+    rows[48:].to_csv(tmp_path / "b.csv", index=False)
+    done = cli("history", tmp_path / "a.csv", tmp_path / "b.csv", "--out", tmp_path / "out")
+    assert "4 products" in done.out
+    assert '5,"price is not a number","ask"' in (tmp_path / "out/dropped_rows.csv").read_text()
+
+
+def test_a_question_is_answered_with_the_command_that_was_run(cli, tmp_path):
+    rows = panel()
+    rows.assign(shop=rows["store"].iloc[::-1].to_numpy() + rows["brand"]).to_csv(tmp_path / "a.csv")
+    done = cli("demand", tmp_path / "a.csv")
+    assert done.code == 2
+    assert " demand " in done.err and "--store shop" in done.err and " history " not in done.err

@@ -16,7 +16,7 @@ from tests.sources.made_up import HEADER, ROWS, sales_lines, save
 def test_every_option_has_its_flag(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     command = with_source_flags(lambda source_options: None)
-    assert set(inspect.signature(command).parameters) == set(LoadOptions.model_fields)
+    assert set(inspect.signature(command).parameters) == {*LoadOptions.model_fields, "context"}
     shown = cli("validate", "--help").out.split()
     assert all(flag(name) in shown for name in LoadOptions.model_fields)
 
@@ -52,6 +52,7 @@ def test_hm_without_data_exits_2_with_the_ways_on(cli):
     assert all(way in outcome.err for way in ("Set up Kaggle", "--data-dir", "dunnhumby"))
 
 
+@pytest.mark.slow
 def test_the_commands_that_errors_show_lead_to_a_result(cli, tmp_path):
     rows = [[*row[:3], f"{i + 5}.900", i + 1] for i, row in enumerate(ROWS)]
     header = [*HEADER[:3], "List price [€]", "Trade price"]

@@ -33,10 +33,12 @@ class Handler(BaseHTTPRequestHandler):
         request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         method = self.path.rpartition("/")[2]
         kaggle.calls.append((method, request))
+        if kaggle.fault == "proxy":
+            return self.answer(403, b"Forbidden")
         if method == "IntrospectToken":
             about = {"active": request["token"] == KEY, "username": "tester"}
             return self.answer(200, json.dumps(about).encode(), Content_Type="application/json")
-        if not self.headers["Authorization"]:
+        if not self.headers["Authorization"] and method != "DownloadDataset":
             return self.answer(401)
         if isinstance(kaggle.fault, tuple):
             status, message = kaggle.fault

@@ -9,7 +9,7 @@ import pytest
 
 from afd_data.core.errors import InputError
 from afd_data.sources import load
-from afd_data.sources.sales import cache as sums_cache
+from afd_data.sources.lines import cache as sums_cache
 from tests.sources.made_up import HEADER, ROWS, assert_sums, kaggle_folder, sales_lines, save
 
 LINES = sales_lines()

@@ -6,7 +6,7 @@ import pytest
 
 from afd_data.core.errors import InputError
 from afd_data.sources import load
-from afd_data.sources.sales import cache as sums_cache
+from afd_data.sources.lines import cache as sums_cache
 from tests.sources.made_up import assert_sums, kaggle_folder, sales_lines, save
 
 LINES = sales_lines().assign(off=np.resize([0, 0, 0, 12.5], 300))
@@ -37,6 +37,7 @@ def basis_note(catalog):
         ),
     ],
 )
+@pytest.mark.slow
 def test_both_bases_of_sales_lines(tmp_path, monkeypatch, columns, options):
     monkeypatch.setattr(sums_cache, "SMALLEST", 0)
     path = tmp_path / "sales.csv"
@@ -96,6 +97,7 @@ def test_dunnhumbys_discounts(tmp_path):
     assert shelf.price.to_dict() == {"1": 2, "2": 2.75, "3": 7.25}
 
 
+@pytest.mark.slow
 def test_shelf_prices_of_the_bundled_edition():
     catalog = load("dunnhumby", edition="bundled", price_basis="shelf")
     assert catalog.price.mean() == pytest.approx(3.221333, abs=1e-6)

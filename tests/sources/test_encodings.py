@@ -103,6 +103,7 @@ def test_the_first_accent_may_come_far_down(tmp_path, monkeypatch, block, name, 
     assert f"read it as {encoding}" in remarks(catalog)
 
 
+@pytest.mark.slow
 def test_a_config_goes_through_the_same_decoder(cli, tmp_path):
     save(tmp_path / "list.csv", price_list("japanese"))
     config = 'from = "list.csv"\nhorizon = 5\nseeds = 1\npolicies = ["hold"]\n'

@@ -145,6 +145,7 @@ def result(read, frame):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_shuffling_or_renaming_gives_the_same_result_or_a_question(seed, monkeypatch):
     monkeypatch.setattr(questions, "_MOST_TRIALS", 0)
     rng = np.random.default_rng(seed)

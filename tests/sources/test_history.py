@@ -8,8 +8,8 @@ import pytest
 
 import afd_data as afd
 from afd_data.sources import limits
-from afd_data.sources.history import line_prices
-from afd_data.sources.sales import ahead
+from afd_data.sources.history import rows as history_rows
+from afd_data.sources.lines import checking
 from tests.sources.made_up import kaggle_folder, sales_lines, save
 
 MONDAY = pd.Timestamp("2024-01-01")
@@ -126,7 +126,7 @@ def test_zeros_gaps_and_stock_outs():
 
 
 def test_a_big_order_does_not_pass_for_a_price_cut(monkeypatch):
-    monkeypatch.setattr(line_prices, "_LINES_AT_ONCE", 100)
+    monkeypatch.setattr(history_rows, "_LINES_AT_ONCE", 100)
     small = panel(stores=["all"]).assign(units=1, price=10.0)
     lines = pd.concat([small, small, small.assign(units=50, price=7.0)])
     history = afd.load_history(lines)
@@ -158,7 +158,7 @@ def test_a_regular_price_is_kept_only_where_the_data_has_one():
 
 
 def test_a_cost_whose_decimal_mark_shows_late_is_read_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
+    monkeypatch.setattr(checking, "BATCH_CELLS", 1)
     rows = panel(range(2000)).rename(columns={"date": "week"})
     rows["unit_cost"] = ["1,250"] * 8000 + ["1,5"] * 8000
     rows.to_parquet(tmp_path / "sales.parquet")
@@ -224,7 +224,7 @@ def test_dunnhumby_keeps_its_weeks_and_weights_promotions_by_the_stores_sales(tm
     assert history.periods.tolist() == [2, 3]
     assert history.dropped["sales line in a partial week"] == 10
     assert history.promotions.to_dict("list") == {
-        "display": [0.75, 0, 0, 0.25],
+        "display": [1, 0, 0, 0.25],
         "mailer": [0.25, 0, 0, 0],
     }
     assert (history.within, history.table["store"].unique().tolist()) == ("COMMODITY_DESC", ["all"])

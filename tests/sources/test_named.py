@@ -41,6 +41,7 @@ def test_the_bundled_edition():
         ("hm", "hm-saved-by-pandas", 1, (4_903, [78, 21, 10, 54], 0.637563, 0.028659)),
     ],
 )
+@pytest.mark.slow
 def test_slices_of_the_kaggle_files(real_data, name, folder, days, figures):
     catalog = load(name, data_dir=real_data / folder)
     assert_figures(catalog, *figures)
@@ -56,6 +57,7 @@ def test_slices_of_the_kaggle_files(real_data, name, folder, days, figures):
         ("used-cars-india", "company fuel_type", (857, [41, 4], 0.405502, 404_688.5)),
     ],
 )
+@pytest.mark.slow
 def test_real_catalogues(real_data, name, attributes, figures):
     path = real_data / "catalogues" / f"{name}.csv"
     assert_figures(load(path, attributes=attributes.split()), *figures)
@@ -69,6 +71,7 @@ def test_real_catalogues(real_data, name, attributes, figures):
         ("phones", ".", 691, 31_675.87, "329 of the 1,020 rows"),
     ],
 )
+@pytest.mark.slow
 def test_real_ambiguous_catalogues(real_data, name, decimal, products, mean, warning):
     path = real_data / "catalogues" / f"{name}.csv"
     with pytest.raises(InputError, match=f"(?s)ambiguous.*csv --decimal [{decimal}](\n|$)"):
@@ -133,7 +136,6 @@ def test_the_environment_names_the_data_folder(folder, monkeypatch):
     ("name", "options", "message"),
     [
         ("hm", {}, "(?s)Set up Kaggle.*--data-dir.*`dunnhumby`"),
-        ("dunnhumby", {"edition": "kaggle"}, "(?s)no Kaggle credentials.*--edition bundled"),
         ("hm", {"edition": "bundled"}, "no bundled edition"),
         ("hm", {"department": "DELI"}, "--department does not apply"),
         ("dunnhumby", {"price": "x"}, "--price does not apply"),

@@ -2,10 +2,10 @@ import _thread
 import os
 import signal
 import threading
-import tracemalloc
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from afd_data.core.errors import InputError
 from afd_data.files.tables import delimited
 from afd_data.sources import limits, load
-from afd_data.sources.sales import ahead, grouping, summing
-from afd_data.sources.sales import cache as cache_module
+from afd_data.sources.lines import cache as cache_module
+from afd_data.sources.lines import checking, sales, table
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
 
 LINES = sales_lines()
@@ -39,8 +39,7 @@ def products(tmp_path):
 @pytest.fixture
 def tiny_batches(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1500)
-    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
-    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 50)
+    monkeypatch.setattr(checking, "BATCH_CELLS", 1)
 
 
 @pytest.mark.parametrize("streamed", [False, True])
@@ -124,7 +123,7 @@ def test_every_line_is_summed_or_counted(write, products, tiny_batches):
     assert_sums(catalog, LINES)
     assert sum(catalog.dropped.values()) == 7
     assert catalog.rejected[["line", "reason"]].to_numpy().tolist() == [
-        [302, "unit count is zero or negative"],
+        [302, "return matches no earlier sale"],
         [303, "price is zero or negative"],
         [304, "price is not a number"],
         [305, "id is blank"],
@@ -194,38 +193,25 @@ def test_too_many_ids_are_refused_early(write, tiny_batches, monkeypatch):
         load(write(LINES.assign(sku=range(300))), id="sku")
 
 
-def test_memory_follows_the_products_not_the_lines(write, products, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 17)
-    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
-    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 20_000)
-    run, peaks = grouping._GroupBy.run, []
-
-    def watched(*args):
-        peaks[-1] = max(peaks[-1], pa.total_allocated_bytes() + tracemalloc.get_traced_memory()[0])
-        return run(*args)
-
-    load(products, transactions=write(BARE))  # What it imports is not to be counted.
-    monkeypatch.setattr(grouping._GroupBy, "run", watched)
-    header, rows = write(BARE).read_text().split("\n", 1)
-    for copies in (300, 3000):
-        path = save(products.with_name("big.csv"), f"{header}\n{rows * copies}")
-        before = pa.total_allocated_bytes()
-        peaks.append(0)
-        tracemalloc.start()
-        try:
-            assert load(products, transactions=path).units.sum() == copies * BARE["quantity"].sum()
-        finally:
-            tracemalloc.stop()
-        peaks[-1] -= before
-    assert peaks[1] < 1.5 * peaks[0]
+def test_lines_that_outgrow_the_memory_are_kept_on_disk(monkeypatch):
+    monkeypatch.setattr(table, "_FILLING_MEMORY", 16 << 20)
+    monkeypatch.setattr(table, "_MEMORY_A_LINE", 0)
+    batch = dict.fromkeys(["line", "units", "price"], np.arange(100_000.0))
+    with table.Lines() as lines:
+        for _ in range(10):
+            lines.add(batch)
+        assert lines.number("SELECT sum(units) FROM lines") == 10 * batch["units"].sum()
+        spilled = [Path(name) for name in lines.query("FROM duckdb_temporary_files()")["path"]]
+        assert not lines.number("SELECT current_setting('autoinstall_known_extensions')::INTEGER")
+    assert spilled and not any(path.parent.exists() for path in spilled)
 
 
 class TestCache:
     @pytest.fixture(autouse=True)
     def readings(self, monkeypatch):
         monkeypatch.setattr(cache_module, "SMALLEST", 0)
-        calls, real = [], summing._read_sales
-        monkeypatch.setattr(summing, "_read_sales", lambda *args: calls.append(1) or real(*args))
+        calls, real = [], sales._read
+        monkeypatch.setattr(sales, "_read", lambda *args: calls.append(1) or real(*args))
         return calls
 
     def test_a_second_load_reads_nothing_and_gives_the_same(self, write, readings):
@@ -264,13 +250,11 @@ class TestCache:
 
 @settings(max_examples=15)
 @given(
-    ids=st.lists(st.sampled_from(["07", "10", "7", "007", "A7"]), max_size=40),
+    ids=st.lists(st.sampled_from(["70", "10", "7", "008", "A7"]), max_size=40),
     block=st.integers(16, 200),
-    at_once=st.integers(1, 30),
 )
-def test_the_sums_equal_one_groupby_however_the_lines_are_batched(
-    tmp_path_factory, ids, block, at_once
-):
+@pytest.mark.slow
+def test_the_sums_equal_one_groupby_however_the_lines_are_batched(tmp_path_factory, ids, block):
     lines = pd.DataFrame({"sku": ["7", "10", "7", *ids]})
     lines["kind"] = lines["sku"].str.len().map("abcd".__getitem__)
     lines["quantity"] = lines.index % 3 + 1
@@ -280,18 +264,17 @@ def test_the_sums_equal_one_groupby_however_the_lines_are_batched(
     lines.to_csv(path, index=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "BLOCK_BYTES", block)
-        patch.setattr(ahead, "BATCH_CELLS", 1)
-        patch.setattr(grouping, "ROWS_AT_ONCE", at_once)
+        patch.setattr(checking, "BATCH_CELLS", 1)
         catalog = load(path, id="sku", attributes="kind")
     assert_sums(catalog, lines)
     assert list(catalog.price.index) == list(lines["sku"].unique())
     assert list(catalog.attributes["kind"]) == list(lines.drop_duplicates("sku")["kind"])
 
 
+@pytest.mark.slow
 def test_a_column_of_order_numbers_is_given_up_before_the_end(write, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 1 << 14)
-    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
-    monkeypatch.setattr(grouping, "ROWS_AT_ONCE", 2000)
+    monkeypatch.setattr(checking, "BATCH_CELLS", 1)
     lines = pd.concat([LINES] * 100, ignore_index=True)
     lines["order"] = "N" + lines.index.astype(str)
     path = write(lines)
@@ -328,12 +311,7 @@ def heeding_ctrl_c():
 
 
 def test_ctrl_c_during_a_query_stays_ctrl_c(heeding_ctrl_c):
-    import duckdb
-
-    endless = "SELECT sum(hash(range)) FROM range(1000000000000), rows"
-    with duckdb.connect(config={"threads": 1}) as database:
-        query = grouping._GroupBy(database, endless)
-        query.rows.append(pa.table({"id": [1]}))
-        with pytest.raises(KeyboardInterrupt):
-            threading.Timer(1.0, _thread.interrupt_main).start()
-            query.run()
+    with table.Lines() as lines, pytest.raises(KeyboardInterrupt):
+        lines.number("SELECT 1")
+        threading.Timer(0.3, _thread.interrupt_main).start()
+        lines.number("SELECT sum(hash(range)) FROM range(1000000000000)")

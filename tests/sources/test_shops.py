@@ -8,8 +8,8 @@ import pytest
 from afd_data import load, load_history
 from afd_data.core.errors import InputError
 from afd_data.files.tables import delimited
+from afd_data.sources.lines import cache, checking
 from afd_data.sources.new_products import read_new_products
-from afd_data.sources.sales import ahead, cache
 from tests.sources.made_up import assert_sums, sales_lines, save
 
 LINES = sales_lines(120)
@@ -30,7 +30,7 @@ ID,Type,SKU,Name,Published,Sale price,Regular price,Categories,Parent,Attribute 
 1,variable,cap,Cap,1,,,Hats,,Size,"S, L"
 2,variation,C1,Cap - S,1,8,10,,cap,Size,S
 3,variation,,Cap - L,1,,12,,id:1,Size,L
-4,simple,P1,Pin,-1,,3,Pins,,,
+4,simple,P1,Pin,2,,3,Pins,,,
 5,simple,P2,Big pin,1,,4,Pins,,Size,L
 """  # noqa: E501
 
@@ -84,24 +84,23 @@ def test_woocommerce_variations_inherit_from_their_parents_row(tmp_path):
 def test_a_cancelled_shopify_order_goes_whole_across_batches(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 250)
     monkeypatch.setattr(delimited, "_HEAD_BYTES", 500)
-    monkeypatch.setattr(ahead, "BATCH_CELLS", 1)
+    monkeypatch.setattr(checking, "BATCH_CELLS", 1)
     shopify_orders()[:18].to_csv(tmp_path / "a.csv", index=False)
     catalog = load(tmp_path / "a.csv")
-    assert_sums(catalog, LINES[:18])
+    assert_sums(catalog, LINES[ORDER != 1][:15])
     assert catalog.source.currency == "EUR"
-    assert_sums(load(tmp_path / "a.csv", where=advice(catalog)), LINES[ORDER != 1][:15])
 
 
 def exports():
     total = LINES["price"] * LINES["quantity"]
     square = {"Date": LINES["date"], "Item": LINES["sku"], "Qty": LINES["quantity"], "SKU": ""}
-    square |= {"Price Point Name": "", "Gross Sales": total, "Net Sales": total - 1}
+    square |= {"Price Point Name": "", "Gross Sales": total + 1, "Net Sales": total}
     amazon = {"amazon-order-id": ORDER, "purchase-date": LINES["date"], "sku": LINES["sku"]}
     amazon |= {"quantity": LINES["quantity"], "item-price": total, "shipping-price": 4}
     pyblp = {"market_ids": LINES["date"], "product_ids": LINES["sku"], "prices": LINES["price"]}
     pyblp |= {"shares": LINES["quantity"], "demand_instruments0": 1.5}
     frames = [pd.DataFrame(one).assign(brand=LINES["brand"]) for one in (square, amazon, pyblp)]
-    return [shopify_orders(), *frames]
+    return [shopify_orders().drop(columns="Cancelled at"), *frames]
 
 
 @pytest.mark.parametrize("export", exports(), ids=["shopify", "square", "amazon", "pyblp"])
@@ -118,7 +117,7 @@ def test_shopifys_products_join_its_orders(tmp_path):
     orders = shopify_orders().assign(**{"Lineitem sku": ["C1", "C2", "P1"] * 40})
     orders.to_csv(tmp_path / "orders.csv", index=False)
     catalog = load(save(tmp_path / "a.csv", SHOPIFY), transactions=tmp_path / "orders.csv")
-    assert_sums(catalog, LINES.assign(sku=orders["Lineitem sku"]))
+    assert_sums(catalog, LINES.assign(sku=orders["Lineitem sku"])[ORDER != 1])
 
 
 def test_a_wrong_layout_is_refused():

@@ -126,6 +126,7 @@ def test_a_file_is_opened_once(tmp_path, monkeypatch, way, options):
     block=st.integers(16, 300),
     end=st.sampled_from(["\n", "\r\n"]),
 )
+@pytest.mark.slow
 def test_no_cell_and_no_block_size_changes_the_rows(tmp_path_factory, notes, block, end):
     rows = [[*HEADER, "note"], *([*row, note] for row, note in zip(ROWS, notes, strict=True))]
     content = "".join(text([row], lineterminator="\r\n")[:-2] + end for row in rows)

@@ -166,7 +166,7 @@ def test_objects_are_never_pickled(tmp_path):
 
 def test_damaged_sums_are_made_again(tmp_path, monkeypatch):
     monkeypatch.setenv("AFD_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr("afd_data.sources.sales.cache.SMALLEST", 0)
+    monkeypatch.setattr("afd_data.sources.lines.cache.SMALLEST", 0)
     rows = [f"p{i % 12},k{i % 3},{10 + i % 12},2" for i in range(120)]
     (tmp_path / "sales.csv").write_text("\n".join(["sku,kind,price,quantity", *rows]))
 

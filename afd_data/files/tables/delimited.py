@@ -21,10 +21,14 @@ from afd_data.files.tables.files import File
 from afd_data.files.tables.header import SAMPLE_ROWS, empty_file, locate_header
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.files.tables.names import check_width, column_names
-from afd_data.files.tables.records import Record, lines_of, split_records, whole_lines
-from afd_data.files.tables.request import Request
-from afd_data.files.tables.separator import sniff_separator
-from afd_data.files.tables.table import Table, empty_rows
+from afd_data.files.tables.records import (
+    Record,
+    lines_of,
+    sniff_separator,
+    split_records,
+    whole_lines,
+)
+from afd_data.files.tables.table import Request, Table, empty_rows
 
 BLOCK_BYTES = 8 * limits.MB
 _HEAD_BYTES = limits.MB

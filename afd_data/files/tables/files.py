@@ -22,7 +22,7 @@ from afd_data.core.errors import InputError, SeveralReadings
 from afd_data.core.wording import flag, listed, quoted
 from afd_data.files.tables import limits
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, OSError)
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _TAR_MAGIC = (b"ustar\0", b"ustar ")
@@ -219,7 +219,7 @@ def _choose_member(members: list[str], archive: str, wanted: str | None, option:
     visible = list(spellings)
     if not visible:
         raise InputError(f"{archive} is an empty archive.", "Pass a file that holds a table.")
-    tables = [member for member in visible if member.lower().endswith(_TABLE_SUFFIXES)]
+    tables = [member for member in visible if member.lower().endswith(TABLE_SUFFIXES)]
     tables = tables or visible
     if wanted and len(tables) > 1:
         tables = [member for member in visible if wanted.lower() in spellings[member]]

@@ -12,7 +12,7 @@ from afd_data.core.errors import InputError
 from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import name_key
-from afd_data.files.tables.request import Request
+from afd_data.files.tables.table import NoRows, Request
 from afd_data.files.tables.values.currencies import CURRENCY
 from afd_data.files.tables.values.numbers import is_number
 from afd_data.files.tables.values.text import tidy
@@ -142,7 +142,7 @@ def find_header(
 
 def empty_file(file: str) -> InputError:
     """Return the error for a file without a row."""
-    return InputError(f"{file} is empty.", "It needs a header, and rows below it.")
+    return NoRows(f"{file} is empty.", "It needs a header, and rows below it.")
 
 
 def locate_header(

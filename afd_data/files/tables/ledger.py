@@ -34,7 +34,9 @@ class Ledger:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unwanted: list[str] = field(default_factory=list)
-    """The reasons in `dropped` that are the user's choice, and no fault of the data."""
+    """The reasons in `dropped` that are no fault of the file, such as the user's choice."""
+    left_out: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Reason → the `lines`, `units` and `sales` that could be read, but do not count."""
 
     def note(self, text: str) -> None:
         """Say what was picked or assumed."""
@@ -46,16 +48,24 @@ class Ledger:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    def count(self, reason: str, n: int) -> None:
+    def count(self, reason: str, n: float) -> None:
         """Count what was left out on purpose."""
         if n:
             self.dropped[reason] = self.dropped.get(reason, 0) + int(n)
 
-    def leave_out(self, reason: str, n: int) -> None:
-        """Count what the user chose to leave out."""
+    def leave_out(self, reason: str, n: float) -> None:
+        """Count what was left out for no fault of the file."""
         self.count(reason, n)
         if n and reason not in self.unwanted:
             self.unwanted.append(reason)
+
+    def weigh(self, reason: str, lines: float, units: float, sales: float) -> None:
+        """Add up what the lines that were left out for this reason had sold."""
+        if lines or units or sales:
+            sums = self.left_out.setdefault(reason, {"lines": 0, "units": 0.0, "sales": 0.0})
+            sums["lines"] += int(lines)
+            sums["units"] += float(units)
+            sums["sales"] += float(sales)
 
     def faults(self) -> "Ledger":
         """Return the account of what was dropped without the user's asking."""
@@ -84,6 +94,8 @@ class Ledger:
             if rows and not isinstance(rows[0], RejectedRow):
                 rows = list(map(RejectedRow._make, rows))
             self.rejected.setdefault(reason, []).extend(rows)
+        for reason, sums in other.left_out.items():
+            self.weigh(reason, **sums)
         self.unwanted += [reason for reason in other.unwanted if reason not in self.unwanted]
         for text in other.notes:
             self.note(text)

@@ -1,7 +1,6 @@
 """From an open file to the right kind of table."""
 
 import codecs
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,8 +14,7 @@ from afd_data.files.tables.decoding import Decoder
 from afd_data.files.tables.delimited import DelimitedTable, guessed_encoding
 from afd_data.files.tables.files import File, open_file
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.request import Request
-from afd_data.files.tables.table import Table
+from afd_data.files.tables.table import Request, Table
 
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_TABLES = {
@@ -49,7 +47,7 @@ def read_table(file: File, request: Request, ledger: Ledger) -> Iterator[Table]:
         if caveats:
             raise InputError(error.cause, " ".join(caveats)) from error
         # Under a wrong guess, the names of columns are garbled and cannot be found.
-        if decoder.guess and error.remedy != remedy:
+        if decoder.guess and not isinstance(error.__cause__, UnicodeError):
             error.cause += "\n" + guessed_encoding(file.name, decoder.guess)
             error.args = (error.cause, error.remedy)
         raise
@@ -58,21 +56,14 @@ def read_table(file: File, request: Request, ledger: Ledger) -> Iterator[Table]:
 @contextmanager
 def open_table(path: Path, request: Request, ledger: Ledger) -> Iterator[Table]:
     """Yield the table in a file, or in a folder of Parquet files."""
-    if is_parquet_folder(path):
-        from afd_data.files.tables.parquet_folder import ParquetFolder
-
-        yield ParquetFolder(path, ledger)
+    if parquet.is_parquet_folder(path):
+        yield parquet.ParquetFolder(path, ledger)
         return
     with (
         open_file(path, request.sheet, request.sheet_option) as file,
         read_table(file, request, ledger) as table,
     ):
         yield table
-
-
-def is_parquet_folder(path: Path) -> bool:
-    """Tell whether `path` is a folder with the parts of a table."""
-    return os.path.isdir(path) and bool(parquet.parts_in(path))  # noqa: PTH112
 
 
 def _table(file: File, decoder: Decoder, request: Request, ledger: Ledger) -> Table:

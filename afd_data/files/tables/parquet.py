@@ -1,5 +1,7 @@
-"""Parquet files."""
+"""Parquet files, and folders of them."""
 
+import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +13,7 @@ import pyarrow.parquet as pq
 
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT, from_arrow
+from afd_data.core.wording import counted
 from afd_data.files.tables.files import File
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import column_names
@@ -19,6 +22,7 @@ from afd_data.files.tables.values.text import from_cells, standard_column
 
 MAGIC = b"PAR1"
 BATCH_ROWS = 1 << 17
+_PART_NAME = re.compile(r"part[-.]\d|data_\d\d?\.|[0-9a-f]{32}")
 _LONGEST_BINARY_ID = 16
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
 
@@ -53,18 +57,78 @@ class ParquetTable(Table):
         with self._explained():
             stored = self._parquet.iter_batches(BATCH_ROWS, columns=by_name)
             arrays = (batch.select(by_name or positions).columns for batch in stored)
-            yield from numbered_batches(arrays, columns, len(columns) == len(self.columns))
+            yield from _numbered_batches(arrays, columns, len(columns) == len(self.columns))
 
 
-def parts_in(folder: Path) -> list[Path]:
+class ParquetFolder(Table):
+    """Its lines are the rows of all its files in the order of their names, counted from 1."""
+
+    def __init__(self, folder: Path, ledger: Ledger) -> None:
+        import pyarrow.dataset as ds
+
+        self.name = folder.resolve().name
+        parts = _parts_in(folder)
+        keys = [step.partition("=")[0] for step in parts[0].relative_to(folder).parts[:-1]]
+        # As text, a level such as 007 keeps its zeros.
+        key_schema = pa.schema([(key, pa.string()) for key in keys])
+        try:
+            dataset = ds.dataset(
+                list(map(str, parts)),
+                partitioning=ds.partitioning(key_schema, flavor="hive"),
+                partition_base_dir=str(folder),
+            )
+            schemas = [part.physical_schema for part in dataset.get_fragments()]
+            if len({frozenset(schema.names) for schema in schemas}) > 1:
+                raise InputError(
+                    f"The Parquet files in {folder} have different columns.",
+                    "Pass one of the files, or a folder that holds the parts of one table.",
+                )
+            schema = pa.unify_schemas([dataset.schema, *schemas], promote_options="permissive")
+        except (pa.ArrowException, OSError) as error:
+            raise self._unreadable(error) from error
+        self._dataset = dataset.replace_schema(schema)
+        self.columns = column_names(schema.names, self.name, ledger)
+        ledger.note(f"Read {counted(len(parts), 'Parquet file')} in {self.name} as one table.")
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(
+            f"The Parquet files in {self.name} cannot be read as one table ({error}).",
+            "Copy or export them again.",
+        )
+
+    def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
+        names = [self._dataset.schema.names[self.columns.index(name)] for name in columns]
+        stored = self._dataset.to_batches(columns=names, batch_size=BATCH_ROWS, use_threads=False)
+        try:
+            arrays = (batch.columns for batch in stored)
+            yield from _numbered_batches(arrays, columns, len(columns) == len(self.columns))
+        except (pa.ArrowException, OSError) as error:
+            raise self._unreadable(error) from error
+
+    def first_batches(self, ledger: Ledger) -> Iterator[pd.DataFrame]:
+        """One part may be a few rows of one level, so the first rows come from several."""
+        try:
+            arrays = self._dataset.head(BATCH_ROWS).combine_chunks().to_batches()
+        except (pa.ArrowException, OSError) as error:
+            raise self._unreadable(error) from error
+        return _numbered_batches((batch.columns for batch in arrays), self.columns, True)
+
+
+def is_parquet_folder(path: Path) -> bool:
+    """Tell whether `path` is a folder in which a program has split one table into parts."""
+    parts = _parts_in(path) if os.path.isdir(path) else []  # noqa: PTH112 - never raises
+    return any(part.parent != path or _PART_NAME.match(part.name) for part in parts)
+
+
+def _parts_in(folder: Path) -> list[Path]:
     """Return the Parquet files in `folder` and in its subfolders named like `brand=Acme`."""
     parts = [path for path in folder.glob("*.parquet") if not path.name.startswith((".", "_"))]
     for subfolder in folder.glob("*=*"):
-        parts += parts_in(subfolder)
+        parts += _parts_in(subfolder)
     return sorted(parts)
 
 
-def numbered_batches(
+def _numbered_batches(
     stored: Iterable[list[pa.Array]], columns: Sequence[str], are_all_columns: bool
 ) -> Iterator[pd.DataFrame]:
     """Turn each list of arrays into a batch, indexed by line."""

@@ -1,15 +1,23 @@
 """Splitting lines into cells, so that a fault costs one row and that row keeps its true line."""
 
 import csv
+import inspect
 import io
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import groupby
+from statistics import mode
 from typing import Any, NamedTuple
 
-from afd_data.core.errors import InputError
+from afd_data.core.errors import InputError, NeedsOption
 from afd_data.files.tables import limits
 
 _LOOSE_QUOTING: list[dict[str, Any]] = [{}, {"escapechar": "\\"}, {"quoting": csv.QUOTE_NONE}]
 _END_MARKS = b"\x1a\0"
+# In order of preference. Commas turn up in names and numbers; the others seldom line up by chance.
+_SEPARATORS = "\t;|,"
+_QUOTED_CELL = re.compile(r'(?<![\w".)])"(?:[^"]|"")*+"(?![\w"])')
 
 
 class Record(NamedTuple):
@@ -51,6 +59,40 @@ def lines_of(block: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(block), "utf-8", newline="")
 
 
+def sniff_separator(lines: list[str], file: str) -> str:
+    """Return the character that separates the cells of the table among these lines."""
+    # Quotes would make the sniffer go by a single cell, and not by all the lines.
+    text = re.sub("[\"']", "", _QUOTED_CELL.sub("cell", "".join(lines)))
+    filled = [line for line in re.split(r"[\r\n]+", text) if line.strip()] or [""]
+    # The table is the longest run of lines that share a sign, which leaves out titles and notes.
+    runs = {sign: _longest_run(filled, sign) for sign in _SEPARATORS}
+    table = max(runs.values(), key=len) or filled
+    signs = [sign for sign in runs if runs[sign] == table] or [" "]
+    widths = [sum(map(line.count, signs)) for line in table]
+    usual = mode(widths)
+    full_rows = [line for line, width in zip(table, widths, strict=True) if width == usual]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = signs
+    try:
+        return sniffer.sniff("\n".join(full_rows[:10]), "".join(signs)).delimiter
+    except csv.Error:
+        raise _unknown_separator(filled, file) from None
+
+
+def _longest_run(lines: list[str], sign: str) -> list[str]:
+    runs = [list(run) for has_sign, run in groupby(lines, lambda line: sign in line) if has_sign]
+    return max(runs, key=len, default=[])
+
+
+def _unknown_separator(lines: list[str], file: str) -> InputError:
+    cause = f"{file} has only one column, or a separator that afd does not know."
+    remedy = "A table needs two columns or more. If it has them, pass --separator."
+    for sign, _ in Counter(re.findall(r"[^\w\s.()/-]", lines[0])).most_common():
+        if all(sign in line for line in lines):
+            return NeedsOption(cause, remedy, separator=sign)
+    return InputError(cause, remedy)
+
+
 def split_records(
     lines: list[str], separator: str, width: int | None = None, final: bool = True
 ) -> Iterator[Record]:
@@ -73,8 +115,9 @@ def split_records(
                     break
                 yield Record(start, stop, cells)
                 start = stop
-        except csv.Error as error:
-            if not final and "unexpected end" in str(error):
+        except csv.Error:
+            is_still_open = inspect.getgeneratorstate(remaining) == inspect.GEN_CLOSED
+            if is_still_open and not final:
                 return
         # A stray quote must not swallow the rows below it, so its line is split alone.
         if start < len(lines):

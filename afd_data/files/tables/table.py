@@ -1,7 +1,8 @@
 """What every kind of table offers: names, and numbered rows in batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,29 @@ from afd_data.files.tables.values.text import as_text, blanks, cell_text, standa
 _SAMPLE_ROWS = 500
 
 
+@dataclass(frozen=True)
+class Request:
+    """The user's choices, where None leaves it to afd, and clues to the header and the sheet."""
+
+    is_familiar: Callable[[str], bool]
+    """Whether tables of the kind sought often have a column of this name."""
+    is_essential: Callable[[str], bool]
+    """Whether a name speaks of the numbers that such a table is about."""
+    wanted: Sequence[str] = ()
+    """Names that the header should have."""
+    sheet: str | None = None
+    """A workbook's sheet, or an archive's file."""
+    sheet_option: str = "sheet"
+    """The option by which the user sets `sheet`."""
+    header_row: int | None = None
+    separator: str | None = None
+    encoding: str | None = None
+
+
+class NoRows(InputError):
+    """A file is empty, or has nothing but a header."""
+
+
 class Table(ABC):
     """A batch is indexed by line, and has no empty rows. `values.text` lists its column types."""
 
@@ -28,6 +52,8 @@ class Table(ABC):
     """What is amiss with the file, and may be the true cause of an error."""
     has_customers = False
     """If so, a row that cannot be split into its cells is never quoted."""
+    hidden: Sequence[str] = ()
+    """Columns that `batches` can give, but that are never shown."""
     unpicked: Collection[str] = ()
     """Columns that get a role, or become attributes, only if the user names them."""
 
@@ -38,6 +64,13 @@ class Table(ABC):
     def first_batches(self, ledger: Ledger) -> Iterator[pd.DataFrame]:
         """Yield at least the first rows, with all columns."""
         return self.batches(self.columns, ledger)
+
+    def parts(self) -> Iterator["Table"]:
+        """Yield the files that the table is made of. Each may write its values in its own way."""
+        yield self
+
+    def require(self, column: str) -> None:  # noqa: B027 - only a part can lack a column
+        """Refuse a part that does not have this column itself."""
 
     @cached_property
     def head(self) -> pd.DataFrame:
@@ -65,7 +98,13 @@ class Table(ABC):
                 f"No row of {self.name} fits its header ({Ledger(ledger.dropped).summary()}).",
                 "Put quotes around cells that hold the separator, or pass --separator.",
             )
-        return InputError(f"{self.name} has a header but no rows.", "Add rows below the header.")
+        return NoRows(f"{self.name} has a header but no rows.", "Add rows below the header.")
+
+
+def stacked(batches: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join batches, even if a column is text in one and numbers in another."""
+    rows = pd.concat(batches)
+    return pd.DataFrame({name: standard_column(cells) for name, cells in rows.items()}, copy=False)
 
 
 def empty_rows(batch: pd.DataFrame) -> np.ndarray:

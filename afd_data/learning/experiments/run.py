@@ -8,6 +8,7 @@ import pandas as pd
 
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
+from afd_data.core.wording import flag
 from afd_data.demand.files import MODEL_FILE, load_demand_model
 from afd_data.files.store import history_file
 from afd_data.learning.experiments.config import NAMED_SOURCES, Experiment
@@ -20,7 +21,8 @@ from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import simulate
 from afd_data.learning.simulation.workers import Workers
 from afd_data.sources.costs import read_costs
-from afd_data.sources.options import at_home, command, flag
+from afd_data.sources.options import at_home
+from afd_data.sources.questions import command
 
 
 def check_experiment(experiment: Experiment, folders: Sequence[Path]) -> None:

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from afd_data.core.design import encode
+from afd_data.core.history import DAYS_A_PERIOD
 from afd_data.core.settings import parse_settings
 from afd_data.demand.demand_model import DemandModel
 from afd_data.learning.market.evidence import Fitted
@@ -22,7 +23,6 @@ from afd_data.learning.market.model import Market
 from afd_data.learning.market.seeded import floored_fit, with_quantities_scaled
 from afd_data.learning.market.settings import MeasuredSettings, SeededSettings
 
-_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 _KNOWN_DRAWS = 20
 """The fit's last draws describe its uncertainty to a policy. No market is made of them."""
 _LEAST_OWN_SHARE = 0.02
@@ -61,7 +61,7 @@ def measured_market(model: DemandModel, **settings: Any) -> Market:
     """Build the market of one draw from the fit. The settings are those of `MeasuredSettings`."""
     defaults = {} if model.traffic is None else {"shop_traffic": min(model.traffic, 2)}
     assumed = parse_settings(MeasuredSettings, defaults | settings, "the market's settings")
-    days = _DAYS[model.period]
+    days = DAYS_A_PERIOD[model.period]
     today = model.today
     products = np.unique(today["product"])
     prices = _mean_over_stores(model, today["price"].to_numpy())

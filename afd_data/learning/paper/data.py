@@ -15,11 +15,10 @@ from afd_data.learning.paper.findings import Claim, Plotted, Section, Status, ju
 from afd_data.sources import load
 from afd_data.sources.datasets.dunnhumby import DATASET as DUNNHUMBY
 from afd_data.sources.datasets.hm import DATASET as HM
-from afd_data.sources.kaggle.dataset import Dataset
-from afd_data.sources.kaggle.folders import folder_within
+from afd_data.sources.kaggle.dataset import Dataset, folder_within
 from afd_data.sources.kaggle.reading import open_part
+from afd_data.sources.opening import read_product_rows
 from afd_data.sources.options import LoadOptions, at_home
-from afd_data.sources.products import read_product_rows
 
 # The paper's count of products, then of each attribute's levels. Dunnhumby's products are the rows
 # of its product table, and H&M's are the articles that sold.

@@ -1,1 +1,1 @@
-"""Choosing rows: --where, --since, --until and --min-units."""
+"""Choosing rows: --where, --since and --until."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from afd_data.core.errors import InputError
 from afd_data.core.wording import quoted
 from afd_data.files.tables.names import find_column, look_up
-from afd_data.sources.columns.aliases import other_name
+from afd_data.sources.vocabulary import other_name
 
 _CONDITION = re.compile(r"(?P<column>.+?)(?P<operator>!=|<>|<=|>=|==|=|<|>)(?P<value>.*)", re.S)
 _QUOTED_COLUMN = re.compile(

@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError, NeedsOption
-from afd_data.core.wording import listed
+from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
 from afd_data.files.tables.values.dates import is_date
 from afd_data.files.tables.values.numbers import Kind, is_number, read_number
 from afd_data.files.tables.values.text import as_text
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.aliases import unaliased
-from afd_data.sources.columns.evidence import has_currency, share
-from afd_data.sources.columns.ranking import best_columns
+from afd_data.sources import vocabulary
+from afd_data.sources.evidence import has_currency, share
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.options import LoadOptions
 
@@ -54,8 +52,8 @@ def named_attributes(
     """
 
     def find(names: Sequence[str], purpose: str) -> list[str]:
-        found = [find_column(unaliased(name, columns), columns, file, purpose) for name in names]
-        return list(dict.fromkeys(found))
+        spellings = [vocabulary.other_name(name, columns) for name in names]
+        return list(dict.fromkeys(find_column(one, columns, file, purpose) for one in spellings))
 
     straight = find(options.numeric, "--numeric")
     curves = find(options.curve, "--curve")
@@ -70,7 +68,7 @@ def pick_attributes(
     named: Attributes,
     file: str,
     ledger: Ledger,
-    price: np.ndarray | None = None,
+    price: np.ndarray,
 ) -> Attributes:
     """Add to the `named` quantities the columns whose values many products share.
 
@@ -101,9 +99,7 @@ def pick_attributes(
             codes[name] = levels
     picked = [name for name in texts if name in codes]
     if len(picked) > _MOST_ATTRIBUTES:
-        best = picked[:_MOST_ATTRIBUTES]
-        if price is not None:
-            best = best_columns(codes, price, _MOST_ATTRIBUTES)
+        best = _best_columns(codes, price, _MOST_ATTRIBUTES)
         why = f"{_MOST_ATTRIBUTES} others explain more of the price"
         left_out[why] = [name for name in picked if name not in best]
         picked = [name for name in picked if name in best]
@@ -166,3 +162,38 @@ def _no_attribute(
         return NeedsOption(cause, remedy, numeric=left_out[_QUANTITIES][:3])
     fewest_levels = min(varying, key=lambda name: frame[name].nunique())
     return NeedsOption(cause, remedy, attributes=[fewest_levels])
+
+
+def _best_columns(codes: dict[str, np.ndarray], price: np.ndarray, n_wanted: int) -> list[str]:
+    """Choose one column after another, each for what it adds on held-out rows.
+
+    `codes` holds (products,) each column's levels, numbered from 0.
+    """
+    residuals = np.log(price) - np.log(price).mean()
+    waiting = dict(codes)
+    chosen: list[str] = []
+    while waiting and len(chosen) < n_wanted:
+        errors = {name: _held_out_error(residuals, levels) for name, levels in waiting.items()}
+        best = min(errors, key=errors.__getitem__)
+        levels = waiting.pop(best)
+        chosen.append(best)
+        effects = np.bincount(levels, residuals) / (np.bincount(levels) + 1)
+        residuals = residuals - effects[levels]
+    return chosen
+
+
+def _held_out_error(residuals: np.ndarray, levels: np.ndarray) -> float:
+    """Predict each product by the others of its level, shrunk as if one more had no effect."""
+    sum_of_others = np.bincount(levels, residuals)[levels] - residuals
+    predictions = sum_of_others / np.bincount(levels)[levels]
+    return float(((residuals - predictions) ** 2).mean())
+
+
+def id_as_attribute(name: str, why: str) -> InputError:
+    """Return the advice for an attribute that is an id."""
+    return InputError(
+        f"{quoted(name)} is an id, not an attribute: {why}. The fit would copy each price and "
+        "explain nothing.",
+        "Pass it as --id only. Attributes are columns whose values products share, such as brand "
+        "or size; a quantity goes in --numeric.",
+    )

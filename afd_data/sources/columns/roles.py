@@ -1,278 +1,207 @@
-"""The columns of the price, the units and the date, where the user has not named them."""
+"""The roles that a column can have, and the one resolver that fills them.
 
-import re
+A role goes to the column that the user names, else to that of the shop's layout, else to the one
+that its finder shows. A finder that returns several readings makes that a question.
+"""
+
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
+from typing import NamedTuple
 
 from afd_data.core.errors import InputError, SeveralReadings
 from afd_data.core.wording import flag, listed, quoted
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.names import look_up, name_key
-from afd_data.files.tables.table import Table
-from afd_data.files.tables.values.currencies import CURRENCY
-from afd_data.files.tables.values.dates import is_date, read_date
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.behaviour import Rows
-from afd_data.sources.columns.evidence import (
-    has_currency,
-    holds_currencies,
-    holds_dates,
-    share,
+from afd_data.files.tables.names import look_up
+from afd_data.sources import vocabulary
+from afd_data.sources.choosing.conditions import parse_conditions
+from afd_data.sources.columns import circumstances, money, product, reductions
+from afd_data.sources.columns.search import Reading, Roles, Search
+from afd_data.sources.options import NONE, HistoryOptions, LoadOptions, is_none
+from afd_data.sources.shops.exports import Export
+from afd_data.sources.shops.layouts import first_present
+
+LIST = {"price list", "sales", "history"}
+SALES = {"sales", "history"}
+HISTORY = {"history"}
+
+
+class Role(NamedTuple):
+    """What a column can be for."""
+
+    fields: tuple[str, ...]
+    """Those of `Roles`. It is filled if any of them is."""
+    meaning: str
+    tables: set[str]
+    """The kinds of table in which it is sought."""
+    find: Callable[[Search], list[Reading]]
+
+
+def _find_cost(search: Search) -> list[Reading]:
+    # A shop that keeps no costs may still export a column of zeros.
+    numbers = [name for name in search.numbers if (search.rows.numbers(name) > 0).any()]
+    found = [name for name in numbers if vocabulary.is_unit_cost(name)]
+    others = [name for name in numbers if {"cost", "cogs"} & set(vocabulary.words(name))]
+    if others and not found:
+        search.ledger.note(f"{listed(others)} may hold the cost of one unit. If so, add --cost.")
+    return [{"cost": name} for name in found]
+
+
+def _find_order(search: Search) -> list[Reading]:
+    found = filter(vocabulary.is_order_number, [*search.table.hidden, *search.unused])
+    return [{"order": name} for name in found][:1]
+
+
+ROLES = (
+    Role(("date",), "the date", SALES, circumstances.find_date),
+    Role(("timezone",), "the time zone", SALES, circumstances.find_timezone),
+    Role(("store",), "the store", SALES, circumstances.find_named_store),
+    Role(("id",), "the product", HISTORY, product.find_product),
+    Role(("store",), "the store", SALES, circumstances.find_unnamed_store),
+    Role(("cost",), "a unit's cost", HISTORY, _find_cost),
+    Role(("promotions",), "promotions", HISTORY, circumstances.find_promotions),
+    Role(("statuses",), "what became of the sale", SALES, circumstances.find_statuses),
+    Role(("order",), "the order", SALES, _find_order),
+    Role(("price", "sales"), "the price", {"price list"}, money.find_money),
+    Role(("units",), "the units sold", LIST, money.find_units),
+    Role(("price", "sales"), "what was paid", SALES, money.find_money),
+    Role(("currency",), "the currency", LIST, circumstances.find_currency),
+    Role(("regular_price",), "the regular price", SALES, reductions.find_regular_price),
+    Role(("discount",), "the discount", SALES, reductions.find_discount),
+    Role(("returned",), "what came back", SALES, reductions.find_returned),
+    Role(("vat", "vat_rate"), "tax that the prices include", HISTORY, reductions.find_vat),
 )
-from afd_data.sources.columns.listed_price import listed_money, unclear_price
-from afd_data.sources.columns.money import (
-    Money,
-    agree,
-    counts,
-    money_readings,
-    named_units,
-    proven_units,
-    shown_role,
-)
-from afd_data.sources.columns.vocabulary import stem
-from afd_data.sources.options import LoadOptions
+"""In the order in which they are sought, since later finders rest on earlier ones."""
 
-ROLE_OPTIONS = ("id", "price", "sales", "units", "date", "regular_price", "discount")
-"""The roles that an option of the same name sets."""
-NO_COLUMN = "none"
-"""As --id, it makes each row a product. As --units, it makes each line one unit."""
-
-_MEANINGS = {
-    "units": "units sold",
-    "price": "the price",
-    "sales": "each line's total",
-    "date": "the date",
-}
-_DATE_OF_SALE = re.compile("^(date|datum|fecha)$|order|invoice|sale|sold|trans|purchase")
+_COLUMN_OPTIONS = [name for name in HistoryOptions.model_fields if name in vars(Roles())]
+_COLUMN_OPTIONS.remove("currency")
+_MANNERS = ("discount_as", "discount_taken", "timezone")
 
 
-@dataclass
-class Roles:
-    """Which column holds what."""
-
-    id: str | None = None
-    price: str | None = None
-    sales: str | None = None
-    """The row's total, in place of a price."""
-    units: str | None = None
-    date: str | None = None
-    currency: str | None = None
-    regular_price: str | None = None
-    """Of one unit, before discounts."""
-    discount: str | None = None
-    """What was taken off the money."""
-    second_discount: str | None = None
-
-    @property
-    def shelf_columns(self) -> list[str]:
-        """The columns that lead from the money paid to the shelf price."""
-        return list(filter(None, (self.regular_price, self.discount, self.second_discount)))
-
-    @property
-    def money(self) -> str | None:
-        """The column of prices or of totals."""
-        return self.price or self.sales
-
-    def filled(self) -> dict[str, str]:
-        """Return each role that has a column, with that column."""
-        return {role: column for role, column in vars(self).items() if column is not None}
+def begin_search(export: Export, options: LoadOptions, ledger: Ledger) -> Search:
+    """Give out the roles that the options and the layout settle."""
+    search = Search(export.table, options, ledger)
+    for role in _COLUMN_OPTIONS:
+        _take_option(search, role, getattr(options, role, None))
+    if export.id is not None:
+        search.roles.id = export.id
+    _refuse_two_uses(search)
+    if export.layout is not None:
+        _take_layout(search, export)
+    return search
 
 
-def named_roles(table: Table, options: LoadOptions, roles: Collection[str]) -> Roles:
-    """Return the columns that the options name for these roles."""
-    columns = {}
-    for role in roles:
-        name = getattr(options, role)
-        is_declined = role in ("id", "units") and name == NO_COLUMN
-        if name is not None and not (is_declined and name not in table.columns):
-            columns[role] = table.find(name, flag(role))
-    for column, count in Counter(columns.values()).items():
-        if count > 1:
-            flags = " and ".join(flag(role) for role in columns if columns[role] == column)
-            raise InputError(f"{flags} both name {quoted(column)}.", "Each needs its own column.")
-    return Roles(**columns)
-
-
-def pick_roles(
-    table: Table,
-    named: Roles,
-    options: LoadOptions,
-    ledger: Ledger,
-    *,
-    is_sales: bool,
-    money: Literal["needed", "optional", "elsewhere"] = "needed",
-) -> Roles:
-    """Complete the `named` roles with what is clear from the table, and say what was picked."""
-    roles = Roles(**named.filled())
-    described = set()
-    for name in filter(None, (*options.named_attributes, options.group)):
-        described.update(look_up(name, table.columns))
-
-    def free() -> list[str]:
-        taken = {*described, *roles.filled().values(), *table.unpicked}
-        return [name for name in table.columns if name not in taken]
-
-    rows = Rows(table)
-    if is_sales and roles.date is None:
-        roles.date = _date_of_lines(table, free())
-    if not is_sales and roles.money is None:
-        roles.price, roles.sales = listed_money(table, rows, free())
-    if roles.units is None and (is_sales or roles.sales):
-        if options.units != NO_COLUMN:
-            roles.units = _units_column(table, rows, free(), roles)
-        if roles.units is None:
-            ledger.note(f"Each line of {table.name} counts as one unit (--units changes that).")
-    if roles.money is None and money != "elsewhere":
-        found = _money_of_lines(table, rows, free(), roles, is_needed=money == "needed")
-        if found:
-            setattr(roles, found.role, found.column)
-    if is_sales:
-        _warn_of_wrong_role(rows, named, roles, ledger)
-    roles.currency = _currency_column(table, free())
-
+def resolve(search: Search, kind: str) -> Roles:
+    """Fill the other roles of a "price list", of "sales" or of a "history", and say so."""
+    roles = search.roles
+    search.is_sales = kind != "price list"
+    has_named_money = search.options.price or search.options.sales
+    had_discount = roles.discount is not None
     picks = []
-    for role, meaning in _MEANINGS.items():
-        if getattr(roles, role) != getattr(named, role):
-            picks.append(f"{quoted(getattr(roles, role))} as {meaning} ({flag(role)})")
+    for role in ROLES:
+        # Stores that are added up are still read, so that their totals and returns can be found.
+        is_quiet = role.fields == ("store",) and (kind != "history" or "store" in search.declined)
+        is_declined = not search.declined.isdisjoint(role.fields) and not is_quiet
+        is_filled = any(getattr(roles, name) for name in role.fields)
+        if kind not in role.tables or is_declined or is_filled:
+            continue
+        readings = role.find(search)
+        if len(readings) > 1 and not is_quiet:
+            raise _question(role, readings, search.table.name)
+        for name, value in (readings[0] if readings else {}).items():
+            setattr(roles, name, None if value == NONE else value)
+            if name in role.fields and value != NONE and not is_quiet and name != "order":
+                named = f" ({flag(name)})" if name in _COLUMN_OPTIONS else ""
+                columns = value if isinstance(value, tuple) else [value]
+                picks.append(f"{listed(columns)} as {role.meaning}{named}")
     if picks:
-        ledger.note(f"Picked in {table.name}: {'; '.join(picks)}.")
+        search.ledger.note(f"Picked in {search.table.name}: {'; '.join(picks)}.")
+    if search.is_sales and not roles.units and not (roles.price and roles.sales):
+        search.ledger.note(f"Each line of {search.table.name} counts as one unit (--units).")
+    if search.is_sales and has_named_money:
+        money.warn_of_wrong_kind(search)
+    if roles.money:
+        reductions.settle_discount(search, is_picked=not had_discount)
+        reductions.settle_vat(search)
+        circumstances.settle_promotions(search)
+    # Whoever asks for the refunded orders wants to see them.
+    asked = [one.column for one in parse_conditions(search.options.where) if one.operator == "="]
+    roles.statuses = tuple(
+        name for name in roles.statuses if not any(look_up(one, [name]) for one in asked)
+    )
     return roles
 
 
-def _units_column(table: Table, rows: Rows, free: Sequence[str], roles: Roles) -> str | None:
-    named = named_units(rows, free)
-    if len(named) == 1:
-        return named[0]
-    candidates = named or counts(rows, free, roles.id)
-    proven = proven_units(rows, candidates, [*free, *filter(None, [roles.money])], roles.id)
-    if len(proven) == 1:
-        return proven[0]
-    found = proven or named or [name for name in candidates if rows.is_whole(name)]
-    if not found:
-        return None
-    answers = found if proven or named else [*found, NO_COLUMN]
-    raise SeveralReadings(
-        f"It is not clear which column of {table.name} holds the units: {listed(found)}.",
-        "Name it with --units. With --units none, each line is one unit.",
-        [{"units": name} for name in answers],
+def _take_option(search: Search, role: str, value: str | tuple[str, ...] | None) -> None:
+    table = search.table
+    if not value or role in _MANNERS:
+        setattr(search.roles, role, value or getattr(search.roles, role))
+    elif isinstance(value, tuple):
+        columns = [table.find(name, flag(role)) for name in value if not is_none(name)]
+        setattr(search.roles, role, tuple(dict.fromkeys(columns)))
+        search.declined.add(role)
+    elif is_none(value) and value not in table.columns:
+        search.declined.add(role)
+    elif role == "vat" and value not in table.columns and reductions.vat_rate(value) is not None:
+        search.roles.vat_rate = reductions.vat_rate(value)
+        search.declined.add(role)
+    else:
+        setattr(search.roles, role, table.find(value, flag(role)))
+
+
+def _refuse_two_uses(search: Search) -> None:
+    filled = list(search.roles.filled())
+    for column, count in Counter(search.roles.columns).items():
+        flags = [flag(role) for role, name in filled if name == column]
+        if count > 1:
+            cause = f"{' and '.join(flags)} both name {quoted(column)}."
+            raise InputError(cause, "Each needs its own column.")
+        if look_up(search.options.group or "", [column]):
+            remedy = "Pass as --group a column that the sizes or colours of one model share."
+            raise InputError(f"{quoted(column)} is both {flags[0]} and --group.", remedy)
+        if column in search.described and column != search.roles.id:
+            cause = f"{quoted(column)} is both {flags[0]} and an attribute."
+            raise InputError(cause, "It can be only one.")
+
+
+def _take_layout(search: Search, export: Export) -> None:
+    """Give the layout's columns to the roles that the user left open."""
+    assert export.layout is not None
+    roles = search.roles
+    columns = [*search.table.columns, *search.table.hidden]
+    if first_present(export.layout.roles.get("order_discount", ()), [roles.discount or ""]):
+        roles.discount = None
+    declined = set(search.declined)
+    if "discount" in declined:
+        declined.add("order_discount")
+    if "id" in declined and not isinstance(search.options, HistoryOptions):
+        declined.add("date")
+    picks = []
+    for role, spellings in export.layout.roles.items():
+        free = [name for name in columns if name not in (*roles.columns, *search.described)]
+        column = first_present(spellings, free)
+        is_filled = roles.money if role in ("price", "sales") else getattr(roles, role)
+        # A regular price and a discount say the same, unless the discount has yet to come off.
+        is_gross = first_present(export.layout.before_discounts, [roles.money or ""])
+        is_said = {
+            "regular_price": roles.discount or is_gross,
+            "discount": roles.regular_price and not is_gross,
+        }
+        if column and not is_filled and role not in declined and not is_said.get(role):
+            setattr(roles, role, column)
+            picks += [f"{flag(role)} {quoted(column)}"] if role in _COLUMN_OPTIONS else []
+    if picks:
+        search.ledger.note(f"The layout gives {'; '.join(picks)}.")
+    if first_present(export.layout.roles.get("discount", ()), [roles.discount or ""]):
+        roles.discount_as = roles.discount_as or "line"
+    if first_present(export.layout.before_discounts, [roles.money or ""]):
+        roles.discount_taken = roles.discount_taken or "not-yet"
+
+
+def _question(role: Role, readings: list[Reading], file: str) -> SeveralReadings:
+    columns = dict.fromkeys(name for one in readings for name in one.values() if name != NONE)
+    flags = dict.fromkeys(flag(name) for one in readings for name in one)
+    return SeveralReadings(
+        f"It is not clear how to read {file}: {listed(columns, 40)} may be {role.meaning}.",
+        f"Settle it with {' or '.join(flags)}.",
+        readings,
     )
-
-
-def _money_of_lines(
-    table: Table, rows: Rows, free: Sequence[str], roles: Roles, is_needed: bool
-) -> Money | None:
-    readings = money_readings(rows, free, roles.units, roles.id)
-    likely = [one for one in readings if _looks_like_money(rows, one, roles)]
-    if len(readings) == 1 and likely:
-        return likely[0]
-    if not likely and not is_needed:
-        return None
-    if not readings:
-        without_numbers = [name for name in free if stem(name) in vocabulary.PLAIN_PRICE]
-        if without_numbers:
-            return Money("price", without_numbers[0])
-        raise unclear_price(table, free, [])
-    readings.sort(key=lambda one: one not in likely)
-    names = dict.fromkeys(one.column for one in readings)
-    raise SeveralReadings(
-        f"It is not clear what was paid in {table.name}. It may be in {listed(names)}.",
-        "Name the price of one unit with --price, or each line's total with --sales.",
-        [{one.role: one.column} for one in readings],
-    )
-
-
-def _looks_like_money(rows: Rows, money: Money, roles: Roles) -> bool:
-    """A size is as steady within a product as a price is, so steadiness is not enough."""
-    name = money.column
-    if vocabulary.is_price(name) or vocabulary.is_total(name) or has_currency(rows.sample[name]):
-        return True
-    if (
-        stem(name) in vocabulary.PRICE_LIKE
-        or shown_role(rows, name, roles.units, roles.id) == "sales"
-    ):
-        return True
-    totals = [other for other in rows.sample if other != name and rows.holds_amounts(other)]
-    price = rows.logs(name)
-    return roles.units is not None and any(
-        agree(price, rows.logs(total) - rows.logs(roles.units)) for total in totals
-    )
-
-
-def _warn_of_wrong_role(rows: Rows, named: Roles, roles: Roles, ledger: Ledger) -> None:
-    if named.money is None or roles.units is None:
-        return
-    shown = shown_role(rows, named.money, roles.units, roles.id)
-    is_named_total = shown is None and stem(named.money) in vocabulary.SALES
-    if named.price and (shown == "sales" or is_named_total):
-        ledger.warn(
-            f"{quoted(named.price)} was read as the price of one unit. If it is the total of "
-            "its line, pass it as --sales instead."
-        )
-    if named.sales and shown == "price":
-        ledger.warn(
-            f"{quoted(named.sales)} was read as each line's total, yet it does not grow with the "
-            "units. If it is the price of one unit, pass it as --price instead."
-        )
-
-
-def _currency_column(table: Table, free: Sequence[str]) -> str | None:
-    """Of several, one that is plainly named counts, or else the one with most currencies."""
-    named = []
-    others = []
-    for name in free:
-        cells = table.sample[name]
-        has_words = share(cells, lambda cell: CURRENCY.match(cell) or cell.isalpha()) > 0
-        if name_key(name) in vocabulary.CURRENCY_COLUMN and has_words:
-            named.append(name)
-        elif (
-            "currency" in vocabulary.words(name) and share(cells, CURRENCY.fullmatch) > 0.5
-        ) or holds_currencies(cells):
-            others.append(name)
-    return max(named or others, key=lambda name: table.sample[name].nunique(), default=None)
-
-
-def _date_of_lines(table: Table, free: Sequence[str]) -> str | None:
-    found = date_column(table, free)
-    dates = [] if found else dated_columns(table, free)
-    if dates:
-        cause = f"{table.name} has several columns that may date the sale: {listed(dates)}."
-        raise SeveralReadings(cause, "Name one with --date.", [{"date": name} for name in dates])
-    return found
-
-
-def dated_columns(table: Table, free: Sequence[str]) -> list[str]:
-    """Return the columns that hold dates, whatever their names, the likeliest for a sale first."""
-    found = [name for name in free if holds_dates(table.sample[name])]
-    if len(found) > 1:
-        found.sort(key=lambda name: _merit_as_date(table.sample[name]), reverse=True)
-    return found
-
-
-def date_column(table: Table, free: Sequence[str]) -> str | None:
-    """Return a column of dates; of several, the one that seems to date the sale."""
-    has_month = any(stem(name) == "month" for name in table.columns)
-    found = []
-    for name in filter(vocabulary.is_date, free):
-        cells = table.sample[name]
-        # Short numbers count days only under such a name, and not where "day" goes with "month".
-        counts_days = stem(name) in ("day", "date") and not has_month
-        if share(cells, is_date) > 0.5 and (counts_days or cells.str.len().max() > 4):
-            found.append(name)
-    if not found:
-        found = dated_columns(table, free)
-        return found[0] if len(found) == 1 else None
-    of_sale = [name for name in found if _DATE_OF_SALE.search(name_key(name))]
-    if len(of_sale or found) < 2:
-        return next(iter(of_sale or found), None)
-    return max(of_sale or found, key=lambda name: _merit_as_date(table.sample[name]))
-
-
-def _merit_as_date(cells: pd.Series) -> tuple[float, bool, float]:
-    """Every sale has its date. It varies, and comes before the shipping."""
-    days = [max(filter(None, read_date(cell)), default=0) for cell in cells if cell]
-    return round(len(days) / len(cells), 1), len(set(days)) > 1, -float(np.mean(days))

@@ -1,1 +1,1 @@
-"""From sales lines to a History. The lines come from the catalogue's reader."""
+"""From checked lines to a History."""

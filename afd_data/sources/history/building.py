@@ -1,115 +1,85 @@
-"""From recorded lines and their products to a History that keeps its promises."""
+"""From checked lines and their products to a History that keeps its promises."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afd_data.core.catalog import MISSING, Catalog, Source
+from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
 from afd_data.core.history import ONE_STORE, History
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
-from afd_data.files.tables.values.ids import match_ids, read_ids
 from afd_data.sources import limits
-from afd_data.sources.history.grid import Codes, Grid, check_size
-from afd_data.sources.history.options import NONE, HistoryOptions
-from afd_data.sources.history.periods import NO_DATE, PARTIAL
-from afd_data.sources.history.recording import PROMOTION, Recording
-from afd_data.sources.history.rows import Rows, fill_rows
-from afd_data.sources.history.timing import Timing, find_timing
-from afd_data.sources.levels import merge_spellings
-
-_UNKNOWN = -1
-"""In place of a product's position: its lines have been counted already."""
-_NOT_CHOSEN = -2
+from afd_data.sources.catalog import describe
+from afd_data.sources.history.periods import Periods, find_periods
+from afd_data.sources.history.rows import Grid, Rows, fill_rows
+from afd_data.sources.lines.sales import Settled
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.options import NONE, HistoryOptions, is_none
+from afd_data.sources.products import Chosen
 
 
-class Described(NamedTuple):
-    """The products that were chosen. The fields are those of a `History`."""
-
-    attributes: pd.DataFrame
-    extras: pd.DataFrame | None
-    measures: Mapping[str, str]
-    source: Source
-    is_published: bool = False
-    """A named data set's ids may have been padded, and its rows are always single sales."""
-
-    @classmethod
-    def of(cls, catalog: Catalog, is_published: bool = False) -> "Described":
-        """Return the products of a catalogue."""
-        return cls(
-            catalog.attributes, catalog.extras, catalog.measures, catalog.source, is_published
-        )
-
-
-def build_history(
-    recording: Recording, products: Described, options: HistoryOptions, ledger: Ledger
-) -> History:
+def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger: Ledger) -> History:
     """Cut the periods, add up the lines, and account for those that are left out."""
-    ledger.absorb(recording.ledger)
-    ids = products.attributes.index.sort_values()
-    product_codes = _product_codes(recording, ids, products.is_published)
-    store_codes, stores = _store_codes(recording, ledger)
+    sales = chosen.products.sales
+    assert sales is not None and sales.settled is not None
+    settled = sales.settled
+    described = describe(chosen, options, ledger)
+    ids = described.attributes.index.sort_values()
+    periods = find_periods(lines, settled, options, sales.file, ledger)
+    store_positions, stores = _stores(
+        lines, settled, chosen.is_published or is_none(options.store), ledger
+    )
+    sold = _units_by_store(lines, store_positions, len(stores), periods, sales.file)
 
-    def is_daily_table(days: np.ndarray) -> bool:
-        if products.is_published or recording.roles.units is None:
-            return False
-        # A table by day may list the days without a sale too.
-        n_zeros = sum(n for reason, n in ledger.dropped.items() if "is zero" in reason)
-        return _has_a_line_a_row(recording, Codes(product_codes, store_codes, days), n_zeros)
-
-    timing = find_timing(recording, options, is_daily_table, ledger)
-    periods = timing.periods
-    codes = Codes(product_codes, store_codes, periods.position, timing.key)
-    grid = Grid(recording, codes)
-    check_size(grid.n_rows, recording.file)
-    if len(stores) * len(periods.labels) > limits.HISTORY_ROWS:
+    facts = described.products.facts
+    by_owner = pd.Series(ids.get_indexer(facts["id"]), facts.index)
+    positions = np.full(len(lines.ids), -1)
+    positions[sales.sums["code"]] = by_owner.reindex(sales.sums["owner"], fill_value=-1)
+    _keep_chosen(lines, sales.sums[positions[sales.sums["code"]] < 0], settled, periods, ledger)
+    if not lines.number("SELECT 1 FROM lines WHERE units > 0 LIMIT 1"):
         raise InputError(
-            f"{recording.file} has {len(stores):,} stores and {len(periods.labels):,} periods. "
-            f"Their product may be at most {limits.HISTORY_ROWS:,}.",
-            "Check that --store names the store, or pass --store none or a longer --period.",
-        )
-    is_open, left_out = _account(recording, codes, (len(stores), len(periods.labels)), timing)
-    _report_left_out(left_out, recording, ledger)
-    if not grid.n_rows:
-        raise InputError(
-            f"No chosen product of {recording.file} sold in a whole {periods.period}.",
+            f"No chosen product of {sales.file} sold in a whole {periods.period}.",
             "Widen the choice of rows, or pass a shorter --period.",
         )
-    _warn_of_stride(is_open, periods.period, ledger)
-    rows = fill_rows(grid, recording.measures, is_open, options.period_price, ledger)
-    _report_gaps(rows.gaps, periods.period, ledger)
+    grid = Grid(lines, positions, store_positions, periods, sales.file)
+    rows = fill_rows(grid, lines, settled, sold, options.period_price, ledger)
+    _report(rows.gaps, sold, periods.period, ledger)
 
-    table, promotions = _tables(rows, ids, stores)
-    sold = table["product"].cat.categories.rename("product")
-    ledger.count(f"product sold in no whole {periods.period}", len(ids) - len(sold))
+    columns = rows.columns
+    table: dict[str, Any] = {
+        "product": categorical(columns["product"], ids.rename(None)),
+        "store": categorical(columns["store"], stores),
+    }
+    names = ("period", "units", "sales", "price", "regular_price", "cost")
+    table |= {name: columns[name] for name in names if name in columns}
+    promotions = {
+        name: columns[f"promotion_{n}"] for n, name in enumerate(settled.roles.promotions)
+    }
+    present = table["product"].categories.rename("product")
+    ledger.count(f"product sold in no whole {periods.period}", len(ids) - len(present))
+    attributes = described.attributes.loc[present]
+    for name in attributes.select_dtypes("category"):
+        attributes[name] = attributes[name].cat.remove_unused_categories()
     return History(
-        table=table,
-        promotions=promotions,
-        attributes=only_products(products.attributes, sold),
+        table=pd.DataFrame(table, copy=False),
+        promotions=pd.DataFrame(promotions, pd.RangeIndex(len(columns["units"])), copy=False),
+        attributes=attributes,
         periods=periods.labels,
         period=periods.period,
-        source=products.source,
-        extras=None if products.extras is None else products.extras.loc[sold],
+        source=described.source,
+        extras=None if described.extras is None else described.extras.loc[present],
         dropped=dict(ledger.dropped),
         notes=tuple(ledger.notes),
         warnings=tuple(ledger.warnings),
-        settings=_settings(recording, options, timing, rows, products.is_published),
-        measures=products.measures,
+        settings=_settings(chosen, settled, options, periods, rows),
+        measures=described.measures,
         gaps=rows.gaps,
-        left_out=left_out,
+        left_out=dict(sorted(ledger.left_out.items())),
+        rejected=ledger.table(),
     )
-
-
-def only_products(attributes: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
-    """Return these products' attributes, without the levels that none of them has."""
-    attributes = attributes.loc[ids]
-    for name in attributes.select_dtypes("category"):
-        attributes[name] = attributes[name].cat.remove_unused_categories()
-    return attributes
 
 
 def categorical(codes: np.ndarray, names: pd.Index) -> pd.Categorical:
@@ -120,102 +90,74 @@ def categorical(codes: np.ndarray, names: pd.Index) -> pd.Categorical:
     return pd.Categorical.from_codes(new_codes[codes], names[is_used])
 
 
-def _product_codes(recording: Recording, ids: pd.Index, is_published: bool) -> np.ndarray:
-    written = read_ids(recording.coders["product"].values, recording.file)
-    known = recording.known_ids
-    among_known = match_ids(written, known).position
-    chosen = match_ids(known, ids.to_series()).position if is_published else ids.get_indexer(known)
-    chosen = np.where(chosen < 0, _NOT_CHOSEN, chosen)
-    return np.where(among_known < 0, _UNKNOWN, chosen[among_known]).astype(np.int64)
+def _stores(
+    lines: Lines, settled: Settled, adds_up: bool, ledger: Ledger
+) -> tuple[np.ndarray, pd.Index]:
+    """Return each store code's position, and the stores."""
+    if adds_up:
+        return np.zeros(len(lines.stores), dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
+    if (lines.stores == MISSING).any():
+        ledger.warn(f"Where {quoted(settled.roles.store)} is blank, the store is called {MISSING}.")
+    positions, stores = pd.factorize(lines.stores, sort=True)
+    return positions, stores.rename(None)
 
 
-def _store_codes(recording: Recording, ledger: Ledger) -> tuple[np.ndarray, pd.Index]:
-    column = recording.sale_columns.store
-    if column is None:
-        return np.zeros(1, dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
-    written = recording.coders["store"].values.rename(column)
-    if recording.adds_up_stores:
-        return np.zeros(len(written), dtype=np.int64), pd.Index([ONE_STORE], dtype=TEXT)
-    names = merge_spellings(read_ids(written, recording.file).sort_values()).text.sort_index()
-    if (names == "").any():
-        ledger.warn(f"Where {quoted(column)} is blank, the store is called {MISSING}.")
-    codes, stores = pd.factorize(names.replace("", MISSING), sort=True)
-    return codes.astype(np.int64), stores
+def _units_by_store(
+    lines: Lines, positions: np.ndarray, n_stores: int, periods: Periods, file: str
+) -> np.ndarray:
+    """Return (stores, periods) the units of all products, chosen or not."""
+    n_periods = len(periods.labels)
+    if n_stores * n_periods > limits.HISTORY_ROWS:
+        raise InputError(
+            f"{file} has {n_stores:,} stores and {n_periods:,} periods. Their product may be at "
+            f"most {limits.HISTORY_ROWS:,}.",
+            "Check that --store names the store, or pass --store none or a longer --period.",
+        )
+    days = lines.query(
+        f"SELECT store, day, sum(units) AS units FROM lines WHERE {_within(periods)} GROUP BY ALL"
+    )
+    sold = np.zeros((n_stores, n_periods))
+    np.add.at(sold, (positions[days["store"]], periods.of(days["day"])), days["units"])
+    return sold
 
 
-def _has_a_line_a_row(recording: Recording, codes: Codes, n_zeros: int) -> bool:
-    """Tell whether most of a series' periods have a line, and hardly any has two."""
-    grid = Grid(recording, codes)
-    if grid.n_rows > min(2 * (recording.n_lines + n_zeros), 4 * limits.HISTORY_ROWS):
-        return False
-    has_line = np.zeros(grid.n_rows, dtype=bool)
-    n_lines = 0
-    for row, _ in grid.lines():
-        has_line[row] = True
-        n_lines += len(row)
-    return bool(has_line.sum() >= 0.99 * n_lines and n_lines >= 2 * len(grid.length))
+def _within(periods: Periods) -> str:
+    return f"day BETWEEN {periods.edges[0]} AND {periods.edges[-1] - 1}"
 
 
-def _account(
-    recording: Recording, codes: Codes, shape: tuple[int, int], timing: Timing
-) -> tuple[np.ndarray, dict[str, dict[str, float]]]:
-    """Return where a store sold anything, and the lines, units and sales that have no row."""
-    is_open = np.zeros(shape, dtype=bool)
-    if len(is_open) == 1:
-        is_open[0, codes.period[codes.period >= 0]] = True
-        if codes.product.min() >= 0 and codes.period.min() >= 0:
-            return is_open, {}
-    totals: dict[str, np.ndarray] = {}
-    for batch in recording.batches():
-        product, period = codes.of(batch)
-        if len(is_open) > 1:
-            is_open[codes.stores(batch)[period >= 0], period[period >= 0]] = True
-        if product.min() >= 0 and period.min() >= 0:
-            continue
-        is_chosen = product >= 0
-        reasons = {
-            "sales line of a product that was left out": product == _NOT_CHOSEN,
-            "sales line has no readable date": is_chosen & (period == NO_DATE),
-            f"sales line in a partial {timing.periods.period}": is_chosen & (period == PARTIAL),
-        }
-        for reason, lost in reasons.items():
-            if lost.any():
-                sums = [lost.sum(), batch["units"][lost].sum(), batch["sales"][lost].sum()]
-                totals[reason] = totals.get(reason, 0) + np.array(sums)
-    left_out = {}
-    for reason, (n_lines, units, sales) in sorted(totals.items()):
-        left_out[reason] = {"lines": int(n_lines), "units": float(units), "sales": float(sales)}
-    return is_open, left_out
-
-
-def _report_left_out(
-    left_out: dict[str, dict[str, float]], recording: Recording, ledger: Ledger
+def _keep_chosen(
+    lines: Lines, unwanted: pd.DataFrame, settled: Settled, periods: Periods, ledger: Ledger
 ) -> None:
-    for reason, sums in left_out.items():
-        n_lines = int(sums["lines"])
-        ledger.count(reason, n_lines)
-        if "partial" in reason:
-            ledger.note(
-                f"The first or last period is partial. Left out: {counted(n_lines, 'line')}."
-            )
-        if "date" in reason and not are_strays(n_lines, recording.n_lines):
-            ledger.warn(
-                f"{n_lines / recording.n_lines:.0%} of the sales have no readable date, and were "
-                "left out. Check --date and --date-order."
-            )
+    """Take out the lines that belong in no row. `unwanted` has the sums of such products."""
+    if len(unwanted):
+        # The sales of an unknown product have been counted already.
+        lost = unwanted.loc[unwanted["owner"] >= 0, ["lines", "units", "sales"]].sum()
+        ledger.leave_out("sales line of a product that was left out", lost["lines"])
+        ledger.weigh("sales line of a product that was left out", *lost)
+        lines.change("DELETE FROM lines WHERE product IN (FROM codes)", codes=unwanted[["code"]])
+    timeline = settled.timeline
+    undated = "sales line has no readable date"
+    lines.set_aside(
+        f"day NOT BETWEEN {timeline.days[0]} AND {timeline.days[-1]} AND units > 0", undated, ledger
+    )
+    n_undated = ledger.dropped.get(undated, 0)
+    if not are_strays(n_undated, n_undated + timeline.n_lines.sum()):
+        ledger.warn(f"{n_undated:,} sales have no readable date. Check --date and --date-order.")
+    partial = f"sales line in a partial {periods.period}"
+    lines.set_aside(f"NOT {_within(periods)}", partial, ledger, listed=False)
+    if partial in ledger.dropped:
+        n_lines = ledger.dropped[partial]
+        ledger.note(f"The first or last period is partial. Left out: {counted(n_lines, 'line')}.")
 
 
-def _warn_of_stride(is_open: np.ndarray, period: str, ledger: Ledger) -> None:
-    steps = np.diff(np.flatnonzero(is_open.any(axis=0)))
+def _report(gaps: dict[str, int], sold: np.ndarray, period: str, ledger: Ledger) -> None:
+    steps = np.diff(np.flatnonzero(sold.any(axis=0)))
     stride = np.gcd.reduce(steps)
     if stride > 1 and len(steps) > 1:
         ledger.warn(
             f"There are sales only every {stride} {period}s. If a row covers that whole time, its "
             f"units are {stride} times those of one {period}."
         )
-
-
-def _report_gaps(gaps: dict[str, int], period: str, ledger: Ledger) -> None:
     if gaps["store_closed"]:
         ledger.note(
             f"A {period} in which a whole store sold nothing is a gap, not zero sales: "
@@ -228,39 +170,33 @@ def _report_gaps(gaps: dict[str, int], period: str, ledger: Ledger) -> None:
         )
 
 
-def _tables(rows: Rows, ids: pd.Index, stores: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    columns = rows.columns
-    table: dict[str, Any] = {
-        "product": categorical(columns["product"], ids.rename(None)),
-        "store": categorical(columns["store"], stores),
-    }
-    for name in ("period", "units", "sales", "price", "regular_price", "cost"):
-        if name in columns:
-            table[name] = columns[name]
-    promotions = {}
-    for name, values in columns.items():
-        if name.startswith(PROMOTION):
-            promotions[name.removeprefix(PROMOTION)] = values
-    frame = pd.DataFrame(table, copy=False)
-    return frame, pd.DataFrame(promotions, frame.index, copy=False)
-
-
 def _settings(
-    recording: Recording, options: HistoryOptions, timing: Timing, rows: Rows, is_published: bool
+    chosen: Chosen, settled: Settled, options: HistoryOptions, periods: Periods, rows: Rows
 ) -> dict[str, Any]:
     """Return the options with what was picked, so that a later export is read in the same way."""
-    settled: dict[str, Any] = {
-        "period": timing.periods.period,
-        "week_start": timing.periods.week_start,
+    roles = settled.roles
+    picked: dict[str, Any] = {
+        "period": periods.period,
+        "week_start": periods.week_start,
         "period_price": rows.period_price,
-        "date_order": timing.date_order,
+        "date_order": settled.date_order,
     }
-    if not is_published:
-        for role in ("price", "sales", "date"):
-            settled[role] = getattr(recording.roles, role)
-        settled["units"] = recording.roles.units or NONE
-        settled["id" if options.transactions is None else "transactions_id"] = recording.roles.id
-        for role in ("store", "cost", "regular_price"):
-            settled[role] = getattr(recording.sale_columns, role) or NONE
-        settled["promotions"] = list(recording.sale_columns.promotions) or [NONE]
-    return options.given() | {name: value for name, value in settled.items() if value is not None}
+    if not chosen.is_published:
+        picked["id" if options.transactions is None else "transactions_id"] = roles.id or NONE
+        for role in ("price", "sales", "date", "vat", "timezone"):
+            picked[role] = getattr(roles, role)
+        for role in ("units", "store", "cost", "regular_price"):
+            picked[role] = NONE if is_none(getattr(options, role)) else getattr(roles, role) or NONE
+        picked["discount"] = roles.discount or roles.order_discount
+        if roles.discount:
+            picked |= {"discount_as": roles.discount_as, "discount_taken": roles.discount_taken}
+        picked["promotions"] = list(roles.promotions) or [NONE]
+    settings = options.given() | {
+        name: value for name, value in picked.items() if value is not None
+    }
+    # For these two, settings that name no column say that there is none.
+    return {
+        name: value
+        for name, value in settings.items()
+        if name not in ("discount", "vat") or value != NONE
+    }

@@ -6,85 +6,126 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afd_data.core.errors import NeedsOption
-from afd_data.files.tables.values.dates import FIRST_DATE, day_name
-
-NO_DATE = -1
-PARTIAL = -2
-"""In place of a period's position: why a line has none."""
-_UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
+from afd_data.core.errors import InputError, NeedsOption, SeveralReadings
+from afd_data.core.wording import quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.dates import UNIX_EPOCH, day_name
+from afd_data.sources.lines.sales import Settled
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.timeline import MONTHS_A_PERIOD, Timeline
+from afd_data.sources.options import HistoryOptions
 
 
 class Periods(NamedTuple):
-    """The whole periods that some days cover."""
+    """The whole periods that the sales cover."""
 
     period: str
-    """`day`, `week` or `month`."""
     labels: pd.Index
     """(periods,) each one's first day, or its number."""
-    position: np.ndarray
-    """(days given,) each one's period, or `NO_DATE` or `PARTIAL`."""
+    edges: np.ndarray
+    """(periods + 1,) the `day` of the lines at which each starts, and the last one ends."""
     week_start: str | int | None = None
     """A day on which a week starts, if weeks were cut from days."""
 
-
-def as_numbered(numbers: np.ndarray, period: str) -> Periods:
-    """Keep numbered periods as they are. A negative number is passed on."""
-    whole = numbers[numbers >= 0]
-    labels = pd.Index(np.arange(whole.min(), whole.max() + 1), name="period")
-    return Periods(period, labels, np.where(numbers >= 0, numbers - whole.min(), numbers))
+    def of(self, days: pd.Series | np.ndarray) -> np.ndarray:
+        """Return the position of each day's period."""
+        return np.searchsorted(self.edges, days, side="right") - 1
 
 
-def cut(days: np.ndarray, step: str, period: str, week_start: dt.date | int | None) -> Periods:
-    """Cut `days`, each of which stands for one `step`, into periods. `NO_DATE` is passed on."""
-    is_known = days >= 0
-    known = days[is_known]
-    first = int(known.min())
-    last = int(known.max())
-    if period == "month":
-        months = _dates(np.array([first, last])).astype("datetime64[M]")
-        months = np.arange(months[0], months[1] + 2)
-        edges = months.astype("datetime64[D]").astype(np.int64) + _UNIX_EPOCH
+def find_periods(
+    lines: Lines, settled: Settled, options: HistoryOptions, file: str, ledger: Ledger
+) -> Periods:
+    """Keep the step of rows that are sums, and cut single sales into weeks."""
+    timeline = settled.timeline
+    step = timeline.step
+    where = f"{quoted(settled.roles.date)} in {file}"
+    if timeline.n_lines.empty:
+        remedy = "Name a column like 2024-03-31, 2024-03, 2024-W13 or of week numbers with --date."
+        raise InputError(f"{where} holds no dates.", remedy)
+    if "week" in lines.columns:
+        return _own_weeks(lines, timeline)
+    if step is None:
+        raise SeveralReadings(
+            f"{where} numbers the periods, but does not say how long they are.",
+            "Pass --period day, week or month.",
+            [{"period": period} for period in ("week", "month", "day")],
+        )
+    period: str = options.period or ("week" if step == "day" and not settled.is_summed else step)
+    if options.period is None:
+        ledger.note(f"A period is a {period} (--period).")
+    if step not in ("day", period):
+        cause = f"{where} goes by {step}s, which cannot be cut into {period}s."
+        raise NeedsOption(cause, f"Pass --period {step}, or export the sales by day.", period=step)
+    if timeline.is_numbered and period == step:
+        edges = np.arange(timeline.days[0], timeline.days[-1] + 2)
+        return Periods(period, pd.Index(edges[:-1], name="period"), edges)
+    if timeline.is_numbered and period != "week":
+        cause = f"{where} numbers the days, so their {period}s are unknown."
+        raise NeedsOption(cause, "Pass --period week or day.", period="week")
+    start = options.week_start
+    if start is not None and step == "day" and isinstance(start, int) != timeline.is_numbered:
+        kind = "a day's number" if timeline.is_numbered else "a date like 2024-03-04"
+        raise InputError(f"--week-start {start} does not fit {where}.", f"Give {kind}.")
+    return _cut(timeline, period, start.toordinal() if isinstance(start, dt.date) else start)
+
+
+def _cut(timeline: Timeline, period: str, week_start: int | None) -> Periods:
+    days = timeline.days
+    first, last = days[[0, -1]].tolist()
+    if period in MONTHS_A_PERIOD:
+        length = MONTHS_A_PERIOD[period]
+        start, end = _dates(days[[0, -1]]).astype("datetime64[M]").astype(np.int64)
+        # A year may start in any month, but a date at a period's end names no start.
+        is_start = timeline.step == period and dt.date.fromordinal(first).day == 1
+        months = np.arange(start if is_start else start - start % length, end + length + 1, length)
+        edges = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH
     else:
         length = 7 if period == "week" else 1
-        anchor = last + 1
-        if step == "week":
-            anchor = first
-        elif week_start is not None:
-            anchor = week_start if isinstance(week_start, int) else week_start.toordinal()
+        anchor = last + 1 if week_start is None else week_start
+        if timeline.step == "week":
+            anchor = int(timeline.n_lines.groupby(days % 7).sum().idxmax())
         edges = np.arange(first - (first - anchor) % length, last + length + 1, length)
 
-    if step != period:
-        if _lacks_trading_days(range(edges[0], first), known):
+    if timeline.step != period:
+        if _lacks_trading_days(range(edges[0], first), days):
             edges = edges[1:]
-        if len(edges) and _lacks_trading_days(range(last + 1, edges[-1]), known):
+        if len(edges) and _lacks_trading_days(range(last + 1, edges[-1]), days):
             edges = edges[:-1]
-    position = np.searchsorted(edges, days, side="right") - 1
-    is_whole = (position >= 0) & (position < len(edges) - 1)
-    if not is_whole.any():
-        raise no_whole_period(first, last, period)
-    position = np.where(is_known, np.where(is_whole, position, PARTIAL), NO_DATE)
-
+    if len(edges) < 2:
+        raise _no_whole_period(timeline, period)
     starts = edges[:-1]
-    start: str | int = int(starts[0])
     labels = pd.Index(starts, name="period")
-    if first >= FIRST_DATE:
-        start = day_name(int(starts[0]))
+    named_start: str | int = int(starts[0])
+    if not timeline.is_numbered:
         labels = pd.DatetimeIndex(_dates(starts).astype("datetime64[us]"), name="period")
-    return Periods(period, labels, position, start if (step, period) == ("day", "week") else None)
+        named_start = day_name(int(starts[0]))
+    is_cut_from_days = (timeline.step, period) == ("day", "week")
+    return Periods(period, labels, edges, named_start if is_cut_from_days else None)
 
 
-def no_whole_period(first: int, last: int, period: str) -> NeedsOption:
-    """Return the error for sales that cover too short a time."""
-    return NeedsOption(
-        f"The sales run from {day_name(first)} to {day_name(last)}, which is no whole {period}.",
-        "Export a longer time, or pass --period day.",
-        period="day",
-    )
+def _own_weeks(lines: Lines, timeline: Timeline) -> Periods:
+    """Return a data set's numbered weeks, less a first or last one of under seven days."""
+    days = f"day BETWEEN {timeline.days[0]} AND {timeline.days[-1]}"
+    weeks = f"SELECT week::BIGINT AS week, min(day) FROM lines WHERE {days} AND week >= 0"
+    first = lines.query(f"{weeks} GROUP BY ALL ORDER BY ALL").set_index("week").iloc[:, 0]
+    numbers = np.arange(first.index[0], first.index[-1] + 2)
+    # A week starts late if the shop was closed, so the earliest start is the true one.
+    offsets = first - 7 * first.index
+    edges = 7 * numbers + offsets.min()
+    is_whole = (edges[:-1] >= timeline.days[0]) & (edges[1:] <= timeline.days[-1] + 1)
+    if not is_whole.any():
+        raise _no_whole_period(timeline, "week")
+    whole = np.flatnonzero(is_whole)
+    return Periods("week", pd.Index(numbers[whole], name="period"), edges[whole[0] : whole[-1] + 2])
+
+
+def _no_whole_period(timeline: Timeline, period: str) -> NeedsOption:
+    cause = f"The sales run from {timeline.text}, which is no whole {period}."
+    return NeedsOption(cause, "Export a longer time, or pass --period day.", period="day")
 
 
 def _dates(days: np.ndarray) -> np.ndarray:
-    return (days - _UNIX_EPOCH).astype("datetime64[D]")
+    return (days - UNIX_EPOCH).astype("datetime64[D]")
 
 
 def _lacks_trading_days(missing: range, days: np.ndarray) -> bool:

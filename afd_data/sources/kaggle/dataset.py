@@ -2,24 +2,18 @@
 
 import fnmatch
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Protocol
 
-from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
-from afd_data.sources.columns.roles import Roles
+from afd_data.files.tables.ledger import Ledger
+from afd_data.sources.columns.search import Roles
+from afd_data.sources.lines.table import Lines
 from afd_data.sources.options import LoadOptions, cache_folder
-from afd_data.sources.sales.listener import Listener
+from afd_data.sources.products import Chosen
 
 _SUFFIXES = (".csv", ".csv.gz", ".csv.zip", ".zip", ".csv.bz2", ".csv.xz", ".csv.zst", ".parquet")
-
-
-class Loader(Protocol):
-    """Reads a data set."""
-
-    def __call__(self, options: LoadOptions, listener: Listener | None = None) -> Catalog:
-        """Return the catalogue, and show the sales lines to the `listener`."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +34,10 @@ class Dataset:
     """The default ones."""
     lines: int
     """In the whole sales file."""
-    load: Loader
+    read: Callable[[LoadOptions, Lines, Ledger], Chosen]
+    """It fills the lines, and returns the products."""
     without_account: str = "Use the source `dunnhumby`, which needs no account."
     """The way on for a user who cannot download it."""
-    discounts: tuple[str, ...] = ()
-    """The one or two columns of the sales file that were taken off the shelf price."""
 
     @property
     def page(self) -> str:
@@ -55,7 +48,9 @@ class Dataset:
     @property
     def files(self) -> dict[str, list[str]]:
         """Each file's name, with columns that it must have."""
-        return {self.products: [str(self.roles.id)], self.sales: list(self.roles.filled().values())}
+        roles = self.roles
+        of_sales = filter(None, (roles.id, roles.money, roles.units, roles.date))
+        return {self.products: [str(roles.id)], self.sales: list(of_sales)}
 
     @property
     def archive_name(self) -> str:
@@ -92,6 +87,25 @@ class Dataset:
             for name in self.files.keys() & _members(present[spelling]):
                 found.setdefault(name, present[spelling])
         return found
+
+
+def folder_within(data_dir: Path, dataset: Dataset) -> Path | None:
+    """Return `data_dir` or its subfolder, whichever holds the files. Half of them is an error."""
+    for folder in (data_dir, data_dir / dataset.name, data_dir / dataset.archive_name):
+        found = dataset.files_in(folder)
+        if not found:
+            continue
+        absent = [name for name in dataset.files if name not in found]
+        for path in found.values():
+            if absent:
+                raise InputError(
+                    f"{folder} holds {path.name} but not {absent[0]}.",
+                    f"{dataset.title} needs both, as .csv, .csv.gz or .csv.zip.",
+                )
+            if path.with_name(f"{path.name}.kaggle-partial").exists():
+                raise InputError(f"{path} is an unfinished download.", "Download it again.")
+        return folder
+    return None
 
 
 def _members(archive: Path) -> set[str]:

@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
@@ -19,9 +18,9 @@ from afd_data.files.tables.opening import foreign_format, read_table
 from afd_data.sources.kaggle.credentials import check_encoding, config_folder, has_credentials
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.kaggle.failures import Outcome, download_error, no_credentials
+from afd_data.sources.opening import request
 from afd_data.sources.options import LoadOptions
 
-_ABANDONED_SECONDS = 3600
 _SUFFIX_OF_MAGIC = {b"PK": ".zip", b"\x1f\x8b": ".gz"}
 
 
@@ -30,17 +29,10 @@ def fetch(dataset: Dataset, force: bool = False) -> Path:
     folder = dataset.cache_folder
     present = {} if force else dataset.files_in(folder)
     clear_abandoned(folder)
-    # Earlier releases left their killed downloads under this name.
-    for left in folder.glob(".download-*"):
-        with suppress(OSError):
-            touched = max(path.stat().st_ctime for path in (left, *left.iterdir()))
-            if time.time() - touched > _ABANDONED_SECONDS:
-                remove(left)
-
     for name in dataset.files:
         if name in present:
             continue
-        if not has_credentials():
+        if dataset.is_competition and not has_credentials():
             raise no_credentials(dataset)
         check_encoding()
         scratch = scratch_path(folder / name)
@@ -70,6 +62,8 @@ def _timeout() -> float:
 def _fetch_file(dataset: Dataset, name: str, scratch: Path) -> None:
     outcome = _run_client(dataset, name, scratch)
     arrived = list(scratch.iterdir())
+    if outcome.failure in ("refused", "forbidden") and not has_credentials():
+        raise no_credentials(dataset)
     if not outcome.done or len(arrived) != 1:
         raise download_error(outcome, dataset, name, _timeout())
     download = arrived[0]
@@ -96,6 +90,7 @@ def _run_client(dataset: Dataset, name: str, scratch: Path) -> Outcome:
     job = {
         "slug": dataset.slug,
         "is_competition": dataset.is_competition,
+        "signs_in": has_credentials(),
         "file": name,
         "folder": str(scratch),
         "timeout": _timeout(),
@@ -137,7 +132,7 @@ def _fault(path: Path, name: str, columns: list[str], size_was_known: bool) -> s
     with open_file(path, name) as file:
         if foreign_format(file.head()):
             return "page"
-        with read_table(file, LoadOptions().request(columns), Ledger()) as table:
+        with read_table(file, request(LoadOptions(), columns), Ledger()) as table:
             for column in columns:
                 table.find(column, "part of the download")
             if table.sample.empty:

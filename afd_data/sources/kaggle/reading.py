@@ -1,10 +1,11 @@
 """From the folder of a named data set to its products and their prices."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from afd_data.core.errors import InputError, NeedsOption
 from afd_data.core.wording import counted
@@ -14,23 +15,32 @@ from afd_data.files.tables.names import is_unnamed, look_up
 from afd_data.files.tables.opening import read_table
 from afd_data.files.tables.table import Table
 from afd_data.sources.choosing.conditions import Condition, by_table
-from afd_data.sources.columns.identifiers import id_as_attribute
-from afd_data.sources.columns.roles import Roles
-from afd_data.sources.discounts import BASIS_NOTE
-from afd_data.sources.kaggle.dataset import Dataset
-from afd_data.sources.options import PRODUCT_OPTIONS, SALES_OPTIONS, LoadOptions
-from afd_data.sources.products import Products
-from afd_data.sources.sales.joining import join_sales
-from afd_data.sources.sales.listener import Listener
-from afd_data.sources.sales.summing import Sales, sum_sales
+from afd_data.sources.columns.attributes import id_as_attribute
+from afd_data.sources.columns.search import Roles
+from afd_data.sources.kaggle import download
+from afd_data.sources.kaggle.dataset import Dataset, folder_within
+from afd_data.sources.lines.checking import Plan
+from afd_data.sources.lines.sales import Sales, read_sales
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.opening import read_product_rows, request
+from afd_data.sources.options import (
+    PRODUCT_OPTIONS,
+    SALES_OPTIONS,
+    HistoryOptions,
+    LoadOptions,
+    at_home,
+    is_none,
+)
+from afd_data.sources.products import Products, products_joined
 
-OPTIONS = PRODUCT_OPTIONS | SALES_OPTIONS | {
-    "data_dir", "edition", "decimal", "date_order", "separator", "encoding"
+_OPTIONS = PRODUCT_OPTIONS | SALES_OPTIONS | {
+    "data_dir", "edition", "decimal", "date_order", "separator", "encoding", "period",
+    "period_price",
 }  # fmt: skip
-"""Those that apply to a named data set."""
+_ESSENTIAL = ("id", "price", "sales", "units")
 
 
-class Reading(NamedTuple):
+class Folder(NamedTuple):
     """Every product of a data set, sold or not."""
 
     products: Products
@@ -38,8 +48,42 @@ class Reading(NamedTuple):
     """Which part of the published data this is; "" if it is the whole."""
     conditions: list[Condition]
     """Those of --where that are on the products. They have yet to be applied."""
-    period: str
-    """The first and last date of the chosen sales, in words."""
+
+
+def check_options(dataset: Dataset, options: LoadOptions, *also: str) -> None:
+    """Refuse the options that apply neither to every data set nor `also` to this one."""
+    values = {
+        "store": [getattr(options, "store", None)],
+        "promotions": getattr(options, "promotions", ()),
+    }
+    declined = [name for name, columns in values.items() if all(map(is_none, columns))]
+    remedy = "Its layout is fixed, and it is read as one store."
+    options.allow_only({*_OPTIONS, *also, *declined}, dataset.title, remedy)
+
+
+def find_folder(dataset: Dataset, options: LoadOptions, ledger: Ledger) -> Path | None:
+    """Return the data folder, else the cache, filled from Kaggle if that is wanted and allowed."""
+    chosen = options.data_dir or os.environ.get("AFD_DATA_DIR")
+    if chosen:
+        data_dir = at_home(chosen)
+        folder = folder_within(data_dir, dataset)
+        if folder is not None:
+            return folder
+        files = " and ".join(dataset.files)
+        if options.data_dir and data_dir.is_dir():
+            raise InputError(
+                f"{data_dir} does not hold {files}.",
+                f"Put them there as .csv, .csv.gz or .csv.zip. They are at {dataset.page}",
+            )
+        if options.data_dir:
+            fault = "is not a folder" if data_dir.exists() else "does not exist"
+            remedy = f"Pass as --data-dir the folder that holds {files}."
+            raise InputError(f"{data_dir} {fault}.", remedy)
+        # It may be meant for another data set.
+        ledger.note(f"AFD_DATA_DIR ({data_dir}) does not hold {files}.")
+    if dataset.is_cached or download.has_credentials() or options.edition == "kaggle":
+        return download.fetch(dataset)
+    return None
 
 
 @contextmanager
@@ -47,10 +91,9 @@ def open_part(
     folder: Path, dataset: Dataset, name: str, options: LoadOptions, ledger: Ledger
 ) -> Iterator[Table]:
     """Open one of the data set's files, which may be inside an archive."""
-    request = options.request(dataset.files[name])
     with (
         open_file(dataset.files_in(folder)[name], member=name) as file,
-        read_table(file, request, ledger) as table,
+        read_table(file, request(options, dataset.files[name]), ledger) as table,
     ):
         yield table
 
@@ -58,63 +101,65 @@ def open_part(
 def read_folder(
     folder: Path,
     dataset: Dataset,
-    spellings: list[str],
+    renamed: Mapping[str, str],
     options: LoadOptions,
+    lines: Lines,
     ledger: Ledger,
-    listener: Listener | None = None,
-) -> Reading:
-    """Read the two files. The default attributes and the `spellings` get exactly those names."""
-    purpose = f"part of {dataset.title}'s layout"
+) -> Folder:
+    """Read the two files. Columns of products are `renamed`, and attributes spelled as usual."""
     try:
         with (
             open_part(folder, dataset, dataset.products, options, ledger) as table,
-            open_part(folder, dataset, dataset.sales, options, ledger) as lines,
+            open_part(folder, dataset, dataset.sales, options, ledger) as sold,
         ):
-            id_column = table.find(str(dataset.roles.id), purpose)
+            id_column = table.find(str(dataset.roles.id), f"part of {dataset.title}'s layout")
             if any(look_up(name, [id_column]) for name in options.named_attributes):
                 raise id_as_attribute(str(dataset.roles.id), "each product has its own")
-            names = dataset.roles.filled()
-            if "date" in names and not listener and not look_up(names["date"], lines.columns):
-                date = names.pop("date")
-                ledger.warn(f"{lines.name} has no column {date!r}, so its days are unknown.")
-            has_discounts = all(look_up(name, lines.columns) for name in dataset.discounts)
-            if has_discounts or options.price_basis == "shelf":
-                names |= zip(("discount", "second_discount"), dataset.discounts, strict=False)
-            elif dataset.discounts:
-                ledger.note(f"{BASIS_NOTE}what was paid, net of discounts.")
-            roles = Roles(**{role: lines.find(name, purpose) for role, name in names.items()})
-            conditions = by_table(options.where, table.columns, lines.columns, dataset.title)
-            sales = sum_sales(
-                lines, roles, options, ledger, conditions=conditions.lines, listener=listener
+            roles = _roles_in(sold, dataset, options, ledger)
+            conditions = by_table(options.where, table.columns, sold.columns, dataset.title)
+            plan = Plan(sold, roles, options, conditions.lines, is_published=True)
+            sales = read_sales(plan, lines, ledger)
+            products = products_joined(
+                read_product_rows(table, ledger), id_column, table.name, sales, ledger
             )
-            products = join_sales(table, id_column, sales, ledger)
     except InputError as error:
         if folder != dataset.cache_folder or isinstance(error, NeedsOption):
             raise
         remedy = f"If the cached copy is damaged, run `afd fetch {dataset.name} --force`."
-        if options.may_choose_lines:
-            remedy = f"{error.remedy} {remedy}"
-        raise InputError(error.cause, remedy) from error
+        raise InputError(error.cause, f"{error.remedy} {remedy}") from error
 
     kept = [name for name in products.columns if name != id_column and not is_unnamed(name)]
-    renamed = {}
-    for spelling in (*dataset.attributes, *spellings):
-        for name in look_up(spelling, kept)[:1]:
-            renamed[name] = spelling
-    columns = products.columns[kept].rename(columns=renamed)
+    spellings = {name: name for name in (*dataset.attributes, *renamed.values())} | dict(renamed)
+    names = {found: new for old, new in spellings.items() for found in look_up(old, kept)[:1]}
     waiting = [
-        condition._replace(column=renamed.get(condition.column, condition.column))
-        for condition in conditions.products
+        one._replace(column=names.get(one.column, one.column)) for one in conditions.products
     ]
-    is_whole_period = not conditions.lines and options.since is None and options.until is None
-    extent = _extent(sales, folder, dataset, is_whole_period)
-    return Reading(replace(products, columns=columns), extent, waiting, sales.period)
+    products = replace(
+        products, columns=products.columns[kept].rename(columns=names), separator=table.separator
+    )
+    return Folder(products, _extent(sales, folder, dataset), waiting)
 
 
-def _extent(sales: Sales, folder: Path, dataset: Dataset, is_whole_period: bool) -> str:
-    if sales.n_lines == dataset.lines:
+def _roles_in(table: Table, dataset: Dataset, options: LoadOptions, ledger: Ledger) -> Roles:
+    """Return the data set's roles as this copy spells them. A copy may lack some columns."""
+    is_history = isinstance(options, HistoryOptions)
+    needed = [*_ESSENTIAL, *(["date"] if is_history else [])]
+    needed += ["discount", "second_discount"] if options.price_basis == "shelf" else []
+    found: dict[str, Any] = {}
+    for role, name in dataset.roles.filled():
+        is_wanted = role in needed or look_up(name, table.columns)
+        found[role] = table.find(name, f"part of {dataset.title}'s layout") if is_wanted else None
+    if dataset.roles.date and not found["date"]:
+        ledger.warn(f"{table.name} has no column {dataset.roles.date!r}, so its days are unknown.")
+    if dataset.roles.discount and not found["discount"]:
+        ledger.note("Prices are what was paid, net of discounts.")
+    return replace(dataset.roles, **found)
+
+
+def _extent(sales: Sales, folder: Path, dataset: Dataset) -> str:
+    if sales.n_rows == dataset.lines:
         return ""
-    size = "a part" if sales.n_lines < dataset.lines else "altered"
+    size = "a part" if sales.n_rows < dataset.lines else "altered"
     place = "the cache" if folder == dataset.cache_folder else folder.resolve().name
-    period = f", {sales.period}" if sales.days and is_whole_period else ""
-    return f"{size}, from {place}: {counted(sales.n_lines, 'sales line')}{period}"
+    period = f", {sales.period}" if sales.days and sales.n_chosen == sales.n_rows else ""
+    return f"{size}, from {place}: {counted(sales.n_rows, 'sales line')}{period}"

@@ -19,7 +19,7 @@ from typing import Any
 _FRUITLESS_TRIES = 3
 _TRANSIENT = ("stalled", "cut", "unreachable", "server")
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_FAILURE_OF_STATUS = {401: "refused", 404: "absent", 429: "throttled"}
+_FAILURE_OF_STATUS = {401: "refused", 404: "absent", 407: "blocked", 429: "throttled"}
 _FAILURE_OF_WORD = {"rules": "rules", "phone": "unverified", "unauthenticated": "refused"}
 
 
@@ -33,8 +33,10 @@ def _causes(error: BaseException | None, depth: int = 0) -> Iterator[BaseExcepti
 def _why_forbidden(response: Any) -> str:
     """Kaggle gives its reason in JSON. A 403 without any comes from something on the way."""
     try:
-        message = json.dumps(response.json()).lower()
-    except ValueError:
+        body = response.json()
+        reason = body.get("error", body)
+        message = f"{reason['code']} {reason['message']} {reason.get('status')}".lower()
+    except (ValueError, TypeError, KeyError, AttributeError):
         return "blocked"
     for word, failure in _FAILURE_OF_WORD.items():
         if word in message:
@@ -73,6 +75,11 @@ def _diagnose(error: BaseException, started: bool) -> dict[str, Any]:
         return {"failure": "unreachable" if never_connected else "stalled"}
     if started and isinstance(error, requests.RequestException | ValueError):
         return {"failure": "cut"}
+    # A proxy that answers, and will not open a tunnel, leaves an OSError without a number.
+    if isinstance(error, requests.exceptions.ProxyError) and any(
+        type(cause) is OSError and cause.errno is None for cause in causes
+    ):
+        return {"failure": "blocked", "detail": "by the proxy"}
     if isinstance(error, requests.ConnectionError):
         was_reset = any(isinstance(cause, ConnectionResetError) for cause in causes)
         return {"failure": "cut" if was_reset else "unreachable"}
@@ -80,13 +87,25 @@ def _diagnose(error: BaseException, started: bool) -> dict[str, Any]:
 
 
 def _download(job: dict[str, Any], tell: Callable[..., None]) -> dict[str, Any]:
+    from requests import HTTPError, RequestException
     from requests.adapters import HTTPAdapter
 
     send = HTTPAdapter.send
-    # The client's first attempt has no time-out, and no way to pass one.
-    HTTPAdapter.send = lambda self, request, **how: send(  # type: ignore[method-assign]
-        self, request, **how | {"timeout": job["timeout"]}
-    )
+    # When it signs in, the client takes any failure for bad credentials. This keeps the true one.
+    last_failure: BaseException | None = None
+
+    def send_and_watch(adapter: HTTPAdapter, request: Any, **how: Any) -> Any:
+        nonlocal last_failure
+        try:
+            # The client's first attempt has no time-out, and no way to pass one.
+            response = send(adapter, request, **how | {"timeout": job["timeout"]})
+        except RequestException as error:
+            last_failure = error
+            raise
+        last_failure = None if response.ok else HTTPError(response=response)
+        return response
+
+    HTTPAdapter.send = send_and_watch  # type: ignore[method-assign, assignment]
     from kaggle import KaggleApi, api
 
     folder = Path(job["folder"])
@@ -112,10 +131,12 @@ def _download(job: dict[str, Any], tell: Callable[..., None]) -> dict[str, Any]:
     fruitless_tries = 0
     while True:
         try:
-            if not api.config_values.get(api.CONFIG_NAME_AUTH_METHOD):
+            if job["signs_in"] and not api.config_values.get(api.CONFIG_NAME_AUTH_METHOD):
                 api.authenticate()
             call(job["slug"], job["file"], path=str(folder), quiet=True)
-        except (Exception, SystemExit) as error:
+        except SystemExit as error:
+            outcome = _diagnose(last_failure or error, started)
+        except Exception as error:
             outcome = _diagnose(error, started)
         else:
             return {"done": True}

@@ -1,4 +1,4 @@
-"""The columns that tell who bought: names, addresses, phones and the numbers of their orders."""
+"""The columns that tell of people: their names, addresses, phones and order numbers."""
 
 import re
 
@@ -7,8 +7,8 @@ import pandas as pd
 from afd_data.core.frames import fullmatch
 from afd_data.files.tables.names import name_key
 from afd_data.files.tables.values.text import EMAIL, folded
-from afd_data.sources.columns import vocabulary
-from afd_data.sources.columns.evidence import share
+from afd_data.sources import vocabulary
+from afd_data.sources.evidence import share
 
 _PERSON = (
     "(?:customer|cust|client|cliente|buyer|purchaser|shopper|recipient|guest|member|user|"
@@ -34,6 +34,7 @@ _PRIVATE_NAME = re.compile(
             "(?:first|last|full|given|family|sur|vor|nach)name|prenom|apellidos?|sobrenome",
             ".*(?:address|adresse|anschrift|direccion|endereco|indirizzo)(?:line)?|street|strasse",
             ".*(?:postcode|postalcode|zipcode)|plz|iban|cpf",
+            "(?:tax|vat|fiscal)(?:code|id|no|number)|codicefiscale",
         ]
     )
 )
@@ -56,6 +57,28 @@ _PRIVATE_CELL = re.compile(
     ),
     re.IGNORECASE,
 )
+# Whoever made a product, such as a designer or an author, describes it. These people do not.
+_KEEPS_THE_BOOKS = re.compile(
+    "(?:.*(?:owner|host|agent|manager|employee|cashier|staff|clerk|person|contact|rep|tenant)"
+    "|(?:created|added|entered|modified|updated|listed|sold|posted|approved|checked)by)(?:name)?"
+)
+_MAKES_PRODUCTS = re.compile(
+    "author|artist|designer|director|composer|label|make|model|title|description|store"
+)
+_FULL_NAME = re.compile(r"(?:(?:mrs?|ms|dr)\.? )?([^\W\d_]+)(?:,? [^\W\d_][\w.'’-]*){1,2}", re.I)
+_COMMON_NAMES = """
+adam ahmed alan alessandro alex alexander ali alice amanda amy ana andrea andreas andrew ann anna
+anne anthony antonio barbara ben bob brian carla carlos carmen carol charles chen chiara chris
+christian christopher claire daniel david diana eduardo elena elizabeth emily emma eric eva fatima
+francesca francesco francisco frank george giovanni giulia giuseppe grace hannah hans helen henry
+isabel ivan jack james jan jane jason javier jean jennifer jessica joao john jorge jose joseph juan
+julia julie karen kevin laura linda lisa luca lucia lucy luis luigi manuel marco margaret maria
+marie mario mark marta martin mary matthew michael michelle miguel mike mohammed monica nancy nicole
+olga oliver olivia omar pablo paolo patricia patrick paul pedro peter pierre priya rachel rahul raj
+richard robert roberto rosa ryan sam sandra sara sarah simon sofia sophie stefan stephen steven
+susan thomas tim tom wei william
+"""
+_GIVEN_NAMES = frozenset(_COMMON_NAMES.split())
 _EMAIL = re.compile(rf"(?<![^\s<,;:]){EMAIL}(?<!\.jpg)(?<!\.png)(?<!\.jpeg)(?<!\.webp)\b")
 
 
@@ -85,7 +108,20 @@ def _is_private(name: str, cells: pd.Series) -> bool:
         return True
     if _PRIVATE_IF_DIGITS.fullmatch(key) and share(cells, _DIGITS.fullmatch) > 0.5:
         return True
+    is_of_products = vocabulary.describes_products(name) or _MAKES_PRODUCTS.search(key)
+    if not is_of_products and share(cells, _FULL_NAME.fullmatch) > 0.8:
+        names = cells[cells != ""].drop_duplicates()
+        # "First Owner" and "Anna Dress" end in a word that the others have too.
+        has_surnames = names.str.split().str[-1].nunique() > max(1, len(names) ** 0.5)
+        if has_surnames and (
+            _KEEPS_THE_BOOKS.fullmatch(key) or share(names, _has_given_name) > 0.4
+        ):
+            return True
     return share(cells, lambda cell: _PRIVATE_CELL.fullmatch(cell[:200])) > 0.8
+
+
+def _has_given_name(cell: str) -> bool:
+    return not _GIVEN_NAMES.isdisjoint(vocabulary.words(cell)[:2])
 
 
 def _names_the_owners(cells: pd.Series, emails: pd.Series) -> bool:

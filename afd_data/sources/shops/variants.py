@@ -6,9 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from afd_data.core.frames import TEXT
-from afd_data.files.tables.names import name_key
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.names import look_up, name_key
 from afd_data.files.tables.values.text import as_text, blanks
-from afd_data.sources.columns.evidence import holds_numbers
+from afd_data.sources.evidence import holds_numbers
+from afd_data.sources.shops.layouts import Layout, first_present, matching
 
 _MOST_ROWS = 5000
 _FEWEST_FAMILIES = 3
@@ -63,7 +65,53 @@ def carried_down(batches: Iterable[pd.DataFrame], family: Family) -> Iterator[pd
         yield batch.assign(**filled)
 
 
-def parents_lines(rows: pd.DataFrame, parent: str, id_columns: Sequence[str]) -> pd.Series:
+def variant_rows(
+    rows: pd.DataFrame, layout: Layout, ledger: Ledger
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return an export's rows that are for sale, each whole, and the columns that held options."""
+    columns = list(rows)
+    pairs = {}
+    for names, values in layout.options.items():
+        name_column = first_present((names,), columns)
+        value_column = first_present((values,), columns)
+        if name_column and value_column:
+            pairs[name_column] = value_column
+    lacks_price = blanks(rows[first_present(layout.roles["price"], columns)])
+
+    parent = first_present(layout.parent, columns)
+    inherited = matching(layout.inherited, columns)
+    is_extra = pd.Series(False, rows.index)
+    if parent and not layout.parent_ids:
+        (rows,) = carried_down([rows], Family(parent, inherited))
+        is_extra = rows[parent].duplicated(keep=False) & lacks_price
+        for name in pairs.values():
+            is_extra &= blanks(rows[name])
+    options = _option_columns(rows, pairs)
+    if parent and layout.parent_ids:
+        lines = _parents_lines(rows, parent, matching(layout.parent_ids, columns))
+        rows = rows.assign(**{name: _inherit(rows[name], lines) for name in inherited})
+        options = {name: _inherit(cells, lines) for name, cells in options.items()}
+        is_extra = pd.Series(rows.index.isin(lines) & lacks_price, rows.index)
+
+    for name, cells in options.items():
+        rows[f"{name} option" if look_up(name, rows.columns) else name] = cells
+    for title in look_up("Title", columns):
+        # Shopify's orders call a variant by its product's title and its options.
+        chosen = joined(rows[list(pairs.values())]).replace("Default Title", "") if pairs else ""
+        rows["Variant name"] = (as_text(rows[title]) + " - " + chosen).str.removesuffix(" - ")
+    ledger.leave_out("row is an image or a parent, not a variant", is_extra.sum())
+    return rows[~is_extra], [*pairs, *pairs.values(), "Variant name"]
+
+
+def joined(parts: pd.DataFrame) -> pd.Series:
+    """Return each row's filled cells as one text, such as `cap / red / S`."""
+    text, *others = [as_text(cells) for _, cells in parts.items()]
+    for part in others:
+        text = text.mask(part != "", text + " / " + part)
+    return text
+
+
+def _parents_lines(rows: pd.DataFrame, parent: str, id_columns: Sequence[str]) -> pd.Series:
     """Return the line of each row's parent, for the rows that point to one by id or as `id:12`."""
     pointers = as_text(rows[parent])
     lines = pd.Series(float("nan"), rows.index)
@@ -76,14 +124,14 @@ def parents_lines(rows: pd.DataFrame, parent: str, id_columns: Sequence[str]) ->
     return lines.dropna().astype("int64")
 
 
-def inherit(cells: pd.Series, parents: pd.Series) -> pd.Series:
+def _inherit(cells: pd.Series, parents: pd.Series) -> pd.Series:
     """Fill each blank from the line of its row's parent."""
     cells = as_text(cells)
     from_parent = cells.loc[parents].set_axis(parents.index).reindex(cells.index, fill_value="")
     return cells.mask(cells == "", from_parent)
 
 
-def option_columns(rows: pd.DataFrame, pairs: dict[str, str]) -> dict[str, pd.Series]:
+def _option_columns(rows: pd.DataFrame, pairs: dict[str, str]) -> dict[str, pd.Series]:
     """Give each option a column. Size may be one product's first option and another's second."""
     columns: dict[str, pd.Series] = {}
     spellings: dict[str, str] = {}

@@ -1,14 +1,17 @@
-"""One cell as a day. pandas reads a date's spelling; numbers that stand for days are read here."""
+"""One cell as a day, in each of the ways in which it can be read."""
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from afd_data.core.frames import TEXT
 from afd_data.files.tables.values.text import as_text, folded, is_mixed, is_text, tidy, to_arrow
 
 TIME_OF_DAY = (
@@ -16,30 +19,44 @@ TIME_OF_DAY = (
     r" ?(?:Z|[A-Z]{3,4}\b)?(?: ?[-+]\d\d:?(?:\d\d)?)?"
 )
 FIRST_DATE = 20_000
-"""Below this a number counts days, as in "day 664"; from here it is a spreadsheet's date."""
+"""Below this a number counts periods, as in "day 664"; from here it is a spreadsheet's date."""
+UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
+ORDERS = ("dmy", "mdy", "ymd")
 
-# pandas knows the English months alone. These start their names in Western Europe.
+# These start the months' names in Western Europe.
 _MONTHS = [
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
 ]  # fmt: skip
 _NUMBER = re.compile(r"\d{1,20}([.,]\d+)?|\d\.\d+e\+?\d\d?")
-_ISO_WEEK = re.compile(r"(?P<year>\d{4})[-/ ]?w(?P<week>\d\d?)")
-_YEAR_AND_MONTH = re.compile(r"(?P<year>(19|20)\d\d)[-/m](?P<month>\d\d)")
-_MONTH_AND_YEAR = re.compile(r"(?P<month>\d\d|[a-z]{3,9}\.?)[-/ ](?P<year>(19|20)\d\d)")
-_UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_YEAR = r"(?:fy ?)?(?P<year>(?:19|20)\d\d)"
+_PERIOD_SPELLINGS = {
+    "week": [rf"{_YEAR}[-/_ ]?(?:w|kw|wk|week ?|[-/])(?P<n>\d\d?)",
+             rf"(?:w|kw|wk|week) ?(?P<n>\d\d?)[-/, ]+{_YEAR}"],
+    "month": [rf"{_YEAR}[-/m ](?P<n>\d\d?|[a-z]{{3,9}})",
+              rf"(?P<n>\d\d?|[a-z]{{3,9}})\.?[-/ ]{_YEAR}"],
+    "quarter": [rf"{_YEAR}[-/_ ]?q(?P<n>\d)", rf"q(?P<n>\d)[-/, ]*{_YEAR}"],
+    "year": [rf"{_YEAR}(?P<n>)"],
+}  # fmt: skip
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 
 
 class Readings(NamedTuple):
-    """A cell's day under each order of day, month and year; None where that order fails.
+    """A cell's day in each style of writing dates; None where it is not written in that style.
 
-    A day is a date's ordinal or, below `FIRST_DATE`, the number that the cell gave it.
+    A day is a date's ordinal. A week, a month, a quarter or a year has that of its first day.
     """
 
+    week: int | None = None
+    month: int | None = None
+    quarter: int | None = None
+    year: int | None = None
     dmy: int | None = None
     mdy: int | None = None
     ymd: int | None = None
+    number: int | None = None
+    """A running number, below `FIRST_DATE`."""
 
 
 NO_DATE = Readings()
@@ -53,65 +70,41 @@ def read_date(cell: str) -> Readings:
         text = re.sub(TIME_OF_DAY, " ", text)
     text = folded(text).strip()
     if _NUMBER.fullmatch(text):
-        day = _numbered_day(int(float(text.replace(",", "."))))
-        return Readings(day, day, day)
+        return _read_number(text)
+    if iso := _ISO_DATE.fullmatch(text):
+        return _on(_day(*iso.groups()))
 
-    fields = re.findall(r"\d+", text)
-    # The last name wins: a weekday comes first, and "mardi" would pass for March.
-    month = None
-    for word in re.findall("[a-z]{3,}", text):
-        named = (n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split())))
-        month = next(named, month)
-    if spelled_step(text) != "day":
-        day = _first_day(text, month)
-        return Readings(day, day, day)
+    periods = {}
+    for step, spellings in _PERIOD_SPELLINGS.items():
+        for parts in filter(None, (re.fullmatch(spelling, text) for spelling in spellings)):
+            number = int(parts["n"]) if parts["n"].isdecimal() else _named_month(parts["n"])
+            periods[step] = _first_day(step, int(parts["year"]), number or 0)
+    if periods:
+        return Readings(**periods)
+
+    fields = re.findall(r"\d{1,9}", text)
+    month = _named_month(text)
     if len(fields) != (2 if month else 3):
         return NO_DATE
     if month:
         fields.insert(1, str(month))
-    # Digits of any script become ASCII, and keep their number of places.
-    spelled = " ".join(str(int(field)).zfill(len(field)) for field in fields)
+    readings = _in_each_order(*fields)
     if len(fields[0]) == 4:
-        day = _day(spelled, "%Y %m %d")
-        return Readings(day, day, day)
-
-    year = "%Y" if len(fields[2]) == 4 else "%y"
-    day_first = _day(spelled, f"%d %m {year}")
+        return _on(readings.ymd)
     # No country that writes dots puts the month first.
-    if month or ("." in text and day_first and year == "%Y"):
-        return Readings(day_first, day_first, day_first)
-    return Readings(day_first, _day(spelled, f"%m %d {year}"), _day(spelled, "%y %m %d"))
-
-
-def without_times(cells: pd.Series) -> pa.Array:
-    """Return a batch of dates without their times of day, which leaves only a handful."""
-    if is_mixed(cells):
-        cells = as_text(cells)
-    if cells.dtype.kind == "M":
-        cells = cells.dt.normalize()
-    dates = to_arrow(cells)
-    if is_text(cells) and ":" in cells.iloc[0]:
-        return pc.replace_substring_regex(dates, TIME_OF_DAY, " ")
-    return dates
+    if month or ("." in text and readings.dmy and len(fields[2]) == 4):
+        return _on(readings.dmy)
+    return readings
 
 
 def is_date(cell: str) -> bool:
-    """Tell whether a cell can be read as a date or a day's number."""
-    return read_date(cell) != NO_DATE and spelled_step(cell) == "day"
-
-
-def spelled_step(cell: str) -> str:
-    """Return `week` for a cell like 2024-W13, `month` for one like 2024-03, and else `day`."""
-    text = folded(tidy(cell[:80]))
-    if _ISO_WEEK.fullmatch(text):
-        return "week"
-    if _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text):
-        return "month"
-    return "day"
+    """Tell whether a cell can be read as one day, or as a day's number."""
+    readings = read_date(cell)
+    return any(getattr(readings, style) is not None for style in (*ORDERS, "number"))
 
 
 def is_calendar_date(cell: str) -> bool:
-    """Tell whether a cell spells out a day, a week or a month, which a bare number does not."""
+    """Tell whether a cell spells out a day or a longer period, which a bare number does not."""
     return read_date(cell) != NO_DATE and not _NUMBER.fullmatch(cell)
 
 
@@ -122,40 +115,90 @@ def day_name(day: int) -> str:
     return dt.date.fromordinal(day).isoformat()
 
 
-def _day(text: str, spelling: str) -> int | None:
-    date = pd.to_datetime(text, format=spelling, errors="coerce")
-    if pd.isna(date) or not 1800 <= date.year <= 2200:
+def without_times(cells: pd.Series) -> pa.Array:
+    """Return a batch of dates without their times of day, which leaves only a handful."""
+    if is_mixed(cells):
+        cells = as_text(cells)
+    if cells.dtype.kind == "M":
+        # Where the clocks go forward at midnight, a day in its zone has no midnight.
+        cells = cells.dt.tz_localize(None).dt.normalize()
+    dates = to_arrow(cells)
+    if is_text(cells) and len(cells) and ":" in cells.iloc[0]:
+        return pc.replace_substring_regex(dates, TIME_OF_DAY, " ")
+    return dates
+
+
+def in_zone(cells: pd.Series, zone: str) -> pd.Series:
+    """Move times into a zone. One that names no zone is in UTC, and a bare date stays."""
+    if cells.dtype.kind == "M":
+        times = cells if cells.dt.tz else cells.dt.tz_localize("UTC")
+        return times.dt.tz_convert(zone)
+    text = as_text(cells)
+    stamps = text.where(text.str.contains(":")).str.replace(" UTC", "Z")
+    times = pd.to_datetime(stamps, utc=True, format="ISO8601", errors="coerce")
+    days = times.dt.tz_convert(zone).dt.tz_localize(None).to_numpy("datetime64[D]")
+    return text.where(times.isna(), pd.Series(np.datetime_as_string(days), text.index, TEXT))
+
+
+def _named_month(text: str) -> int | None:
+    # The last name wins: a weekday comes first, and "mardi" would pass for March.
+    month = None
+    for word in re.findall("[a-z]{3,}", text):
+        named = (n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split())))
+        month = next(named, month)
+    return month
+
+
+def _on(day: int | None) -> Readings:
+    return Readings(dmy=day, mdy=day, ymd=day)
+
+
+def _in_each_order(first: str, second: str, third: str) -> Readings:
+    return Readings(
+        dmy=_day(third, second, first),
+        mdy=_day(third, first, second),
+        ymd=_day(first, second, third),
+    )
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4):
         return None
-    return date.toordinal()
+    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+    return _ordinal(dt.date, century + int(year), int(month), int(day))
 
 
-def _first_day(text: str, named_month: int | None) -> int | None:
-    """Return the day on which a week such as 2024-W13, or a month such as Mar 2024, starts."""
-    week = _ISO_WEEK.fullmatch(text)
-    if week:
-        try:
-            return _day(f"{week['year']} {week['week']} 1", "%G %V %u")
-        except ValueError:
-            return None
-    month = _YEAR_AND_MONTH.fullmatch(text) or _MONTH_AND_YEAR.fullmatch(text)
-    if month is None:
+def _first_day(step: str, year: int, number: int) -> int | None:
+    if step == "week":
+        return _ordinal(dt.date.fromisocalendar, year, number, 1)
+    month = {"month": number, "quarter": 3 * number - 2, "year": 1}[step]
+    return _ordinal(dt.date, year, month, 1)
+
+
+def _ordinal(make_date: Callable[[int, int, int], dt.date], year: int, *rest: int) -> int | None:
+    try:
+        return make_date(year, *rest).toordinal() if 1800 <= year <= 2200 else None
+    except ValueError:
         return None
-    return _day(f"{month['year']} {named_month or month['month']}", "%Y %m")
 
 
-def _numbered_day(number: int) -> int | None:
-    """Read a day's number, a spreadsheet's serial date, 20240131 or a Unix time."""
+def _read_number(text: str) -> Readings:
+    """Read a running number, a year, a serial date, 202413, 240131, 20240131 or a Unix time."""
+    number = int(float(text.replace(",", ".")))
+    digits = text if text.isdecimal() and len(text) == 6 else str(number)
+    if len(digits) == 6:
+        year, period = divmod(number, 100)
+        readings = _in_each_order(digits[:2], digits[2:4], digits[4:])
+        week = _first_day("week", year, period)
+        return readings._replace(week=week, month=_first_day("month", year, period))
     if number < FIRST_DATE:
-        return number
+        return Readings(number=number, year=_first_day("year", number, 1))
     if number < 100_000:
-        return _SPREADSHEET_EPOCH + number
-    digits = str(number)
-    if len(digits) in (8, 12, 14):
-        day = read_date(f"{digits[:4]}-{digits[4:6]}-{digits[6:8]}").ymd
-        if day:
-            return day
+        return _on(_SPREADSHEET_EPOCH + number)
+    if len(digits) in (8, 12, 14) and (day := _day(digits[:4], digits[4:6], digits[6:8])):
+        return _on(day)
     for ticks_a_second in (1, 10**3, 10**6, 10**9):
         seconds = number // ticks_a_second
         if 3e8 <= seconds < 5e9:
-            return _UNIX_EPOCH + seconds // 86_400
-    return None
+            return _on(UNIX_EPOCH + seconds // 86_400)
+    return NO_DATE

@@ -29,8 +29,9 @@ class Matches(NamedTuple):
 
 
 def read_ids(cells: pd.Series, file: str) -> pd.Series:
-    """Return ids as text, undoing `12.0` and `1.2E+01`; "" where there is none."""
-    ids = as_text(cells)
+    """Return ids as text, undoing `12.0`, `1.2E+01` and `'012`; "" where there is none."""
+    # Shopify writes an apostrophe before an id, so that a spreadsheet keeps it as text.
+    ids = as_text(cells).str.removeprefix("'")
     scientific = ids[fullmatch(ids, _SCIENTIFIC)]
     if len(scientific):
         numbers = [Decimal(text.replace(",", ".")) for text in scientific]
@@ -48,18 +49,27 @@ def read_ids(cells: pd.Series, file: str) -> pd.Series:
 
 
 def match_ids(wanted: pd.Series, known: pd.Series) -> Matches:
-    """Find ids among the unique `known`. One without an exact match may have one loose match."""
+    """Find a user's ids among the unique `known` ones. Both are text.
+
+    An id without an exact match is found if just one known id differs from it only in leading
+    zeros, number format, letter case or a leading apostrophe.
+    """
     position = _positions(wanted, known)
     missing = position < 0
     if not missing.any():
         return Matches(position, 0)
-    known_keys = map_distinct(known, _loose_key, _NOT_BARE_DIGITS).reset_index(drop=True)
+    known_keys = loose_keys(known).reset_index(drop=True)
     known_keys = known_keys.drop_duplicates(keep=False)
-    wanted_keys = map_distinct(wanted[missing], _loose_key, _NOT_BARE_DIGITS)
+    wanted_keys = loose_keys(wanted[missing])
     found = _positions(wanted_keys, known_keys)
     # An id that is still missing has -1, which takes the last of these.
     position[missing] = np.append(known_keys.index.to_numpy(), -1)[found]
     return Matches(position, int((found >= 0).sum()))
+
+
+def loose_keys(ids: pd.Series) -> pd.Series:
+    """Return what is left of each id whatever a spreadsheet or a typist has done to it."""
+    return map_distinct(ids, _loose_key, _NOT_BARE_DIGITS)
 
 
 def _written_out(text: str) -> str:
@@ -70,6 +80,7 @@ def _written_out(text: str) -> str:
 
 
 def _loose_key(text: str) -> str:
+    text = text.strip().removeprefix("'")
     number = _AS_NUMBER.fullmatch(text)
     if not number:
         return text.casefold()
@@ -78,4 +89,5 @@ def _loose_key(text: str) -> str:
 
 
 def _positions(wanted: pd.Series, known: pd.Series) -> np.ndarray:
-    return pc.index_in(pa.array(wanted), pa.array(known)).fill_null(-1).to_numpy().copy()
+    found = pc.index_in(pa.array(wanted, pa.large_string()), pa.array(known, pa.large_string()))
+    return found.fill_null(-1).to_numpy().copy()

@@ -24,6 +24,7 @@ _TERM = re.compile(rf"(?<![\d.,])(?<!\d/)\d[\d.,]* ?(?:{_UNIT})s?(?![^\W\d_])")
 _PACK = r"(?:pk|pack|ct|count|pcs?)\b"
 _COUNT_BEFORE = re.compile(rf"(?<![\d.,])(\d+) ?(?:[x×*]|-? ?{_PACK}\.? ?(?:[/x×,-]|of)?) ?$")
 _COUNT_AFTER = re.compile(rf"^\.? ?(?:[x×*] ?(\d+)\b|[/,(-]? ?(\d+)[ -]?{_PACK})")
+_COUNT_THEN_WHOLE = re.compile(r"\D*\d+ ?[^\W\d_x][^\d×*]*\( ?")
 _LONGEST_PHRASE = 80
 
 
@@ -44,6 +45,9 @@ def _read_phrase(text: str) -> Number | None:
         return None
     before = text[: terms[0].start()]
     after = text[terms[-1].end() :]
+    # In "3 ud. (600 g)", the brackets hold the whole pack.
+    if _COUNT_THEN_WHOLE.fullmatch(before) and after.strip(". ") == ")":
+        before = ""
     between = _TERM.sub("", text[terms[0].start() : terms[-1].end()])
     counts = []
     for pattern, words in ((_COUNT_BEFORE, before), (_COUNT_AFTER, after)):

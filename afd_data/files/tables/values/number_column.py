@@ -27,6 +27,7 @@ from afd_data.files.tables.values.text import (
 # Most cells match this, and are read without a Python loop.
 _SIMPLE = r"^(\d{1,18}([.,](\d{1,2}|\d{4,24}))?|(0|\d{4,18})[.,]\d{3})$"
 _LARGEST = 1e30
+IS_BLANK = "is blank"
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Values(NamedTuple):
     numbers: np.ndarray
     """(rows,) with NaN where a cell cannot be used."""
     faults: dict[str, np.ndarray]
-    """Why not, such as "is blank" → (rows,) a mask."""
+    """Why not, such as `IS_BLANK` → (rows,) a mask."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class Style:
     def fault(self, form: Form) -> str:
         """Return why cells of this form cannot be used, or ""."""
         if form.kind == Kind.BLANK:
-            return "is blank"
+            return IS_BLANK
         if form.kind == Kind.TEXT:
             return "is not a number"
         if form.is_range and not self.takes_ranges:

@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from afd_data.core.errors import NeedsOption, SeveralReadings
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.files.tables.values.currencies import currency_code, currency_in_header
-from afd_data.files.tables.values.number_column import Parsed, Style
+from afd_data.files.tables.values.number_column import Parsed, Style, parse
 from afd_data.files.tables.values.numbers import SCALES, Form, Kind
 from afd_data.files.tables.values.text import as_text
 
@@ -21,12 +22,15 @@ _NAME_THE_MARK = (
 )
 
 
-class NumberChoices(NamedTuple):
+class NumberChoices(Protocol):
     """What the user has said about numbers."""
 
-    decimal: str | None = None
-    currency: str | None = None
-    ranges: str | None = None
+    @property
+    def decimal(self) -> str | None: ...
+    @property
+    def currency(self) -> str | None: ...
+    @property
+    def ranges(self) -> str | None: ...
 
 
 class _Example(NamedTuple):
@@ -230,3 +234,13 @@ class Survey:
             remedy = "Say what counts with --ranges low, mid, high or drop."
             raise NeedsOption(cause, remedy, ranges="mid")
         ledger.warn(f"{cause} They were dropped; --ranges low, mid or high keeps them.")
+
+
+def survey_column(
+    cells: pd.Series, file: str, is_money: bool, separator: str, choices: NumberChoices
+) -> tuple[Survey, Parsed]:
+    """Parse and count a whole column at once."""
+    parsed = parse(cells, is_money, choices.ranges)
+    survey = Survey(file, str(cells.name), is_money, separator)
+    survey.add(parsed)
+    return survey, parsed

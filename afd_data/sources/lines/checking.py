@@ -1,0 +1,375 @@
+"""From a table's rows to checked lines, batch by batch.
+
+Each file is read in the style that its first batch suggests. If the whole file writes its numbers
+or its dates in another, it is read a second time.
+"""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.history import DAYS_A_PERIOD
+from afd_data.core.wording import counted, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.table import Table
+from afd_data.files.tables.values.currencies import currency_code
+from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
+from afd_data.files.tables.values.dates import ORDERS, in_zone
+from afd_data.files.tables.values.text import as_text, blanks, folded, is_numeric, row_text
+from afd_data.sources import limits, vocabulary
+from afd_data.sources.amounts import AmountReader, Signs, Styles
+from afd_data.sources.choosing.conditions import Condition
+from afd_data.sources.choosing.rows import line_rules, passing, report_choice
+from afd_data.sources.columns.search import Roles
+from afd_data.sources.lines.orders import order_shares
+from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines
+from afd_data.sources.options import HistoryOptions, LoadOptions, is_none
+from afd_data.sources.shops.exports import Derived, View
+
+BATCH_CELLS = 600_000
+_LINES_UNCHECKED = 2_000_000
+_NOUN = "sales line"
+_RETURN = -1
+"""Beside the statuses: the line is itself a return, whatever its sign."""
+
+
+@dataclass
+class Plan:
+    """Which of a table's rows and columns become lines."""
+
+    table: Table
+    roles: Roles
+    options: LoadOptions
+    conditions: Sequence[Condition] = ()
+    details: Sequence[str] = ()
+    """The columns that may describe the products."""
+    needed: Sequence[str] = ()
+    """Those of them that must."""
+    is_published: bool = False
+    """A named data set is taken as it is, with only its positive amounts."""
+
+    @property
+    def is_history(self) -> bool:
+        """Whether each line needs its day."""
+        return isinstance(self.options, HistoryOptions)
+
+
+@dataclass
+class Checked:
+    """What the reading found out, beside the lines."""
+
+    details: dict[str, str]
+    """A column of `lines` → the table's column, for those that are steady within a product."""
+    n_rows: int = 0
+    n_chosen: int = 0
+    date_style: str | None = None
+    date_order: str | None = None
+    """The order of day and month, where the dates depend on it."""
+    decimal: str | None = None
+    currencies: dict[str, str] = field(default_factory=dict)
+    """Each that was seen → a file that has it."""
+
+
+def check_lines(plan: Plan, lines: Lines, ledger: Ledger) -> Checked:
+    """Fill `lines`, and account for every row that does not become one."""
+    table = plan.table
+    if plan.roles.timezone and plan.roles.date:
+        local = partial(_local_times, zone=plan.roles.timezone)
+        table = View(table, derived={plan.roles.date: Derived([plan.roles.date], local)})
+    checked = Checked({f"detail_{n}": name for n, name in enumerate(plan.details)})
+    reader = _Reader(plan, table, lines, checked)
+    unclear = set()
+    for number, part in enumerate(table.parts()):
+        try:
+            reader.read(part, plan.options, ledger)
+        except NeedsOption:
+            if part.name == table.name:
+                raise
+            unclear.add(number)
+    # The other files may have shown what one leaves open.
+    shown = {"date_order": checked.date_order, "decimal": checked.decimal}
+    hints = {name: getattr(plan.options, name) or value for name, value in shown.items()}
+    for number, part in enumerate(table.parts() if unclear else ()):
+        if number in unclear:
+            reader.read(part, plan.options.model_copy(update=hints), ledger)
+
+    if not checked.n_rows:
+        raise table.no_rows(ledger)
+    if len(set(map(currency_code, checked.currencies))) > 1:
+        found = "; ".join(f"{file} is in {sign}" for sign, file in checked.currencies.items())
+        remedy = "Convert them to one, or pass only the files that are in one of them."
+        raise InputError(f"The files mix currencies: {found}.", remedy)
+    choices = [rule.choice for rule in reader.rules]
+    report_choice(choices, checked.n_chosen, checked.n_rows, _NOUN, table.name, ledger)
+    return checked
+
+
+def _local_times(rows: pd.DataFrame, zone: str) -> pd.Series:
+    return in_zone(rows.iloc[:, 0], zone)
+
+
+class _Reader:
+    """Adds one file after another to the lines."""
+
+    def __init__(self, plan: Plan, table: Table, lines: Lines, checked: Checked) -> None:
+        self._plan = plan
+        self._roles = plan.roles
+        self._lines = lines
+        self._checked = checked
+        self._table = table
+        self._lines_before = 0
+        self._line_checked = _LINES_UNCHECKED
+        self.rules = line_rules(table, plan.conditions, plan.roles.date, plan.options)
+
+    def read(self, part: Table, options: LoadOptions, ledger: Ledger) -> None:
+        """Add a file's lines, or none of them if it raises a question."""
+        roles = self._roles
+        for column in filter(None, (roles.id, roles.money, roles.units, roles.date, roles.store)):
+            part.require(column)
+        signs: Signs = "positive" if self._plan.is_published else "returns too"
+        styles: Styles | None = None
+        date_style = None
+        while True:
+            amounts = AmountReader(part, roles, options, signs, styles)
+            dates = DateColumn(part.name, roles.date or "", options.date_order, date_style)
+            account = Ledger()
+            n_rows, n_chosen, last_line = self._pass(part, options, amounts, dates, account)
+            try:
+                styles = amounts.settle(account)
+                date_style = dates.settle(self._plan.is_history or bool(self.rules))
+            except NeedsOption:
+                self._undo()
+                raise
+            has_same_days = dates.reads_alike(date_style, dates.style or date_style)
+            if has_same_days and amounts.styles in (styles, None):
+                break
+            self._undo()
+
+        ledger.absorb(account)
+        self._lines.files.append((part.name, self._lines_before))
+        self._lines_before += last_line
+        checked = self._checked
+        checked.n_rows += n_rows
+        checked.n_chosen += n_chosen
+        checked.date_style = checked.date_style or date_style
+        if date_style in ORDERS and not dates.reads_alike("dmy", "mdy"):
+            checked.date_order = date_style
+        money = styles.get("sales") or styles.get("price")
+        if money:
+            checked.decimal = checked.decimal or money.proven_mark
+            checked.currencies |= {money.currency: part.name} if money.currency else {}
+
+    def _undo(self) -> None:
+        if self._lines.columns:
+            self._lines.change(f"DELETE FROM lines WHERE line > {self._lines_before}")
+
+    def _pass(
+        self,
+        part: Table,
+        options: LoadOptions,
+        reader: AmountReader,
+        dates: DateColumn,
+        ledger: Ledger,
+    ) -> tuple[int, int, int]:
+        """Return how many rows there were, how many were chosen, and the last one's line."""
+        roles = self._roles
+        shares = order_shares(part, roles, options)
+        used = [name for role, name in roles.filled() if not role.startswith("order")]
+        if roles.order and part.name != self._table.name:
+            used.append(roles.order)
+        used += [*self._checked.details.values(), *(rule.column for rule in self.rules)]
+        n_rows = n_chosen = last_line = 0
+        undated = Ledger()
+        # The rows are split on another thread, which needs a ledger of its own.
+        splitting = Ledger()
+        with closing(read_ahead(part.batches(list(dict.fromkeys(used)), splitting))) as batches:
+            for batch in batches:
+                n_rows += len(batch)
+                last_line = int(batch.index[-1])
+                ordinals = dates.read(batch[roles.date]) if roles.date else 0
+                days = pd.Series(ordinals, batch.index, np.int32)
+                if self.rules:
+                    batch = batch[passing(self.rules, batch, days, _NOUN, ledger)]
+                n_chosen += len(batch)
+                lacks_id = blanks(batch[roles.id]) if roles.id else np.zeros(len(batch), dtype=bool)
+                if lacks_id.any():
+                    shown = [name for name in batch if name in part.columns]
+                    ledger.reject(part.name, "id is blank", row_text(batch.loc[lacks_id, shown]))
+                    batch = batch[~lacks_id]
+                if batch.empty:
+                    continue
+                amounts = reader.read(batch, ledger)
+                if len(amounts) < len(days):
+                    batch = batch.loc[amounts.index]
+                    days = days.loc[amounts.index]
+                if roles.date and (days == NO_DAY).any():
+                    undated.reject(part.name, "", batch[roles.date][days == NO_DAY])
+                if len(batch):
+                    self._add(batch, _after_orders(amounts, shares).assign(day=days), part, ledger)
+        ledger.absorb(splitting)
+        for first in undated.rejected.get("", [])[:1]:
+            fate = "were left out" if self._plan.is_history else "still count"
+            ledger.warn(
+                f"{quoted(roles.date)} in {part.name} has no readable date on "
+                f"{counted(undated.dropped[''], 'line')}, such as {quoted(first.value)} on line "
+                f"{first.line}. Their sales {fate}."
+            )
+        return n_rows, n_chosen, last_line
+
+    def _add(self, cells: pd.DataFrame, amounts: pd.DataFrame, part: Table, ledger: Ledger) -> None:
+        roles = self._roles
+        coders = self._lines.coders
+        batch: dict[str, Any] = {name: column.to_numpy() for name, column in amounts.items()}
+        batch["line"] = cells.index.to_numpy() + self._lines_before
+        only_one = np.zeros(len(cells), np.int8)
+        for name, column in (("product", roles.id), ("store", roles.store)):
+            batch[name] = coders[name].encode(cells[column]) if column else only_one
+        if len(coders["product"]) > limits.PRODUCTS:
+            raise InputError(
+                f"{quoted(roles.id)} in {part.name} has more than {limits.PRODUCTS:,} different "
+                "ids, which is the limit for products.",
+                "Check that --id names the product, and not the order or the line.",
+            )
+        if roles.statuses or "returned" in batch:
+            _add_status(batch, cells[list(roles.statuses)], ledger)
+        if part.name != self._table.name:
+            batch["part"] = np.full(len(cells), len(self._lines.files), dtype=np.int32)
+            batch["receipt"] = as_text(cells[roles.order]) if roles.order else only_one
+        if roles.modifiers:
+            batch["modifiers"] = coders["modifiers"].encode(as_text(cells[roles.modifiers]))
+        for name, column in (("week", roles.week), ("outlet", roles.outlet)):
+            if column:
+                batch[name] = _numbers(cells[column], lambda x: vocabulary.as_number(x, -1.0))
+        for number, name in enumerate(roles.promotions):
+            read = partial(_promotion, no_promotion=roles.no_promotion.get(name))
+            batch[f"promotion_{number}"] = _numbers(cells[name], read)
+        self._add_details(batch, cells)
+        self._lines.add(batch)
+        if self._plan.is_history and batch["line"][-1] > 2 * self._line_checked:
+            self._line_checked = batch["line"][-1]
+            _refuse_early(self._plan, self._lines)
+
+    def _add_details(self, batch: dict[str, Any], cells: pd.DataFrame) -> None:
+        """Code the details, and give up on any that has several values for the average product."""
+        details = self._checked.details
+        for key, name in list(details.items()):
+            coder = self._lines.coders[key]
+            n_known = len(coder)
+            batch[key] = coder.encode(cells[name])
+            if len(coder) == n_known:
+                continue
+            n_pairs = len(pd.unique(batch["product"].astype(np.int64) * len(coder) + batch[key]))
+            if max(n_pairs, len(coder)) > 3 * len(self._lines.coders["product"]) + 1000:
+                if name in self._plan.needed:
+                    raise varies_within_products(name, self._table.name)
+                del details[key], batch[key], self._lines.coders[key]
+
+
+def _refuse_early(plan: Plan, lines: Lines) -> None:
+    """Refuse the lines so far if their history is over the limit whatever lines follow."""
+    options = plan.options
+    assert isinstance(options, HistoryOptions)
+    # These make the history smaller only after all lines are read.
+    if plan.is_published or options.min_units or options.transactions or is_none(options.store):
+        return
+    lines.start_summing()
+    days = lines.query(f"SELECT DISTINCT day FROM lines WHERE day != {NO_DAY} ORDER BY day")["day"]
+    if len(days) > 2:
+        length = max(DAYS_A_PERIOD[options.period or "week"], days.diff().median())
+        n_periods = f"greatest((last - first) / {length} - 2, 0)"
+        n_rows = f"SELECT sum({n_periods}) FROM {lines.series} WHERE first != {NO_DAY}"
+        limits.check_history_size(int(lines.number(n_rows)), plan.table.name)
+
+
+def varies_within_products(column: str, file: str) -> InputError:
+    """Return the error for an attribute that belongs to the sale."""
+    return InputError(
+        f"{quoted(column)} in {file} changes from one sale of a product to the next, so it is no "
+        "attribute of the product.",
+        "Leave it out, or pass as --id a column that tells those variants apart.",
+    )
+
+
+def read_ahead(batches: Iterator[pd.DataFrame]) -> Generator[pd.DataFrame, None, None]:
+    """Yield the rows in large batches, while another thread splits the next one."""
+    gathered = _gathered(batches)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, gathered, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, gathered, None)
+            yield batch
+
+
+def _gathered(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Join small batches, since each one has a fixed cost."""
+    parts = []
+    for batch in filter(len, batches):
+        parts.append(batch)
+        if sum(part.size for part in parts) >= BATCH_CELLS:
+            yield pd.concat(parts)
+            parts = []
+    if parts:
+        yield pd.concat(parts)
+
+
+def _after_orders(amounts: pd.DataFrame, shares: pd.DataFrame | None) -> pd.DataFrame:
+    if shares is None:
+        return amounts
+    shares = shares.reindex(amounts.index, fill_value=0)
+    return amounts.assign(price=amounts["price"] - shares["discount"], returned=shares["returned"])
+
+
+def _by_cell(cells: pd.Series, read: Callable[[str], float]) -> np.ndarray:
+    """Return the numbers that `read` makes of the cells, each different one being read once."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.array([read(text) for text in as_text(pd.Series(distinct))])[codes]
+
+
+def _numbers(cells: pd.Series, read: Callable[[str], float]) -> np.ndarray:
+    if is_numeric(cells):
+        return np.nan_to_num(cells.to_numpy(float, na_value=0), posinf=0, neginf=0)
+    return _by_cell(cells, read)
+
+
+def _promotion(text: str, no_promotion: str | None) -> float:
+    return 0.0 if folded(text) == no_promotion else vocabulary.as_number(text)
+
+
+def _status(text: str, column: str) -> int:
+    """Read a word such as "voided", or a yes or a date under a name such as `Cancelled at`."""
+    if vocabulary.is_undone(column):
+        text = " ".join(vocabulary.words(column)) if vocabulary.as_number(text) else ""
+        text = text.replace("is ", "")
+    text = text.replace("_", " ")
+    if vocabulary.NOT_WHOLLY.search(text):
+        return SOLD
+    if vocabulary.CANCELLED.search(text):
+        return CANCELLED
+    if vocabulary.CAME_BACK.search(text):
+        return REFUNDED
+    return _RETURN if vocabulary.RETURN_LINE.fullmatch(text) else SOLD
+
+
+def _add_status(batch: dict[str, Any], cells: pd.DataFrame, ledger: Ledger) -> None:
+    """Say what became of each sale, and take off the units that its own row says came back."""
+    status = np.full(len(cells), SOLD, dtype=np.int8)
+    for name, column in cells.items():
+        said = _by_cell(column, partial(_status, column=str(name)))
+        status = np.where(status == SOLD, said, status).astype(np.int8)
+    units = np.where(status == _RETURN, -np.abs(batch["units"]), batch["units"])
+    status[status == _RETURN] = SOLD
+
+    returned = np.where((status == SOLD) & (units > 0), batch.pop("returned", 0), 0)
+    is_whole = (returned > 0) & (returned > units - 1e-3)
+    status[is_whole] = REFUNDED
+    returned[is_whole] = 0
+    refunds = np.nansum(returned * batch["price"])
+    ledger.weigh("part of a sale came back", 0, returned.sum(), refunds)
+    batch |= {"units": units - returned, "status": status}

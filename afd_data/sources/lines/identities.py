@@ -1,0 +1,174 @@
+"""Which spellings are one product or one store, and which are neither: totals and charges."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from afd_data.core.catalog import MISSING
+from afd_data.core.frames import TEXT
+from afd_data.core.history import ONE_STORE
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.ids import loose_keys, read_ids
+from afd_data.files.tables.values.text import matches
+from afd_data.sources import vocabulary
+from afd_data.sources.columns.search import Roles
+from afd_data.sources.evidence import find_sums
+from afd_data.sources.levels import merge_spellings
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.timeline import Timeline
+
+ONE_PRODUCT = "product"
+"""The id in a table that names no products."""
+
+_SOLD_SIDE_BY_SIDE = """
+    WITH prices AS (
+        SELECT family, spelling, store, day, min(price) AS low, max(price) AS high
+        FROM lines JOIN spellings USING (product) GROUP BY ALL
+    ), together AS (
+        SELECT family, max(low) > 1.01 * min(high) AS differ
+        FROM prices GROUP BY family, store, day HAVING count(*) > 1
+    )
+    SELECT family FROM together GROUP BY family HAVING avg(differ::INTEGER) > 0.5
+"""
+_ALL_OF_THEM = r"(?i)^(total|all\b|alle\b|overall|chain\b|company\b|national\b|gesamt)|total$"
+_MOST_PARTS = 400
+_CHARGE = (
+    r"(?i)(^|\W)(postage|shipping|freight|porto|versand(kosten)?|fees?|commission|gratuity"
+    r"|surcharge|adjustments?|bad debt|custom amount|(day|express|standard) (carriage|delivery)"
+    r"|(packing|packaging|delivery|service|bank|handling|shipping|card) (charges?|costs?))\W*$"
+    r"|gift ?(card|voucher|certificate)s?(\W|\d)*$"
+    r"|^\W*(manual|carriage|delivery|discount|samples|tips?|charges?|rounding|deposit)\W*$"
+)
+_OPEN_PRICES = """
+    WITH uneven AS (
+        SELECT product FROM {series} GROUP BY ALL HAVING max(high_price) > 50 * min(low_price)
+    )
+    SELECT product FROM lines SEMI JOIN uneven USING (product) GROUP BY product
+    HAVING count(*) >= 20 AND count(DISTINCT price) > 0.3 * count(*) AND stddev(ln(price)) > 0.9
+"""
+
+
+def name_products(
+    lines: Lines, roles: Roles, file: str, distinct: list[str] | None, ledger: Ledger
+) -> None:
+    """Give each product one id and one code. None for `distinct` keeps every spelling apart.
+
+    Spellings that differ only in leading zeros or letter case are one product, unless they sell
+    side by side at different prices, or a table of products lists them as `distinct`.
+    """
+    if roles.id is None:
+        lines.ids = pd.Series([ONE_PRODUCT], dtype=TEXT)
+        return
+    ids = read_ids(lines.coders["product"].cells.rename(roles.id), file)
+    lines.ids = ids if distinct is None else _one_spelling_each(ids, lines, distinct, ledger)
+    lines.recode("product", _first_codes(lines.ids))
+
+
+def _one_spelling_each(
+    ids: pd.Series, lines: Lines, distinct: list[str], ledger: Ledger
+) -> pd.Series:
+    families = pd.Series(pd.factorize(loose_keys(ids))[0])
+    codes = pd.DataFrame({"id": ids, "family": families, "spelling": pd.factorize(ids)[0]})
+    spellings = codes.drop_duplicates("spelling")
+    spellings = spellings[spellings.duplicated("family", keep=False)]
+    if spellings.empty:
+        return ids
+    doubtful = codes[families.isin(spellings["family"])].rename_axis("product").reset_index()
+    apart = lines.query(_SOLD_SIDE_BY_SIDE, spellings=doubtful)["family"].tolist()
+    # A spreadsheet takes off all the zeros, so 07 beside 007 is no work of its.
+    padded = spellings[spellings["id"].str.startswith("0")]
+    apart += padded["family"][padded.duplicated("family")].tolist()
+    apart += spellings["family"][spellings["id"].isin(distinct)].tolist()
+    merged = spellings[~spellings["family"].isin(apart)]
+    best = merged.sort_values("id", key=lambda ids: ~ids.str.startswith("0"), kind="stable")
+    best = best.drop_duplicates("family").set_index("family")["id"]
+    for old in merged["id"][~merged["id"].isin(best)][:1]:
+        ledger.note(
+            f"Merged {counted(len(merged) - len(best), 'id')} with another that differs only in "
+            f"leading zeros or letter case, such as {quoted(old)}."
+        )
+    return best.reindex(families).set_axis(ids.index).fillna(ids)
+
+
+def name_stores(lines: Lines, roles: Roles, file: str, timeline: Timeline, ledger: Ledger) -> None:
+    """Give each store one name and one code. One that was renamed goes by its later name."""
+    if roles.store is None:
+        lines.stores = pd.Series([ONE_STORE], dtype=TEXT)
+        return
+    names = read_ids(lines.coders["store"].cells.rename(roles.store), file)
+    names = merge_spellings(names.sort_values()).text
+    keys = loose_keys(names.str.rstrip(".,;:"))
+    names = names.groupby(keys).transform("first").replace("", MISSING).sort_index()
+    lines.recode("store", _first_codes(names))
+
+    spans = lines.query(f"SELECT store, min(first), max(last) FROM {lines.series} GROUP BY ALL")
+    spans = spans.set_index("store").set_axis(["first", "last"], axis=1).sort_values("first")
+    longest_pause = 2 if timeline.is_numbered else max(7, 2 * timeline.stride)
+    for old, last in spans["last"].items():
+        starts_next = (spans["first"] - last).between(1, longest_pause)
+        heirs = [new for new in spans.index[starts_next] if _is_renaming(names[old], names[new])]
+        if len(heirs) == 1:
+            ledger.note(f"The store {quoted(names[old])} goes on as {quoted(names[heirs[0]])}.")
+            names = names.replace(names[old], names[heirs[0]])
+    lines.stores = names
+    lines.recode("store", _first_codes(names))
+
+
+def _is_renaming(old: str, new: str) -> bool:
+    first, second = (set(re.findall(r"\w+", name.casefold())) for name in (old, new))
+    return first < second or second < first
+
+
+def _first_codes(names: pd.Series) -> np.ndarray:
+    """Return, for each code, the first code that has its name."""
+    return np.flatnonzero(~names.duplicated())[pd.factorize(names)[0]]
+
+
+def set_totals_aside(lines: Lines, is_summed: bool, ledger: Ledger) -> None:
+    """Take out the products and the stores that are called totals, or add up the others."""
+    for key, other, names in (("product", "store", lines.ids), ("store", "product", lines.stores)):
+        if len(names) == 1:
+            continue
+        units = lines.query(f"SELECT {key}, sum(units) FROM {lines.series} GROUP BY ALL")
+        units = units.set_index(key).iloc[:, 0].sort_index()
+        labels = names[units.index]
+        is_largest = (units >= 0.95 * (units.sum() - units)) & (len(units) > 1)
+        is_total = vocabulary.is_total_label(labels) | (matches(labels, _ALL_OF_THEM) & is_largest)
+        totals = set(units.index[is_total]) if len(units) > 1 else set()
+        if is_summed and 2 < len(units) <= _MOST_PARTS:
+            totals |= _sums_of_others(lines, key, other, len(units))
+        if totals:
+            codes = {"code": np.array(sorted(totals))}
+            lines.set_aside(f"{key} IN (FROM totals)", "row is a total", ledger, totals=codes)
+            ledger.note(f"Left out {listed(names[codes['code']])}: a total, and not a {key}.")
+
+
+def _sums_of_others(lines: Lines, key: str, other: str, n_keys: int) -> set[int]:
+    n_cells = lines.number(f"SELECT sum(lines) FROM {lines.series}") / n_keys
+    every = max(1, int(n_cells / (4 * n_keys + 200)))
+    cells = f"SELECT {key} AS key, hash({other}, day) AS cell, units FROM lines"
+    sample = lines.query(f"{cells} WHERE cell % {every} = 0")
+    table = sample.groupby(["cell", "key"])["units"].sum().unstack(fill_value=0)
+    return {int(table.columns[total]) for total in find_sums(table.to_numpy(float))}
+
+
+def are_charges(ids: pd.Series, titles: pd.DataFrame) -> np.ndarray:
+    """Mark what is called postage, a fee or the like, unless that is what the shop sells."""
+    is_charge = matches(ids, _CHARGE)
+    for _, title in titles.items():
+        is_charge = is_charge | matches(title, _CHARGE)
+    return is_charge & (is_charge.mean() < 0.5)
+
+
+def set_charges_aside(lines: Lines, titles: pd.DataFrame, ledger: Ledger) -> None:
+    """Take out the charges, and whatever has no price of its own. `titles` is indexed by code."""
+    is_charge = are_charges(lines.ids[titles.index], titles)
+    open_priced = lines.query(_OPEN_PRICES.format(series=lines.series))["product"]
+    has_open_price = titles.index.isin(open_priced)
+    codes = titles.index[is_charge | (has_open_price & (has_open_price.mean() < 0.2))]
+    if len(codes):
+        reason = "line is a charge, such as postage or a fee"
+        lines.set_aside("product IN (FROM charges)", reason, ledger, charges={"code": codes})
+        ledger.note(f"Left out what is a charge, and no product: {listed(lines.ids[codes])}.")

@@ -1,0 +1,142 @@
+"""What was really sold: the steps that every line goes through, and the sums by product."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from afd_data.core.errors import InputError
+from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.text import as_text
+from afd_data.sources import vocabulary
+from afd_data.sources.columns.search import Roles
+from afd_data.sources.lines import cache, identities, prices, repeats
+from afd_data.sources.lines.checking import Plan, check_lines
+from afd_data.sources.lines.details import product_details
+from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.timeline import Timeline, find_timeline
+from afd_data.sources.lines.undoing import undo_sales
+from afd_data.sources.options import PRODUCT_OPTIONS
+
+_BY_PRODUCT = """
+    SELECT product AS code, sum(units) AS units, sum(sales) AS sales, sum(lines)::BIGINT AS lines,
+        sum(discounted)::DOUBLE AS discounted, min(line) AS line
+    FROM {series} GROUP BY product ORDER BY line
+"""
+
+
+@dataclass(frozen=True)
+class Settled:
+    """What a history needs to know of the lines."""
+
+    roles: Roles
+    timeline: Timeline
+    date_order: str | None
+    is_summed: bool
+    """Whether there is one line for each product, store and date."""
+    unknown: pd.DataFrame | None
+    """The `product, store, day` of the lines that were set aside as absurd."""
+
+
+@dataclass(frozen=True)
+class Sales:
+    """What the lines come to. Both tables are indexed by the line of a product's first sale."""
+
+    sums: pd.DataFrame
+    """`id, code, units, sales, lines` and, where a column tells, how many were `discounted`."""
+    details: pd.DataFrame
+    file: str
+    n_rows: int
+    """All rows of the file, the dropped ones too."""
+    n_chosen: int
+    days: int | None
+    period: str
+    """The first and last date, in words."""
+    currency: str
+    settled: Settled | None = None
+    """None if the sums came from the cache, so that there are no lines."""
+
+
+def read_sales(
+    plan: Plan, lines: Lines, ledger: Ledger, distinct: list[str] | None = None
+) -> Sales:
+    """Return the sums, from the cache unless a history follows. `distinct` ids are never merged."""
+    file = None if plan.is_history else plan.table.file
+    options = plan.options.model_dump(mode="json", exclude=PRODUCT_OPTIONS - {"where", "group"})
+    request = [vars(plan.roles), plan.conditions, plan.details, plan.needed, distinct, options]
+    stored = cache.fetch_sums(file, request)
+    if stored:
+        sums, details, about = stored
+        ledger.absorb(Ledger(**about.pop("ledger")))
+        return Sales(sums, details, **about)
+
+    account = Ledger()
+    sales = _read(plan, lines, distinct or [], account)
+    about = {key: fact for key, fact in vars(sales).items() if isinstance(fact, int | str | None)}
+    cache.store_sums(file, request, sales.sums, sales.details, about | {"ledger": vars(account)})
+    ledger.absorb(account)
+    if not plan.is_history:
+        lines.close()
+    return sales
+
+
+def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sales:
+    roles = plan.roles
+    file = plan.table.name
+    lines.watched = set() if plan.is_published else {"units", "price", "regular", "cost"}
+    checked = check_lines(plan, lines, ledger)
+    lines.start_summing()
+    _require_sales(lines, file, ledger)
+    timeline = find_timeline(lines, plan, checked.date_style, ledger)
+    identities.name_products(lines, roles, file, None if plan.is_published else distinct, ledger)
+    identities.name_stores(lines, roles, file, timeline, ledger)
+
+    is_summed = False
+    if not plan.is_published:
+        if "part" in lines.columns and roles.date:
+            repeats.set_overlaps_aside(lines, ledger)
+        is_summed = repeats.settle_repeats(lines, roles, timeline, ledger)
+        identities.set_totals_aside(lines, is_summed, ledger)
+        undo_sales(lines, file, ledger)
+        _require_sales(lines, file, ledger)
+    details = product_details(lines, plan, checked.details, ledger)
+    unknown = None
+    if not plan.is_published:
+        titles = details[[name for name in details if vocabulary.is_title(name)]]
+        identities.set_charges_aside(lines, titles.apply(as_text), ledger)
+        if roles.modifiers:
+            prices.take_off_modifiers(lines, ledger)
+        unknown = prices.set_absurd_aside(lines, roles, is_summed, ledger)
+        _set_idle_aside(lines, is_summed, roles, ledger)
+
+    sums = lines.query(_BY_PRODUCT.format(series=lines.series)).set_index("line")
+    if plan.options.price_basis == "shelf" and "regular" in lines.columns:
+        lines.change("UPDATE lines SET price = regular WHERE regular != price")
+        sums["sales"] = lines.query(_BY_PRODUCT.format(series=lines.series))["sales"].to_numpy()
+    sums["id"] = lines.ids.array.take(sums["code"].to_numpy())
+    return Sales(
+        sums=sums if roles.has_discounts else sums.drop(columns="discounted"),
+        details=details.loc[sums["code"]].set_axis(sums.index),
+        file=file,
+        n_rows=checked.n_rows,
+        n_chosen=checked.n_chosen,
+        days=timeline.days_covered,
+        period=timeline.text,
+        currency=next(iter(checked.currencies), ""),
+        settled=Settled(roles, timeline, checked.date_order, is_summed, unknown),
+    )
+
+
+def _set_idle_aside(lines: Lines, is_summed: bool, roles: Roles, ledger: Ledger) -> None:
+    """Take out what was given away with an order, and a till's lines that say nothing."""
+    if roles.order_discount:
+        lines.set_aside("price < 1e-9", "price is zero or negative", ledger)
+    if not is_summed:
+        lines.set_aside("price IS NULL", "unit count is zero or negative", ledger)
+
+
+def _require_sales(lines: Lines, file: str, ledger: Ledger) -> None:
+    if not lines.columns or not lines.number("SELECT 1 FROM lines WHERE units > 0 LIMIT 1"):
+        raise InputError(
+            f"No line of {file} is a usable sale ({ledger.summary() or 'none has any units'}).",
+            "Check the columns that were named, and --decimal.",
+        )

@@ -1,1 +1,0 @@
-"""From sales lines to each product's sales and units."""
