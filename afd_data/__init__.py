@@ -36,11 +36,13 @@ if TYPE_CHECKING:
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
     from afd_data.pricing import Advice as Advice
+    from afd_data.pricing import PriceList as PriceList
     from afd_data.pricing import TrialPlan as TrialPlan
     from afd_data.pricing import TrialResult as TrialResult
     from afd_data.pricing import plan_trial as plan_trial
     from afd_data.pricing import read_trial as read_trial
     from afd_data.pricing import recommend as recommend
+    from afd_data.pricing import whatif as whatif
     from afd_data.report import plots as plots
     from afd_data.report.saving import save as save
     from afd_data.sources import load as load
@@ -65,6 +67,8 @@ _HOMES = {
     "plan_trial": "pricing",
     "read_trial": "pricing",
     "recommend": "pricing",
+    "whatif": "pricing",
+    "PriceList": "pricing",
     "Market": "learning.market.model",
     "calibrate": "learning.market.calibration",
     "synthetic_market": "learning.market.synthetic",

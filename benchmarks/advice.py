@@ -11,6 +11,7 @@ from measure import peak_megabytes
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
+from afd_data.pricing.price_change import change_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.demand.planted import history_of, shop, trial_sales, true_gain, true_response
@@ -65,7 +66,7 @@ def planted(arguments: argparse.Namespace) -> None:
 def trials(arguments: argparse.Namespace) -> None:
     truth = shop(n_products=12, n_stores=24, n_weeks=52, spread=0.5)
     advice = afd.recommend(afd.estimate_demand(truth.history))
-    series = advice._change.series
+    series = change_of(advice).series
     contrast = series["predicted"] - series.groupby("store")["predicted"].transform("mean")
     true = contrast @ true_response(truth, advice) / (contrast @ series["predicted"])
     covered = []

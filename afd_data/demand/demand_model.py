@@ -103,6 +103,29 @@ class DemandModel:
         """Return the model with shoppers who respond this many times as much."""
         return replace(self, slopes=response * self.slopes, slope_draws=response * self.slope_draws)
 
+    def at_labels(self, label: np.ndarray, untaxed: np.ndarray) -> "DemandModel":
+        """Return the model around the prices on today's labels: (series,), NaN where not given.
+
+        Where today's price was guessed from means of what shoppers paid, they go on paying that, so
+        the label corrects `kept`, up to the `untaxed` share. Any other gap moves the units.
+        """
+        today = self.today
+        is_given = np.isfinite(label)
+        price = np.where(is_given, label, today["price"])
+        is_guess = ~today["is_sure"] & (today["kept"] < 0.995 * untaxed)
+        corrected = np.minimum(today["kept"] * today["price"] / price, untaxed)
+        kept = today["kept"].mask(is_guess, corrected)
+        correction = (today["kept"] / kept).to_numpy()
+        moved = today.assign(
+            price=price,
+            units=self.units_at(price / correction),
+            kept=kept,
+            is_sure=today["is_sure"] | is_given,
+            lowest=today["lowest"] * correction,
+            highest=today["highest"] * correction,
+        )
+        return replace(self, today=moved)
+
     def range_extremes(self) -> tuple["DemandModel", "DemandModel"]:
         """Return the models in which a whole group's rise loses fewest units, and most."""
         is_group = np.array([term == WHOLE_GROUP for term in self.terms], dtype=bool)

@@ -1,218 +1,196 @@
-"""The advice that `recommend` returns."""
+"""`recommend`: the fewest changes of price that earn a clear gain, under a shop's rules."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afd_data.core.notebook import facts_html, facts_text
+from afd_data.core.errors import InputError
+from afd_data.core.settings import lists_settings
 from afd_data.core.statistics import Estimate
 from afd_data.demand import DemandFit
-from afd_data.pricing.choices import Choices, Scope
-from afd_data.pricing.cross_check import cross_checked_gain, gain_estimate
-from afd_data.pricing.objective import Objective
-from afd_data.pricing.optimiser import Optimum, optimise, probing_rungs
-from afd_data.pricing.price_change import PriceChange
-from afd_data.pricing.reasons import ladder_reasons
-from afd_data.pricing.rule_costs import rule_table
-from afd_data.sources.descriptions import names_of
+from afd_data.demand.elasticities import LEAST_ELASTICITY
+from afd_data.pricing.breaches import BY_ATTRIBUTE, ENDINGS
+from afd_data.pricing.choices import Choices, make_choices
+from afd_data.pricing.conflicts import refuse_conflicts
+from afd_data.pricing.constraints import AVERAGE_PRICE
+from afd_data.pricing.grid import Grid
+from afd_data.pricing.optimiser import Optimiser
+from afd_data.pricing.options import Options
+from afd_data.pricing.price_list import PriceList
+from afd_data.pricing.reasons import limited_by, product_reasons
+from afd_data.pricing.shop import Shop, open_shop
 
 RESPONSES = (0.2, 0.5, 1, 1.5)
-NO_EVIDENCE = "no evidence"
+_MOST_LADDERS_SOLVED = 100
+"""With more ladders, a rule's cost comes from the relaxed programs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice:
-    """New regular prices, and what they are expected to earn. Make it with `recommend`.
+class Advice(PriceList):
+    """The price list that `recommend` finds. It was chosen on the fit, so its `gain` flatters."""
 
-    Each result is computed when first read. A gain is a share of today's objective.
-    """
-
-    demand: DemandFit
-    settings: Mapping[str, Any]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _choices: Choices
-    _scope: Scope
-    _objective: Objective
-
-    @property
-    def objective(self) -> str:
-        """`profit` or `revenue`."""
-        return self._choices.shelf.objective
-
-    @property
-    def today(self) -> float:
-        """The objective in one period, at today's prices."""
-        return self._objective.today
-
-    @cached_property
-    def gain(self) -> Estimate:
-        """The gain that the fit expects. The prices were chosen on the same fit, so it flatters."""
-        return gain_estimate(self._objective, self._steps)
-
-    @cached_property
-    def cross_checked(self) -> Estimate | None:
-        """The gain of prices chosen on half the periods, as the other half scores it."""
-        if self.n_changes == 0:
-            return Estimate(0.0, 0.0, 0.0)
-        return cross_checked_gain(self.demand, self.settings["response"], self._choices)
+    _optimiser: Optimiser
+    _rungs: np.ndarray
+    cross_checked: Estimate | None
+    """The gain of lists chosen in the same way on half the periods, as the other half scores it."""
+    is_clear: bool
+    """Whether that gain is clear. If not, prices change only to mend a rule."""
+    unproven: "Advice | None" = None
+    """The best list, where its gain is not clear enough to act on. A trial can test it."""
 
     @cached_property
     def gain_by_response(self) -> dict[float, float]:
         """The gain if shoppers respond 0.2, 0.5, 1 or 1.5 times as much as history says."""
-        shelf = self._choices.shelf
-        model = self.demand.model
-        return {
-            response: float(Objective(shelf, model.scaled(response)).gain(self._steps))
-            for response in RESPONSES
-        }
+        objective = self.shop.objective()
+        gains = {}
+        for response in RESPONSES:
+            model = objective.model.scaled(response / self.settings["response"])
+            gain = replace(objective, model=model).gain(self.new_price)
+            gains[response] = float(gain) if self.gain else np.nan
+        return gains
 
-    @property
+    @cached_property
     def shortfall(self) -> float | None:
         """How much more the best list on the same ladders may gain. None if that is not known."""
-        return self._optimum.shortfall
+        is_linear = not self.shop.shelf.model.diversion.any() and not self.shop.choices.floors
+        if not is_linear or not self.shop.has_evidence:
+            return None
+        return max(0.0, self._optimiser.ceiling() - float(self._optimiser.gain(self._rungs)))
 
-    @property
-    def n_changes(self) -> int:
-        """How many products change their price, in any store."""
-        shelf = self._choices.shelf
-        return len(np.unique(shelf.product[self._steps != shelf.steps]))
+    def _reasons(self, products: pd.DataFrame) -> tuple[Any, Any]:
+        first_series = np.unique(self.shop.shelf.product, return_index=True)[1]
+        ladder = self.shop.choices.ladders.ladder[first_series]
+        limits = limited_by(self.shop, self._optimiser, self._rungs, self.unproven is not None)
+        return limits[ladder], product_reasons(self._optimiser, self._rungs, products, first_series)
 
-    @property
-    def average_price_change(self) -> float:
-        """The change in the average price, at today's units."""
-        shelf = self._choices.shelf
-        return float(self._steps @ shelf.units / (shelf.steps @ shelf.units) - 1)
-
-    @cached_property
-    def store_prices(self) -> pd.DataFrame:
-        """`store, product, price, new_price`, for each product in each store."""
-        shelf = self._choices.shelf
-        model = self._objective.model
-        columns = {
-            "store": model.stores[shelf.store],
-            "product": model.attributes.index[shelf.product],
-            "price": self._money(shelf.steps),
-            "new_price": self._money(self._steps),
+    def _cost_of(self, rule: str) -> float:
+        """Return how much more the best list would gain without a rule."""
+        shop, scope = self.shop, self.shop.scope
+        # Without the range elasticity, nothing says what a free average would earn.
+        if not shop.has_evidence or (rule == AVERAGE_PRICE and not shop.shelf.model.shows_range):
+            return np.nan
+        wider = {
+            AVERAGE_PRICE: replace(scope, average_price=None),
+            ENDINGS: replace(scope, grid=Grid(scope.grid.step)),
+            BY_ATTRIBUTE: replace(scope, by=()),
         }
-        return pd.DataFrame(columns)
+        others = [limit for limit in shop.limits if limit.name != rule]
+        without = make_choices(shop.shelf, others, wider.get(rule, scope))
+        return max(0.0, self._best_gain(without) - self._gain_with_all_rules)
 
     @cached_property
-    def prices(self) -> pd.DataFrame:
-        """One row a product. Over several stores, prices are means weighted by today's units."""
-        shelf = self._choices.shelf
-        objective = self._objective
-        by_unit = self.store_prices[["price", "new_price"]].assign(
-            cost=shelf.cost, elasticity=objective.model.elasticities()
-        )
-        product_units = np.bincount(shelf.product, weights=shelf.units)[shelf.product]
-        shares = shelf.units / product_units
-        table = by_unit.mul(shares, axis=0).groupby(shelf.product).sum(min_count=1).round(10)
-        totals = {
-            "units": shelf.units,
-            "new_units": objective.units(self._steps),
-            "gain": objective.by_series(self._steps) - objective.by_series(shelf.steps),
-        }
-        table = table.join(pd.DataFrame(totals).groupby(shelf.product).sum())
-        table["change"] = (table["new_price"] / table["price"] - 1).round(10)
+    def _gain_with_all_rules(self) -> float:
+        return self._best_gain(self.shop.choices)
 
-        ladder = pd.Series(self._choices.ladders.ladder).groupby(shelf.product).first()
-        reasons = self._reasons.iloc[ladder].set_axis(table.index)
-        table["limited_by"] = reasons["limited_by"]
-        table["reason"] = reasons["reason"].where(table["change"] != 0, "")
-        if self._has_no_evidence:
-            table["elasticity"] = np.nan
-        table.index = objective.model.attributes.index[table.index].rename("product")
-        table["name"] = names_of(self.demand.history, table.index)
-        order = "name price new_price change cost units new_units elasticity gain limited_by reason"
-        return table[order.split()]
-
-    @cached_property
-    def rules(self) -> pd.DataFrame:
-        """`rule, broken_today, broken_after, cost`: its breaches, and the gain that it costs."""
-        has_costs = not self._has_no_evidence
-        return rule_table(self._choices, self._objective, self._scope, self._steps, has_costs)
-
-    @property
-    def _has_no_evidence(self) -> bool:
-        return self.demand.verdict == "no-evidence"
-
-    @cached_property
-    def _optimum(self) -> Optimum:
-        if self._has_no_evidence:
-            return Optimum(self._choices.ladders.today, shortfall=None)
-        return optimise(self._choices, self._objective)
-
-    @cached_property
-    def _steps(self) -> np.ndarray:
-        return self._choices.ladders.at(self._optimum.rungs)
-
-    @cached_property
-    def _reasons(self) -> pd.DataFrame:
-        rungs = self._optimum.rungs
-        if self._has_no_evidence:
-            return pd.DataFrame({"reason": "", "limited_by": [NO_EVIDENCE] * len(rungs)})
-        return ladder_reasons(self._choices, self._objective, rungs, self._scope)
-
-    @cached_property
-    def _change(self) -> PriceChange:
-        """What a trial should test: the advice, or without evidence some prices that measure."""
-        shelf = self._choices.shelf
-        model = self._objective.model
-        steps = self._steps
-        if self._has_no_evidence:
-            model = model.responding(np.ones_like(model.slopes), 0 * model.diversion)
-            steps = self._choices.ladders.at(probing_rungs(self._choices))
-        log_change = np.log(steps / shelf.steps)
-        columns = {
-            "product": shelf.product,
-            "store": shelf.store,
-            "group": shelf.group,
-            "price": self._money(shelf.steps),
-            "new_price": self._money(steps),
-            "cost": shelf.cost,
-            "predicted": model.log_response(log_change),
-            "predicted_alone": -model.elasticities() * log_change,
-        }
-        expected = self.cross_checked
-        return PriceChange(
-            series=pd.DataFrame(columns),
-            objective=self.objective,
-            expected_gain=None if expected is None or self._has_no_evidence else expected.value,
-            is_probe=self._has_no_evidence,
-            response=self.settings["response"],
-            options=self._options(),
-        )
-
-    def _options(self) -> dict[str, Any]:
-        options = {**self.settings, "rules": {"rule": self.settings["rules"]}, "costs": None}
-        if self.settings["costs"] in ("file", "given"):
-            options["costs"] = self.prices["cost"].dropna().to_dict()
-        return options
-
-    def _money(self, steps: np.ndarray) -> np.ndarray:
-        return np.round(steps * self._choices.shelf.step, 10)
+    def _best_gain(self, choices: Choices) -> float:
+        optimiser = self._optimiser
+        if choices is not optimiser.choices:
+            optimiser = replace(optimiser, choices=choices)
+        if len(choices.start) > _MOST_LADDERS_SOLVED:
+            return optimiser.ceiling()
+        return float(optimiser.gain(optimiser.best))
 
     def _facts(self) -> dict[str, str]:
-        checked = self.cross_checked
-        gain = checked.as_percent() if checked else "not known"
-        return {
-            "data": str(self.demand.history.source),
-            "changes": f"{self.n_changes:,} of {len(self.prices):,} products",
-            f"cross-checked gain in {self.objective}": gain,
-        }
-
-    def __repr__(self) -> str:
-        return facts_text("Advice", self._facts())
-
-    def _repr_html_(self) -> str:
-        return facts_html(self._facts(), self.warnings)
+        checked = self.cross_checked.as_percent() if self.cross_checked else "not known"
+        return super()._facts() | {"cross-checked": checked}
 
 
-def change_of(advice: Advice) -> PriceChange:
-    """Return the change of prices that a trial of this advice tests."""
-    return advice._change
+@lists_settings(Options)
+def recommend(demand: DemandFit, **options: Any) -> Advice:
+    """Choose new regular prices, starting from today's.
+
+    Parameters
+    ----------
+    demand : DemandFit
+        From `estimate_demand`.
+    objective : {"profit", "revenue"}, default "profit"
+        What to maximise.
+    costs : path, DataFrame, mapping or Series, optional
+        The cost of one unit of each product. By default the history's costs are used.
+    margin : float, optional
+        In place of costs, assume that each product earns this share of today's price.
+    new_costs : path, DataFrame, mapping, Series or str, optional
+        Costs have changed: the new ones by product, or a change such as `brand=Alder:+8%`.
+    current : path or DataFrame, optional
+        Today's shelf prices, as the shop exports its products. `upload.csv` is this file with the
+        new prices.
+    max_change : float, default 0.05
+        No price moves by more than this share, beyond passing on a new cost.
+    average_price : (float, float) or "free", default (-0.005, 0)
+        The least and greatest change in each group's average price, at today's units.
+    endings : sequence of int or "any", optional
+        The last digits that a new price may have, such as 49,99. By default, the shop's own.
+    by : sequence of str, default ()
+        Change only these attributes' prices: each level adds one amount to all its products.
+    response : float, default 1
+        Scale every elasticity, as by a trial's result.
+    rules : path or mapping, optional
+        A TOML file of rules, or the same as a dict.
+    price_step : float, optional
+        New prices are multiples of this. The default is a cent, or 1 in a currency without cents.
+
+    Returns
+    -------
+    Advice
+        The price list, its cross-checked gain, and what each rule costs.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, costs are missing, or rules conflict.
+    """
+    shop = open_shop(demand, options, "recommend")
+    _check(shop)
+    choices = shop.choices
+    optimiser = Optimiser(choices, shop.objective())
+    unproven = None
+    if shop.has_evidence and not np.array_equal(optimiser.sparing, choices.start):
+        rungs = optimiser.sparing
+        checked = _cross_checked_gain(shop)
+        is_clear = checked.ci_low > optimiser.gain(choices.ladders.today)
+        best = Advice(shop, choices.ladders.at(rungs), optimiser, rungs, checked, bool(is_clear))
+        if is_clear:
+            return best
+        unproven = best
+    # No model chose these prices, so their own gain does not flatter.
+    mended = PriceList(shop, choices.ladders.at(choices.start))
+    return Advice(shop, mended.new_price, optimiser, choices.start, mended.gain, False, unproven)
+
+
+def _check(shop: Shop) -> None:
+    if shop.shelf.objective != shop.options["objective"]:
+        raise InputError(
+            "Profit needs costs, and no product has one.",
+            "Pass --cost COL or --costs FILE, assume them with --margin 0.3, or pass "
+            "--objective revenue.",
+        )
+    if shop.scope.average_price is None and shop.has_evidence and not shop.shelf.model.shows_range:
+        raise InputError(
+            "--average-price free needs the range elasticity, which this history cannot tell from "
+            "the season.",
+            "Leave out --average-price, or use a history with several stores or groups.",
+        )
+    refuse_conflicts(shop.limits, shop.shelf)
+
+
+def _cross_checked_gain(shop: Shop) -> Estimate:
+    """Return the gain without flattery. An optimiser picks its own errors, so others must score it.
+
+    Prices are chosen on the first half of the periods and scored on the second, and the other way
+    round. Both halves start from today's prices and units.
+    """
+    objective = shop.objective()
+    response = shop.settings["response"]
+    halves = [replace(half, today=objective.model.today) for half in shop.demand.halves]
+    scores = []
+    for chooser, scorer in (halves, halves[::-1]):
+        slopes = response * np.maximum(chooser.slopes, LEAST_ELASTICITY)
+        choosing = replace(objective, model=chooser.responding(slopes, chooser.diversion))
+        price = shop.choices.ladders.at(Optimiser(shop.choices, choosing).sparing)
+        scores.append(replace(objective, model=scorer.scaled(response)).estimate(price))
+    # Each score rests on both halves, so their errors do not average out.
+    return Estimate(*map(fmean, zip(*map(astuple, scores), strict=True)))

@@ -10,26 +10,25 @@ import numpy as np
 from scipy import sparse
 
 from afd_data.core.groupings import renumbered
-from afd_data.pricing.constraints import TOLERANCE, Constraints, linear_constraints
+from afd_data.pricing.constraints import (
+    TOLERANCE,
+    Constraints,
+    linear_constraints,
+    revenue_rows,
+    stack,
+)
 from afd_data.pricing.ladders import Ladders, amount_ladders, join_families, percentage_ladders
 from afd_data.pricing.limits import Limit
+from afd_data.pricing.objective import Objective
+from afd_data.pricing.options import Scope
 from afd_data.pricing.program import Program, solve
 from afd_data.pricing.shelf import Shelf
 
 NO_COST = "no cost"
 PRICE_UNKNOWN = "price unknown"
+_MENDING_TRIES = 4
 _COST_OF_MOVING = 1e-3
 """While mending, this much of a breach is worth one unit of change in log price."""
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What the flags allow."""
-
-    max_change: float
-    average_price: tuple[float, float] | None
-    endings: tuple[int, ...]
-    by: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +48,18 @@ class Choices:
     def is_open(self) -> np.ndarray:
         return self.ladders.is_open & (self.closed_by == "")
 
+    @property
+    def floors(self) -> list[Limit]:
+        """The limits on revenue. They depend on demand, so they are not among the constraints."""
+        return [limit for limit in self.limits if limit.least_revenue is not None]
+
+    def revenue_shares(self, objective: Objective, rungs: np.ndarray) -> np.ndarray:
+        """Return the revenue that each floor counts, as a share of today's: (…, floors)."""
+        shares = np.empty((*rungs.shape[:-1], len(self.floors)))
+        for position, limit in enumerate(self.floors):
+            shares[..., position] = objective.revenue_share(self.ladders.at(rungs), limit.picked)
+        return shares
+
     def program(self, value: np.ndarray, constraints: Constraints) -> Program:
         """Return the program that maximises (ladders, rungs) values."""
         return _with_levels(
@@ -59,45 +70,46 @@ class Choices:
 
 def make_choices(shelf: Shelf, limits: list[Limit], scope: Scope) -> Choices:
     """Build the ladders and constraints, and mend what today's prices break."""
-    held = {NO_COST: np.isin(shelf.product, shelf.product[~shelf.counts])}
-    held[PRICE_UNKNOWN] = ~shelf.is_sure
-    held |= {limit.name: limit.locked for limit in limits}
-    ladders = _ladders(shelf, limits, scope, np.any(list(held.values()), axis=0))
-
+    ladders = make_ladders(shelf, limits, scope)
     closed_by = np.full(ladders.is_open.shape, "", dtype=object)
-    moves = ladders.steps != shelf.steps[:, None]
-    for name, is_held in held.items():
+    moves = ladders.prices != shelf.price[:, None]
+    for name, is_held in held_prices(shelf, limits).items():
         closed_by[ladders.totals(moves & is_held[:, None]) > 0] = name
     constraints = linear_constraints(shelf, ladders, limits, scope.average_price)
     choices = Choices(shelf, limits, ladders, closed_by, constraints, ladders.today)
-    return _no_worse_than(choices, _mend(_no_worse_than(choices, ladders.today), constraints))
+    return _no_worse_than(choices, _mended(choices))
 
 
-def _ladders(shelf: Shelf, limits: list[Limit], scope: Scope, is_held: np.ndarray) -> Ladders:
-    families = [limit.family for limit in limits]
+def held_prices(shelf: Shelf, limits: list[Limit]) -> dict[str, np.ndarray]:
+    """Mark the series that must keep their price, under the name of each reason."""
+    held = {NO_COST: np.isin(shelf.product, shelf.product[~shelf.counts])}
+    held[PRICE_UNKNOWN] = ~shelf.is_sure
+    return held | {limit.name: limit.locked for limit in limits}
+
+
+def make_ladders(shelf: Shelf, limits: list[Limit], scope: Scope) -> Ladders:
+    """Return a ladder for each product, family or combination of levels."""
     if not scope.by:
-        ladder = join_families(shelf.product, families)
-        return percentage_ladders(shelf, ladder, scope.max_change, scope.endings)
+        ladder = join_families(shelf.product, [limit.family for limit in limits])
+        return percentage_ladders(shelf, ladder, scope)
 
     # A product that must keep its price is an exception to its levels' prices.
+    is_held = np.any(list(held_prices(shelf, limits).values()), axis=0)
     cell = np.where(is_held, -1, shelf.sharing(scope.by, "--by"))
     columns: list[np.ndarray] = []
     for name in scope.by:
         n_earlier = columns[-1].max() + 1 if columns else 0
         columns.append(n_earlier + renumbered(shelf.sharing([name], "--by")))
     levels = np.where(is_held[:, None], -1, np.column_stack(columns))
-    return amount_ladders(
-        shelf, join_families(shelf.product, [cell, *families]), scope.max_change, levels
-    )
+    return amount_ladders(shelf, join_families(shelf.product, [cell]), scope, levels)
 
 
 def _no_worse_than(choices: Choices, rungs: np.ndarray) -> Choices:
     """Allow each rule the breach that it has at `rungs`, and no more."""
     ladders = choices.ladders
-    step = choices.shelf.step
     closed_by = choices.closed_by.copy()
     for limit in choices.limits:
-        excess = limit.excess(ladders.steps.T * step) - limit.excess(ladders.at(rungs) * step)
+        excess = limit.excess(ladders.prices.T) - limit.excess(ladders.at(rungs))
         closed_by[(ladders.totals(excess.T > TOLERANCE) > 0) & (closed_by == "")] = limit.name
     constraints = choices.constraints
     bound = np.maximum(constraints.bound, constraints.values(rungs))
@@ -106,20 +118,46 @@ def _no_worse_than(choices: Choices, rungs: np.ndarray) -> Choices:
     )
 
 
+def _mended(asked: Choices) -> np.ndarray:
+    """Return the rungs that mend what can be mended, and leave no revenue worse off for it."""
+    shelf, ladders = asked.shelf, asked.ladders
+    today = _no_worse_than(asked, ladders.today)
+    revenue = Objective(shelf, shelf.model, "revenue")
+    floors = np.array([limit.least_revenue for limit in asked.floors], dtype=float)
+    if shelf.model.verdict == "no-evidence":
+        floors = np.minimum(floors, 1)
+    rows = revenue_rows(revenue, ladders, ladders.today, asked.floors, floors)
+    mended = ladders.today
+    # The rows of revenue are only linear, so what they overstate is asked for on top.
+    overstated = np.zeros(len(floors))
+    for _ in range(_MENDING_TRIES):
+        wanted = replace(rows, bound=rows.bound - overstated)
+        allowed = replace(rows, bound=np.maximum(rows.bound, 0) - overstated)
+        choices = replace(today, constraints=stack([today.constraints, allowed]))
+        rungs = _mend(choices, stack([asked.constraints, wanted]))
+        promised = 1 - rows.values(rungs)
+        shares = asked.revenue_shares(revenue, rungs)
+        if (shares >= np.minimum(floors, 1) - TOLERANCE).all():
+            mended = rungs
+        if (shares >= np.minimum(floors, promised) - TOLERANCE).all():
+            break
+        overstated = np.maximum(overstated, 1.5 * (promised - shares))
+    return mended
+
+
 def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
     """Return the rungs that leave the least breach, summed over the rules."""
     ladders = choices.ladders
-    shelf = choices.shelf
     breach = np.zeros(ladders.is_open.shape)
     for limit in choices.limits:
-        breach += ladders.totals(limit.excess(ladders.steps.T * shelf.step).T)
+        breach += ladders.totals(limit.excess(ladders.prices.T).T)
     is_broken = asked.bound < -TOLERANCE
     if not is_broken.any() and breach[:, ladders.today[0]].max() <= TOLERANCE:
         return ladders.today
 
     # A pair that no rung can mend just counts by its breach. Any other gets a helper for it.
     n_ladders, n_rungs = ladders.is_open.shape
-    widest = np.log(ladders.steps.max(axis=1) / ladders.steps.min(axis=1)).max()
+    widest = np.log(ladders.prices.max(axis=1) / ladders.prices.min(axis=1)).max()
     is_hopeless = is_broken & (asked.bound < -widest)
     breach += asked.rows(is_hopeless).A.sum(axis=0).reshape(n_ladders, n_rungs)
     rows = np.flatnonzero(is_broken & ~is_hopeless)
@@ -127,7 +165,9 @@ def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
     bound = choices.constraints.bound.copy()
     bound[rows] = asked.bound[rows]
     zeros = np.zeros(len(rows))
-    helpers = np.column_stack([zeros - 1, zeros, -asked.bound[rows], zeros])
+    helpers = np.column_stack(
+        [zeros - 1, zeros, choices.constraints.bound[rows] - bound[rows], zeros]
+    )
 
     movement = np.abs(np.arange(n_rungs) - n_rungs // 2) * widest / n_rungs
     value = -breach - _COST_OF_MOVING * movement / np.sqrt(n_ladders)

@@ -12,6 +12,7 @@ from afd_data.core.errors import InputError
 from afd_data.core.groupings import summing_matrix
 from afd_data.pricing.ladders import Ladders
 from afd_data.pricing.limits import Limit
+from afd_data.pricing.objective import Objective
 from afd_data.pricing.shelf import Shelf
 
 AVERAGE_PRICE = "average price"
@@ -47,34 +48,52 @@ def stack(parts: list[Constraints]) -> Constraints:
     )
 
 
-def one_row(coefficients: np.ndarray, bound: float, rule: str) -> Constraints:
-    """Return a constraint whose coefficients are (ladders, rungs)."""
-    return _named(sparse.csr_array(coefficients.reshape(1, -1)), np.array([bound]), rule)
-
-
 def linear_constraints(
     shelf: Shelf, ladders: Ladders, limits: list[Limit], average_price: tuple[float, float] | None
 ) -> Constraints:
     """Return the constraints that do not depend on demand."""
-    parts = [_named(sparse.csr_array((0, ladders.is_open.size)), np.empty(0), "")]
+    parts = [_no_rows(ladders)]
     if average_price is not None:
-        change = (ladders.steps - shelf.steps[:, None]) * shelf.units[:, None]
-        _, group = np.unique(shelf.group, return_inverse=True)
-        spending = np.bincount(group, weights=shelf.steps * shelf.units)
-        by_group = summing_matrix(group, 1 / spending[group]) @ _by_series(ladders, change)
-        low, high = average_price
-        parts.append(_named(by_group, np.full(len(spending), high), AVERAGE_PRICE))
-        parts.append(_named(-by_group, np.full(len(spending), -low), AVERAGE_PRICE))
+        change = (ladders.prices - shelf.price[:, None]) * shelf.units[:, None]
+        spending = np.bincount(shelf.group, weights=shelf.price * shelf.units)[shelf.group]
+        by_group = summing_matrix(shelf.group, 1 / spending) @ _by_series(ladders, change)
+        low, high = shelf.average_bounds(average_price)
+        parts += [_named(by_group, high, AVERAGE_PRICE), _named(-by_group, -low, AVERAGE_PRICE)]
     for limit in limits:
         parts.append(_pair_rows(shelf, ladders, limit))
         if limit.most_changes is not None:
-            parts.append(one_row(_n_changes(shelf, ladders, limit), limit.most_changes, limit.name))
+            n_changes = ladders.n_changes(shelf, limit.picked)
+            parts.append(_one_row(n_changes, limit.most_changes, limit.name))
     return stack(parts)
+
+
+def revenue_rows(
+    objective: Objective,
+    ladders: Ladders,
+    rungs: np.ndarray,
+    limits: list[Limit],
+    floors: np.ndarray,
+) -> Constraints:
+    """Return a row that keeps each limit's revenue above its floor, linearised at `rungs`."""
+    parts = [_no_rows(ladders)]
+    for limit, floor in zip(limits, floors, strict=True):
+        share = objective.revenue_share(ladders.at(rungs), limit.picked)
+        change = objective.revenue_by_rung(ladders, rungs, limit.picked)
+        parts.append(_one_row(-change, share - floor, limit.name))
+    return stack(parts)
+
+
+def _no_rows(ladders: Ladders) -> Constraints:
+    return _named(sparse.csr_array((0, ladders.is_open.size)), np.empty(0), "")
+
+
+def _one_row(coefficients: np.ndarray, bound: float, rule: str) -> Constraints:
+    return _named(sparse.csr_array(coefficients.reshape(1, -1)), np.array([bound]), rule)
 
 
 def _pair_rows(shelf: Shelf, ladders: Ladders, limit: Limit) -> Constraints:
     pairs = limit.pairs
-    log_change = np.log(ladders.steps / shelf.steps[:, None])
+    log_change = np.log(ladders.prices / shelf.price[:, None])
     room = -pairs.excess(shelf.price)
     can_break = log_change.max(axis=1)[pairs.first] - log_change.min(axis=1)[pairs.second] > room
     if can_break.sum() > MOST_ROWS:
@@ -86,14 +105,6 @@ def _pair_rows(shelf: Shelf, ladders: Ladders, limit: Limit) -> Constraints:
     by_series = _by_series(ladders, log_change)
     A = by_series[pairs.first[can_break]] - by_series[pairs.second[can_break]]
     return _named(A, room[can_break], limit.name)
-
-
-def _n_changes(shelf: Shelf, ladders: Ladders, limit: Limit) -> np.ndarray:
-    """Count the picked products that each rung changes, in any store."""
-    changes = (ladders.steps != shelf.steps[:, None]) & limit.picked[:, None]
-    by_product = summing_matrix(shelf.product, np.ones(len(changes))) @ changes > 0
-    n_series = np.bincount(shelf.product)
-    return ladders.totals(by_product[shelf.product] / n_series[shelf.product, None]).round()
 
 
 def _by_series(ladders: Ladders, values: np.ndarray) -> sparse.csr_array:

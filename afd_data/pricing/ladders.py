@@ -1,6 +1,6 @@
-"""The prices that each product may take: a ladder of steps, with today's price always on it.
+"""The prices that each product may take: a ladder of rungs, with today's price in the middle.
 
-Products that must move together share one ladder. A step is one percentage, with each store's price
+Products that must move together share one ladder. A rung is one percentage, with each store's price
 already rounded, or one amount where only attribute prices may change.
 """
 
@@ -12,21 +12,24 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from afd_data.core.groupings import renumbered, summing_matrix
+from afd_data.pricing.options import Scope
 from afd_data.pricing.shelf import Shelf
 
-_STEPS_EACH_WAY = {200: 20, 2_000: 10}
-"""Up to this many ladders → their steps above today's price, and below. More ladders get five."""
+LEAST_CHANGE = 0.01
+"""A smaller change is not worth a new label. It is never over half of the largest change."""
+_RUNGS_EACH_WAY = {200: 20, 2_000: 10}
+"""Up to this many ladders → their rungs above today's price, and below. More ladders get five."""
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Ladders:
-    """Every ladder has as many steps, from the lowest up. The middle one is today's price."""
+    """Every ladder has as many rungs, from the lowest up."""
 
     ladder: np.ndarray
     """(series,) its ladder."""
-    steps: np.ndarray
-    """(series, rungs) its price on each rung, in whole steps."""
+    prices: np.ndarray
+    """(series, rungs)"""
     is_open: np.ndarray
     """(ladders, rungs) false where a rung repeats another, or goes too far."""
     levels: np.ndarray | None = None
@@ -39,12 +42,19 @@ class Ladders:
         return np.full(len(self.is_open), self.is_open.shape[1] // 2)
 
     def at(self, rungs: np.ndarray) -> np.ndarray:
-        """Return the prices (…, series), in whole steps, at rungs (…, ladders)."""
-        return self.steps[np.arange(len(self.ladder)), rungs[..., self.ladder]]
+        """Return the prices (…, series) at rungs (…, ladders)."""
+        return self.prices[np.arange(len(self.ladder)), rungs[..., self.ladder]]
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """Sum (series, rungs) values within each ladder."""
         return summing_matrix(self.ladder, np.ones(len(self.ladder))) @ values
+
+    def n_changes(self, shelf: Shelf, picked: np.ndarray) -> np.ndarray:
+        """Count the picked products that each rung changes, in any store: (ladders, rungs)."""
+        changes = (self.prices != shelf.price[:, None]) & picked[:, None]
+        by_product = summing_matrix(shelf.product, np.ones(len(changes))) @ changes > 0
+        n_series = np.bincount(shelf.product)
+        return self.totals(by_product[shelf.product] / n_series[shelf.product, None]).round()
 
 
 def join_families(product: np.ndarray, families: list[np.ndarray]) -> np.ndarray:
@@ -58,68 +68,62 @@ def join_families(product: np.ndarray, families: list[np.ndarray]) -> np.ndarray
     return renumbered(connected_components(links, directed=False)[1])
 
 
-def percentage_ladders(
-    shelf: Shelf, ladder: np.ndarray, max_change: float, endings: tuple[int, ...]
-) -> Ladders:
+def percentage_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope) -> Ladders:
     """Give each ladder even percentages, and round each price to the nearest one allowed."""
-    n_each_way = _steps_each_way(ladder)
-    today = shelf.steps[:, None]
-    targets = today * (1 + max_change * np.linspace(-1, 1, 2 * n_each_way + 1))
-    reach = np.floor(today * max_change + _ROUNDING)
+    today = shelf.price[:, None]
+    least = _least_change(scope)
+    # A family shares its percentage, so it goes only as far as all its members may.
+    is_family = pd.Series(shelf.product).groupby(ladder).transform("nunique").to_numpy() > 1
+    sides = []
+    for sign, farthest in zip((-1, 1), shelf.reach(scope.max_change), strict=True):
+        most = np.abs(farthest / shelf.price - 1)
+        most = np.where(is_family, pd.Series(most).groupby(ladder).transform("min"), most)
+        targets = today * (1 + sign * np.linspace(least, most, _rungs_each_way(ladder), axis=1))
+        best = np.broadcast_to(today, targets.shape)
+        for candidate in scope.grid.around(targets):
+            change = sign * (candidate / today - 1)
+            is_allowed = (change > least - _ROUNDING) & (change < most[:, None] + _ROUNDING)
+            is_nearer = np.abs(candidate - targets) < np.abs(best - targets)
+            best = np.where(is_allowed & is_nearer & (candidate > 0), candidate, best)
+        sides.append(best)
+    return _without_repeats(ladder, np.hstack([sides[0][:, ::-1], today, sides[1]]))
 
-    best = np.broadcast_to(today, targets.shape).astype(float)
-    for candidate in _allowed_near(targets, endings):
-        is_allowed = (np.abs(candidate - today) <= reach) & (candidate >= 1)
-        distance = np.abs(candidate - targets)
-        is_nearer = distance < np.abs(best - targets)
-        if endings:
-            # Today's price is nearest to most targets, and would hide the endings within reach.
-            is_alone = (np.bincount(ladder) == 1)[ladder, None]
-            is_nearer |= is_alone & (best == today) & ((candidate - today) * (targets - today) > 0)
-        best = np.where(is_allowed & is_nearer, candidate, best)
-    best[:, n_each_way] = shelf.steps
-    return _without_repeats(ladder, best.astype(np.int64))
 
-
-def amount_ladders(
-    shelf: Shelf, ladder: np.ndarray, max_change: float, levels: np.ndarray
-) -> Ladders:
+def amount_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope, levels: np.ndarray) -> Ladders:
     """Give each ladder amounts that all its prices can bear. `levels` is (series, attributes)."""
-    n_each_way = _steps_each_way(ladder)
-    least_price = pd.Series(shelf.steps).groupby(ladder).min().to_numpy()
-    reach = np.floor(least_price * max_change + _ROUNDING)[:, None]
-    spacing = np.maximum(np.ceil(reach / n_each_way), 1)
+    n_each_way = _rungs_each_way(ladder)
+    step = scope.grid.step
+    lowest, highest = shelf.reach(scope.max_change)
+    room = np.column_stack([shelf.price - lowest, highest - shelf.price, shelf.price]) / step
+    down, up, cheapest = (
+        pd.DataFrame(room + _ROUNDING).groupby(ladder).min().to_numpy().T[..., None]
+    )
+    spacing = np.maximum(np.ceil(np.floor(np.maximum(down, up)) / n_each_way), 1)
     if levels.shape[1] > 1:
         # Sums of attribute prices must land on every ladder.
         spacing = np.full_like(spacing, np.floor(np.median(spacing)))
-    amounts = spacing * np.arange(-n_each_way, n_each_way + 1)
-    is_open = np.abs(amounts) <= reach
-    steps = shelf.steps[:, None] + np.where(is_open, amounts, 0).astype(np.int64)[ladder]
+    n_steps = spacing * np.arange(-n_each_way, n_each_way + 1)
+    is_worth_it = np.abs(n_steps) >= _least_change(scope) * cheapest
+    is_open = (n_steps == 0) | (is_worth_it & (-down <= n_steps) & (n_steps <= up))
+    prices = shelf.price[:, None] + step * (n_steps * is_open)[ladder]
     first_series = np.unique(ladder, return_index=True)[1]
-    return Ladders(ladder, steps, is_open, levels[first_series] if levels.shape[1] > 1 else None)
+    tied = levels[first_series] if levels.shape[1] > 1 else None
+    return Ladders(ladder, prices.round(shelf.decimals), is_open, tied)
 
 
-def _steps_each_way(ladder: np.ndarray) -> int:
+def _least_change(scope: Scope) -> float:
+    return min(LEAST_CHANGE, scope.max_change / 2)
+
+
+def _rungs_each_way(ladder: np.ndarray) -> int:
     n_ladders = ladder.max() + 1
-    return next((steps for most, steps in _STEPS_EACH_WAY.items() if n_ladders <= most), 5)
+    return next((rungs for most, rungs in _RUNGS_EACH_WAY.items() if n_ladders <= most), 5)
 
 
-def _allowed_near(targets: np.ndarray, endings: tuple[int, ...]) -> list[np.ndarray]:
-    """Return the allowed prices next below and next above each target, for each ending."""
-    cycles = [(1, 0)]
-    if endings:
-        cycles = [(10 if ending in range(1, 10) else 100, ending) for ending in endings]
-    return [
-        rounding((targets - ending) / cycle) * cycle + ending
-        for cycle, ending in cycles
-        for rounding in (np.floor, np.ceil)
-    ]
-
-
-def _without_repeats(ladder: np.ndarray, steps: np.ndarray) -> Ladders:
+def _without_repeats(ladder: np.ndarray, prices: np.ndarray) -> Ladders:
     """Close each rung that has the same prices as its neighbour nearer to today."""
-    middle = steps.shape[1] // 2
-    neighbour = np.arange(steps.shape[1]) - np.sign(np.arange(steps.shape[1]) - middle)
-    differs = summing_matrix(ladder, np.ones(len(ladder))) @ (steps != steps[:, neighbour]) > 0
+    middle = prices.shape[1] // 2
+    neighbour = np.arange(prices.shape[1]) - np.sign(np.arange(prices.shape[1]) - middle)
+    differs = summing_matrix(ladder, np.ones(len(ladder))) @ (prices != prices[:, neighbour]) > 0
     differs[:, middle] = True
-    return Ladders(ladder, steps, differs)
+    return Ladders(ladder, prices, differs)

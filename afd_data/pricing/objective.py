@@ -6,63 +6,80 @@ from functools import cached_property
 import numpy as np
 
 from afd_data.core.groupings import renumbered
+from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
 from afd_data.demand.demand_model import DemandModel
 from afd_data.pricing.ladders import Ladders
+from afd_data.pricing.options import HELD_AVERAGE
 from afd_data.pricing.shelf import Shelf
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The shop's profit or revenue in one period."""
+    """The shop's `profit`, `revenue` or `units` in one period."""
 
     shelf: Shelf
     model: DemandModel
-
-    def units(self, steps: np.ndarray) -> np.ndarray:
-        """Return each series' units at prices (…, series), given in whole steps."""
-        log_change = np.log(steps / self.shelf.steps)
-        return self.shelf.units * np.exp(self.model.log_response(log_change))
-
-    def by_series(self, steps: np.ndarray) -> np.ndarray:
-        """Return what each series adds to the objective."""
-        return self.shelf.earnings(steps * self.shelf.step) * self.units(steps)
-
-    def gain(self, steps: np.ndarray) -> np.ndarray:
-        """Return the change in the objective, as a share of today's."""
-        return self.by_series(steps).sum(axis=-1) / self.today - 1
-
-    def revenue_share(self, steps: np.ndarray, picked: np.ndarray) -> np.ndarray:
-        """Return the picked series' revenue, as a share of their revenue today."""
-        kept = picked * self.shelf.kept
-        today = (self.shelf.steps * self.shelf.units) @ kept
-        return (steps * self.units(steps)) @ kept / max(today, 1e-300)
+    measure: str
 
     @cached_property
     def today(self) -> float:
-        """The objective at today's prices."""
-        return float(self.by_series(self.shelf.steps).sum())
+        """The total at today's prices and costs."""
+        return float(self.shelf.today(self.measure).sum())
+
+    def by_series(self, price: np.ndarray) -> np.ndarray:
+        """Return what each series adds to the total, at prices (…, series)."""
+        return self._worth(price) * self.model.units_at(price)
+
+    def gain(self, price: np.ndarray) -> np.ndarray:
+        """Return the change in the total, as a share of today's."""
+        return self._as_gain(self.by_series(price))
+
+    def estimate(self, price: np.ndarray) -> Estimate:
+        """Return the gain of one price list, with an interval from the model's draws."""
+        model = self.model
+        worth = self._worth(price)
+        draws = (model.at_draw(draw) for draw in range(len(model.slope_draws)))
+        gains = [self._as_gain(worth * draw.units_at(price)) for draw in draws]
+        gain = Estimate.around(float(self.gain(price)), NORMAL_QUANTILE * np.std(gains))
+        if not rests_on_unseen_range(self.shelf, price):
+            return gain
+        ends = [float(self._as_gain(worth * end.units_at(price))) for end in model.range_extremes()]
+        return Estimate(gain.value, min(gain.ci_low, *ends), max(gain.ci_high, *ends))
+
+    def revenue_share(self, price: np.ndarray, picked: np.ndarray) -> np.ndarray:
+        """Return the picked series' revenue, as a share of their revenue today."""
+        return (price * self.model.units_at(price)) @ self._revenue_weights(picked)
 
     def gains_by_rung(self, ladders: Ladders, rungs: np.ndarray) -> np.ndarray:
         """Return the gain from moving one ladder alone from `rungs`: (ladders, rungs)."""
-        earnings = self.shelf.earnings(ladders.steps.T * self.shelf.step).T
-        return self._by_rung(ladders, rungs, earnings) / self.today
+        return self._by_rung(ladders, rungs, self._worth(ladders.prices.T).T) / self.today
 
     def revenue_by_rung(
         self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray
     ) -> np.ndarray:
         """Return the same for `revenue_share`."""
-        kept = picked * self.shelf.kept
-        today = (self.shelf.steps * self.shelf.units) @ kept
-        return self._by_rung(ladders, rungs, ladders.steps * kept[:, None]) / max(today, 1e-300)
+        weights = self._revenue_weights(picked)
+        return self._by_rung(ladders, rungs, ladders.prices * weights[:, None])
+
+    def _worth(self, price: np.ndarray) -> np.ndarray:
+        return self.shelf.worth(self.measure, price, self.shelf.cost)
+
+    def _as_gain(self, by_series: np.ndarray) -> np.ndarray:
+        return (by_series.sum(axis=-1) - self.today) / abs(self.today)
+
+    def _revenue_weights(self, picked: np.ndarray) -> np.ndarray:
+        return picked * self.shelf.kept / max(self.shelf.today("revenue") @ picked, 1e-300)
 
     def _by_rung(self, ladders: Ladders, rungs: np.ndarray, earnings: np.ndarray) -> np.ndarray:
         """Return what each rung adds to the earnings. It is exact for one term and one product."""
-        steps = ladders.at(rungs)
-        units = self.units(steps)
-        now = earnings[np.arange(len(steps)), rungs[ladders.ladder]] * units
+        price = ladders.at(rungs)
+        units = self.model.units_at(price)
+        now = earnings[np.arange(len(price)), rungs[ladders.ladder]] * units
         slopes = self.model.series_slopes
-        growth = (steps / self.shelf.steps) ** -slopes
-        lift = -slopes[:, None] * np.log(ladders.steps / steps[:, None])
+        growth = (price / self.shelf.price) ** -slopes
+        lift = -slopes[:, None] * np.log(ladders.prices / price[:, None])
 
         own_change = lift.copy()
         to_rivals = np.zeros(lift.shape)
@@ -79,3 +96,10 @@ class Objective:
             to_rivals += (others * share / own_share)[:, None] * np.expm1(change)
         own = earnings * units[:, None] * np.exp(own_change) - now[:, None]
         return ladders.totals(own + to_rivals)
+
+
+def rests_on_unseen_range(shelf: Shelf, price: np.ndarray) -> bool:
+    """Tell whether a whole group gets dearer or cheaper, where history does not show the effect."""
+    change = shelf.average_change(price)
+    is_held = (change > HELD_AVERAGE[0] - _ROUNDING) & (change < HELD_AVERAGE[1] + _ROUNDING)
+    return not (shelf.model.shows_range or is_held.all())

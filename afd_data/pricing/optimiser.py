@@ -1,167 +1,186 @@
-"""The best price list among the choices.
+"""The best price list among the choices, and the sparing one that earns nearly as much.
 
 Substitution makes the objective depend on pairs of prices. So it is linearised in the rivals'
-prices and solved, again from each answer, and the best answer by the exact objective is kept. A
-small shop is then searched for better moves of one or two ladders.
+prices and solved, again from each answer, and every answer is judged by the exact objective.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from afd_data.pricing.choices import Choices
-from afd_data.pricing.constraints import TOLERANCE, Constraints, one_row, stack
+from afd_data.pricing.constraints import TOLERANCE, Constraints, revenue_rows, stack
 from afd_data.pricing.objective import Objective
-from afd_data.pricing.program import solve
+from afd_data.pricing.program import Solution, solve
 
+KEPT_GAIN = 0.9
 _ROUNDS = {100: 3, 2_000: 2}
 """Up to this many ladders → the most linearisations. More ladders get one."""
-_COST_OF_A_CHANGE = 1e-10
+_LEAST_GAIN = 1e-10
+_MOST_CHORDS = 5
+_NEAR_ENOUGH = 0.1
+"""The search for fewer changes stops when this share of them is all that it could still save."""
+_FEW_MOVES = 80
 _MOST_MOVES = 500
-"""With more open rungs than this, pairs of moves are too many to search."""
-_PRICES_TRIED = 400_000
+"""With more moves than this, pairs of them are too many to search."""
+_ROUGHLY = 0.1
+"""The share of the gain by which the linear model may misjudge a pair of moves."""
+_PRICES_TRIED = 100_000
 _MOST_SEARCHES = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """The rungs that were chosen."""
+class Optimiser:
+    """Each answer is a rung for each ladder. It meets every rule, checked on the exact demand."""
 
-    rungs: np.ndarray
-    shortfall: float | None
-    """How much more gain other rungs may have. None where substitution leaves that unknown."""
+    choices: Choices
+    objective: Objective
 
+    def gain(self, rungs: np.ndarray) -> np.ndarray:
+        """Return the gain at rungs (…, ladders)."""
+        return self.objective.gain(self.choices.ladders.at(rungs))
 
-def optimise(choices: Choices, objective: Objective, thorough: bool = True) -> Optimum:
-    """Return the best rungs found. They meet every rule, checked on the exact demand."""
-    floors = _revenue_floors(choices, objective)
-    n_ladders = len(choices.start)
-    n_rounds = next((rounds for most, rounds in _ROUNDS.items() if n_ladders <= most), 1)
-    best = current = choices.start
-    tried: list[np.ndarray] = []
-    margin = 0.0
-    # A round whose answer misses a floor on revenue does not count.
-    for _ in range(n_rounds + 3 * len(floors)):
-        value = objective.gains_by_rung(choices.ladders, current)
-        value -= _COST_OF_A_CHANGE * (np.arange(value.shape[1]) != choices.ladders.today[0])
-        constraints = with_revenue(choices, objective, current, floors, margin)
-        solution = solve(choices.program(value, constraints), fallback=best)
-        ceiling = objective.gain(choices.ladders.at(current)) + solution.best_possible
-        current = solution.rungs
-        if not _is_allowed(choices, objective, current, floors):
-            margin = max(4 * margin, 2e-5)
-            continue
-        gains = objective.gain(choices.ladders.at(np.array([current, best])))
-        if gains[0] > gains[1] or not _meets_floors(choices, objective, best, floors):
-            best = current
-        is_repeat = any(np.array_equal(current, earlier) for earlier in tried)
-        tried.append(current)
-        if is_repeat or len(tried) == n_rounds:
-            break
+    @cached_property
+    def best(self) -> np.ndarray:
+        """The rungs that gain most."""
+        tried = [self.choices.start]
+        n_rounds = next((rounds for most, rounds in _ROUNDS.items() if len(tried[0]) <= most), 1)
+        for _ in range(n_rounds):
+            found = self._solve_from(tried[-1], _LEAST_GAIN)
+            if any(np.array_equal(found, earlier) for earlier in tried):
+                break
+            tried.append(found)
+        return self._searched(tried[self.gain(np.array(tried)).argmax()], is_sparing=False)
 
-    if thorough and choices.ladders.levels is None and choices.is_open.sum() <= _MOST_MOVES:
-        best = _search_nearby(choices, objective, best, floors)
-    is_exact = not objective.model.diversion.any() and not floors and np.isfinite(ceiling)
-    shortfall = max(0.0, float(ceiling - objective.gain(choices.ladders.at(best))))
-    return Optimum(best, shortfall if is_exact else None)
+    @cached_property
+    def sparing(self) -> np.ndarray:
+        """The fewest changes that keep nine tenths of the best gain.
 
+        A charge for each change thins the list. The charge is the slope of gain against changes
+        between a list that is too short and one that is long enough, and its answer replaces one.
+        """
+        short, enough = self.choices.start, self.best
+        if self.gain(short) >= self._target:
+            return short
+        for _ in range(_MOST_CHORDS):
+            n_short, n_enough = self._count(short), self._count(enough)
+            if n_enough - n_short <= max(1, _NEAR_ENOUGH * n_enough):
+                break
+            charge = (self.gain(enough) - self.gain(short)) / (n_enough - n_short)
+            found = self._solve_from(enough, float(charge))
+            if self._count(found) >= n_enough or self.gain(found) <= self.gain(short):
+                break
+            if self.gain(found) >= self._target:
+                enough = found
+            else:
+                short = found
+        return self._searched(enough, is_sparing=True)
 
-def best_possible(choices: Choices, objective: Objective) -> float:
-    """Return the gain if ladders could be split between rungs. It is quick, and a little high."""
-    value = objective.gains_by_rung(choices.ladders, choices.start)
-    floors = _revenue_floors(choices, objective)
-    program = choices.program(value, with_revenue(choices, objective, choices.start, floors))
-    start_gain = objective.gain(choices.ladders.at(choices.start))
-    return float(start_gain + solve(program, choices.start, whole=False).best_possible)
+    def ceiling(self) -> float:
+        """Return the gain if ladders could be split between rungs. It is quick, and a bit high."""
+        start = self.choices.start
+        value = self.objective.gains_by_rung(self.choices.ladders, start)
+        relaxed = self._solve(value, self.constraints_at(start), start, whole=False)
+        return float(self.gain(start) + relaxed.best_possible)
 
+    def constraints_at(self, rungs: np.ndarray) -> Constraints:
+        """Return the constraints, and after them the floors on revenue, linearised at `rungs`."""
+        choices = self.choices
+        rows = revenue_rows(self.objective, choices.ladders, rungs, choices.floors, self._floors)
+        return stack([choices.constraints, rows])
 
-def with_revenue(
-    choices: Choices,
-    objective: Objective,
-    rungs: np.ndarray,
-    floors: dict[int, float] | None = None,
-    margin: float = 0.0,
-) -> Constraints:
-    """Add the floors on revenue, linearised at `rungs`, to the constraints."""
-    if floors is None:
-        floors = _revenue_floors(choices, objective)
-    parts = [choices.constraints]
-    for position, floor in floors.items():
-        limit = choices.limits[position]
-        share = objective.revenue_share(choices.ladders.at(rungs), limit.picked)
-        change = objective.revenue_by_rung(choices.ladders, rungs, limit.picked)
-        parts.append(one_row(-change, float(share) - floor - margin, limit.name))
-    return stack(parts)
+    @cached_property
+    def _target(self) -> float:
+        """The gain to keep. It is never less than simply passing on new costs would earn."""
+        shelf = self.choices.shelf
+        plain = [self.objective.gain(shelf.passing_on(how)) for how in ("none", "amount", "margin")]
+        best = float(self.gain(self.best))
+        return min(best, max(best - (1 - KEPT_GAIN) * abs(best - plain[0]), *plain[1:]))
 
+    @cached_property
+    def _floors(self) -> np.ndarray:
+        """Each floor on revenue: what its rule asks, or else what mending reached."""
+        asked = [limit.least_revenue for limit in self.choices.floors]
+        return np.minimum(np.array(asked, float), self._revenue_shares(self.choices.start))
 
-def _revenue_floors(choices: Choices, objective: Objective) -> dict[int, float]:
-    """Map each limit on revenue to its floor: what it asks, or else the most that is in reach."""
-    floors = {}
-    start = choices.start
-    for position, limit in enumerate(choices.limits):
-        if limit.least_revenue is None:
-            continue
-        reached = float(objective.revenue_share(choices.ladders.at(start), limit.picked))
-        if reached < limit.least_revenue:
-            change = objective.revenue_by_rung(choices.ladders, start, limit.picked)
-            most = solve(choices.program(change, choices.constraints), fallback=start).rungs
-            share = objective.revenue_share(choices.ladders.at(most), limit.picked)
-            reached = max(reached, float(share) - 1e-4)
-        floors[position] = min(limit.least_revenue, reached)
-    return floors
+    @cached_property
+    def _n_changes(self) -> np.ndarray:
+        shelf = self.choices.shelf
+        return self.choices.ladders.n_changes(shelf, np.ones(len(shelf.price), dtype=bool))
 
+    def _count(self, rungs: np.ndarray) -> np.ndarray:
+        return self._n_changes[np.arange(rungs.shape[-1]), rungs].sum(axis=-1)
 
-def _meets_floors(
-    choices: Choices, objective: Objective, rungs: np.ndarray, floors: dict[int, float]
-) -> np.ndarray:
-    meets = np.ones(rungs.shape[:-1], dtype=bool)
-    for position, floor in floors.items():
-        share = objective.revenue_share(choices.ladders.at(rungs), choices.limits[position].picked)
-        meets &= share >= floor - TOLERANCE
-    return meets
+    def _revenue_shares(self, rungs: np.ndarray) -> np.ndarray:
+        return self.choices.revenue_shares(self.objective, rungs)
 
+    def _solve(
+        self, value: np.ndarray, constraints: Constraints, fallback: np.ndarray, whole: bool = True
+    ) -> Solution:
+        return solve(self.choices.program(value, constraints), fallback, whole)
 
-def _is_allowed(
-    choices: Choices, objective: Objective, rungs: np.ndarray, floors: dict[int, float]
-) -> bool:
-    constraints = choices.constraints
-    is_within = (constraints.values(rungs) <= constraints.bound + TOLERANCE).all()
-    return bool(is_within and _meets_floors(choices, objective, rungs, floors))
+    def _solve_from(self, rungs: np.ndarray, charge: float) -> np.ndarray:
+        """Return the best rungs, with a charge for each change, by the linear model at `rungs`."""
+        value = self.objective.gains_by_rung(self.choices.ladders, rungs) - charge * self._n_changes
+        value -= value[:, [self.choices.ladders.today[0]]]
+        n_rules = len(self.choices.constraints.bound)
+        constraints = self.constraints_at(rungs)
+        # An answer that misses a floor on revenue is sought again, with that floor raised.
+        for _ in range(1 + 3 * len(self._floors)):
+            found = self._solve(value, constraints, fallback=rungs).rungs
+            room = constraints.bound - constraints.values(found)
+            missed = self._floors - self._revenue_shares(found)
+            if (room[:n_rules] >= -TOLERANCE).all() and (missed <= TOLERANCE).all():
+                return found
+            raised = np.where(missed > TOLERANCE, room[n_rules:] + 1.5 * missed, 0)
+            bound = constraints.bound - np.append(np.zeros(n_rules), raised)
+            constraints = replace(constraints, bound=bound)
+        return rungs
 
+    def _searched(self, rungs: np.ndarray, is_sparing: bool) -> np.ndarray:
+        """Move a few ladders at a time, while that gains or, if `is_sparing`, saves a change."""
+        choices = self.choices
+        n_rungs = choices.is_open.shape[1]
+        n_changes = is_sparing * self._n_changes
+        target = self._target if is_sparing else float(self.gain(rungs))
+        n_scored = max(20, _PRICES_TRIED // len(choices.ladders.ladder))
+        is_tiny = len(rungs) > 2 and choices.is_open.sum() <= _FEW_MOVES
+        A = choices.constraints.A
+        for _ in range(_MOST_SEARCHES if choices.ladders.levels is None else 0):
+            may_move = (rungs != choices.ladders.today) | (is_tiny or not is_sparing)
+            ladder, rung = np.nonzero(choices.is_open & may_move[:, None])
+            if len(ladder) > _MOST_MOVES:
+                break
+            is_before = ladder[:, None] < ladder
+            # A column holds the moves that are made together: two, or in a tiny shop three.
+            moves = np.array(np.nonzero(is_before[..., None] & is_before if is_tiny else is_before))
+            promise = self.objective.gains_by_rung(choices.ladders, rungs)[ladder, rung]
+            saved = n_changes[ladder, rungs[ladder]] - n_changes[ladder, rung]
+            least = target - self.gain(rungs) - _ROUGHLY * abs(target)
+            moves = moves[:, promise[moves].sum(axis=0) > least]
+            use = (A[:, ladder * n_rungs + rung] - A[:, ladder * n_rungs + rungs[ladder]]).toarray()
+            room = choices.constraints.bound - choices.constraints.values(rungs) + TOLERANCE
+            for row in np.flatnonzero(len(moves) * use.max(axis=1, initial=0) > room):
+                moves = moves[:, use[row, moves].sum(axis=0) <= room[row]]
+            moves = moves[:, np.argsort(-(saved + promise)[moves].sum(axis=0))[:n_scored]]
 
-def _search_nearby(
-    choices: Choices, objective: Objective, rungs: np.ndarray, floors: dict[int, float]
-) -> np.ndarray:
-    """Move one ladder or two while that gains. The most promising moves are scored exactly."""
-    ladder, rung = np.nonzero(choices.is_open)
-    n_rungs = choices.is_open.shape[1]
-    first, second = np.nonzero(ladder[:, None] < ladder)
-    n_scored = max(20, _PRICES_TRIED // len(choices.ladders.ladder))
-    A = choices.constraints.A
-    for _ in range(_MOST_SEARCHES if len(first) else 0):
-        promise = objective.gains_by_rung(choices.ladders, rungs)[ladder, rung]
-        use = (A[:, ladder * n_rungs + rung] - A[:, ladder * n_rungs + rungs[ladder]]).toarray()
-        room = choices.constraints.bound - choices.constraints.values(rungs) + TOLERANCE
-        moves = np.arange(len(first))
-        for row in np.flatnonzero(2 * use.max(axis=1, initial=0) > room):
-            moves = moves[use[row, first[moves]] + use[row, second[moves]] <= room[row]]
-        moves = moves[np.argsort(-promise[first[moves]] - promise[second[moves]])[:n_scored]]
-
-        candidates = np.tile(rungs, (len(moves) + 1, 1))
-        for side in (first[moves], second[moves]):
-            candidates[np.arange(1, len(moves) + 1), ladder[side]] = rung[side]
-        gains = objective.gain(choices.ladders.at(candidates))
-        gains[1:][~_meets_floors(choices, objective, candidates[1:], floors)] = -np.inf
-        if gains.max() <= gains[0] + _COST_OF_A_CHANGE:
-            break
-        rungs = candidates[gains.argmax()]
-    return rungs
+            candidates = np.tile(rungs, (moves.shape[1] + 1, 1))
+            candidates[np.arange(1, len(candidates)), ladder[moves]] = rung[moves]
+            gains = self.gain(candidates)
+            is_allowed = (self._revenue_shares(candidates) >= self._floors - TOLERANCE).all(axis=1)
+            merit = np.where(is_allowed & (gains >= target), gains, -np.inf)
+            merit -= is_sparing * self._count(candidates)
+            if merit.max() <= merit[0] + _LEAST_GAIN:
+                break
+            rungs = candidates[merit.argmax()]
+        return rungs
 
 
 def probing_rungs(choices: Choices) -> np.ndarray:
     """Return rungs that move prices far, some up and some down, within the rules."""
     ladders = choices.ladders
     shelf = choices.shelf
-    log_change = np.log(ladders.steps / shelf.steps[:, None])
+    log_change = np.log(ladders.prices / shelf.price[:, None])
     value = ladders.totals(shelf.units[:, None] * log_change**2) / shelf.units.sum()
     return solve(choices.program(value, choices.constraints), fallback=choices.start).rungs

@@ -1,53 +1,70 @@
-"""The options of `recommend`, checked."""
+"""The options that `recommend` and `whatif` share, checked."""
 
-from collections.abc import Sequence
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from afd_data.core.errors import InputError
-from afd_data.pricing.choices import Scope
+from afd_data.pricing.grid import Grid, read_endings, usual_endings
 
 HELD_AVERAGE = (-0.005, 0.0)
 """Each group's average price may fall by this much, and may not rise."""
 _LARGEST_CHANGE = 0.5
 
 
-class Numbers(BaseModel):
-    """The options that are plain values."""
+class Options(BaseModel):
+    """The docstring of `recommend` says what each means."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    objective: Literal["profit", "revenue"]
-    margin: float | None = Field(gt=0, lt=1)
-    max_change: float = Field(gt=0, le=_LARGEST_CHANGE)
-    response: float = Field(gt=0, le=10)
-    price_step: float | None = Field(gt=0)
+    objective: Literal["profit", "revenue"] = "profit"
+    costs: Any = None
+    margin: float | None = Field(None, gt=0, lt=1)
+    new_costs: Any = None
+    current: Any = None
+    max_change: float = Field(0.05, gt=0, le=_LARGEST_CHANGE)
+    average_price: Any = HELD_AVERAGE
+    endings: Any = None
+    by: Any = ()
+    response: float = Field(1.0, gt=0, le=10)
+    rules: Any = None
+    price_step: float | None = Field(None, gt=0)
 
 
-def read_scope(
-    max_change: float,
-    average_price: str | tuple[float, float],
-    endings: str | Sequence[int],
-    by: str | Sequence[str],
-) -> Scope:
-    """Read the options that say which price lists are allowed."""
-    by = (by,) if isinstance(by, str) else tuple(dict.fromkeys(by))
-    scope = Scope(max_change, _average_price(average_price), _endings(endings), by)
-    if scope.by and scope.endings:
+@dataclass(frozen=True)
+class Scope:
+    """Which price lists the options allow."""
+
+    max_change: float
+    average_price: tuple[float, float] | None
+    grid: Grid
+    by: tuple[str, ...]
+
+
+def read_scope(options: Options, price: np.ndarray, step: float) -> Scope:
+    """Read the scope. Without a word on endings, it keeps those of today's prices."""
+    by = (options.by,) if isinstance(options.by, str) else tuple(dict.fromkeys(options.by))
+    endings: tuple[int, ...] = ()
+    if options.endings is None:
+        if not by and options.price_step is None:
+            endings = usual_endings(price, step, options.max_change)
+    elif str(options.endings).strip().casefold() != "any":
+        endings = read_endings(options.endings, step)
+    if by and endings:
         raise InputError(
             "--by conflicts with --endings: one amount for a level moves prices off their endings.",
             "Leave one of them out.",
         )
-    if scope.average_price and (
-        scope.average_price[0] > max_change or scope.average_price[1] < -max_change
-    ):
+    average = _average_price(options.average_price)
+    if average and max(average[0], -average[1]) > options.max_change:
         raise InputError(
             "--average-price conflicts with --max-change: no price may move over "
-            f"{max_change:.1%}.",
+            f"{options.max_change:.1%}.",
             "Widen one of them.",
         )
-    return scope
+    return Scope(options.max_change, average, Grid(step, endings), by)
 
 
 def _average_price(given: str | tuple[float, float]) -> tuple[float, float] | None:
@@ -70,13 +87,3 @@ def _share(value: str | float) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
         return float(value.strip()[:-1]) / 100
     return float(value)
-
-
-def _endings(given: str | Sequence[int]) -> tuple[int, ...]:
-    parts = given.split(",") if isinstance(given, str) else map(str, given)
-    digits = [part.strip().removeprefix("0.").removeprefix(".") for part in parts]
-    if not all(part.isascii() and part.isdigit() and len(part) <= 2 for part in digits):
-        raise InputError(
-            f"--endings cannot be {given!r}.", "Give the last digits of a price, as in 49,99."
-        )
-    return tuple(sorted({int(part) for part in digits}))

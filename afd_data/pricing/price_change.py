@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from afd_data.files.store.archive import read_archive, write_archive
+from afd_data.pricing.advice import Advice
+from afd_data.pricing.optimiser import probing_rungs
+from afd_data.pricing.price_list import PriceList
 
 FILE_NAME = "change.npz"
 
@@ -29,6 +33,39 @@ class PriceChange:
     """The options of `recommend` that gave the prices."""
     design: dict[str, Any] | None = None
     """How a trial's arms were drawn."""
+
+
+def change_of(prices: PriceList) -> PriceChange:
+    """Return what a trial of a list should test: the list, the best unproven one, or a probe."""
+    shop = prices.shop
+    shelf, model = shop.shelf, shop.shelf.model
+    new_price, expected = prices.new_price, prices.gain
+    if isinstance(prices, Advice):
+        best = prices.unproven or prices
+        new_price, expected = best.new_price, best.cross_checked
+        if not shop.has_evidence:
+            new_price = shop.choices.ladders.at(probing_rungs(shop.choices))
+    if not shop.has_evidence:
+        model, expected = model.responding(np.ones_like(model.slopes), 0 * model.diversion), None
+    log_change = np.log(new_price / shelf.price)
+    columns = {
+        "product": shelf.product,
+        "store": shelf.store,
+        "group": shelf.group,
+        "price": shelf.price,
+        "new_price": new_price,
+        "cost": shelf.cost,
+        "predicted": model.log_response(log_change),
+        "predicted_alone": -model.elasticities() * log_change,
+    }
+    return PriceChange(
+        series=pd.DataFrame(columns),
+        objective=prices.objective,
+        expected_gain=expected.value if expected else None,
+        is_probe=not shop.has_evidence,
+        response=shop.settings["response"],
+        options=shop.options,
+    )
 
 
 def save_change(change: PriceChange, path: Path) -> None:
@@ -58,10 +95,3 @@ def load_change(path: Path) -> PriceChange:
             options=header["options"],
             design=header["design"],
         )
-
-
-def stored_options(folder: Path) -> dict[str, Any]:
-    """Return the options of `recommend` behind a folder of advice or a plan, costs included."""
-    if not (folder / FILE_NAME).is_file():
-        return {}
-    return load_change(folder / FILE_NAME).options

@@ -2,8 +2,9 @@
 
     maximise Σ value[ladder, rung] x[ladder, rung]    subject to    A x <= bound
 
-Ladders that no constraint links are solved apart. In a large part, the relaxed solution already
-puts nearly every ladder on one rung, so only the rest and a few more are solved in whole numbers.
+Ladders that no constraint links are solved apart, and those that only an average links are a
+knapsack. In any other large part, the relaxed solution already puts nearly every ladder on one
+rung, so only the rest and a few more are solved in whole numbers.
 """
 
 import os
@@ -14,13 +15,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+from scipy.optimize import linprog, milp
 from scipy.sparse.csgraph import connected_components
 
-_CORE = 24
-"""How many ladders, beside the undecided ones, are solved in whole numbers."""
+from afd_data.pricing.knapsack import solve_knapsack
+
+_CORE = 48
+"""How many further rungs, or in a knapsack ladders, are chosen among in whole numbers."""
 _MANY_LADDERS = 1_000
-_OPTIONS = {"node_limit": 50, "mip_rel_gap": 1e-3}
+_OPTIONS = {"node_limit": 50, "mip_rel_gap": 3e-3}
 _SCALE = 1e3
 """HiGHS allows errors of 1e-7, so values and rows are scaled up to keep those unseen."""
 
@@ -70,6 +73,7 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
     is_alone = ~np.isin(owner_part[:n_ladders], row_part)
     best_possible = values.max(axis=1)[is_alone].sum()
     n_free = _CORE if n_ladders <= _MANY_LADDERS else _CORE // 6
+    A = A.tocsc()
     rows_of = pd.Series(row_part).groupby(row_part).indices
     for number, chosen in pd.Series(owner).groupby(owner_part[owner]).indices.items():
         if number not in rows_of:
@@ -77,7 +81,17 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
         rows = rows_of[number]
         is_rung = owner[chosen] < n_ladders
         ladders, ladder = np.unique(owner[chosen][is_rung], return_inverse=True)
-        problem = _Part(unknowns[chosen], A[rows][:, chosen], program.bound[rows], ladder)
+        part_A = A[:, chosen].tocsr()[rows]
+        if is_rung.all() and len(rows) == 2 and not part_A.sum(axis=0).any():
+            use = np.zeros((len(ladders), n_rungs))
+            use[ladder, columns[chosen] % n_rungs] = part_A.toarray()[0]
+            high, minus_low = program.bound[rows]
+            found, bound = solve_knapsack(values[ladders], use, -minus_low, high, n_free)
+            if found is not None:
+                rungs[ladders] = found
+                best_possible += bound
+                continue
+        problem = _Part(unknowns[chosen], part_A, program.bound[rows], ladder)
         with _quiet_solver():
             x, bound = problem.solve(whole, n_free)
         best_possible += bound
@@ -98,60 +112,59 @@ class _Part:
     def __init__(
         self, unknowns: np.ndarray, A: sparse.csr_array, bound: np.ndarray, ladder: np.ndarray
     ) -> None:
-        value, self._least, self._greatest, self._integrality = unknowns.T
+        value, least, greatest, self._integrality = unknowns.T
+        self._ranges = np.column_stack([least, greatest])
         self._size = np.abs(value).max() / _SCALE or 1.0
         self._cost = -value / self._size
         self._ladder = ladder
-        self._n_ladders = ladder.max(initial=-1) + 1
+        shape = (ladder.max(initial=-1) + 1, len(value))
         places = (ladder, np.arange(len(ladder)))
-        one_rung = sparse.csr_array((np.ones(len(ladder)), places), (self._n_ladders, len(value)))
-        ones = np.ones(self._n_ladders)
-        self._A = sparse.vstack([A * _SCALE, one_rung], format="csr")
-        self._low = np.append(np.full(len(bound), -np.inf), ones)
-        self._high = np.append(bound * _SCALE, ones)
+        self._one_rung = sparse.csr_array((np.ones(len(ladder)), places), shape)
+        self._A = A * _SCALE
+        self._bound = bound * _SCALE
 
-    def solve(self, whole: bool, n_free: int) -> tuple[np.ndarray | None, float]:
+    def solve(self, whole: bool, n_extra: int) -> tuple[np.ndarray | None, float]:
         """Return the solution if there is one, and a bound on its value."""
-        everything = np.ones(len(self._cost), dtype=bool)
-        relaxed = self._run(everything, np.zeros(len(self._cost)), whole=False)
+        ones = np.ones(self._one_rung.shape[0])
+        rows = (self._A, self._bound, self._one_rung, ones)
+        relaxed = linprog(self._cost, *rows, self._ranges, options={"presolve": False})
         if relaxed.x is None:
             return None, np.inf
         bound = -relaxed.fun * self._size
         if np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality).max() < 1e-7:
             return relaxed.x, bound
-        if not whole:
-            return None, bound
 
-        n_rungs = len(self._ladder)
-        is_decided = np.bincount(self._ladder, weights=relaxed.x[:n_rungs] > 1 - 1e-7) > 0
-        order = np.random.default_rng(0).permutation(self._n_ladders)
-        while True:
-            is_free = everything.copy()
-            is_free[:n_rungs] = (~is_decided | (order < n_free))[self._ladder]
-            x = np.where(is_free, 0, np.rint(relaxed.x))
-            result = self._run(is_free, x, whole=True)
-            if result.x is not None:
-                x[is_free] = result.x
-                if is_free.all() and result.mip_dual_bound is not None:
-                    bound = -result.mip_dual_bound * self._size
-                return x, bound
-            if is_free.all():
-                return None, bound
-            n_free *= 8
+        # The rungs that the relaxed solution came nearest to taking join those that it took.
+        is_taken = relaxed.x[: len(self._ladder)] > 1e-7
+        nearest = np.argsort(np.where(is_taken, np.inf, relaxed.lower.marginals[: len(is_taken)]))
+        x = None
+        while whole and x is None:
+            is_taken[nearest[:n_extra]] = True
+            x = self._solve_among(is_taken)
+            whole = not is_taken.all()
+            n_extra *= 4
+        return x, bound
 
-    def _run(self, is_free: np.ndarray, fixed: np.ndarray, whole: bool) -> OptimizeResult:
-        """Solve for the free unknowns, with the others as in `fixed`."""
-        A = self._A[:, np.flatnonzero(is_free)]
-        rows = np.flatnonzero(np.diff(A.indptr))
-        used = self._A @ fixed
-        constraints = LinearConstraint(A[rows], (self._low - used)[rows], (self._high - used)[rows])
-        return milp(
-            self._cost[is_free],
-            constraints=constraints,
-            bounds=Bounds(self._least[is_free], self._greatest[is_free]),
-            integrality=self._integrality[is_free] * whole,
+    def _solve_among(self, is_candidate: np.ndarray) -> np.ndarray | None:
+        """Solve in whole numbers. A ladder with one candidate is settled already."""
+        has_choice = np.bincount(self._ladder, is_candidate)[self._ladder] > 1
+        n_helpers = len(self._cost) - len(is_candidate)
+        x = np.append(is_candidate & ~has_choice, np.zeros(n_helpers))
+        free = np.flatnonzero(np.append(is_candidate & has_choice, np.ones(n_helpers)))
+        A, one_rung = self._A[:, free], self._one_rung[:, free]
+        rows, ladders = (np.flatnonzero(np.diff(matrix.indptr)) for matrix in (A, one_rung))
+        room = self._bound - self._A @ x
+        result = milp(
+            self._cost[free],
+            constraints=[(A[rows], -np.inf, room[rows]), (one_rung[ladders], 1, 1)],
+            bounds=self._ranges[free].T,
+            integrality=self._integrality[free],
             options={**_OPTIONS, "presolve": False},
         )
+        if result.x is None:
+            return None
+        x[free] = result.x
+        return x
 
 
 @contextmanager

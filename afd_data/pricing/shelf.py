@@ -1,14 +1,14 @@
-"""What is on sale today, as the arrays that the optimiser needs. A row is a product in a store."""
+"""What is on sale today, as arrays. A row is a series: a product in a store."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
+from afd_data.core.groupings import combine, group_means, renumbered
 from afd_data.core.history import History
 from afd_data.demand.demand_model import DemandModel
 from afd_data.files.tables.ledger import Ledger
@@ -17,44 +17,98 @@ from afd_data.sources.choosing.conditions import parse_conditions, with_columns
 from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.options import LoadOptions
 
-_WHOLE_CURRENCIES = ("¥", "JPY", "₩", "KRW", "₫", "VND", "CLP", "ISK")
-
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
-    """Today's prices, costs and units. Prices are counted in steps, such as cents."""
+    """Today's prices, costs and units. Each array is (series,), in the order of `model.today`."""
 
     history: History
-    step: float
-    product: np.ndarray
-    """(series,) as are the rest."""
-    store: np.ndarray
-    group: np.ndarray
-    steps: np.ndarray
-    """Today's price, in whole steps."""
-    cost: np.ndarray
-    """NaN where unknown."""
-    units: np.ndarray
-    kept: np.ndarray
-    """The share of the price that reaches the shop, after tax and everyday discounts."""
-    is_sure: np.ndarray
-    """Whether today's price is known for most of the product's units."""
+    model: DemandModel
+    """Demand around `price`, with the response that the user asked for."""
     objective: str
+    decimals: int
+    """Every price is rounded to these, so prices can be compared exactly."""
+    cost: np.ndarray
+    """From now on. NaN where unknown."""
+    old_cost: np.ndarray
+    """Until today. It is `cost`, unless costs have changed."""
 
-    @property
-    def price(self) -> np.ndarray:
-        return self.steps * self.step
+    def __post_init__(self) -> None:
+        for name in ("product", "store", "price", "units", "kept"):
+            vars(self)[name] = self.model.today[name].to_numpy()
+
+    product: np.ndarray = field(init=False)
+    store: np.ndarray = field(init=False)
+    price: np.ndarray = field(init=False)
+    units: np.ndarray = field(init=False)
+    kept: np.ndarray = field(init=False)
+
+    @cached_property
+    def group(self) -> np.ndarray:
+        """The group within which it competes, numbered from zero."""
+        return renumbered(self.model.group[self.product])
+
+    @cached_property
+    def is_sure(self) -> np.ndarray:
+        """Whether today's price is known for most of the product's units."""
+        return self.product_mean(self.model.today["is_sure"].to_numpy()) >= 0.5
 
     @property
     def counts(self) -> np.ndarray:
         """Mark the series that count in the objective. Profit leaves out those without a cost."""
         return np.isfinite(self.cost) | (self.objective == "revenue")
 
-    def earnings(self, price: np.ndarray) -> np.ndarray:
-        """Return what one unit adds to the objective, for prices (…, series)."""
-        if self.objective == "revenue":
+    @cached_property
+    def has_new_cost(self) -> np.ndarray:
+        return np.abs(self.cost - self.old_cost) > 1e-9
+
+    def worth(self, measure: str, price: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """Return what one unit adds to `units`, `revenue` or `profit`, at prices (…, series)."""
+        if measure == "units":
+            return np.ones(price.shape)
+        if measure == "revenue":
             return price * self.kept
-        return np.where(self.counts, price * self.kept - self.cost, 0)
+        return np.where(np.isfinite(cost), price * self.kept - cost, 0)
+
+    def today(self, measure: str) -> np.ndarray:
+        """Return a period's `units`, `revenue` or `profit`, at today's prices and costs."""
+        return self.worth(measure, self.price, self.old_cost) * self.units
+
+    def passing_on(self, how: str) -> np.ndarray:
+        """Return the prices that pass on `none` of the new costs, their `amount`, or keep `margin`.
+
+        Stores that share a price go on sharing one, even if their costs differed.
+        """
+        if how == "none":
+            return self.price
+        old_cost, rise = np.nan_to_num([self.old_cost, self.cost - self.old_cost])
+        amount = rise / self.kept
+        if how == "margin":
+            amount = np.divide(rise * self.price, old_cost, out=amount, where=old_cost > 0)
+        label = combine([self.product, renumbered(self.price)])
+        return self.price + group_means(label, amount, self.units)[label]
+
+    def reach(self, max_change: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lowest and highest prices: `max_change` beyond today's or the kept margin."""
+        low, high = np.sort([self.price, self.passing_on("margin")], axis=0)
+        return low * (1 - max_change), high + low * max_change
+
+    def average_change(self, price: np.ndarray) -> np.ndarray:
+        """Return the change in each group's average price, at today's units: (groups,)."""
+        return group_means(self.group, price / self.price - 1, self.price * self.units)
+
+    def average_bounds(self, allowed: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least and greatest `average_change`. New costs may be passed on besides."""
+        passed_on = self.average_change(self.passing_on("margin"))
+        return allowed[0] + np.minimum(passed_on, 0), allowed[1] + np.maximum(passed_on, 0)
+
+    def product_mean(self, values: np.ndarray) -> np.ndarray:
+        """Give each series its product's mean over the stores, by today's units."""
+        return self.model.product_means(values)[self.product]
+
+    def n_products(self, marked: np.ndarray) -> int:
+        """Count the products that are marked in any store."""
+        return len(np.unique(self.product[marked]))
 
     @cached_property
     def columns(self) -> pd.DataFrame:
@@ -92,40 +146,3 @@ class Shelf:
             codes, labels = pd.factorize(self.column(name, rule), use_na_sentinel=False)
             numbers, _ = pd.factorize(numbers * len(labels) + codes)
         return numbers[self.product]
-
-
-def make_shelf(
-    history: History, model: DemandModel, cost: np.ndarray, objective: str, step: float
-) -> Shelf:
-    """Round today's prices to the step."""
-    today = model.today
-    product = today["product"].to_numpy()
-    return Shelf(
-        history=history,
-        step=step,
-        product=product,
-        store=today["store"].to_numpy(),
-        group=model.group[product],
-        steps=whole_steps(today["price"].to_numpy(), step),
-        cost=cost,
-        units=today["units"].to_numpy(),
-        kept=today["kept"].to_numpy(),
-        is_sure=model.product_means(today["is_sure"].to_numpy())[product] >= 0.5,
-        objective=objective,
-    )
-
-
-def whole_steps(price: np.ndarray, step: float) -> np.ndarray:
-    """Round prices to whole steps, and to one at the least."""
-    return np.maximum(np.rint(price / step), 1).astype(np.int64)
-
-
-def usual_step(price: np.ndarray, currency: str) -> float:
-    """Return a cent, or 1 for a currency without cents, or less for scaled-down prices."""
-    median = float(np.median(price))
-    is_whole = np.mean(np.abs(price - np.rint(price)) < 1e-6) > 0.9
-    if currency in _WHOLE_CURRENCIES or (is_whole and median >= 100):
-        return 1.0
-    if median < 0.2:
-        return 10.0 ** (math.floor(math.log10(median)) - 2)
-    return 0.01

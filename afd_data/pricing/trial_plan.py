@@ -12,8 +12,8 @@ from afd_data.core.errors import InputError
 from afd_data.core.history import History
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.wording import counted
-from afd_data.pricing.advice import Advice, change_of
-from afd_data.pricing.price_change import FILE_NAME, PriceChange, load_change
+from afd_data.pricing.price_change import FILE_NAME, PriceChange, change_of, load_change
+from afd_data.pricing.price_list import PriceList
 from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
 from afd_data.sources import load_history
 from afd_data.sources.options import at_home
@@ -128,7 +128,7 @@ class TrialPlan:
 
 
 def plan_trial(
-    advice: Advice | str | PathLike[str], *, periods: int = 13, seed: int = 0
+    advice: PriceList | str | PathLike[str], *, periods: int = 13, seed: int = 0
 ) -> TrialPlan:
     """Draw the arms of a trial of new prices.
 
@@ -151,7 +151,7 @@ def plan_trial(
             raise InputError(
                 f"--{name} cannot be {value!r}.", f"Give a whole number, {least} or more."
             )
-    if isinstance(advice, Advice):
+    if isinstance(advice, PriceList):
         history = advice.demand.history
         change = change_of(advice)
     elif isinstance(advice, str | PathLike):

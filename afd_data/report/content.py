@@ -99,8 +99,8 @@ class Section:
 
     title: str
     blocks: Sequence[Block | None]
-    place: Literal["everywhere", "page", "folded"] = "everywhere"
-    """The terminal leaves out all but `everywhere`. Method and diagnostics are `folded`."""
+    place: Literal["everywhere", "terminal", "page", "folded"] = "everywhere"
+    """Method and diagnostics are `folded` on the page, and left out of the terminal."""
 
 
 @dataclass(frozen=True)

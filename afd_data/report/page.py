@@ -26,7 +26,8 @@ def render_page(report: Report, images: Mapping[str, bytes]) -> str:
     """Return the page. `images` has the PNG of each figure, by name."""
     notes = Section("How the data was read", [Bullets(report.notes)], "folded")
     layout = _environment().get_template("page.html")
-    return layout.render(report=report, sections=shown([*report.sections, notes]), images=images)
+    sections = [section for section in report.sections if section.place != "terminal"]
+    return layout.render(report=report, sections=shown([*sections, notes]), images=images)
 
 
 @cache

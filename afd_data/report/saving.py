@@ -12,12 +12,12 @@ from afd_data.learning.experiments.sweeps import SweepResult
 from afd_data.learning.market.file import save_market
 from afd_data.learning.market.model import Market
 from afd_data.learning.simulation.result import SimulationResult
-from afd_data.pricing import Advice, TrialPlan, TrialResult
+from afd_data.pricing import PriceList, TrialPlan, TrialResult
 from afd_data.report.content import Report
 from afd_data.report.demand import demand_report
 from afd_data.report.folder import write_report
 from afd_data.report.history import history_report
-from afd_data.report.pricing.advice import advice_report
+from afd_data.report.pricing.prices import prices_report
 from afd_data.report.pricing.trials import plan_report, result_report
 from afd_data.report.simulation.report import simulation_report
 from afd_data.report.simulation.sweep import sweep_report
@@ -26,7 +26,7 @@ from afd_data.report.validation.report import validation_report
 _REPORTS: dict[type, Callable[[Any], Report]] = {
     History: history_report,
     DemandFit: demand_report,
-    Advice: advice_report,
+    PriceList: prices_report,
     TrialPlan: plan_report,
     TrialResult: result_report,
     PriceFit: validation_report,

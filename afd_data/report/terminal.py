@@ -34,7 +34,7 @@ def print_next_steps(report: Report, folder: Path, console: Console) -> None:
 
 def _fits_a_terminal(block: Block) -> bool:
     if isinstance(block, Section):
-        return block.place == "everywhere"
+        return block.place in ("everywhere", "terminal")
     return isinstance(block, str | Bullets | Table)
 
 

@@ -97,7 +97,7 @@ def _costs_in(
         rows[cost_name], table.name, True, table.separator, LoadOptions()
     )
     style = survey.settle(
-        LoadOptions(), ledger, _likelier_mark(parsed, table.separator, typical_price)
+        LoadOptions(), ledger, likelier_mark(parsed, table.separator, typical_price)
     )
     cost = style.values(parsed).numbers
     ledger.note(f"Read {quoted(cost_name)} in {table.name} as the cost of each {quoted(id_name)}.")
@@ -145,7 +145,7 @@ def _cost_column(rows: pd.DataFrame, file: str) -> str:
     return found[0]
 
 
-def _likelier_mark(parsed: Parsed, separator: str, typical_price: float | None) -> str | None:
+def likelier_mark(parsed: Parsed, separator: str, typical_price: float | None) -> str | None:
     """Return the decimal mark to take if the cells fit both."""
     if not any(form.ambiguous for form in parsed.forms):
         return None

@@ -23,6 +23,7 @@ from afd_cli.simulate import simulate
 from afd_cli.terminal import complain, spell_missing_signs, warned
 from afd_cli.trial import trial
 from afd_cli.validate import validate
+from afd_cli.whatif import whatif
 from afd_data import __version__
 from afd_data.core.errors import AfdError, InputError
 
@@ -39,6 +40,7 @@ for command in (
     products,
     history,
     demand,
+    whatif,
     recommend,
     simulate,
     fetch,

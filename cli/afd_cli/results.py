@@ -1,11 +1,13 @@
 """Where a command's report goes: to a folder, and to the terminal as text or as JSON."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from afd_cli.terminal import console, warn
+from afd_data.core.errors import InputError
 
 if TYPE_CHECKING:
     from afd_data.report.content import Report
@@ -17,14 +19,20 @@ Out = Annotated[
 Json = Annotated[
     bool, typer.Option("--json", help="Print the result as JSON on stdout, and nothing else.")
 ]
+_OWN_FOLDER = "Give --out a folder of its own."
+_ASSIGNMENT = "assignment.csv"
 
 
-def results_folder(out: Path | None, command: str) -> Path:
+def results_folder(out: Path | None, command: str, source: str | None = None) -> Path:
     """Return where the command will write, or refuse the place before any work is done."""
     from afd_data.files.store.atomic import check_replaceable, new_run_folder
 
     folder = out or new_run_folder(command)
+    if source is not None and folder.resolve() == Path(source).expanduser().resolve():
+        raise InputError(f"The results would replace {source}, which they come from.", _OWN_FOLDER)
     check_replaceable(folder)
+    if command != "trial-plan":
+        _keep_plan(folder, None)
     return folder
 
 
@@ -35,6 +43,7 @@ def publish(report: "Report", folder: Path | None, as_json: bool) -> None:
     from afd_data.report.terminal import print_next_steps, print_report
 
     if folder is not None:
+        _keep_plan(folder, report.files.get(_ASSIGNMENT))
         write_report(report, folder)
     for message in report.warnings:
         warn(message)
@@ -44,3 +53,19 @@ def publish(report: "Report", folder: Path | None, as_json: bool) -> None:
         print_report(report, console())
     if folder is not None:
         print_next_steps(report, folder, console(stderr=as_json))
+
+
+def _keep_plan(folder: Path, assignment: object) -> None:
+    """Refuse to replace a trial's plan by anything but itself. A shop may be following it."""
+    if not (folder / _ASSIGNMENT).is_file():
+        return
+    import pandas as pd
+
+    from afd_data.report.folder import write_csv
+
+    if isinstance(assignment, pd.DataFrame):
+        with TemporaryDirectory() as scratch:
+            write_csv(assignment, Path(scratch, _ASSIGNMENT))
+            if Path(scratch, _ASSIGNMENT).read_bytes() == (folder / _ASSIGNMENT).read_bytes():
+                return
+    raise InputError(f"{folder} holds the plan of a trial, which would be lost.", _OWN_FOLDER)

@@ -23,7 +23,7 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Draw the arms, and say what the trial can detect."""
-    folder = results_folder(out, "trial-plan")
+    folder = results_folder(out, "trial-plan", advice)
 
     from afd_data.pricing import plan_trial
     from afd_data.report.pricing.trials import plan_report

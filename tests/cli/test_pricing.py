@@ -43,8 +43,9 @@ def test_demand_prints_its_estimate_and_a_folder_keeps_its_rivals(cli, history):
     assert json.loads(cli("demand", history, "--json").out)["settings"]["within"] != "size"
 
 
-def test_advice_prints_its_price_list_and_its_trial_is_planned_and_read(cli, history):
-    run = cli("recommend", history, "--max-change", 0.02, "--margin", 0.4, "--out", "advice")
+def test_a_price_list_is_printed_and_its_trial_is_planned_and_read(cli, history):
+    flags = ["--max-change", 0.02, "--margin", 0.4, "--change", "+2%"]
+    run = cli("whatif", history, *flags, "--out", "advice")
     settings = summary_in("advice")["settings"]
     assert (settings["max_change"], settings["margin"]) == (0.02, 0.4)
     assert run.err.count("Warning: Costs are assumed") == 1

@@ -132,8 +132,8 @@ def true_response(truth, advice):
 
 def true_gain(truth, advice):
     table = advice.store_prices
-    units = advice._objective.model.today["units"]
-    cost = advice._choices.shelf.cost
+    units = advice.shop.shelf.units
+    cost = advice.shop.shelf.cost
     new_units = units * np.exp(true_response(truth, advice))
     return (table["new_price"] - cost) @ new_units / ((table["price"] - cost) @ units) - 1
 
@@ -142,7 +142,7 @@ def trial_sales(truth, advice, plan, seed, response=1.0, n_weeks=13):
     """Sell for some more weeks, with the plan's prices and the true response times `response`."""
     rng = np.random.default_rng(seed)
     table = advice.store_prices.assign(
-        level=advice._objective.model.today["units"], change=true_response(truth, advice)
+        level=advice.shop.shelf.units, change=true_response(truth, advice)
     )
     table = table.drop(columns="price").merge(plan.assignment, on=["store", "product"])
     weeks = pd.DataFrame({"period": truth.sales["period"].max() + 1 + np.arange(n_weeks)})

@@ -93,7 +93,6 @@ def pair_faults(rule, members):
 
 
 def shelf_of(advice):
-    today = advice._objective.model.today
-    cost = advice._choices.shelf.cost
-    table = advice.store_prices.assign(units=today["units"].to_numpy(), cost=cost)
+    shelf = advice.shop.shelf
+    table = advice.store_prices.assign(units=shelf.units, cost=shelf.cost)
     return pd.merge(table, advice.demand.history.attributes, left_on="product", right_index=True)

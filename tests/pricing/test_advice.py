@@ -56,7 +56,8 @@ def test_no_random_rule_is_broken(demand, seed):
     except afd.InputError as error:
         assert "conflict" in error.cause
         return
-    assert broken_rules(shelf_of(advice), rules, endings=flags.get("endings", ())) == []
+    for one in filter(None, [advice, advice.unproven]):
+        assert broken_rules(shelf_of(one), rules, endings=flags.get("endings", ())) == []
     prices = advice.prices
     if {"least_revenue": 1.0} in rules and advice.rules["broken_today"].sum() == 0:
         assert (
@@ -65,35 +66,39 @@ def test_no_random_rule_is_broken(demand, seed):
 
 
 @pytest.mark.parametrize("seed", first_quick(6, n_quick=2))
-def test_the_gain_is_within_one_percent_of_the_best_of_all_price_lists(seed):
+def test_advice_is_the_shortest_of_all_lists_that_keep_nine_tenths_of_the_gain(seed):
     sales = shop(seed, n_products=7, n_stores=1, n_weeks=156, delta=2, spread=0.5, shock=0.02).sales
     sales["size"] = sales["product"].str[-1].astype(int) % 2
     demand = afd.estimate_demand(history_of(sales, ["size"], ["feature"]))
     model = demand.model
     vars(model)["diversion"] = np.array([0.0, 0.5])
+    model.today["is_sure"] = True
     endings = (19, 39, 59, 79, 99)
     advice = afd.recommend(demand, endings=endings, max_change=0.1)
+    advice = advice.unproven or advice
 
     cents = np.rint(100 * advice.prices["price"].to_numpy()).astype(int)
     ladders = [
         [
             new
             for new in range(2 * old)
-            if new == old or (new % 100 in endings and 10 * abs(new - old) <= old)
+            if new == old or (new % 100 in endings and old / 100 <= abs(new - old) <= old / 10)
         ]
         for old in cents
     ]
     lists = np.array(list(every(*ladders))) / 100
     today = model.today
-    x = np.log(100 * lists / cents)
+    x = np.log(np.rint(100 * lists) / cents)
     units = today["units"].to_numpy()
     lifted = units * np.exp(-model.slopes * x)
     rivals = model.sets[1][:, None] == model.sets[1]
     new_units = lifted * (lifted @ rivals / (units @ rivals)) ** -0.5
     profit = ((lists - today["cost"].to_numpy()) * new_units).sum(axis=1)
     average = 100 * lists @ units / (cents @ units) - 1
-    best = profit[(average <= 1e-9) & (average >= -0.005)].max() / advice.today - 1
-    assert 0.99 * best <= advice.gain.value <= best + 1e-9
+    gains = np.where((average <= 1e-9) & (average >= -0.005), profit / advice.today - 1, -1)
+    best = gains.max()
+    assert 0.89 * best <= advice.gain.value <= best + 1e-9
+    assert advice.n_changes <= (x != 0).sum(axis=1)[gains >= 0.9 * best].min()
     assert best > 0
 
 
@@ -134,6 +139,7 @@ def test_a_broken_rule_is_listed_and_mended_where_it_can_be(demand):
 )
 def test_by_changes_only_attribute_prices(demand, by):
     advice = afd.recommend(demand, by=by)
+    advice = advice.unproven or advice
     shelf = shelf_of(advice)
     X = pd.get_dummies(shelf[by], dtype=float)
     change = shelf["new_price"] - shelf["price"]

@@ -186,8 +186,8 @@ def test_a_trial_finds_the_true_gain_in_its_own_weeks_alone(for_profit):
 
 def test_one_store_with_eight_groups_keeps_each_group_in_one_arm():
     history = load(sell(past_prices(n_stores=1), seed=0))
-    advice = afd.recommend(afd.estimate_demand(history, within="kind"), objective="revenue")
-    plan = afd.plan_trial(advice)
+    demand = afd.estimate_demand(history, within="kind")
+    plan = afd.plan_trial(afd.whatif(demand, change=["brand=Alder:+5%", "brand=Cedar:-5%"]))
     assert (plan.unit, plan.n_pairs) == ("group", 4)
     arms = plan.assignment.join(TEAS["kind"], on="product").groupby("kind")["arm"]
     assert (arms.nunique() == 1).all()

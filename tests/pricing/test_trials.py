@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
+from afd_data.pricing.price_change import change_of
 from tests.demand.planted import history_of, shop, trial_sales, true_response
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -27,8 +28,8 @@ def advice(truth):
 @pytest.mark.slow
 @pytest.mark.parametrize("scale", [0, 1])
 def test_the_response_covers_its_truth(truth, advice, scale):
-    predicted = advice._change.series["predicted"]
-    predicted = predicted - predicted.groupby(advice._change.series["store"]).transform("mean")
+    predicted = change_of(advice).series["predicted"]
+    predicted = predicted - predicted.groupby(change_of(advice).series["store"]).transform("mean")
     true = scale * (predicted @ true_response(truth, advice)) / (predicted @ predicted)
     results = []
     for seed in range(20):
@@ -105,7 +106,7 @@ def test_the_printed_commands_lead_from_sales_to_a_trial_and_back(truth, cli):
     again = follow(cli(*read))
     summary = json.loads(cli(*again, "--json").out)
     assert summary["settings"]["endings"] == [9]
-    assert summary["settings"]["response"] > 1
+    assert summary["settings"]["response"] == float(again[-1])
     assert "'=<script>" in (Path(plan[2]) / "prices.csv").read_text("utf-8")
     assert not any(
         "<script>x" in page.read_text("utf-8") for page in Path("runs").glob("*/report.html")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from afd_data.core.errors import InputError
@@ -43,6 +44,16 @@ def check_untouched(folder: Path) -> None:
                 f"{folder / name} has changed since afd wrote it, and the change would be lost.",
                 "Move it out or delete it, or choose another folder for the results.",
             )
+
+
+def edited_files(folder: Path, names: Iterable[str]) -> list[str]:
+    """Return those of these files that have changed since afd wrote them."""
+    try:
+        digests = json.loads((folder / MANIFEST).read_text("utf-8"))["sha256"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    written = [name for name in names if name in digests and (folder / name).is_file()]
+    return [name for name in written if _digest(folder / name) != digests[name]]
 
 
 def _files(folder: Path) -> list[str]:

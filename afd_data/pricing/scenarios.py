@@ -1,0 +1,105 @@
+"""`whatif`: score prices that the user gives."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
+from afd_data.demand import DemandFit
+from afd_data.pricing.amendments import amended
+from afd_data.pricing.choices import make_ladders
+from afd_data.pricing.price_change import FILE_NAME, load_change
+from afd_data.pricing.price_list import PASS_ON, PriceList
+from afd_data.pricing.shop import Shop, open_shop
+from afd_data.sources.options import at_home
+from afd_data.sources.price_file import PriceSource, read_price_file
+
+_SAME_MEAN = 1e-6
+
+
+def whatif(
+    demand: DemandFit,
+    prices: PriceSource | None = None,
+    *,
+    change: str | Sequence[str] = (),
+    pass_on: str | None = None,
+    **options: Any,
+) -> PriceList:
+    """Say what new regular prices, or new costs, would do to units, revenue and profit.
+
+    Parameters
+    ----------
+    demand : DemandFit
+        From `estimate_demand`.
+    prices : path, DataFrame, mapping or Series, optional
+        Ids and new prices, perhaps by store. An edited prices.csv or prices.xlsx will do.
+    change : str or sequence of str, optional
+        A percentage or an amount, for all products or for some: `+5%`, `brand=Alder:+0.20`.
+    pass_on : {"none", "amount", "margin"}, optional
+        With new costs: absorb them, add the same money to prices, or keep each margin.
+    **options
+        The options of `recommend`. Its rules are checked, but change no price.
+
+    Returns
+    -------
+    PriceList
+        The prices as given, their totals with intervals, and the rules that they break.
+    """
+    changes = [change] if isinstance(change, str) else list(change)
+    has_new_costs = options.get("new_costs") is not None
+    if pass_on not in (None, *PASS_ON):
+        raise InputError(f"--pass-on cannot be {pass_on!r}.", "Give none, amount or margin.")
+    if pass_on and not has_new_costs:
+        raise InputError("--pass-on has no costs to pass on.", "Give them with --new-costs.")
+    if prices is None and not changes and not has_new_costs:
+        raise InputError(
+            "There is no change to score.",
+            "Give --prices FILE, a change such as --change +5%, or --new-costs FILE.",
+        )
+    shop = open_shop(demand, options, "whatif")
+    shop.settings.update(listed=prices is not None, change=changes, pass_on=pass_on)
+    shelf = shop.shelf
+    price = shelf.passing_on(pass_on or "none")
+    listed = np.full(len(price), np.nan) if prices is None else _listed_prices(prices, shop)
+    price = amended(np.where(np.isnan(listed), price, listed), changes, shelf, "--change")
+    return PriceList(shop, np.where(price == listed, listed, shop.rounded(price)))
+
+
+def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
+    """Return each series' price in the user's list, or NaN where that changes nothing."""
+    shelf = shop.shelf
+    cells = read_price_file(
+        source, shelf.history, shelf.model.today, shop.ledger, is_new=True
+    ).cells
+    given, was = cells["price"].to_numpy(), cells["was"].to_numpy()
+    price = np.where(given == was, np.nan, given)
+
+    # Where stores' prices differ, afd's own lists by product hold their means.
+    today = shelf.product_mean(shelf.price)
+    differs = shelf.product_mean(np.abs(shelf.price / today - 1)) > 1e-12
+    may_be_mean = differs & np.isfinite(price) & ~cells["by_store"].to_numpy()
+    if may_be_mean.any():
+        is_no_label = np.abs(was.round(shelf.decimals) - was) > 0
+        was_mean = is_no_label | (np.abs(was - today) < shop.scope.grid.step / 2)
+        price = np.where(may_be_mean & was_mean, shop.rounded(shelf.price * given / today), price)
+        for known in _known_lists(source, shop):
+            is_its_mean = np.abs(shelf.product_mean(known) - given) < _SAME_MEAN
+            price = np.where(may_be_mean & is_its_mean, known, price)
+
+    rounded = np.maximum(price, 10.0**-shelf.decimals).round(shelf.decimals)
+    if n_rounded := shelf.n_products(np.abs(rounded - price) > _SAME_MEAN):
+        shop.ledger.note(f"Rounded {counted(n_rounded, 'price')} to {shelf.decimals} decimals.")
+    return rounded
+
+
+def _known_lists(source: PriceSource, shop: Shop) -> list[np.ndarray]:
+    """Return the prices by store that a mean may stand for: advice's, or its own folder's."""
+    known = list(make_ladders(shop.shelf, shop.limits, shop.scope).prices.T)
+    if isinstance(source, str | PathLike) and (at_home(source).parent / FILE_NAME).is_file():
+        series = load_change(at_home(source).parent / FILE_NAME).series
+        if np.array_equal(series["price"], shop.shelf.price):
+            known.append(series["new_price"].to_numpy())
+    return known

@@ -1,0 +1,76 @@
+"""What the price page's script needs to score a list that the reader edits."""
+
+import numpy as np
+import pandas as pd
+
+from afd_data.core.wording import label, printable
+from afd_data.pricing import Advice, PriceList
+from afd_data.report.content import Interactive
+from afd_data.report.pricing.answers import total_money
+
+MOST_SERIES = 200_000
+"""With more prices than this, the page would be too heavy, and only lists the largest changes."""
+_MOST_ATTRIBUTES = 6
+
+
+def price_page(prices: PriceList) -> Interactive | None:
+    """Return the part of the page that can be edited. Without evidence, no totals could follow."""
+    shelf = prices.shop.shelf
+    model = shelf.model
+    if not prices.shop.has_evidence or len(shelf.price) > MOST_SERIES:
+        return None
+    # An unproven list is offered with its changes unticked.
+    offered = (prices.unproven if isinstance(prices, Advice) else None) or prices
+    table = prices.prices
+    product = np.unique(shelf.product, return_inverse=True)[1]
+    is_ticked = np.bincount(product, prices.moves) > 0
+    data = {
+        "objective": prices.objective,
+        "period": model.period,
+        "currency": total_money(prices)(0).rstrip("0."),
+        "decimals": shelf.decimals,
+        "totalDecimals": total_money(prices).decimals,
+        "isAdvice": isinstance(prices, Advice),
+        "isUnproven": offered is not prices,
+        "stores": [printable(store) for store in model.stores],
+        "attributes": _attributes(model.attributes.loc[table.index]),
+        "products": {
+            "id": [printable(product) for product in table.index],
+            "name": [label(name, 120) for name in table["name"]],
+            "reason": np.where(is_ticked, table["reason"], offered.prices["reason"]),
+            "isTicked": is_ticked.astype(int),
+        },
+        "series": {
+            "product": product,
+            "store": shelf.store,
+            "price": shelf.price,
+            "offered": np.where(is_ticked[product], prices.new_price, offered.new_price),
+            "cost": _short(shelf.cost),
+            "oldCost": _short(shelf.old_cost),
+            "kept": _short(shelf.kept),
+            "units": _short(shelf.units),
+            "slope": _short(model.series_slopes),
+        },
+        "terms": [
+            {"diversion": diversion, "set": rivals.set}
+            for diversion, rivals in zip(model.diversion, model.rivals, strict=True)
+            if diversion
+        ],
+    }
+    return Interactive("prices", data)
+
+
+def _attributes(attributes: pd.DataFrame) -> list[dict[str, object]]:
+    """Return the attributes to sum by: those that put some products together, coarsest first."""
+    n_levels = attributes.nunique().sort_values(kind="stable")
+    useful = n_levels.index[n_levels.between(2, len(attributes) - 1)][:_MOST_ATTRIBUTES]
+    found: list[dict[str, object]] = []
+    for name in useful:
+        level, levels = pd.factorize(attributes[name], use_na_sentinel=False)
+        labels = [label(f"{one:g}" if isinstance(one, float) else one, 60) for one in levels]
+        found.append({"name": label(name), "levels": labels, "level": level})
+    return found
+
+
+def _short(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.9g}") for value in values.tolist()]
