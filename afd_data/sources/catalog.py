@@ -62,11 +62,10 @@ def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Described:
     if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
         ledger.note(f"Only the first {most_listed:,} dropped rows of each kind are listed.")
     index = pd.Index(products.facts["id"], dtype=TEXT, name="product")
+    values = pd.DataFrame(levels | dict(quantities.items()), quantities.index)
     return Described(
         products=products,
-        attributes=pd.DataFrame(levels | dict(quantities.items()), quantities.index).set_axis(
-            index
-        ),
+        attributes=values.set_axis(index),
         extras=pd.DataFrame(extras).set_axis(index) if extras else None,
         measures=measures,
         source=_with_choices(chosen.source, options),

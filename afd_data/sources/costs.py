@@ -53,9 +53,8 @@ def read_costs(source: CostSource, products: pd.Index, typical_price: float | No
     ledger = Ledger()
     if isinstance(source, Mapping | pd.Series):
         costs = pd.Series(source)
-        position = match_ids(
-            costs.index.astype(str).to_series().astype(TEXT), products.to_series()
-        ).position
+        ids = costs.index.astype(str).to_series().astype(TEXT)
+        position = match_ids(ids, products.to_series()).position
         cost = pd.to_numeric(costs, errors="coerce").to_numpy(float)
         return Costs(_one_each(cost, position, products, "The Series"), (), ())
     if isinstance(source, pd.DataFrame):
@@ -78,14 +77,13 @@ def _costs_in(
     table: Table, products: pd.Index, typical_price: float | None, ledger: Ledger
 ) -> Costs:
     """The ids are the column that holds most of the products'."""
-    rows = read_product_rows(prepare(table, LoadOptions(), Ledger()).table, ledger)
+    options = LoadOptions()
+    rows = read_product_rows(prepare(table, options, Ledger()).table, ledger)
     rows = rows[[name for name in rows if not is_row_counter(rows[name]) or len(rows.columns) == 2]]
     known = products.to_series()
     positions = {name: match_ids(as_text(rows[name]), known).position for name in rows}
-    id_name = max(
-        positions,
-        key=lambda name: (len(set(positions[name]) - {-1}), not _COST.search(_words(name))),
-    )
+    n_found = {name: len(set(positions[name]) - {-1}) for name in rows}
+    id_name = max(n_found, key=lambda name: (n_found[name], not _COST.search(_words(name))))
     position = positions[id_name]
     if position.max(initial=-1) < 0:
         raise InputError(
@@ -93,13 +91,9 @@ def _costs_in(
             "Give a table with a column of ids and a column of costs.",
         )
     cost_name = _cost_column(rows.drop(columns=id_name), table.name)
-    survey, parsed = survey_column(
-        rows[cost_name], table.name, True, table.separator, LoadOptions()
-    )
-    style = survey.settle(
-        LoadOptions(), ledger, likelier_mark(parsed, table.separator, typical_price)
-    )
-    cost = style.values(parsed).numbers
+    survey, parsed = survey_column(rows[cost_name], table.name, True, table.separator, options)
+    mark = likelier_mark(parsed, table.separator, typical_price)
+    cost = survey.settle(options, ledger, mark).values(parsed).numbers
     ledger.note(f"Read {quoted(cost_name)} in {table.name} as the cost of each {quoted(id_name)}.")
     faults = {
         "a product that is not in the history": position < 0,
@@ -116,19 +110,14 @@ def _costs_in(
 
 
 def _words(name: str) -> str:
-    return " ".join(vocabulary.words(name))
+    return re.sub(r"(ex\w*|net of|without) (vat|tax)", "", " ".join(vocabulary.words(name)))
 
 
 def _cost_column(rows: pd.DataFrame, file: str) -> str:
     """Return the one column of numbers that is not plainly something else."""
-    numbers = [
-        name for name in rows if holds_numbers(as_text(rows[name])) and not vocabulary.is_id(name)
-    ]
-    possible = [
-        name
-        for name in numbers
-        if not _SOMETHING_ELSE.search(re.sub(r"(ex\w*|net of|without) (vat|tax)", "", _words(name)))
-    ]
+    names = [name for name in rows if not vocabulary.is_id(name)]
+    numbers = [name for name in names if holds_numbers(as_text(rows[name]))]
+    possible = [name for name in numbers if not _SOMETHING_ELSE.search(_words(name))]
     named = [name for name in possible if _COST.search(_words(name))]
     plain = [
         name for name in named if vocabulary.stem(name) == "cost" or vocabulary.is_unit_cost(name)

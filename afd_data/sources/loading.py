@@ -81,9 +81,8 @@ def load(source: Paths | pd.DataFrame | Catalog, **settings: Any) -> Catalog:
     try:
         return _asking(_catalog, source, options, "validate")
     except OnlyAHistory as error:
-        commands = dict.fromkeys(
-            command(source, options.given(), verb) for verb in ("history", "demand")
-        )
+        given = options.given()
+        commands = dict.fromkeys(command(source, given, verb) for verb in ("history", "demand"))
         lead = "Without attributes, these sales still show how prices and units moved:"
         raise InputError(error.cause, "\n  ".join([f"{error.remedy} {lead}", *commands])) from None
 

@@ -73,9 +73,8 @@ def read_new_products(
         rows = read_product_rows(table, ledger)
 
     free = [name for name in rows if name not in columns.values()]
-    price_name = _named(options.price, free) or first_present(
-        layout.roles.get("price", ()) if layout else (), free
-    )
+    of_layout = layout.roles.get("price", ()) if layout else ()
+    price_name = _named(options.price, free) or first_present(of_layout, free)
     price_name = price_name or _price_column(free, table.name, ledger)
     free = [name for name in free if name != price_name]
     price = pd.Series(np.nan, rows.index)

@@ -102,9 +102,8 @@ def read_own(
     for name in attributes.names:
         if name not in products.columns:
             raise id_as_attribute(name, "it numbers the rows or joins the files")
-    groups = products.groups(
-        options.group or (export.group if export.group in products.columns else None)
-    )
+    of_layout = export.group if export.group in products.columns else None
+    groups = products.groups(options.group or of_layout)
     barred = {*table.unpicked, getattr(groups, "name", None)}
     if options.group is None and groups is not None and groups.nunique() in (1, len(groups)):
         groups = None
@@ -172,9 +171,8 @@ def _with_transactions(
                 "Name its column there with --price, or a column of line totals with --sales.",
             )
         columns = search.table.columns
-        conditions = by_table(
-            options.where, table.columns, columns, f"{table.name} with {sold.name}"
-        )
+        both = f"{table.name} with {sold.name}"
+        conditions = by_table(options.where, table.columns, columns, both)
         rows = read_product_rows(table, ledger)
         ids = read_ids(rows[id_column], table.name).drop_duplicates()
         distinct = ids[loose_keys(ids).duplicated(keep=False)].tolist()
@@ -187,9 +185,8 @@ def _with_transactions(
                 f"{table.name}; to choose sales by it, rename it in one of them."
             )
 
-    products = replace(
-        products_joined(rows, id_column, table.name, sales, ledger), separator=table.separator
-    )
+    products = products_joined(rows, id_column, table.name, sales, ledger)
+    products = replace(products, separator=table.separator)
     titles = products.columns[list(filter(vocabulary.is_title, rows))].apply(as_text)
     is_charge = are_charges(products.facts["id"], titles)
     ledger.leave_out("product is a charge, such as postage or a fee", is_charge.sum())
@@ -205,9 +202,8 @@ def _with_transactions(
         facts = priced.facts.assign(**products.facts.loc[priced.facts.index, ["id", "units"]])
         products = replace(priced, facts=facts, days=products.days)
     idle = [name for name, cells in products.columns.items() if is_row_counter(cells)]
-    return replace(
-        products, columns=products.columns.drop(columns=[id_column, *idle], errors="ignore")
-    )
+    described = products.columns.drop(columns=[id_column, *idle], errors="ignore")
+    return replace(products, columns=described)
 
 
 def _search_sales(
@@ -216,9 +212,8 @@ def _search_sales(
     """Return the products' column of ids, and begin the search in their file of sales."""
     table = export.table
     id_column = export.id or (table.find(options.id, "--id") if options.id else None)
-    wanted = options.transactions_id or next(
-        iter(look_up(options.id or id_column or "", sold.columns)), None
-    )
+    namesakes = look_up(options.id or id_column or "", sold.columns)
+    wanted = options.transactions_id or next(iter(namesakes), None)
     elsewhere = [
         name
         for name in _PRICE_OPTIONS
@@ -259,9 +254,7 @@ def _pick_attributes(
     ledger: Ledger,
 ) -> Attributes:
     """A history may do without attributes, and a catalogue may not."""
-    candidates = products.columns[
-        [name for name in products.columns if name not in barred or name in named.names]
-    ]
+    candidates = products.columns.drop(columns=list(barred - set(named.names)), errors="ignore")
     price = products.facts["price"].to_numpy()
     is_history = isinstance(options, HistoryOptions)
     if not is_history:

@@ -41,9 +41,7 @@ def read_price_list(search: Search, labels: pd.Series | None) -> Products:
     if ids is None:
         if options.id is None:
             _warn_if_sales(products, ledger)
-        ids = id_column(
-            products.columns[[name for name in search.free if name in products.columns]]
-        )
+        ids = id_column(products.columns.filter(search.free))
         fallback = "their row's number" if labels is None else "the DataFrame's index"
         ledger.note(f"Products go by {quoted(ids) if ids else fallback} (--id changes that).")
     if ids is not None:
@@ -71,30 +69,21 @@ def read_prices(search: Search, rows: pd.DataFrame, conditions: Sequence[Conditi
     styles = first_reading.settle(ledger)
     style = styles["sales" if roles.sales else "price"]
     # A total is the sum of the rows above it, whether or not they were chosen.
-    is_total = total_rows(
-        columns, style.values(parse(rows[roles.money], True, options.ranges)).numbers
-    )
+    money = style.values(parse(rows[roles.money], True, options.ranges)).numbers
+    is_total = total_rows(columns, money)
     ledger.reject(table.name, "row is a total", row_text(rows[is_total & is_chosen]))
-    amounts = AmountReader(table, roles, options, "unsold too", styles).read(
-        rows[is_chosen & ~is_total], ledger
-    )
+    reader = AmountReader(table, roles, options, "unsold too", styles)
+    amounts = reader.read(rows[is_chosen & ~is_total], ledger)
 
     facts = amounts[["price", "units"] if roles.units else ["price"]]
-    facts = facts.assign(
-        id=pd.Series(np.arange(1, len(rows) + 1), rows.index).loc[facts.index].astype(TEXT)
-    )
+    row_numbers = pd.Series(np.arange(1, len(rows) + 1), rows.index)
+    facts = facts.assign(id=row_numbers.loc[facts.index].astype(TEXT))
     if "regular" in amounts:
         facts = facts.assign(lines=1, discounted=amounts["regular"] > 1.000001 * amounts["price"])
         if options.price_basis == "shelf":
             facts["price"] = amounts["regular"].fillna(amounts["price"])
-    return Products(
-        table.name,
-        facts,
-        columns.loc[facts.index],
-        table.separator,
-        style.proven_mark,
-        style.currency,
-    )
+    columns = columns.loc[facts.index]
+    return Products(table.name, facts, columns, table.separator, style.proven_mark, style.currency)
 
 
 def total_rows(frame: pd.DataFrame, money: np.ndarray) -> np.ndarray:

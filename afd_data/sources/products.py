@@ -116,8 +116,7 @@ class Chosen(NamedTuple):
 
 def products_sold(sales: Sales) -> Products:
     """Return the products of sales lines that describe them too."""
-    sales = replace(sales, sums=sales.sums.assign(owner=sales.sums.index))
-    return _priced(sales, sales.file, sales.sums["id"], sales.details)
+    return _priced(sales, sales.sums.index.to_numpy(), sales.file, sales.sums["id"], sales.details)
 
 
 def products_joined(
@@ -139,12 +138,13 @@ def products_joined(
             )
         rows = rows[~is_blank & ~is_repeat]
     owners = _owners(sales, rows, id_column, file, ledger)
-    return _priced(
-        replace(sales, sums=sales.sums.assign(owner=owners)), file, rows[id_column], rows
-    )
+    return _priced(sales, owners, file, rows[id_column], rows)
 
 
-def _priced(sales: Sales, file: str, ids: pd.Series, columns: pd.DataFrame) -> Products:
+def _priced(
+    sales: Sales, owners: np.ndarray, file: str, ids: pd.Series, columns: pd.DataFrame
+) -> Products:
+    sales = replace(sales, sums=sales.sums.assign(owner=owners))
     sums = sales.sums.drop(columns=["id", "code"]).groupby("owner").sum()
     facts = sums.reindex(ids.index, fill_value=0).assign(id=ids)
     facts["price"] = facts.pop("sales") / facts["units"].where(facts["units"] > 0)

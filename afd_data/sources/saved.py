@@ -53,22 +53,17 @@ def catalog_of_history(history: History, options: LoadOptions, source: object) -
 def reuse_history(history: History, options: HistoryOptions) -> History:
     """Return `history`. Its products, attributes and promotions may be chosen again."""
     given = options.given()
-    options = HistoryOptions(
-        **{name: given[name] for name in given if given[name] != history.settings.get(name, NONE)}
-    )
-    options.allow_only(
-        {"promotions", *_allowed(options)}, "a history that is already loaded", _READ_AGAIN
-    )
+    changed = [name for name in given if given[name] != history.settings.get(name, NONE)]
+    options = HistoryOptions(**{name: given[name] for name in changed})
+    allowed = {"promotions", *_allowed(options)}
+    options.allow_only(allowed, "a history that is already loaded", _READ_AGAIN)
     if options.promotions:
         wanted = [name for name in options.promotions if not is_none(name)]
-        names = [
-            find_column(name, list(history.promotions), "The history", "--promotion")
-            for name in wanted
-        ]
+        known = list(history.promotions)
+        names = [find_column(name, known, "The history", "--promotion") for name in wanted]
         settings = {**history.settings, "promotions": list(options.promotions)}
-        history = replace(
-            history, promotions=history.promotions[list(dict.fromkeys(names))], settings=settings
-        )
+        promotions = history.promotions[list(dict.fromkeys(names))]
+        history = replace(history, promotions=promotions, settings=settings)
     if options.given().keys() <= {"promotions"}:
         return history
 
@@ -155,11 +150,7 @@ def _choose_again(catalog: Catalog, options: LoadOptions, ledger: Ledger) -> Cho
         groups = groups.set_axis(products.facts.index)
     else:
         groups = products.groups(options.group)
-    facts = [
-        "product",
-        *products.facts.columns.drop("id"),
-        *filter(None, [catalog.settings.get("id")]),
-    ]
+    facts = ["product", *products.facts.columns.drop("id"), catalog.settings.get("id") or "product"]
     columns += [name for name in dict.fromkeys(facts) if not look_up(name, columns)]
     conditions = with_columns(parse_conditions(options.where), columns, products.file)
     products = products.where(conditions, options, ledger).without_rare(options, ledger)

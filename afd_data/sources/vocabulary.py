@@ -251,7 +251,14 @@ is_tax = _named(
     "(item|line|sales|total|unit)?(vat|tax|taxes|gst|mwst|ust|tva|iva|btw|moms)"
     "(amount|amt|value|rate|pct|percent|satz|included)?"
 )
+is_place = _named(f"(region|market|city|town|country|area|geography){_ID_ENDING}")
 is_vat = _with_word("vat gst mwst ust tva iva btw moms")
+
+
+def includes_tax(name: str) -> bool:
+    """Tell whether an amount's name says that a tax is in it, as `Price (incl. VAT)` does."""
+    text = " ".join(words(name))
+    return bool(re.search(r"\b(in[ck]\w*|with) (vat|tax|gst|mwst|iva|btw|moms)\b|\bttc\b", text))
 
 
 def is_rate(name: str) -> bool:

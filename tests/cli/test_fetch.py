@@ -56,6 +56,7 @@ def test_fetch_then_work_offline(cli, kaggle, tmp_path, monkeypatch, name, metho
     assert (catalog.source.edition, len(kaggle.calls)) == ("kaggle", 2)
 
 
+@pytest.mark.slow
 def test_load_downloads_by_itself_with_a_token(kaggle, monkeypatch, capfd):
     monkeypatch.delenv("KAGGLE_KEY")
     monkeypatch.setenv("KAGGLE_API_TOKEN", KEY)

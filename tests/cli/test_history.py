@@ -34,6 +34,7 @@ def test_the_folder_holds_the_history_and_is_a_source(cli):
     assert "pass the original source" in cli("history", "first", "--period", "month").err
 
 
+@pytest.mark.slow
 def test_validate_sends_sales_without_attributes_to_history(cli):
     panel().drop(columns=["brand", "unit_cost"]).to_csv("sales.csv", index=False)
     run = cli("validate", "sales.csv")

@@ -134,6 +134,7 @@ def test_ambiguous_dates_need_their_order_even_if_the_span_is_the_same():
     assert_sums(catalog, lines[lines["date"] == "04/04/2024"])
 
 
+@pytest.mark.slow
 def test_each_choice_has_its_own_cached_sums(tmp_path, monkeypatch, cache):
     monkeypatch.setattr(sums_cache, "SMALLEST", 0)
     path = tmp_path / "sales.csv"

@@ -96,6 +96,7 @@ def test_a_mostly_blank_price_loses_to_a_full_one():
 
 
 @pytest.mark.parametrize(("read", "name"), [(load, "order_currency"), (load_history, "x")])
+@pytest.mark.slow
 def test_mixed_currencies_are_refused_under_any_name(read, name):
     with pytest.raises(InputError, match="mixes currencies"):
         read(LINES.assign(**{name: ["EUR", "JPY"] * 100}))

@@ -88,6 +88,7 @@ def test_partial_months_go_but_a_closed_sunday_is_no_missing_day():
         ("week", ["2024-W01", "2024-W02", "2024-W04"], "week", MONDAY),
     ],
 )
+@pytest.mark.slow
 def test_a_file_keeps_its_own_step(column, dates, period, first):
     rows = panel(dates).rename(columns={"date": column})
     history = afd.load_history(rows)

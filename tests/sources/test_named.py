@@ -25,6 +25,7 @@ def assert_figures(catalog, products, levels, r2, mean):
     assert y.mean() == pytest.approx(mean, rel=1e-6, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_the_bundled_edition():
     catalog = load("dunnhumby")
     assert_figures(catalog, 29_528, [94, 709, 1347], 0.723241, 2.878454)

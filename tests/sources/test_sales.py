@@ -163,6 +163,7 @@ def test_spellings_of_dates(write, products, dates):
     assert (catalog.days, catalog.warnings) == (40, ())
 
 
+@pytest.mark.slow
 def test_ambiguous_dates_stop_until_the_order_is_named(write):
     path = write(LINES.assign(date=["01/02/2024", "01/03/2024"] * 150))
     with pytest.raises(InputError, match=r"(?s)'01/02/2024' on line 2.*--date-order"):

@@ -43,6 +43,12 @@ def test_one_row_a_week_is_never_one_unit(read, name):
     assert_holds(read(weekly().rename(columns={"units": name})), weekly())
 
 
+def test_sales_beside_a_revenue_are_units(read):
+    rows = weekly()
+    export = rows.assign(revenue=rows["units"] * rows["price"]).drop(columns="price")
+    assert_holds(read(export.rename(columns={"units": "sales", "store": "region"})), rows)
+
+
 def test_units_in_parts_are_read_from_their_total(read):
     rows = weekly()
     small = rows["units"] // 3
@@ -62,6 +68,7 @@ def test_dates_that_are_only_digits(read, name, style):
     ("period", "labels"),
     [
         ("quarter", [f"{year} Q{n}" for year in (2021, 2022) for n in (1, 2, 3, 4)]),
+        ("quarter", [f"Q{n}-{year}" for year in (21, 22) for n in (1, 2, 3, 4)]),
         ("year", list(range(2015, 2023))),
     ],
 )
@@ -207,14 +214,17 @@ def test_tax_stays_in_the_price_and_leaves_the_sales(read, vat):
     assert table["sales"].sum() == pytest.approx(gross.sum() / 1.2, rel=1e-4)
 
 
-def test_a_tax_that_may_come_on_top_is_asked_about(read):
-    rows = weekly().assign(VAT_rate="20%")
+@pytest.mark.parametrize(
+    "rows",
+    [weekly().assign(VAT_rate="20%"), weekly().rename(columns={"price": "Price (inc. VAT)"})],
+)
+def test_a_tax_that_the_values_leave_open_is_asked_about(read, rows):
     with pytest.raises(afd.InputError, match="--vat"):
         read(rows)
-    assert_holds(read(rows, vat="none"), rows)
+    assert_holds(read(rows, vat="none"), weekly())
 
 
-@pytest.mark.parametrize("style", ["money", "percent"])
+@pytest.mark.parametrize("style", ["money", "each", "share", "percent"])
 def test_a_discount_comes_off_the_listed_price(read, style):
     rows = weekly()
     regular = rows.groupby("sku")["price"].transform("max")
@@ -222,6 +232,8 @@ def test_a_discount_comes_off_the_listed_price(read, style):
     rows["price"] = regular * (1 - share)
     discounts = {
         "money": (rows["units"] * regular * share).round(4),
+        "each": (regular * share).round(4),
+        "share": share,
         "percent": (100 * share).round().astype(int).astype(str) + "%",
     }
     history = read(rows.assign(price=regular, discount=discounts[style]))

@@ -136,7 +136,8 @@ def find_unnamed_store(search: Search) -> list[Reading]:
         found = [name for name in dense if rows.n_joint(*keys, name) >= 0.99 * len(rows)]
         found = [name for name in found if rows.is_label(name) or _may_number_stores(search, name)]
     if found:
-        return [{"store": name} for name in (*found, NONE)]
+        places = [name for name in found if vocabulary.is_place(name)]
+        return [{"store": name} for name in (found if places == found else [*found, NONE])]
     if any(map(vocabulary.is_familiar, search.table.columns)):
         return []
     # No name helps, so any column that splits a product's lines may be the store.
@@ -161,11 +162,10 @@ def find_currency(search: Search) -> list[Reading]:
     others = []
     for name in search.free:
         cells = search.rows.sample(name)
+        is_named = "currency" in vocabulary.words(name)
         if name_key(name) in vocabulary.CURRENCY_COLUMN:
             named += [name] if share(cells, lambda x: CURRENCY.match(x) or x.isalpha()) else []
-        elif holds_currencies(cells) or (
-            "currency" in vocabulary.words(name) and share(cells, CURRENCY.fullmatch) > 0.5
-        ):
+        elif holds_currencies(cells) or (is_named and share(cells, CURRENCY.fullmatch) > 0.5):
             others.append(name)
     found = sorted(named or others, key=search.rows.n_levels, reverse=True)
     return [{"currency": name} for name in found[:1]]

@@ -71,8 +71,10 @@ def find_units(search: Search) -> list[Reading]:
 
     price = search.roles.price or next(iter(_named_prices(rows, search.free)), None)
     totals = [name for name in search.numbers if vocabulary.is_total(name) and name != price]
-    totals = [name for name in totals if vocabulary.may_count_units(name) and price]
-    revenues = [name for name in totals if _is_revenue(rows, name, str(price))]
+    totals = list(filter(vocabulary.may_count_units, totals))
+    if price is None:
+        totals = [name for name in totals if _divides_another(rows, name, totals)]
+    revenues = [name for name in totals if price and _is_revenue(rows, name, price)]
     # Beside a price, a column such as "sales" that is no multiple of it may count units.
     volumes = [name for name in totals if name not in revenues]
     volumes = [name for name in volumes if not has_currency(rows.sample(name))]
@@ -112,6 +114,13 @@ def _is_revenue(rows: Evidence, total: str, price: str) -> bool:
     units = rows.numbers(total) / prices
     slack = np.minimum(0.1, 0.0051 * np.abs(units) / prices + 0.001)
     return bool((np.abs(units - units.round()) <= slack).mean() > 0.8)
+
+
+def _divides_another(rows: Evidence, name: str, totals: Sequence[str]) -> bool:
+    """Tell whether a column counts the units of which another is the total, at whole cents each."""
+    units = np.where(rows.numbers(name) > 0, rows.numbers(name), np.nan)
+    cents = [100 * rows.numbers(total) / units for total in totals if not rows.is_whole(total)]
+    return rows.is_whole(name) and any((np.abs(x - x.round()) < 0.01).mean() > 0.8 for x in cents)
 
 
 def _without_parts(rows: Evidence, names: list[str]) -> list[str]:
@@ -276,9 +285,8 @@ def _money_of_lines(search: Search) -> list[_Money]:
     def merit(one: _Money) -> tuple[int, bool, bool]:
         return len(same[one]), shown[one.column] == "sales", not rows.is_whole(one.column)
 
-    return sorted(
-        (one for one in readings if same[one][:1] in ([one], [])), key=merit, reverse=True
-    )
+    distinct = [one for one in readings if same[one][:1] in ([one], [])]
+    return sorted(distinct, key=merit, reverse=True)
 
 
 def _unit_prices(rows: Evidence, money: _Money, units: str | None) -> np.ndarray:

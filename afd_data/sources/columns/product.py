@@ -90,10 +90,9 @@ def find_product(search: Search) -> list[Reading]:
         same = [name for name in search.free if rows.n_levels(name) == 1 and len(rows) > 2000]
         return [{"id": name} for name in (*same, NONE)]
     # In a table that is already summed, the product is what tells one date's rows apart.
+    likeliest = sorted(keys, key=lambda name: name not in labels)[:_MOST_COLUMNS]
     for size in (1, 2):
-        tried = combinations(
-            sorted(keys, key=lambda name: name not in labels)[:_MOST_COLUMNS], size
-        )
+        tried = combinations(likeliest, size)
         found = ["+".join(names) for names in tried if _tells_apart(rows, names, when)]
         if found:
             return [{"id": name} for name in found]
@@ -223,7 +222,8 @@ def _id_behind_title(rows: Evidence, title: str, free: Sequence[str], date: str 
         return title
     days = pd.Series(DateColumn("", date, None).read(rows.cells[date]))
     for name in free:
-        is_code = vocabulary.is_id(name) or fullmatch(rows.sample(name), r"\S*\d{5}\S*").all()
+        is_named = vocabulary.is_id(name) or vocabulary.names_products(name)
+        is_code = is_named or fullmatch(rows.sample(name), r"\S*\d{4}\S*").all()
         if name == title or not is_code or not _may_be_key(rows, name, 2) or rows.filled(name) < 1:
             continue
         spans = days.groupby([rows.codes(name), rows.codes(title)]).agg(["min", "max"])

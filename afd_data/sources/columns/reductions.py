@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from afd_data.core.errors import InputError, SeveralReadings
+from afd_data.core.errors import InputError, NeedsOption, SeveralReadings
 from afd_data.core.wording import quoted
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.money import is_before_discounts, shown_kind
@@ -165,15 +165,19 @@ def _likeliest_readings(
 
     # The regular price is the one that the product's lines had just before or after.
     plain = pd.Series(np.where(has_discount, np.nan, price)).groupby(rows.joint(search.roles.id))
-    neighbours = (plain.ffill().to_numpy(), plain.bfill().to_numpy())
+    neighbours = [filled.to_numpy()[has_discount] for filled in (plain.ffill(), plain.bfill())]
     fits = {}
+    misses = {}
     for form, taken in readings:
         regular = other_prices[form, taken] if taken == "already" else price
-        fits[form, taken] = max(
-            agreement(regular[has_discount], x[has_discount]) for x in neighbours
+        fits[form, taken] = max(agreement(regular[has_discount], x) for x in neighbours)
+        misses[form, taken] = min(
+            pd.Series(regular[has_discount] / x - 1).abs().median() for x in neighbours
         )
     if max(fits.values()) > 0.5:
         readings = [one for one in readings if fits[one] >= max(fits.values()) - 0.02]
+        closest = min(misses[one] for one in readings)
+        readings = [one for one in readings if not misses[one] > 2 * closest + 1e-4]
     if all(taken == "already" for _, taken in readings):
         return readings[:1]
 
@@ -181,7 +185,7 @@ def _likeliest_readings(
     def is_round(reading: tuple[str, str]) -> bool:
         ratio = (other_prices[reading] / price)[has_discount]
         percent = 100 * (1 - np.minimum(ratio, 1 / ratio))
-        return bool((np.abs(percent / 5 - (percent / 5).round()) < 0.06).mean() > 0.8)
+        return bool((np.abs(percent / 5 - (percent / 5).round().clip(1)) < 0.06).mean() > 0.8)
 
     if len({taken for _, taken in readings}) == 1:
         return [one for one in readings if is_round(one)] or readings
@@ -226,9 +230,8 @@ def find_vat(search: Search) -> list[Reading]:
         if not (tax > 0).any():
             continue
         form = _tax_form(search, name)
-        net = less_tax(search.unit_prices(rows), _units(search, rows), tax, form) * search.units(
-            rows
-        )
+        units = _units(search, rows)
+        net = less_tax(search.unit_prices(rows), units, tax, form) * units
         is_rate = form in ("share", "percent")
         with_tax = paid * paid / net if is_rate else 2 * paid - net
         others = [rows.numbers(other)[tax > 0] for other in search.numbers]
@@ -241,6 +244,12 @@ def find_vat(search: Search) -> list[Reading]:
         # A sales tax is added at the till, and its rates are seldom round.
         if is_included or (not is_added and (is_rate or vocabulary.is_vat(name))):
             answers.append({"vat": name})
+    if not answers and vocabulary.includes_tax(search.roles.money or ""):
+        raise NeedsOption(
+            f"{quoted(search.roles.money)} in {search.table.name} includes a tax.",
+            "Give its rate, as in --vat 20%, or pass --vat none to keep it in the sales.",
+            vat=NONE,
+        )
     return [*answers, {"vat": NONE}] if answers else []
 
 
@@ -283,11 +292,7 @@ def settle_vat(search: Search) -> None:
     if roles.vat:
         roles.vat_as = _tax_form(search, roles.vat)
     if roles.vat or roles.vat_rate:
-        tax = (
-            f"the tax in {quoted(roles.vat)}"
-            if roles.vat
-            else f"{100 * (roles.vat_rate or 0):g}% tax"
-        )
+        tax = f"{100 * roles.vat_rate:g}% tax" if roles.vat_rate else f"the tax in {roles.vat!r}"
         search.ledger.note(f"Prices include {tax} (--vat), and sales are without it.")
 
 

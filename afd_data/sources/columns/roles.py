@@ -125,9 +125,8 @@ def resolve(search: Search, kind: str) -> Roles:
         circumstances.settle_promotions(search)
     # Whoever asks for the refunded orders wants to see them.
     asked = [one.column for one in parse_conditions(search.options.where) if one.operator == "="]
-    roles.statuses = tuple(
-        name for name in roles.statuses if not any(look_up(one, [name]) for one in asked)
-    )
+    shown = {name for one in asked for name in look_up(one, roles.statuses)}
+    roles.statuses = tuple(name for name in roles.statuses if name not in shown)
     return roles
 
 

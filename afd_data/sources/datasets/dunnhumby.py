@@ -54,9 +54,8 @@ _PROMOTION_COLUMNS = {
 def read_dunnhumby(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen:
     """Read one department, by default the paper's, from the edition that the options lead to."""
     has_own_weeks = isinstance(options, HistoryOptions) and options.period in (None, "week")
-    reading.check_options(
-        DATASET, options, "department", "price_basis", *(() if has_own_weeks else ["week_start"])
-    )
+    of_weeks = [] if has_own_weeks else ["week_start"]
+    reading.check_options(DATASET, options, "department", "price_basis", *of_weeks)
     folder = None
     if options.edition == "bundled":
         options.refuse({"data_dir", "decimal", "date_order", *FILE_OPTIONS}, "--edition bundled")
@@ -79,9 +78,8 @@ def read_dunnhumby(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen
         products = products.only(~is_fuel)
     products = products.without_rare(options, ledger)
     source = Source(DATASET.name, edition, "$", _CREDITS[edition], read.extent)
-    attributes = named_attributes(
-        options, list(products.columns), products.file, DATASET.attributes
-    )
+    columns = list(products.columns)
+    attributes = named_attributes(options, columns, products.file, DATASET.attributes)
     finish = partial(_finish, folder=folder, store_sales=_store_sales(lines), options=options)
     return Chosen(products, attributes, source, products.groups(options.group), True, finish)
 
@@ -190,9 +188,8 @@ def _promotions(
     """Return each row's share of stores with each promotion, and the weeks that the file covers."""
     columns = {}
     for key, spellings in _PROMOTION_COLUMNS.items():
-        columns[key] = table.find(
-            first_present(spellings, table.columns) or spellings[0], "part of Dunnhumby's layout"
-        )
+        name = first_present(spellings, table.columns) or spellings[0]
+        columns[key] = table.find(name, "part of Dunnhumby's layout")
     known = {
         "product": history.attributes.index,
         "store": store_sales.index,
@@ -200,10 +197,8 @@ def _promotions(
     }
     # Numbers are quicker to look up than text.
     known = {key: pd.to_numeric(ids, errors="coerce").astype(float) for key, ids in known.items()}
-    totals = {
-        kind: np.zeros((len(known["product"]), len(known["week"])))
-        for kind in ("display", "mailer")
-    }
+    shape = (len(known["product"]), len(known["week"]))
+    totals = {"display": np.zeros(shape), "mailer": np.zeros(shape)}
     is_covered = np.zeros(len(known["week"]), dtype=bool)
     is_listed = np.zeros(len(store_sales), dtype=bool)
     weights = store_sales.to_numpy()
@@ -220,18 +215,16 @@ def _promotions(
     # Nothing is known of the stores that the file never lists.
     whole = weights[is_listed].sum() or 1.0
     rows = (history.table["product"].cat.codes, history.table["period"])
-    return pd.DataFrame(
-        {kind: np.minimum(total[rows] / whole, 1) for kind, total in totals.items()}
-    ), is_covered
+    shares = {kind: np.minimum(total[rows] / whole, 1) for kind, total in totals.items()}
+    return pd.DataFrame(shares), is_covered
 
 
 def _positions(cells: pd.Series, known: pd.Index) -> np.ndarray:
     """Return the position of each cell's number, or -1."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     positions = pd.Series(range(len(known)), known)[~known.duplicated()]
-    return positions.reindex(
-        pd.to_numeric(distinct, errors="coerce").astype(float), fill_value=-1
-    ).to_numpy()[codes]
+    numbers = pd.to_numeric(distinct, errors="coerce").astype(float)
+    return positions.reindex(numbers, fill_value=-1).to_numpy()[codes]
 
 
 DATASET = Dataset(

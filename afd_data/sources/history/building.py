@@ -29,9 +29,8 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
     described = describe(chosen, options, ledger)
     ids = described.attributes.index.sort_values()
     periods = find_periods(lines, settled, options, sales.file, ledger)
-    store_positions, stores = _stores(
-        lines, settled, chosen.is_published or is_none(options.store), ledger
-    )
+    adds_stores_up = chosen.is_published or is_none(options.store)
+    store_positions, stores = _stores(lines, settled, adds_stores_up, ledger)
     sold = _units_by_store(lines, store_positions, len(stores), periods, sales.file)
 
     facts = described.products.facts
@@ -55,9 +54,8 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
     }
     names = ("period", "units", "sales", "price", "regular_price", "cost")
     table |= {name: columns[name] for name in names if name in columns}
-    promotions = {
-        name: columns[f"promotion_{n}"] for n, name in enumerate(settled.roles.promotions)
-    }
+    kinds = settled.roles.promotions
+    promotions = {name: columns[f"promotion_{n}"] for n, name in enumerate(kinds)}
     present = table["product"].categories.rename("product")
     ledger.count(f"product sold in no whole {periods.period}", len(ids) - len(present))
     attributes = described.attributes.loc[present]
@@ -113,9 +111,8 @@ def _units_by_store(
             f"most {limits.HISTORY_ROWS:,}.",
             "Check that --store names the store, or pass --store none or a longer --period.",
         )
-    days = lines.query(
-        f"SELECT store, day, sum(units) AS units FROM lines WHERE {_within(periods)} GROUP BY ALL"
-    )
+    by_day = f"SELECT store, day, sum(units) AS units FROM lines WHERE {_within(periods)}"
+    days = lines.query(f"{by_day} GROUP BY ALL")
     sold = np.zeros((n_stores, n_periods))
     np.add.at(sold, (positions[days["store"]], periods.of(days["day"])), days["units"])
     return sold
@@ -137,9 +134,8 @@ def _keep_chosen(
         lines.change("DELETE FROM lines WHERE product IN (FROM codes)", codes=unwanted[["code"]])
     timeline = settled.timeline
     undated = "sales line has no readable date"
-    lines.set_aside(
-        f"day NOT BETWEEN {timeline.days[0]} AND {timeline.days[-1]} AND units > 0", undated, ledger
-    )
+    first, last = timeline.days[[0, -1]]
+    lines.set_aside(f"day NOT BETWEEN {first} AND {last} AND units > 0", undated, ledger)
     n_undated = ledger.dropped.get(undated, 0)
     if not are_strays(n_undated, n_undated + timeline.n_lines.sum()):
         ledger.warn(f"{n_undated:,} sales have no readable date. Check --date and --date-order.")
@@ -191,12 +187,6 @@ def _settings(
         if roles.discount:
             picked |= {"discount_as": roles.discount_as, "discount_taken": roles.discount_taken}
         picked["promotions"] = list(roles.promotions) or [NONE]
-    settings = options.given() | {
-        name: value for name, value in picked.items() if value is not None
-    }
     # For these two, settings that name no column say that there is none.
-    return {
-        name: value
-        for name, value in settings.items()
-        if name not in ("discount", "vat") or value != NONE
-    }
+    given = {n: x for n, x in options.given().items() if n not in ("discount", "vat") or x != NONE}
+    return given | {name: value for name, value in picked.items() if value is not None}

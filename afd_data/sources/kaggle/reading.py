@@ -119,9 +119,8 @@ def read_folder(
             conditions = by_table(options.where, table.columns, sold.columns, dataset.title)
             plan = Plan(sold, roles, options, conditions.lines, is_published=True)
             sales = read_sales(plan, lines, ledger)
-            products = products_joined(
-                read_product_rows(table, ledger), id_column, table.name, sales, ledger
-            )
+            rows = read_product_rows(table, ledger)
+            products = products_joined(rows, id_column, table.name, sales, ledger)
     except InputError as error:
         if folder != dataset.cache_folder or isinstance(error, NeedsOption):
             raise
@@ -134,9 +133,8 @@ def read_folder(
     waiting = [
         one._replace(column=names.get(one.column, one.column)) for one in conditions.products
     ]
-    products = replace(
-        products, columns=products.columns[kept].rename(columns=names), separator=table.separator
-    )
+    columns = products.columns[kept].rename(columns=names)
+    products = replace(products, columns=columns, separator=table.separator)
     return Folder(products, _extent(sales, folder, dataset), waiting)
 
 

@@ -76,9 +76,8 @@ def _diagnose(error: BaseException, started: bool) -> dict[str, Any]:
     if started and isinstance(error, requests.RequestException | ValueError):
         return {"failure": "cut"}
     # A proxy that answers, and will not open a tunnel, leaves an OSError without a number.
-    if isinstance(error, requests.exceptions.ProxyError) and any(
-        type(cause) is OSError and cause.errno is None for cause in causes
-    ):
+    lacks_number = any(type(cause) is OSError and cause.errno is None for cause in causes)
+    if lacks_number and isinstance(error, requests.exceptions.ProxyError):
         return {"failure": "blocked", "detail": "by the proxy"}
     if isinstance(error, requests.ConnectionError):
         was_reset = any(isinstance(cause, ConnectionResetError) for cause in causes)

@@ -113,9 +113,8 @@ def _is_private(name: str, cells: pd.Series) -> bool:
         names = cells[cells != ""].drop_duplicates()
         # "First Owner" and "Anna Dress" end in a word that the others have too.
         has_surnames = names.str.split().str[-1].nunique() > max(1, len(names) ** 0.5)
-        if has_surnames and (
-            _KEEPS_THE_BOOKS.fullmatch(key) or share(names, _has_given_name) > 0.4
-        ):
+        are_people = _KEEPS_THE_BOOKS.fullmatch(key) or share(names, _has_given_name) > 0.4
+        if has_surnames and are_people:
             return True
     return share(cells, lambda cell: _PRIVATE_CELL.fullmatch(cell[:200])) > 0.8
 

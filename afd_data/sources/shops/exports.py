@@ -127,9 +127,8 @@ def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Export:
     for name, one in derived.items():
         if name in rows:
             # A SKU that several variants share tells none of them apart.
-            rows = rows.assign(
-                **{name: as_text(rows[name]).mask(rows[name].duplicated(keep=False), "")}
-            )
+            is_shared = rows[name].duplicated(keep=False)
+            rows = rows.assign(**{name: as_text(rows[name]).mask(is_shared, "")})
         rows = rows.assign(**{name: one.make(rows[one.columns])})
     status = first_present(layout.status, table.columns)
     if status and not any(look_up(name, [status]) for name in filtered):

@@ -36,7 +36,8 @@ _PERIOD_SPELLINGS = {
              rf"(?:w|kw|wk|week) ?(?P<n>\d\d?)[-/, ]+{_YEAR}"],
     "month": [rf"{_YEAR}[-/m ](?P<n>\d\d?|[a-z]{{3,9}})",
               rf"(?P<n>\d\d?|[a-z]{{3,9}})\.?[-/ ]{_YEAR}"],
-    "quarter": [rf"{_YEAR}[-/_ ]?q(?P<n>\d)", rf"q(?P<n>\d)[-/, ]*{_YEAR}"],
+    "quarter": [rf"{_YEAR}[-/_ ]?q(?P<n>\d)", rf"q(?P<n>\d)[-/, ]*{_YEAR}",
+                r"q(?P<n>\d)[-/' ]+(?:fy)?(?P<year>\d\d)"],
     "year": [rf"{_YEAR}(?P<n>)"],
 }  # fmt: skip
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
@@ -78,7 +79,8 @@ def read_date(cell: str) -> Readings:
     for step, spellings in _PERIOD_SPELLINGS.items():
         for parts in filter(None, (re.fullmatch(spelling, text) for spelling in spellings)):
             number = int(parts["n"]) if parts["n"].isdecimal() else _named_month(parts["n"])
-            periods[step] = _first_day(step, int(parts["year"]), number or 0)
+            year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
+            periods[step] = _first_day(step, year, number or 0)
     if periods:
         return Readings(**periods)
 
