@@ -31,7 +31,8 @@ class History:
     categories of `product` are the index of `attributes`. `period` is a position in `periods`.
 
     `price` is what a unit was paid, and `regular_price` the usual one before discounts. Both keep
-    any tax, and `sales` is without it. `regular_price` and `cost` are NaN where unknown."""
+    any tax, and `sales` is without it. `regular_price` and `cost` are NaN where unknown. Where a
+    period's lines paid different prices, a last column `usual_price` has the commonest one."""
     promotions: pd.DataFrame
     """The rows of `table`, with a column of numbers for each kind of promotion. It may have
     none."""

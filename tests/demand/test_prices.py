@@ -128,3 +128,18 @@ def test_a_price_that_cannot_be_told_stays_and_is_asked_for(sales):
     advice = afd.recommend(afd.estimate_demand(history_of(sales, ["brand"], ["feature"])))
     assert advice.prices.loc["P00000", ["change", "limited_by"]].tolist() == [0, "price unknown"]
     assert any("--current" in warning for warning in advice.warnings)
+
+
+def test_todays_price_is_the_label_and_not_a_mean_with_coupons(sales):
+    sales = sales[(sales["store"] == "S000") & (sales["feature"] == 0)]
+    lines = sales.loc[sales.index.repeat(sales["units"]), ["product", "period", "price"]]
+    day = pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * lines.pop("period"), "D")
+    rng = np.random.default_rng(0)
+    lines = lines.assign(date=day + pd.to_timedelta(rng.integers(7, size=len(lines)), "D"), units=1)
+    with_coupons = lines["price"].where(rng.random(len(lines)) > 0.25, 0.9 * lines["price"])
+    plain, blended = (
+        afd.estimate_demand(afd.load_history(lines.assign(price=price.round(2)), id="product"))
+        for price in (lines["price"], with_coupons)
+    )
+    assert blended.today["price"].tolist() == plain.today["price"].tolist()
+    assert blended.model.today["kept"].mean() == pytest.approx(0.975, abs=0.01)

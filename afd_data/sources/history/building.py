@@ -52,7 +52,7 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
         "product": categorical(columns["product"], ids.rename(None)),
         "store": categorical(columns["store"], stores),
     }
-    names = ("period", "units", "sales", "price", "regular_price", "cost")
+    names = ("period", "units", "sales", "price", "regular_price", "cost", "usual_price")
     table |= {name: columns[name] for name in names if name in columns}
     kinds = settled.roles.promotions
     promotions = {name: columns[f"promotion_{n}"] for n, name in enumerate(kinds)}

@@ -27,8 +27,13 @@ _BY_ROW = """
 """
 # A line of zero units has a weight too small to matter beside any sale.
 _MEAN = "sum({0} * (units + 1e-30)) / sum(units + 1e-30 + 0 * {0})"
-# Of regular prices that are equally common, the higher is the usual one.
-_USUAL = "mode(regular ORDER BY regular DESC)"
+# Of prices that are equally common, the higher is the usual one.
+_USUAL = "mode(round({0}, 6) ORDER BY round({0}, 6) DESC)"
+_PRICE_FACTS = {
+    "lines": "count(price)",
+    "prices": "sum(price)",
+    "is_blended": "coalesce(max(price) > min(price) * (1 + 1e-9), false)",
+}
 
 
 class Rows(NamedTuple):
@@ -136,7 +141,9 @@ def fill_rows(
         sums = {name: f"sum({sql})" for name, sql in amounts.items()}
         sums |= {name: _MEAN.format(name) for name in means}
         excess = n_compared = 0.0
-        for found in grid.select(sums | {"lines": "count(price)", "prices": "sum(price)"}):
+        is_blended = False
+        for found in grid.select(sums | _PRICE_FACTS):
+            is_blended |= found["is_blended"].any()
             enter(found.assign(**found[means].round(12)))
             # One mistyped price must not decide whether big orders pay less.
             several = found[found["lines"] > 1]
@@ -146,8 +153,13 @@ def fill_rows(
         period_price = period_price or _choose_price(excess / max(n_compared, 1), ledger)
         for found in grid.in_slices("median(price)") if period_price == "typical" else ():
             enter(found.rename(columns={"value": "price"}))
-        for found in grid.in_slices(_USUAL) if regular else ():
-            enter(found.rename(columns={"value": "regular_price"}))
+        usual = dict(regular)
+        if is_blended and not settled.is_summed:
+            usual["usual_price"] = "price"
+            columns["usual_price"] = np.full(grid.n_rows, np.nan)
+        for name, price in usual.items():
+            for found in grid.in_slices(_USUAL.format(price)):
+                enter(found.rename(columns={"value": name}))
 
     # A period without a sale has the last price. A sale without a regular price has none.
     is_unpriced = np.isnan(columns["price"])
