@@ -106,7 +106,8 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
         share /= np.bincount(panel.period, weights=share)[panel.period]
         effects = smoother.period_effects(residuals, state.period_effects)
         state = replace(state, period_effects=effects)
-    by_units = summing_matrix(panel.period, mean / np.bincount(panel.period, mean)[panel.period])
+    usual = np.exp(cells.log_exposure)
+    by_units = summing_matrix(panel.period, usual / np.bincount(panel.period, usual)[panel.period])
     total_columns = by_units @ columns
     columns -= (summing_matrix(panel.period, share) @ columns)[panel.period]
     residuals -= state.period_effects[panel.period]
@@ -211,8 +212,8 @@ def _with_total(
     """Add the shop's total as one more series, which shows how much of a lift is new.
 
     It is evidence on diversion alone. All prices may fall at once because a holiday is near.
-    Products count in it by their units: the periods' effects follow the quietest ones, which are
-    not those that lose most to a rival's deal.
+    Products count in it by their usual units: the periods' effects follow the quietest ones, which
+    are not those that lose most to a rival's deal.
     """
     period = np.flatnonzero(np.bincount(regression.period))
     timeline = Timeline(np.array([0, len(period)]), period, weeks)
