@@ -12,6 +12,7 @@ demo: .venv/.installed
 	$(BIN)/afd demand dunnhumby --edition bundled --out runs/demo/demand
 	$(BIN)/afd recommend runs/demo/demand --margin 0.3 --out runs/demo/recommend
 	$(BIN)/afd trial plan runs/demo/recommend --out runs/demo/trial
+	$(BIN)/afd deals runs/demo/demand --margin 0.3 --out runs/demo/deals
 	$(BIN)/afd demand runs/demo/demand --where "COMMODITY_DESC=COLD CEREAL" --out runs/demo/cereal
 	$(BIN)/afd simulate --from runs/demo/cereal --regime S6 --objective profit --margin 0.3 \
 		--horizon 365 --seeds 4 --out runs/demo/simulate

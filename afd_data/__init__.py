@@ -36,12 +36,14 @@ if TYPE_CHECKING:
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
     from afd_data.pricing import Advice as Advice
+    from afd_data.pricing import DealReview as DealReview
     from afd_data.pricing import PriceList as PriceList
     from afd_data.pricing import TrialPlan as TrialPlan
     from afd_data.pricing import TrialResult as TrialResult
     from afd_data.pricing import plan_trial as plan_trial
     from afd_data.pricing import read_trial as read_trial
     from afd_data.pricing import recommend as recommend
+    from afd_data.pricing import review_deals as review_deals
     from afd_data.pricing import whatif as whatif
     from afd_data.report import plots as plots
     from afd_data.report.saving import save as save
@@ -69,6 +71,8 @@ _HOMES = {
     "recommend": "pricing",
     "whatif": "pricing",
     "PriceList": "pricing",
+    "review_deals": "pricing",
+    "DealReview": "pricing",
     "Market": "learning.market.model",
     "calibrate": "learning.market.calibration",
     "synthetic_market": "learning.market.synthetic",

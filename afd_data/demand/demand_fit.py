@@ -1,5 +1,6 @@
 """`estimate_demand`, and the fitted model that it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,8 +20,9 @@ from afd_data.demand.elasticities import LEAST_ELASTICITY, Elasticities
 from afd_data.demand.measuring import Measurement, measure
 from afd_data.demand.panel import Panel, make_panel
 from afd_data.demand.pooling import Evidence, Posterior
-from afd_data.demand.predicting import predicted_units
+from afd_data.demand.predicting import predicted_deal, predicted_units
 from afd_data.demand.response import DEAL, REGULAR, Response
+from afd_data.demand.split import PastDeals, Split, past_deals
 from afd_data.demand.verdict import cautions, doubts, verdict_of
 
 N_DRAWS = 100
@@ -64,13 +66,32 @@ class DemandFit:
             store=self.history.table["store"].cat.categories[table["store"]],
         )
 
-    def predict(self, prices: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    def predict(
+        self,
+        prices: pd.Series | pd.DataFrame,
+        periods: int | None = None,
+        promotions: str | Sequence[str] = (),
+    ) -> pd.DataFrame:
         """Return `today` with new regular prices, and the units that they would sell.
 
         `prices` is a Series by product, or a table with `product`, `price` and perhaps `store`.
-        Whatever it leaves out keeps today's price.
+        Whatever it leaves out keeps today's price. With `periods`, the prices are a deal of that
+        length, with these `promotions`. Each series then has a row for each `period`, from the
+        deal's first until sales are back to normal.
         """
-        return predicted_units(self.model, self.today, prices)
+        if periods is None and not promotions:
+            return predicted_units(self.model, self.today, prices)
+        return predicted_deal(self.past_deals, self.today, prices, periods, promotions)
+
+    @cached_property
+    def past_deals(self) -> PastDeals:
+        """The history's deals, each against the same periods without it."""
+        return past_deals(self.figures, self.measurement)
+
+    @cached_property
+    def split(self) -> Split | None:
+        """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
+        return self.past_deals.split()
 
     @cached_property
     def elasticity(self) -> Elasticity:

@@ -48,10 +48,17 @@ class Elasticities:
     for each common coefficient.
     """
 
-    def __init__(self, panel: Panel, posterior: Posterior, added_variance: np.ndarray) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        posterior: Posterior,
+        added_variance: np.ndarray,
+        range_doubt: float = _RANGE_DOUBT,
+    ) -> None:
         self.panel = panel
         self.posterior = posterior
         self._added_variance = added_variance
+        self._range_doubt = range_doubt
         self._blocks = common_blocks(panel)
         self.response = Response.of(posterior.slopes, posterior.common, self._blocks)
 
@@ -60,7 +67,7 @@ class Elasticities:
         """That of v."""
         added = np.concatenate([np.zeros(self.posterior.n_effects), self._added_variance[2:]])
         if WHOLE_GROUP in self.panel.terms:
-            added[self.posterior.n_effects] += _RANGE_DOUBT**2
+            added[self.posterior.n_effects] += self._range_doubt**2
         return linalg.block_diag(
             self.posterior.covariance + np.diag(added), np.diag(self._added_variance[:2])
         )
@@ -150,6 +157,11 @@ class Elasticities:
             for pair in range(n_pairs)
             for sign in (1, -1)
         ]
+
+    def deal_draws(self, n_draws: int) -> list[Response]:
+        """Draw usable responses, without the doubt that only regular prices have."""
+        figures = Elasticities(self.panel, self.posterior, self._added_variance, range_doubt=0)
+        return [usable(draw) for draw in figures.draws(n_draws)]
 
     def _within_bounds(self, slope_errors: np.ndarray, common_errors: np.ndarray) -> Response:
         slopes = self.response.slopes + slope_errors

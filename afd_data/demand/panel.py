@@ -3,6 +3,7 @@
 Each row's log price is the sum of its series' mean, `regular`, `deal` and `blip`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -129,20 +130,30 @@ class Panel:
         """(rows, promotions) a deal's depth, times how much more than usual it is promoted."""
         return -self.deal[:, None] * (self.promotions - self.usual_promotions)
 
+    @property
+    def dip_lags(self) -> tuple[int, int]:
+        """How many lags a dip has, and how many periods each spans."""
+        span = max(1, round(1 / self.weeks))
+        return min(DIP_WEEKS, int(1.5 * DIP_WEEKS / (span * self.weeks))), span
+
     @cached_property
     def past_deals(self) -> np.ndarray:
         """(rows, lags) the series' mean `deal` in each earlier week, or in the last month."""
-        span = max(1, round(1 / self.weeks))
-        n_lags = min(DIP_WEEKS, int(1.5 * DIP_WEEKS / (span * self.weeks)))
+        past = np.zeros((len(self.deal), self.dip_lags[0]))
+        for lag, _, later, depth in self.after_deals():
+            past[later, lag] += depth
+        return past
+
+    def after_deals(self) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield for each delay its lag, deals' rows, the rows so much later, and what they add."""
+        n_lags, span = self.dip_lags
         key = self.series * (self.period.max() + 1 + span * n_lags) + self.period
         deals = np.flatnonzero(self.deal)
-        past = np.zeros((len(key), n_lags))
         for delay in range(span * n_lags):
             wanted = key[deals] + delay + 1
             later = np.minimum(np.searchsorted(key, wanted), len(key) - 1)
             is_there = key[later] == wanted
-            past[later[is_there], delay // span] += self.deal[deals[is_there]] / span
-        return past
+            yield delay // span, deals[is_there], later[is_there], self.deal[deals[is_there]] / span
 
     def take(self, rows: np.ndarray) -> "Panel":
         """Return the panel of these rows alone. Series keep their numbers and sizes."""

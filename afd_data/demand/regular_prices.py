@@ -15,6 +15,7 @@ from afd_data.demand import price_shapes
 
 LONGEST_DEAL = 12
 """In weeks. A cut of a tenth is a deal if it is undone by then."""
+MOSTLY_ON = 0.75
 _DEAL_DEPTH = 0.1
 _RECORDED_DEPTH = 0.05
 _FLAGGED_DEPTH = 0.02
@@ -172,7 +173,7 @@ def _restlessness(
 def _flags(history: History) -> np.ndarray:
     """Mark the promoted rows. A column that is nearly always on, such as a budget, marks none."""
     is_on = history.promotions.to_numpy(dtype=float) > 0
-    return is_on[:, is_on.mean(axis=0) < 0.75].any(axis=1)
+    return is_on[:, is_on.mean(axis=0) < MOSTLY_ON].any(axis=1)
 
 
 def _chance_of_deal(

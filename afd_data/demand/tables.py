@@ -39,7 +39,7 @@ def level_table(fit: Elasticities) -> pd.DataFrame:
     revenue = fit.panel.product_revenue
     tables = []
     for position, (name, column) in enumerate(fit.panel.history.attributes.items()):
-        level, labels = pd.factorize(_level_labels(column))
+        level, labels = pd.factorize(level_labels(column))
         table = _intervals(fit, fit.by_revenue(elasticities, level), "elasticity")
         effects = fit.by_revenue(fit.attribute_effects(position), level)
         table[["effect", "effect_low", "effect_high"]] = _intervals(fit, effects, "effect")
@@ -81,7 +81,7 @@ def dip_table(fit: Elasticities) -> pd.DataFrame:
     return table
 
 
-def _level_labels(column: pd.Series) -> pd.Series:
+def level_labels(column: pd.Series) -> pd.Series:
     """Name each product's level. A quantity with many values goes by its band."""
     if not is_quantity(column):
         return column.astype(TEXT)

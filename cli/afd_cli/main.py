@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from afd_cli.deals import deals
 from afd_cli.demand import demand
 from afd_cli.explain import explain
 from afd_cli.fetch import fetch
@@ -42,6 +43,7 @@ for command in (
     demand,
     whatif,
     recommend,
+    deals,
     simulate,
     fetch,
     reproduce,
