@@ -16,7 +16,7 @@ from afd_data.policies.registry import BUILT_IN
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG_PAGES = {"advice", "api", "data", "demand", "policies", "validation"}
+LONG_PAGES = {"advice", "api", "data", "deals", "demand", "policies", "validation"}
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml|text)\n((?s:.*?))```")
 

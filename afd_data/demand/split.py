@@ -23,6 +23,7 @@ from afd_data.demand.response import DEAL, Response
 
 _LEAST_QUIET_PERIODS = 4
 _DEEPER = 0.1
+_LARGEST_SURPRISE = 4
 _DRAWN_ROWS = 10_000_000
 """A history gets as many draws as keep the work within this many rows, from 24 to 100."""
 
@@ -268,6 +269,8 @@ def past_deals(figures: Elasticities, measurement: Measurement) -> PastDeals:
     counts = fitted * ~(is_on & is_measured)
     level = group_means(panel.series, panel.units / fitted, counts)[panel.series]
     fitted *= level
+    if panel.has_period_effects:
+        fitted *= _without_own_say(panel, fitted, is_on & is_measured)
 
     # A thin series that sold nothing only seems to be on deal, as it keeps its last price.
     is_seen = is_on & (is_measured | (panel.units > 0))
@@ -296,6 +299,20 @@ def drawn_estimate(values: np.ndarray, variance: float = 0.0) -> Estimate:
 def _cells(panel: Panel) -> np.ndarray:
     """Number each product's periods, in order."""
     return renumbered(panel.product * (panel.period.max() + 1) + panel.period)
+
+
+def _without_own_say(panel: Panel, fitted: np.ndarray, is_on: np.ndarray) -> np.ndarray:
+    """Return the factor that takes a deal's own surprise back out of its period's effect.
+
+    Otherwise a deal that flopped would pull down the baseline against which it is judged.
+    """
+    cell = _cells(panel)
+    ratio = group_means(cell, panel.units / fitted, fitted * is_on)
+    surprise = np.log(np.clip(ratio, 1 / _LARGEST_SURPRISE, _LARGEST_SURPRISE))[cell]
+    # A cell's rows count as one product.
+    steady = panel.is_fitted / np.bincount(cell)[cell]
+    n_others = np.bincount(panel.period, weights=steady)[panel.period] - 1
+    return np.exp(-surprise * is_on / np.maximum(n_others, 2))
 
 
 def _runs(panel: Panel, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

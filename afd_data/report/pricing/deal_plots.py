@@ -1,7 +1,5 @@
 """The calendar of deals."""
 
-from os.path import commonprefix
-
 import numpy as np
 import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
@@ -41,8 +39,9 @@ def deal_calendar(review: DealReview, *, ax: Where = None) -> Chart:
     chart, (axes,) = start_plot(table, history.source, (8, 1.4 + 0.32 * len(products)), ax)
     names = table.groupby("product")["name"].first()[products]
     # What all the names start with, such as their category, would leave no room for the rest.
-    head, comma, _ = commonprefix(list(names)).rpartition(", ")
-    names = names.str.removeprefix(head + comma)
+    parts = names.str.partition(", ")
+    if len(names) > 1 and parts[0].nunique() == 1 and (parts[2] != "").all():
+        names = parts[2]
     label_rows(axes, [_row_label(product, name) for product, name in names.items()])
 
     first, last = table["first_period"], table["last_period"]
