@@ -36,6 +36,22 @@ class Split:
     later: Estimate
     new: Estimate
 
+    @classmethod
+    def of(cls, totals: np.ndarray, variance: float = 0.0) -> "Split | None":
+        """Share out the lift, unless it may be zero. `variance` is the lift's own.
+
+        `totals` has the lift and the two losses, by the fit's response and then by each draw.
+        """
+        lift, rivals, later = totals.T
+        if _estimate(lift, variance).ci_low <= 0:
+            return None
+        from_rivals = _estimate(rivals / lift)
+        return cls(
+            rivals=replace(from_rivals, ci_low=min(from_rivals.value, max(from_rivals.ci_low, 0))),
+            later=_estimate(later / lift),
+            new=_estimate(1 - (rivals + later) / lift),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Effects:
@@ -213,15 +229,7 @@ class PastDeals:
             lift = (units - effects.without) @ own_price[:, 0]
             totals.append([lift, effects.rivals.sum(), effects.later.sum()])
             variance = variance or self.noise(effects.without, own_price).sum()
-        lift, rivals, later = np.transpose(totals)
-        if drawn_estimate(lift, variance).ci_low <= 0:
-            return None
-        from_rivals = drawn_estimate(rivals / lift)
-        return Split(
-            rivals=replace(from_rivals, ci_low=min(from_rivals.value, max(from_rivals.ci_low, 0))),
-            later=drawn_estimate(later / lift),
-            new=drawn_estimate(1 - (rivals + later) / lift),
-        )
+        return Split.of(np.array(totals), variance)
 
     @cached_property
     def _plain(self) -> Panel:
@@ -266,15 +274,18 @@ def past_deals(figures: Elasticities, measurement: Measurement) -> PastDeals:
 
     # The stored baseline adds up to all of a series' sales, of which a few huge deals may be most.
     fitted = measurement.baseline * np.exp(usable(figures.response).log_change(panel)) + 1e-100
-    counts = fitted * ~(is_on & is_measured)
+    # While other stores have a deal, a store may have one too that the data does not show.
+    cell = _cells(panel)
+    is_elsewhere = np.bincount(cell, weights=is_on)[cell] > 0
+    counts = fitted * np.select([~is_measured, is_on, is_elsewhere], [1, 0, 0.1], 1)
     level = group_means(panel.series, panel.units / fitted, counts)[panel.series]
     fitted *= level
     if panel.has_period_effects:
-        fitted *= _without_own_say(panel, fitted, is_on & is_measured)
+        fitted *= _without_own_say(panel, cell, fitted, is_on & is_measured)
 
     # A thin series that sold nothing only seems to be on deal, as it keeps its last price.
     is_seen = is_on & (is_measured | (panel.units > 0))
-    run, is_standing = _runs(panel, is_on)
+    run, is_standing = _runs(panel, cell, is_on)
     number = np.full(len(run), -1)
     number[is_seen] = renumbered(run[is_seen])
     return PastDeals(figures, measurement, is_promoted, number, is_standing, fitted, is_measured)
@@ -290,7 +301,7 @@ def _promoted(promotions: np.ndarray) -> np.ndarray:
     return is_on & (promotions >= usual / 2) & (is_on.mean(axis=0) < MOSTLY_ON)
 
 
-def drawn_estimate(values: np.ndarray, variance: float = 0.0) -> Estimate:
+def _estimate(values: np.ndarray, variance: float = 0.0) -> Estimate:
     """Return the first value, with the error that its draws after it and `variance` give it."""
     squares = np.mean((values[1:] - values[0]) ** 2)
     return Estimate.around(values[0], NORMAL_QUANTILE * np.sqrt(squares + variance))
@@ -301,12 +312,13 @@ def _cells(panel: Panel) -> np.ndarray:
     return renumbered(panel.product * (panel.period.max() + 1) + panel.period)
 
 
-def _without_own_say(panel: Panel, fitted: np.ndarray, is_on: np.ndarray) -> np.ndarray:
+def _without_own_say(
+    panel: Panel, cell: np.ndarray, fitted: np.ndarray, is_on: np.ndarray
+) -> np.ndarray:
     """Return the factor that takes a deal's own surprise back out of its period's effect.
 
     Otherwise a deal that flopped would pull down the baseline against which it is judged.
     """
-    cell = _cells(panel)
     ratio = group_means(cell, panel.units / fitted, fitted * is_on)
     surprise = np.log(np.clip(ratio, 1 / _LARGEST_SURPRISE, _LARGEST_SURPRISE))[cell]
     # A cell's rows count as one product.
@@ -315,13 +327,12 @@ def _without_own_say(panel: Panel, fitted: np.ndarray, is_on: np.ndarray) -> np.
     return np.exp(-surprise * is_on / np.maximum(n_others, 2))
 
 
-def _runs(panel: Panel, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _runs(panel: Panel, cell: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Number each product's runs of periods on deal or off, and mark the rows of standing cuts.
 
     A run in most of its stores is apart from one in a few, which would join a year's deals into
     one. A standing cut is divided wherever its depth changes, so that a deal on top of it shows.
     """
-    cell = _cells(panel)
     a_row = np.zeros(cell.max() + 1, dtype=np.int64)
     a_row[cell] = np.arange(len(cell))
     share = np.bincount(cell, weights=is_on) / np.bincount(cell)

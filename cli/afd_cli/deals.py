@@ -22,7 +22,7 @@ def deals(
     source_options: dict[str, Any],
 ) -> None:
     """Find which past deals paid, once rivals and later weeks are counted."""
-    folder = results_folder(out, "deals")
+    folder = results_folder(out, "deals", source)
 
     from threadpoolctl import threadpool_limits
 
