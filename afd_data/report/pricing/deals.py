@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afd_data.core.statistics import Estimate
 from afd_data.core.wording import DASH, counted, label, percent
 from afd_data.demand.files import fit_files
 from afd_data.demand.regular_prices import LONGEST_DEAL
@@ -332,10 +331,7 @@ def _share(value: float) -> str:
 
 def split_keys(split: Split | None) -> dict[str, Any]:
     """Return the split as JSON has it."""
-    shares: dict[str, Estimate | None] = {
-        field.name: split and getattr(split, field.name) for field in fields(Split)
-    }
-    return {name: estimate_keys(share) for name, share in shares.items()}
+    return asdict(split) if split else dict.fromkeys(field.name for field in fields(Split))
 
 
 def _summary(review: DealReview) -> dict[str, Any]:
