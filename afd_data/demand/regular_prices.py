@@ -17,6 +17,7 @@ LONGEST_DEAL = 12
 """In weeks. A cut of a tenth is a deal if it is undone by then."""
 MOSTLY_ON = 0.75
 _DEAL_DEPTH = 0.1
+_SHALLOW_CUT = 0.15
 _RECORDED_DEPTH = 0.05
 _FLAGGED_DEPTH = 0.02
 _LEAST_JITTER = 0.0005
@@ -166,8 +167,22 @@ def _restlessness(
     chain = group_means(cell, log_price - offset[series], size[series])[cell] + offset[series]
     chain_jitter = price_shapes.jitter(seen.starts, chain[seen.rows])
     chain_units = group_means(series, np.bincount(cell, weights=units)[cell], size[series])
-    is_small = group_means(owner, chain_jitter * np.sqrt(chain_units), size)[owner] < _AVERAGING
-    return is_restless, is_small, np.exp(chain)
+    spread = group_means(owner, chain_jitter * np.sqrt(chain_units), size)[owner]
+    # One product's spread is a rough figure, so the shop's other restless products speak too.
+    is_near = is_restless & (spread < 2.5 * _AVERAGING)
+    is_averaged = is_near.any() and (
+        np.median(spread[is_near]) < _AVERAGING or _have_ceilings(history, is_near[series])
+    )
+    return is_restless, is_near & is_averaged, np.exp(chain)
+
+
+def _have_ceilings(history: History, is_wanted: np.ndarray) -> bool:
+    """Tell whether a quarter's highest price mostly comes up again, as a label does among means."""
+    rows = history.table[is_wanted & (history.table["units"] > 0)]
+    quarter = rows["period"] * weeks_in(history.period) // 13
+    keys = [rows["product"].cat.codes, quarter]
+    is_top = rows["price"] > rows["price"].groupby(keys).transform("max") - 1e-6
+    return bool(np.mean(rows["period"].where(is_top).groupby(keys).nunique() > 1) > 0.6)
 
 
 def _flags(history: History) -> np.ndarray:
@@ -189,10 +204,17 @@ def _chance_of_deal(
     if is_flagged.any() and is_flagged[plain_deals].sum() >= _RELIABLE_FLAGS * plain_deals.sum():
         return is_flagged.astype(float)
 
-    # A dip that is still open is judged by the shop's other cuts that lasted as long.
-    is_cut = np.diff(price, prepend=np.nan) < -depth[seen.series]
-    is_cut[seen.starts[:-1]] = False
-    n_lasting = np.sum(is_cut & (length == 0) & ~is_flagged)
-    n_undone = np.bincount(length[is_cut & is_undone], minlength=longest + 1)[::-1].cumsum()[::-1]
-    chance_by_length = (n_undone + 0.5) / (n_undone + n_lasting + 1)
-    return np.select([is_flagged | is_undone, is_open], [1.0, chance_by_length[length]], 0.0)
+    # A dip that is still open is judged by the shop's cuts that were as deep and lasted as long.
+    fall = -np.diff(price, prepend=0)
+    fall[seen.starts[:-1]] = 0
+    is_cut = fall > depth[seen.series]
+    last_fall = pd.Series(fall).where(is_cut).groupby(seen.series).ffill()
+    is_shallow = (last_fall < _SHALLOW_CUT).to_numpy()
+    chance = (is_flagged | is_undone).astype(float)
+    for is_alike in (is_shallow, ~is_shallow):
+        n_lasting = np.sum(is_cut & is_alike & (length == 0) & ~is_flagged)
+        lengths = np.bincount(length[is_cut & is_alike & is_undone], minlength=longest + 1)
+        n_undone = lengths[::-1].cumsum()[::-1]
+        rows = is_open & is_alike & ~is_flagged
+        chance[rows] = ((n_undone + 0.5) / (n_undone + n_lasting + 1))[length[rows]]
+    return chance

@@ -89,19 +89,19 @@ def _labels_behind_averages(plain: pd.DataFrame, today: pd.DataFrame) -> pd.Data
     """
     rows = plain[plain["regular"] == today["price"].reindex(plain["series"]).to_numpy()]
     rows = rows.assign(paid=rows["paid"].round(4))
-    own_top = rows.groupby("series")["paid"].transform("max")
-    top = rows.groupby("product")["paid"].transform("max")
     # Stores share a label, unless their means lie well apart.
     is_shared = rows["regular"] > 0.95 * rows.groupby("product")["regular"].transform("max")
-    is_shared |= own_top == top
-    rows = rows.assign(label=top.where(is_shared, own_top))
-    # A label that may have been cut since must have been seen in the latest periods.
-    is_late = rows["period"] >= rows.groupby("product")["period"].transform("max") - 3
-    is_label = rows["paid"] == rows["label"]
-    keys = [rows["product"], rows["label"]]
-    is_sure = is_label.groupby(keys).transform("sum") >= 2
-    is_sure &= (is_label & is_late).groupby(keys).transform("any")
-    labels = pd.DataFrame({"price": rows["label"], "is_sure": is_sure})
+    top = rows.groupby("product")["paid"].transform("max")
+    is_shared |= rows.groupby("series")["paid"].transform("max") == top
+    shelf = [rows["product"], rows["series"].where(~is_shared, -1)]
+
+    # A label may have been cut since, so it must have been seen in the latest periods.
+    is_late = rows["period"] >= rows["period"].groupby(shelf).transform("max") - 3
+    late_top = rows["paid"].where(is_late).groupby(shelf).transform("max")
+    n_seen = (rows["paid"] == late_top).groupby(shelf).transform("sum")
+    top = rows["paid"].groupby(shelf).transform("max")
+    is_sure = n_seen >= np.where(late_top == top, 2, 5)
+    labels = pd.DataFrame({"price": late_top.where(is_sure, top), "is_sure": is_sure})
     return labels.groupby(rows["series"]).first()
 
 

@@ -143,3 +143,9 @@ def test_todays_price_is_the_label_and_not_a_mean_with_coupons(sales):
     )
     assert blended.today["price"].tolist() == plain.today["price"].tolist()
     assert blended.model.today["kept"].mean() == pytest.approx(0.975, abs=0.01)
+
+
+def test_a_fresh_cut_is_judged_by_the_shops_cuts_of_its_depth():
+    lasting = weeks(*[(4.4, 14), (5.0, 14)] * 3)
+    shallow, deep = (read_prices(one_series(SHORT_DEALS + lasting + [last])) for last in (4.4, 3.6))
+    assert (shallow.regular_price[-1], deep.regular_price[-1]) == (4.4, 5.0)

@@ -28,8 +28,9 @@ def test_advice_as_loaded_earns_about_what_it_claims(trap):
     assert scores["claimed"] < 1.3 * scores["earned"] + 0.3
 
 
-def test_a_multibuy_does_not_pass_for_the_price_on_the_label():
-    shop = shops.make("multibuy", 0)
+@pytest.mark.parametrize("seed", [0, 17])
+def test_a_multibuy_does_not_pass_for_the_price_on_the_label(seed):
+    shop = shops.make("multibuy", seed)
     fit = afd.estimate_demand(shop.history)
     sure = fit.today[fit.model.today["is_sure"]]
     assert len(sure) > 0.8 * len(fit.today)
