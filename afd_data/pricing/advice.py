@@ -18,6 +18,7 @@ from afd_data.pricing.choices import Choices, make_choices
 from afd_data.pricing.conflicts import refuse_conflicts
 from afd_data.pricing.constraints import AVERAGE_PRICE
 from afd_data.pricing.grid import Grid
+from afd_data.pricing.objective import estimate_gains
 from afd_data.pricing.optimiser import Optimiser
 from afd_data.pricing.options import Options
 from afd_data.pricing.price_list import PriceList
@@ -45,7 +46,7 @@ class Advice(PriceList):
     @cached_property
     def gain_by_response(self) -> dict[float, float]:
         """The gain if shoppers respond 0.2, 0.5, 1 or 1.5 times as much as history says."""
-        objective = self.shop.objective()
+        objective = self.shop.objective
         gains = {}
         for response in RESPONSES:
             model = objective.model.scaled(response / self.settings["response"])
@@ -146,7 +147,7 @@ def recommend(demand: DemandFit, **options: Any) -> Advice:
     shop = open_shop(demand, options, "recommend")
     _check(shop)
     choices = shop.choices
-    optimiser = Optimiser(choices, shop.objective())
+    optimiser = Optimiser(choices, shop.objective)
     unproven = None
     if shop.has_evidence and not np.array_equal(optimiser.sparing, choices.start):
         rungs = optimiser.sparing
@@ -183,7 +184,7 @@ def _cross_checked_gain(shop: Shop) -> Estimate:
     Prices are chosen on the first half of the periods and scored on the second, and the other way
     round. Both halves start from today's prices and units.
     """
-    objective = shop.objective()
+    objective = shop.objective
     response = shop.settings["response"]
     halves = [replace(half, today=objective.model.today) for half in shop.demand.halves]
     scores = []
@@ -191,6 +192,6 @@ def _cross_checked_gain(shop: Shop) -> Estimate:
         slopes = response * np.maximum(chooser.slopes, LEAST_ELASTICITY)
         choosing = replace(objective, model=chooser.responding(slopes, chooser.diversion))
         price = shop.choices.ladders.at(Optimiser(shop.choices, choosing).sparing)
-        scores.append(replace(objective, model=scorer.scaled(response)).estimate(price))
+        scores += estimate_gains(shop.shelf, scorer.scaled(response), price, [objective.measure])
     # Each score rests on both halves, so their errors do not average out.
     return Estimate(*map(fmean, zip(*map(astuple, scores), strict=True)))

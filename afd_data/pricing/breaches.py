@@ -44,7 +44,7 @@ def _breaches_of(limit: Limit, shop: Shop, price: np.ndarray) -> int:
     if limit.most_changes is not None:
         count += shelf.n_products(moves & limit.picked) > limit.most_changes
     if limit.least_revenue is not None:
-        share = shop.objective().revenue_share(price, limit.picked)
+        share = shop.objective.revenue_share(price, limit.picked)
         count += share < limit.least_revenue - TOLERANCE
     return int(count) + _n_split_families(limit, shop, price)
 

@@ -4,7 +4,7 @@ Products that must move together share one ladder. A rung is one percentage, wit
 already rounded, or one amount where only attribute prices may change.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,12 @@ def percentage_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope) -> Ladder
             is_nearer = np.abs(candidate - targets) < np.abs(best - targets)
             best = np.where(is_allowed & is_nearer & (candidate > 0), candidate, best)
         sides.append(best)
-    return _without_repeats(ladder, np.hstack([sides[0][:, ::-1], today, sides[1]]))
+    ladders = _without_repeats(ladder, np.hstack([sides[0][:, ::-1], today, sides[1]]))
+    # Rounding may leave a rung that moves only a few of a product's stores.
+    moved = ladders.totals(np.abs(ladders.prices - today) * shelf.units[:, None])
+    spending = ladders.totals(today * shelf.units[:, None])
+    is_worth_it = (moved == 0) | (moved > (least - _ROUNDING) * spending)
+    return replace(ladders, is_open=ladders.is_open & is_worth_it)
 
 
 def amount_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope, levels: np.ndarray) -> Ladders:

@@ -53,14 +53,14 @@ class Limit:
         return np.maximum(np.maximum(self.low / price - 1, 1 - self.high / price), 0)
 
 
-def limit_of(rule: Rule, shelf: Shelf) -> Limit:
-    """Work out what a rule asks of each series."""
-    picked = shelf.picked(rule.where, rule.name)
+def limit_of(rule: Rule, shelf: Shelf, strict: bool) -> Limit:
+    """Work out what a rule asks of each series. Unless `strict`, it may name absent products."""
+    picked = shelf.picked(rule.where, rule.name, strict)
     low = np.full(len(picked), rule.floor or 0.0)
     notes: list[str] = []
     if rule.least_margin is not None:
         low = np.fmax(low, shelf.cost / shelf.kept / (1 - rule.least_margin))
-        if np.isnan(shelf.cost[picked]).all():
+        if picked.any() and np.isnan(shelf.cost[picked]).all():
             raise InputError(
                 f"{rule.name} sets a least margin, but its products have no cost.",
                 "Give costs with --cost, --costs or --margin.",
@@ -73,7 +73,9 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
     no_series = np.empty(0, dtype=np.int64)
     parts = [Pairs(no_series, no_series, np.empty(0))]
     if rule.gap is not None:
-        parts.append(_gap_pairs(rule, rule.gap, shelf, picked, alike))
+        cheaper = picked & shelf.picked(rule.cheaper, rule.name, strict)
+        dearer = picked & shelf.picked(rule.dearer, rule.name, strict)
+        parts.append(_gap_pairs(rule, rule.gap, shelf, cheaper, dearer, alike))
     if rule.pack_size is not None:
         parts.append(_pack_pairs(rule, rule.pack_size, shelf, picked, alike, notes))
     pairs = Pairs(
@@ -92,7 +94,7 @@ def limit_of(rule: Rule, shelf: Shelf) -> Limit:
         family=np.where(picked, family, -1),
         pairs=pairs,
         most_changes=rule.most_changes,
-        least_revenue=rule.least_revenue,
+        least_revenue=rule.least_revenue if picked.any() else None,
         notes=notes,
     )
 
@@ -107,10 +109,8 @@ def _families(columns: list[str], name: str, shelf: Shelf) -> np.ndarray:
 
 
 def _gap_pairs(
-    rule: Rule, gap: float, shelf: Shelf, picked: np.ndarray, alike: np.ndarray
+    rule: Rule, gap: float, shelf: Shelf, cheaper: np.ndarray, dearer: np.ndarray, alike: np.ndarray
 ) -> Pairs:
-    cheaper = picked & shelf.picked(rule.cheaper, rule.name)
-    dearer = picked & shelf.picked(rule.dearer, rule.name)
     if (cheaper & dearer).any():
         product = shelf.columns.index[shelf.product[cheaper & dearer][0]]
         raise InputError(

@@ -1,5 +1,6 @@
 """What a price list earns under a demand model: exactly, and one ladder at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The shop's `profit`, `revenue` or `units` in one period."""
+    """The shop's `profit` or `revenue` in one period."""
 
     shelf: Shelf
     model: DemandModel
@@ -34,19 +35,7 @@ class Objective:
 
     def gain(self, price: np.ndarray) -> np.ndarray:
         """Return the change in the total, as a share of today's."""
-        return self._as_gain(self.by_series(price))
-
-    def estimate(self, price: np.ndarray) -> Estimate:
-        """Return the gain of one price list, with an interval from the model's draws."""
-        model = self.model
-        worth = self._worth(price)
-        draws = (model.at_draw(draw) for draw in range(len(model.slope_draws)))
-        gains = [self._as_gain(worth * draw.units_at(price)) for draw in draws]
-        gain = Estimate.around(float(self.gain(price)), NORMAL_QUANTILE * np.std(gains))
-        if not rests_on_unseen_range(self.shelf, price):
-            return gain
-        ends = [float(self._as_gain(worth * end.units_at(price))) for end in model.range_extremes()]
-        return Estimate(gain.value, min(gain.ci_low, *ends), max(gain.ci_high, *ends))
+        return (self.by_series(price).sum(axis=-1) - self.today) / abs(self.today)
 
     def revenue_share(self, price: np.ndarray, picked: np.ndarray) -> np.ndarray:
         """Return the picked series' revenue, as a share of their revenue today."""
@@ -65,9 +54,6 @@ class Objective:
 
     def _worth(self, price: np.ndarray) -> np.ndarray:
         return self.shelf.worth(self.measure, price, self.shelf.cost)
-
-    def _as_gain(self, by_series: np.ndarray) -> np.ndarray:
-        return (by_series.sum(axis=-1) - self.today) / abs(self.today)
 
     def _revenue_weights(self, picked: np.ndarray) -> np.ndarray:
         return picked * self.shelf.kept / max(self.shelf.today("revenue") @ picked, 1e-300)
@@ -96,6 +82,26 @@ class Objective:
             to_rivals += (others * share / own_share)[:, None] * np.expm1(change)
         own = earnings * units[:, None] * np.exp(own_change) - now[:, None]
         return ladders.totals(own + to_rivals)
+
+
+def estimate_gains(
+    shelf: Shelf, model: DemandModel, price: np.ndarray, measures: Sequence[str]
+) -> list[Estimate]:
+    """Return one price list's gain in each measure, with an interval from the model's draws."""
+    today = np.array([shelf.today(measure).sum() for measure in measures])
+    worth = np.array([shelf.worth(measure, price, shelf.cost) for measure in measures])
+
+    def gains(shoppers: DemandModel) -> np.ndarray:
+        return ((worth * shoppers.units_at(price)).sum(axis=1) - today) / np.abs(today)
+
+    value = gains(model)
+    draws = [gains(model.at_draw(draw)) for draw in range(len(model.slope_draws))]
+    margin = NORMAL_QUANTILE * np.std(draws, axis=0)
+    ends = [value - margin, value + margin]
+    if rests_on_unseen_range(shelf, price):
+        ends += map(gains, model.range_extremes())
+    rows = np.column_stack([value, np.min(ends, axis=0), np.max(ends, axis=0)])
+    return [Estimate(*row) for row in rows.tolist()]
 
 
 def rests_on_unseen_range(shelf: Shelf, price: np.ndarray) -> bool:

@@ -13,9 +13,11 @@ from afd_data.core.statistics import Estimate
 from afd_data.core.wording import counted
 from afd_data.demand import DemandFit
 from afd_data.pricing.breaches import breaches
+from afd_data.pricing.objective import estimate_gains
 from afd_data.pricing.shop import Shop
 
 PASS_ON = ("none", "amount", "margin")
+_MEASURES = ("units", "revenue", "profit")
 _SEEN_NEARLY = 0.005
 
 
@@ -73,29 +75,27 @@ class PriceList:
     @property
     def today(self) -> float:
         """The objective in one period, at today's prices and costs."""
-        return self.shop.objective().today
+        return self.shop.objective.today
 
     @property
     def gain(self) -> Estimate | None:
         """The change in the objective, as a share of `today`. None where nothing shows it."""
         return (self.profit if self.objective == "profit" else self.revenue).change
 
-    @cached_property
+    @property
     def units(self) -> Total:
         """A period's units, today and at the new prices."""
-        return self._total("units")
+        return self._totals["units"]
 
-    @cached_property
+    @property
     def revenue(self) -> Total:
         """The same for revenue."""
-        return self._total("revenue")
+        return self._totals["revenue"]
 
-    @cached_property
+    @property
     def profit(self) -> Total:
         """The same for the profit of the products that have a cost."""
-        if not self.shop.shelf.today("profit").any():
-            return Total(None, None, None)
-        return self._total("profit")
+        return self._totals.get("profit", Total(None, None, None))
 
     @property
     def break_even_units(self) -> float | None:
@@ -168,7 +168,7 @@ class PriceList:
         totals = {
             "units": shelf.units,
             "new_units": shelf.model.units_at(self.new_price),
-            "gain": self.shop.objective().by_series(self.new_price) - shelf.today(self.objective),
+            "gain": self.shop.objective.by_series(self.new_price) - shelf.today(self.objective),
         }
         table = table.join(pd.DataFrame(totals).groupby(shelf.product).sum())
         if not self._is_known:
@@ -194,12 +194,18 @@ class PriceList:
     def _is_known(self) -> bool:
         return self.shop.has_evidence or not self.moves.any()
 
-    def _total(self, measure: str) -> Total:
-        objective = self.shop.objective(measure)
+    @cached_property
+    def _totals(self) -> dict[str, Total]:
+        shelf = self.shop.shelf
+        today = {measure: float(shelf.today(measure).sum()) for measure in _MEASURES}
+        today = {measure: total for measure, total in today.items() if total}
         if not self._is_known:
-            return Total(objective.today, None, None)
-        new = float(objective.by_series(self.new_price).sum())
-        return Total(objective.today, new, objective.estimate(self.new_price))
+            return {measure: Total(total, None, None) for measure, total in today.items()}
+        changes = estimate_gains(shelf, shelf.model, self.new_price, list(today))
+        return {
+            measure: Total(total, total + change.value * abs(total), change)
+            for (measure, total), change in zip(today.items(), changes, strict=True)
+        }
 
     def _reasons(self, products: pd.DataFrame) -> tuple[Any, Any]:
         """Return each product's `limited_by` and `reason`. Prices that were given have none."""

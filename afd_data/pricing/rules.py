@@ -47,6 +47,10 @@ class Rule(BaseModel):
         return {key: value for key, value in stated.items() if key not in _MODIFIERS}
 
 
+class StoredRules(dict[str, Any]):
+    """Rules from a folder. They were checked then, and --where may have left out their products."""
+
+
 def read_rules(rules: str | PathLike[str] | Mapping[str, Any] | None) -> list[Rule]:
     """Read a TOML file, or the same as a dict. Each rule gets a name of its own."""
     if rules is None:

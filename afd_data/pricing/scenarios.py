@@ -61,6 +61,8 @@ def whatif(
         )
     shop = open_shop(demand, options, "whatif")
     shop.settings.update(listed=prices is not None, change=changes, pass_on=pass_on)
+    if (changes or pass_on) and shop.options["endings"]:
+        shop.ledger.note("Rounded to the nearest of your --endings. `any` scores the exact change.")
     shelf = shop.shelf
     price = shelf.passing_on(pass_on or "none")
     listed = np.full(len(price), np.nan) if prices is None else _listed_prices(prices, shop)

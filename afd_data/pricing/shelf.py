@@ -1,6 +1,7 @@
 """What is on sale today, as arrays. A row is a series: a product in a store."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from afd_data.core.history import History
 from afd_data.demand.demand_model import DemandModel
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
-from afd_data.sources.choosing.conditions import parse_conditions, with_columns
+from afd_data.sources.choosing.conditions import Condition, parse_conditions, with_columns
 from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.options import LoadOptions
 
@@ -124,20 +125,35 @@ class Shelf:
         """Return one of `columns`, whatever the letter case, or name the nearest."""
         return self.columns[find_column(name, list(self.columns), "the history", rule)]
 
-    def picked(self, conditions: Sequence[str], rule: str) -> np.ndarray:
-        """Mark the series whose product meets every condition, as --where has them."""
-        if not conditions:
-            return np.ones(len(self.product), dtype=bool)
+    def picked(self, conditions: Sequence[str], rule: str, strict: bool = True) -> np.ndarray:
+        """Mark the series whose product meets every condition, as --where has them.
+
+        Unless `strict`, a condition may pick nothing, or name values that no product has.
+        """
         try:
             parsed = with_columns(parse_conditions(conditions), list(self.columns), "the history")
-            measures = self.history.measures
-            chosen = chosen_rows(
-                self.columns, parsed, "the history", LoadOptions(), Ledger(), measures=measures
-            )
+            if strict:
+                return self._meeting(parsed)
         except InputError as error:
             cause = f"In {rule}: {error.cause}".replace("--where", "where")
             raise InputError(cause, error.remedy.replace("--where", "where")) from None
-        return np.asarray(chosen)[self.product]
+        return np.all([self._meeting([]), *map(self._meeting_if_any, parsed)], axis=0)
+
+    def _meeting(self, conditions: list[Condition]) -> np.ndarray:
+        measures = self.history.measures
+        chosen = chosen_rows(
+            self.columns, conditions, "the history", LoadOptions(), Ledger(), measures=measures
+        )
+        return chosen[self.product]
+
+    def _meeting_if_any(self, condition: Condition) -> np.ndarray:
+        with suppress(InputError):
+            return self._meeting([condition])
+        found = np.zeros(len(self.product), dtype=bool)
+        for value in condition.readings()[0] if condition.operator in ("=", "!=") else ():
+            with suppress(InputError):
+                found |= self._meeting([condition._replace(operator="=", value=f'"{value}"')])
+        return ~found if condition.operator == "!=" else found
 
     def sharing(self, names: Sequence[str], rule: str) -> np.ndarray:
         """Number the series alike whose products agree in these columns."""

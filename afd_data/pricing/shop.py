@@ -20,7 +20,7 @@ from afd_data.pricing.grid import WHOLE_CURRENCIES, Grid, decimals_of, usual_ste
 from afd_data.pricing.limits import Limit, limit_of
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.options import Options, Scope, read_scope
-from afd_data.pricing.rules import read_rules
+from afd_data.pricing.rules import StoredRules, read_rules
 from afd_data.pricing.shelf import Shelf
 from afd_data.sources.costs import CostSource, read_costs
 from afd_data.sources.price_file import PriceFile, PriceSource, read_price_file
@@ -59,9 +59,10 @@ class Shop:
         """Whether anything shows how shoppers respond to regular prices."""
         return self.shelf.model.verdict != "no-evidence"
 
-    def objective(self, measure: str | None = None) -> Objective:
-        """Return the shop's objective, or else its `units`, `revenue` or `profit`."""
-        return Objective(self.shelf, self.shelf.model, measure or self.shelf.objective)
+    @cached_property
+    def objective(self) -> Objective:
+        """What the shop wants more of."""
+        return Objective(self.shelf, self.shelf.model, self.shelf.objective)
 
     def rounded(self, price: np.ndarray) -> np.ndarray:
         """Return prices that were worked out from today's, fit for a label.
@@ -105,7 +106,8 @@ def open_shop(demand: DemandFit, given: Mapping[str, Any], command: str) -> Shop
     shelf, costs = _with_costs(shelf, options, ledger)
     shelf, new_costs = _with_new_costs(shelf, options.new_costs, ledger)
     _check_shelf(shelf, ledger)
-    limits = [limit_of(rule, shelf) for rule in rules]
+    strict = not isinstance(options.rules, StoredRules)
+    limits = [limit_of(rule, shelf, strict) for rule in rules]
     ledger.warnings += [note for limit in limits for note in limit.notes]
 
     stated_rules = [rule.model_dump(exclude_defaults=True) for rule in rules]

@@ -10,6 +10,7 @@ from afd_data.files.store.formats import stored_settings
 from afd_data.files.store.manifest import edited_files
 from afd_data.pricing.price_change import FILE_NAME, load_change
 from afd_data.pricing.price_list import PriceList
+from afd_data.pricing.rules import StoredRules
 from afd_data.pricing.scenarios import whatif
 from afd_data.sources.options import at_home
 
@@ -23,6 +24,8 @@ def stored_options(folder: str | PathLike[str]) -> dict[str, Any]:
     """Return the options of `recommend` behind a folder, with its costs and today's prices."""
     path = at_home(folder)
     options = load_change(path / FILE_NAME).options if (path / FILE_NAME).is_file() else {}
+    if options:
+        options["rules"] = StoredRules(options["rules"])
     if options and (path / CURRENT_FILE).is_file():
         options["current"] = path / CURRENT_FILE
     return options

@@ -21,9 +21,10 @@ def answer(prices: PriceList) -> list[str]:
         absorbed = prices.pass_on["none"].profit
         assert absorbed.change and absorbed.today
         amount = total_money(prices)(absorbed.change.value * abs(absorbed.today), signed=True)
-        lines.append(
+        lines.insert(
+            1,
             f"The cost of {counted(shelf.n_products(shelf.has_new_cost), 'product')} has changed. "
-            f"At today's prices, that moves profit by {amount} a {shelf.model.period}."
+            f"At today's prices, that moves profit by {amount} a {shelf.model.period}.",
         )
     if prices.n_changes and prices.gain:
         lines += _cautions(prices)
@@ -96,13 +97,12 @@ def _advised(advice: Advice) -> list[str]:
 
 def _own_figure(advice: Advice, checked: Estimate) -> str:
     assert advice.gain
-    line = (
-        "To test this, prices were chosen on half of the history and scored on the other half. "
-        f"The model's own figure is {share(advice.gain.value)}"
+    line = "To test the gain, prices were chosen on half of the history and scored on the rest."
+    own = f"The model's own figure is {share(advice.gain.value)}"
+    flatters = (
+        share(advice.gain.value) != share(checked.value) and advice.gain.value > checked.value
     )
-    if advice.gain.value > checked.value + 5e-4:
-        return f"{line}, which tends to be too high, since the same sales chose the prices."
-    return f"{line}."
+    return f"{line} {own}, which tends to flatter." if flatters else f"{line} {own}."
 
 
 def _what_to_try(advice: Advice) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from afd_data.core.groupings import combine
 from afd_data.core.wording import label, printable
 from afd_data.pricing import Advice, PriceList
 from afd_data.report.content import Interactive
@@ -24,6 +25,7 @@ def price_page(prices: PriceList) -> Interactive | None:
     table = prices.prices
     product = np.unique(shelf.product, return_inverse=True)[1]
     is_ticked = np.bincount(product, prices.moves) > 0
+    offered_price = np.where(is_ticked[product], prices.new_price, offered.new_price)
     data = {
         "objective": prices.objective,
         "period": model.period,
@@ -38,21 +40,22 @@ def price_page(prices: PriceList) -> Interactive | None:
             "id": [printable(product) for product in table.index],
             "name": [label(name, 120) for name in table["name"]],
             "reason": np.where(is_ticked, table["reason"], offered.prices["reason"]),
-            "isTicked": is_ticked.astype(int),
+            "isTicked": _packed(is_ticked),
         },
         "series": {
-            "product": product,
-            "store": shelf.store,
-            "price": shelf.price,
-            "offered": np.where(is_ticked[product], prices.new_price, offered.new_price),
-            "cost": _short(shelf.cost),
-            "oldCost": _short(shelf.old_cost),
-            "kept": _short(shelf.kept),
-            "units": _short(shelf.units),
-            "slope": _short(model.series_slopes),
+            "product": _packed(product),
+            "store": _packed(shelf.store),
+            "market": _packed(combine([shelf.group, shelf.store])),
+            "price": _packed(shelf.price, 15),
+            "offered": _packed(offered_price, 15),
+            "cost": _packed(shelf.cost),
+            "oldCost": _packed(shelf.old_cost),
+            "kept": _packed(shelf.kept),
+            "units": _packed(shelf.units),
+            "slope": _packed(model.series_slopes),
         },
         "terms": [
-            {"diversion": diversion, "set": rivals.set}
+            {"diversion": diversion, "set": _packed(rivals.set)}
             for diversion, rivals in zip(model.diversion, model.rivals, strict=True)
             if diversion
         ],
@@ -68,9 +71,10 @@ def _attributes(attributes: pd.DataFrame) -> list[dict[str, object]]:
     for name in useful:
         level, levels = pd.factorize(attributes[name], use_na_sentinel=False)
         labels = [label(f"{one:g}" if isinstance(one, float) else one, 60) for one in levels]
-        found.append({"name": label(name), "levels": labels, "level": level})
+        found.append({"name": label(name), "levels": labels, "level": _packed(level)})
     return found
 
 
-def _short(values: np.ndarray) -> list[float]:
-    return [float(f"{value:.9g}") for value in values.tolist()]
+def _packed(values: np.ndarray, digits: int = 9) -> str:
+    """Write numbers as one text, which is far shorter and quicker than a JSON list."""
+    return " ".join([f"{value:.{digits}g}" for value in values.tolist()])

@@ -41,9 +41,9 @@ def prices_report(prices: PriceList) -> Report:
     summary = _summary(prices)
     headline, *details = answer(prices)
     page = price_page(prices)
-    question = "What should change" if isinstance(prices, Advice) else "What would these prices do"
+    is_advice = isinstance(prices, Advice)
     return Report(
-        title=f"{question} in {label(history.source.name, 60)}?",
+        title="Which prices should change?" if is_advice else "What would these prices do?",
         source=history.source,
         scope=counted(len(prices.prices), "product"),
         headline=headline,
@@ -115,6 +115,8 @@ def _change_cells(total: Total) -> list[str]:
     change = total.change
     if change is None:
         return ["not known", ""]
+    if change.ci_high - change.ci_low < 1e-12:
+        return [share(change.value), "certain"]
     return [share(change.value), f"{share(change.ci_low)} to {share(change.ci_high)}"]
 
 
