@@ -1,4 +1,4 @@
-"""Advice and trials: speed on Dunnhumby, honesty on planted shops, false alarms on real sales."""
+"""Prices and trials: speed on Dunnhumby, honesty in made-up shops, steadiness on real sales."""
 
 import argparse
 import sys
@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from measure import peak_megabytes
 from threadpoolctl import threadpool_limits
 
@@ -14,6 +15,7 @@ import afd_data as afd
 from afd_data.pricing.price_change import change_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.demand import shops
 from tests.demand.planted import history_of, shop, trial_sales, true_gain, true_response
 from tests.pricing.checker import broken_rules, shelf_of
 
@@ -32,6 +34,7 @@ def dunnhumby(_: argparse.Namespace) -> None:
     print(demand)
     fitted = time.process_time()
     advice = afd.recommend(demand, margin=0.3, endings=ENDINGS, rules={"rule": RULES})
+    advice = advice.unproven or advice
     print(advice.gain, advice, advice.rules, sep="\n")
     advised = time.process_time()
     print(f"Fit {fitted - start:.0f} s, advice {advised - fitted:.0f} s, {peak_megabytes():.0f} MB")
@@ -60,6 +63,39 @@ def planted(arguments: argparse.Namespace) -> None:
         print(
             f"{name}: true gain {true:.2%}, cross-checked {checked:.2%}, the fit's {claimed:.2%}; "
             f"a clear gain is claimed in {clear:.0%}"
+        )
+
+
+def whatif(arguments: argparse.Namespace) -> None:
+    rows = []
+    for trap in shops.TRAPS:
+        for seed in range(arguments.draws):
+            truth = shops.make(trap, seed)
+            demand = afd.estimate_demand(truth.history)
+            for change in ("brand=Alder:+5%", "+5%"):
+                prices = afd.whatif(demand, change=change)
+                loaded = prices.store_prices[prices.moves]
+                profit = truth.profit(loaded.assign(price=loaded["new_price"]))
+                true = profit / truth.profit(truth.today) - 1
+                if prices.n_changes and (gain := prices.gain):
+                    covered = gain.ci_low <= true <= gain.ci_high
+                    rows.append(
+                        [change, trap, covered, true, gain.value, gain.ci_high - gain.ci_low]
+                    )
+    scores = pd.DataFrame(rows, columns=["change", "shop", "covered", "true", "claimed", "width"])
+    print(scores.groupby(["change", "shop"]).mean().round(3).to_string())
+    print(scores.groupby("change")["covered"].agg(["sum", "size", "mean"]))
+
+
+def weeks(arguments: argparse.Namespace) -> None:
+    last_days = pd.date_range(arguments.until, periods=4, freq="7D").strftime("%Y-%m-%d")
+    fits = [afd.estimate_demand(afd.load_history(arguments.sales, until=day)) for day in last_days]
+    for options in ({}, {"endings": "any"}):
+        lists = [afd.recommend(demand, **options) for demand in fits]
+        best = pd.DataFrame([(advice.unproven or advice).prices["change"] for advice in lists])
+        print(
+            f"{options}: changes {[advice.n_changes for advice in lists]}; with unproven lists "
+            f"too, {(best * best.shift() < 0).sum(axis=1).tolist()[1:]} reverse"
         )
 
 
@@ -95,13 +131,20 @@ def trials(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    studies = {"dunnhumby": dunnhumby, "planted": planted, "trials": trials}
+    studies = {
+        "dunnhumby": dunnhumby,
+        "planted": planted,
+        "whatif": whatif,
+        "weeks": weeks,
+        "trials": trials,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--draws", type=int, default=40)
     parser.add_argument(
-        "--sales", type=Path, help="Real sales with stores and costs, for `trials`."
+        "--sales", type=Path, help="Real sales with stores and costs, for `trials` and `weeks`."
     )
+    parser.add_argument("--until", default="1992-09-03", help="The first of the four `weeks`.")
     arguments = parser.parse_args()
     afd.recommend  # noqa: B018  Loads BLAS, so that it can be limited.
     with threadpool_limits(1):

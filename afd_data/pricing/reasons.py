@@ -35,7 +35,7 @@ def product_reasons(
         "Passes on the change in its cost": follows_cost,
         "The higher price earns more than the lost units": pays_alone & earns_more & rises,
         "The extra units earn more than the cut costs": pays_alone & earns_more,
-        "Earns less itself, but the shop does better than at today's price": pays_alone,
+        "Earns less itself, but more for the shop": pays_alone,
         "Makes room for cuts elsewhere, and loses fewest units for it": rises,
     }
     default = "Makes room for rises elsewhere, and wins most units for it"
