@@ -57,7 +57,7 @@ def planted(arguments: argparse.Namespace) -> None:
             advice = afd.recommend(afd.estimate_demand(truth.history))
             checked = advice.cross_checked
             rows.append(
-                [true_gain(truth, advice), checked.value, advice.gain.value, checked.ci_low > 0]
+                [true_gain(truth, advice), checked.value, advice.gain.value, advice.is_clear]
             )
         true, checked, claimed, clear = np.mean(rows, axis=0)
         print(

@@ -86,7 +86,8 @@ def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
     if may_be_mean.any():
         is_no_label = np.abs(was.round(shelf.decimals) - was) > 0
         was_mean = is_no_label | (np.abs(was - today) < shop.scope.grid.step / 2)
-        price = np.where(may_be_mean & was_mean, shop.rounded(shelf.price * given / today), price)
+        scaled = shop.rounded(shelf.price * np.where(may_be_mean, given / today, 1))
+        price = np.where(may_be_mean & was_mean, scaled, price)
         for known in _known_lists(source, shop):
             is_its_mean = np.abs(shelf.product_mean(known) - given) < _SAME_MEAN
             price = np.where(may_be_mean & is_its_mean, known, price)

@@ -247,7 +247,7 @@ class _Reader:
             higher = self._numbers(name)[0]
             usual = cells["product"].map(self.today.groupby("product")["price"].median())
             is_on_sale = (higher > cells["price"]) & (2 * usual > higher + cells["price"])
-            cells.loc[is_on_sale, ["column", "price"]] = cells.assign(column=name, price=higher)
+            cells = cells.mask(is_on_sale, cells.assign(column=name, price=higher), axis=0)
         return cells
 
     def _checked(self, cells: pd.DataFrame) -> pd.DataFrame:
@@ -262,11 +262,12 @@ class _Reader:
         has_price = cells["price"].notna()
         # A shop's export has products that never sold, and some without a fixed price.
         is_list = self.is_new and not self.export.layout
+        names_a_product = (cells["id"] != "") & ~vocabulary.is_total_label(cells["id"])
         place = cells[is_known & has_price].groupby(["product", "store"])["price"]
         is_repeat = (place.cumcount() > 0).reindex(cells.index, fill_value=False)
         faults = {
             "which is not in the history": (
-                is_list & (cells["product"] < 0) & has_price & (cells["id"] != ""),
+                is_list & (cells["product"] < 0) & has_price & names_a_product,
                 "Correct the id, or delete the row.",
             ),
             "in a store that is not in the history": (
@@ -295,8 +296,8 @@ class _Reader:
             "no price": is_known & is_on_sale & ~is_priced,
             "a product that did not sell lately": has_price & ~(is_known & is_on_sale),
         }
-        say = self.ledger.warn if is_list else self.ledger.note
         for reason, is_unused in unused.items():
+            say = self.ledger.warn if is_list or reason == "no price" else self.ledger.note
             if is_unused.any():
                 say(
                     f"Passed over {counted(int(is_unused.sum()), 'row')} of {self.table.name} with "

@@ -4,7 +4,6 @@ import codecs
 import csv
 import gzip
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,8 +22,8 @@ BODY = '<p>Thé, "fine"; 4.03 a tin</p>\nSecond line'
 
 
 def shopify(price):
-    yield ["Handle", "Title", "Body (HTML)", "Option1 Name", "Option1 Value", "Variant SKU",
-           "Variant Grams", "Variant Price", "Variant Compare At Price", "Cost per item"]  # fmt: skip
+    of_variants = [f"Variant {name}" for name in ("SKU", "Grams", "Price", "Compare At Price")]
+    yield ["Handle", "Title", "Body (HTML)", "Option1 Name", "Option1 Value", *of_variants, "Cost"]
     for kind, teas in TEAS.groupby("kind"):
         for first, (sku, tea) in zip((True, False), teas.iterrows(), strict=True):
             shared = [kind.title(), BODY, "Brand"] if first else ["", "", ""]
@@ -37,7 +36,16 @@ def woocommerce(price):
     yield ["ID", "Type", "SKU", "Name", "Published", "Sale price", "Regular price", "Parent"]
     yield ["1", "variable", "teas", BODY, "1", "", "", ""]
     for number, sku in enumerate(TEAS.index, start=2):
-        yield [str(number), "variation", sku, "=Tea", "1", 3.5 if number % 3 else "", price[sku], "teas"]
+        yield [
+            str(number),
+            "variation",
+            sku,
+            "=Tea",
+            "1",
+            3.5 if number % 3 else "",
+            price[sku],
+            "teas",
+        ]
 
 
 def square(price):
@@ -114,7 +122,9 @@ def test_stores_with_their_own_prices_need_a_file_that_has_them():
         upload(TEAS["price"], zones())
     today = zones().today[["store", "product", "price"]].astype({"store": int})
     expected = today["price"] + 0.3 * today["product"].isin(ALDER)
-    assert pd.read_csv(io.BytesIO(upload(today, zones())))["price"].tolist() == pytest.approx(expected)
+    assert pd.read_csv(io.BytesIO(upload(today, zones())))["price"].tolist() == pytest.approx(
+        expected
+    )
 
     by_location = today.pivot(index="product", columns="store", values="price").add_prefix("Price ")
     items = by_location.assign(Token="T", Price=by_location["Price 1"], **{"Price 1": np.nan})

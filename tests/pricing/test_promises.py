@@ -5,22 +5,15 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
+from tests.pricing.fits import ALDER, CEDAR, chain
 from tests.pricing.teas import N_WEEKS, TEAS, load, past_prices, run_trial, sell, true_change
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
-ALDER = TEAS.index[TEAS["brand"] == "Alder"]
-CEDAR = TEAS.index[TEAS["brand"] == "Cedar"]
-
 
 @pytest.fixture(scope="module")
-def history():
-    return load(sell(past_prices(n_stores=8), seed=0))
-
-
-@pytest.fixture(scope="module")
-def demand(history):
-    return afd.estimate_demand(history, within="none")
+def demand():
+    return chain()
 
 
 @pytest.fixture(scope="module")
@@ -116,9 +109,9 @@ def test_a_limit_on_changes_holds_and_its_cost_is_told(demand, for_profit):
     assert advice.rules.set_index("rule").loc["ours", "cost"] == pytest.approx(forgone, rel=0.4)
 
 
-def test_the_average_price_is_held_in_each_group_that_within_names(history, for_profit):
+def test_the_average_price_is_held_in_each_group_that_within_names(demand, for_profit):
     assert average_price_changes(for_profit, "brand").abs().min() > 0.02
-    by_brand = afd.estimate_demand(history, within="brand")
+    by_brand = afd.estimate_demand(demand.history, within="brand")
     assert by_brand.within == "brand"
     changes = average_price_changes(afd.recommend(by_brand), "brand")
     assert changes.between(-0.005 - 1e-9, 1e-9).all()

@@ -66,7 +66,9 @@ def test_where_history_cannot_show_a_general_rise_the_interval_spans_both_ends()
 
 
 def test_break_even_needs_no_model():
-    sales = sell(past_prices(n_stores=1).assign(price=lambda t: TEAS["price"][t["product"]].values), 0)
+    sales = sell(
+        past_prices(n_stores=1).assign(price=lambda t: TEAS["price"][t["product"]].values), 0
+    )
     demand = afd.estimate_demand(load(sales))
     prices = afd.whatif(demand, change="brand=Alder:+10%", margin=0.3)
     assert demand.verdict == "no-evidence"
@@ -237,5 +239,5 @@ def test_the_printed_commands_lead_from_a_suppliers_rise_to_a_file_to_import(cli
     (upload,) = Path("runs").glob("*/upload.csv")
     advised = pd.read_csv(upload.with_name("prices.csv"), index_col="product")
     assert advised.loc[ALDER, "cost"].to_numpy() == pytest.approx(1.08 * TEAS["cost"][ALDER])
-    assert pd.read_csv(upload, index_col="SKU")["price"].equals(advised["new_price"])
+    assert pd.read_csv(upload, index_col="SKU")["price"].to_dict() == advised["new_price"].to_dict()
     assert (advised["change"] != 0).any()
