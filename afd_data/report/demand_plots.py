@@ -128,6 +128,7 @@ def baselines(fit: DemandFit, *, ax: Where = None) -> Chart:
         title = product if name == product else f"{name} ({product})"
         axes.set_title(plot_text(title, 70), loc="left", size=9)
         axes.set_ylabel(f"Units a {fit.history.period}", size=9)
+    grid[-1].set_xlabel(fit.history.period.capitalize(), size=9)
     grid[0].legend(fontsize=8, frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1.1))
     return chart
 
