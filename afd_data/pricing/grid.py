@@ -82,9 +82,10 @@ def usual_endings(price: np.ndarray, step: float, max_change: float) -> tuple[in
     return next(habits, ())
 
 
-def read_endings(given: str | Sequence[int | str], step: float) -> tuple[int, ...]:
+def read_endings(given: str | int | Sequence[int | str], step: float) -> tuple[int, ...]:
     """Read endings such as `49,99`. `9` is a last digit, `09` two, and `.5` is 50."""
-    parts = [str(part).strip() for part in (given.split(",") if isinstance(given, str) else given)]
+    items = str(given).split(",") if isinstance(given, str | int) else given
+    parts = [str(item).strip() for item in items]
     parts = [part.partition(".")[2].ljust(2, "0") if _is_cents(part) else part for part in parts]
     if not all(part.isascii() and part.isdigit() and len(part) <= 2 for part in parts):
         raise InputError(

@@ -126,6 +126,7 @@ def open_shop(demand: DemandFit, given: Mapping[str, Any], command: str) -> Shop
     understood = {
         "objective": shelf.objective,
         "costs": _origin_of_costs(shelf, options),
+        "new_costs": "given" if isinstance(new_costs, dict) else new_costs,
         "current": current and current.text.name,
         "price_step": step,
         "endings": scope.grid.as_option(),

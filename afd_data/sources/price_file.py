@@ -148,11 +148,8 @@ class _Reader:
             return first_present(self.export.layout.roles["price"], names) or names[-1], None
         words = {name: set(vocabulary.words(name)) for name in names}
         prices = [name for name in names if vocabulary.is_price(name)]
-        new = [
-            name
-            for name in names
-            if words[name] & _NEW and (name in prices or len(words[name]) == 1)
-        ]
+        new = [name for name in prices if words[name] & _NEW]
+        new = new or [name for name in names if vocabulary.stem(name) in _NEW]
         prices = [
             name for name in prices if name not in new and not words[name] & _NOT_ON_THE_LABEL
         ]

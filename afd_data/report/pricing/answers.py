@@ -108,17 +108,19 @@ def _own_figure(advice: Advice, checked: Estimate) -> str:
 def _what_to_try(advice: Advice) -> list[str]:
     if not advice.shop.has_evidence:
         return ["A trial would show how they do. It moves prices up and down within your rules."]
+    if advice.is_clear:
+        return []
+    lines = []
     best = advice.unproven
     if best and best.cross_checked:
-        return [
+        lines.append(
             f"You could try the best list, which changes {counted(best.n_changes, 'price')} and is "
             f"in unproven.csv. It might move {advice.objective} by "
             f"{share(best.cross_checked.value)}, but anything {share_span(best.cross_checked)} is "
             "possible, so test it in a trial first."
-        ]
-    if advice.is_clear:
-        return []
-    return ["You could try a larger --max-change, --endings any, or fewer rules."]
+        )
+    wider = " or --endings any" if advice.settings["endings"] else ""
+    return [*lines, f"To give prices more room, pass a larger --max-change{wider}."]
 
 
 def _cautions(prices: PriceList) -> list[str]:
