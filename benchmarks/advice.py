@@ -34,17 +34,17 @@ def dunnhumby(_: argparse.Namespace) -> None:
     print(demand)
     fitted = time.process_time()
     advice = afd.recommend(demand, margin=0.3, endings=ENDINGS, rules={"rule": RULES})
-    advice = advice.unproven or advice
-    print(advice.gain, advice, advice.rules, sep="\n")
+    print(advice.gain, advice, advice.unproven, advice.rules, sep="\n")
     advised = time.process_time()
     print(f"Fit {fitted - start:.0f} s, advice {advised - fitted:.0f} s, {peak_megabytes():.0f} MB")
     extras = history.extras[["BRAND", "CURR_SIZE_OF_PRODUCT"]]
-    shelf = shelf_of(advice).join(extras, on="product")
-    has_size = shelf["CURR_SIZE_OF_PRODUCT"].notna() & (
-        shelf["CURR_SIZE_OF_PRODUCT"] != "(missing)"
-    )
-    faults = broken_rules(shelf, [], "COMMODITY_DESC", endings=ENDINGS)
-    faults += broken_rules(shelf[has_size], RULES, average=None, endings=ENDINGS)
+    faults = []
+    for prices in filter(None, [advice, advice.unproven]):
+        shelf = shelf_of(prices).join(extras, on="product")
+        size = shelf["CURR_SIZE_OF_PRODUCT"]
+        has_size = size.notna() & (size != "(missing)")
+        faults += broken_rules(shelf, [], "COMMODITY_DESC", endings=ENDINGS)
+        faults += broken_rules(shelf[has_size], RULES, average=None, endings=ENDINGS)
     print(f"Broken rules: {len(faults)}")
 
 

@@ -23,6 +23,7 @@ from afd_data.pricing.knapsack import solve_knapsack
 _CORE = 48
 """How many further rungs, or in a knapsack ladders, are chosen among in whole numbers."""
 _MANY_LADDERS = 1_000
+_WEIGHTY = 30
 _OPTIONS = {"node_limit": 50, "mip_rel_gap": 3e-3}
 _SCALE = 1e3
 """HiGHS allows errors of 1e-7, so values and rows are scaled up to keep those unseen."""
@@ -72,7 +73,9 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
 
     is_alone = ~np.isin(owner_part[:n_ladders], row_part)
     best_possible = values.max(axis=1)[is_alone].sum()
-    n_free = _CORE if n_ladders <= _MANY_LADDERS else _CORE // 6
+    # In a large shop, only the parts that hold the weightiest ladders are worth much work.
+    weight = np.abs(program.value * program.is_open).max(axis=1)
+    is_weighty = (weight >= np.sort(weight)[-_WEIGHTY:][0]) | (n_ladders <= _MANY_LADDERS)
     A = A.tocsc()
     rows_of = pd.Series(row_part).groupby(row_part).indices
     for number, chosen in pd.Series(owner).groupby(owner_part[owner]).indices.items():
@@ -81,6 +84,7 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
         rows = rows_of[number]
         is_rung = owner[chosen] < n_ladders
         ladders, ladder = np.unique(owner[chosen][is_rung], return_inverse=True)
+        n_free = _CORE if is_weighty[ladders].any() else _CORE // 6
         part_A = A[:, chosen].tocsr()[rows]
         if is_rung.all() and len(rows) == 2 and not part_A.sum(axis=0).any():
             use = np.zeros((len(ladders), n_rungs))
@@ -134,8 +138,10 @@ class _Part:
         if np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality).max() < 1e-7:
             return relaxed.x, bound
 
-        # The rungs that the relaxed solution came nearest to taking join those that it took.
+        # The candidates are the rungs that the relaxed solution took, all those of a ladder that
+        # it split, and the ones that it came nearest to taking.
         is_taken = relaxed.x[: len(self._ladder)] > 1e-7
+        is_taken |= np.bincount(self._ladder, is_taken)[self._ladder] > 1
         nearest = np.argsort(np.where(is_taken, np.inf, relaxed.lower.marginals[: len(is_taken)]))
         x = None
         while whole and x is None:

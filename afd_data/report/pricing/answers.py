@@ -40,6 +40,8 @@ def _scored(prices: PriceList) -> list[str]:
     gain = prices.gain
     if gain is None:
         lines = [f"This history does not show what {changing.lower()} would do."]
+    elif not prices.n_changes and not prices.pass_on:
+        lines = ["No price changes, so there is nothing to score."]
     elif not prices.n_changes:
         lines = [f"No price changes, and {prices.objective} moves by {share(gain.value)}."]
     else:
@@ -47,7 +49,9 @@ def _scored(prices: PriceList) -> list[str]:
         if gain.ci_low < 0 < gain.ci_high:
             lines.append("That may be a gain or a loss.")
     loss = prices.break_even_units
-    if loss is not None and loss >= 0:
+    if loss is not None and abs(loss) < 5e-4:
+        lines.append("The changed products must keep all their units to keep today's profit.")
+    elif loss is not None and loss > 0:
         lines.append(
             f"The changed products can lose {loss:.1%} of their units before profit falls."
         )
@@ -107,7 +111,7 @@ def _own_figure(advice: Advice, checked: Estimate) -> str:
 
 def _what_to_try(advice: Advice) -> list[str]:
     if not advice.shop.has_evidence:
-        return ["A trial would show how they do. It moves prices up and down within your rules."]
+        return ["A trial would show how shoppers respond, by moving prices within your rules."]
     if advice.is_clear:
         return []
     lines = []

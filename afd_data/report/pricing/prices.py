@@ -185,7 +185,7 @@ def _next_steps(prices: PriceList) -> list[NextStep]:
     if is_advice and not prices.pass_on and prices.profit.today is not None:
         words = ["recommend", FOLDER, "--new-costs", _example_of_new_costs(prices)]
         steps.append(NextStep("If a supplier's prices have changed, say by 8%", words))
-    if prices.n_changes and not prices.shop.current:
+    if not prices.shop.current and (prices.n_changes or not prices.shop.shelf.is_sure.all()):
         words = ["recommend" if is_advice else "whatif", FOLDER, "--current", "products.csv"]
         steps.append(
             NextStep("For a file to import, with your shop's own export as products.csv", words)
