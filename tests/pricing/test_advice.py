@@ -109,6 +109,7 @@ def test_advice_raises_true_profit_and_the_cross_check_does_not_flatter():
     for seed in range(4):
         truth = shop(seed, n_products=12, n_stores=3, spread=0.5)
         advice = afd.recommend(afd.estimate_demand(truth.history))
+        advice = advice.unproven or advice
         true.append(true_gain(truth, advice))
         checked.append(advice.cross_checked.value)
     assert min(true) > 0

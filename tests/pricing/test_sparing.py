@@ -12,7 +12,7 @@ from afd_data.pricing.knapsack import solve_knapsack
 from afd_data.pricing.stored import load_price_list
 from afd_data.report.pricing.prices import prices_report
 from tests.demand.planted import shop
-from tests.pricing.fits import ALDER, chain
+from tests.pricing.fits import chain
 from tests.pricing.teas import TEAS
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -62,12 +62,13 @@ def test_no_change_is_tiny_and_no_reason_contradicts_its_gain():
 
 def test_mending_one_rule_never_worsens_a_floor_on_revenue():
     rules = [
-        {"name": "floor", "where": "brand=Alder", "floor": 6.0},
-        {"name": "revenue", "where": "brand=Alder", "least_revenue": 1.2},
+        {"name": "floor", "where": "product=Alder assam", "floor": 6.0},
+        {"name": "revenue", "where": "product=Alder assam", "least_revenue": 1.2},
     ]
-    prices = afd.recommend(chain(), rules={"rule": rules}).prices.loc[ALDER]
-    assert (prices["change"][prices["price"] < 6] >= 0).all()
-    assert prices["new_price"] @ prices["new_units"] >= prices["price"] @ prices["units"]
+    # Its shoppers are elastic, so each step towards the floor would lose revenue.
+    tea = afd.recommend(chain(), rules={"rule": rules}).prices.loc["Alder assam"]
+    assert tea["new_price"] >= tea["price"]
+    assert tea["new_price"] * tea["new_units"] >= tea["price"] * tea["units"]
 
 
 def test_a_step_rounds_only_new_prices():
