@@ -90,7 +90,7 @@ class AmountReader:
         faults: list[tuple[str, str, np.ndarray]] = []
         units, price = self._units_and_price(values, faults, ledger)
         amounts = {"units": units, "price": price}
-        size = np.where(units == 0, np.nan, np.abs(units))
+        size = _size(units) if self._roles.has_discounts or "vat" in values else units
         if self._roles.has_discounts:
             amounts["price"], amounts["regular"] = self._two_prices(values, price, size, faults)
         if "returned" in values:
@@ -108,11 +108,11 @@ class AmountReader:
         usable = np.ones(len(batch), dtype=bool)
         for role, fault, has_fault in faults:
             if (has_fault & usable).any():
-                cells = batch[getattr(self._roles, role)][has_fault & usable]
+                cells = batch[getattr(self._roles, role)].iloc[np.flatnonzero(has_fault & usable)]
                 ledger.reject(self._file, f"{_LABELS[role]} {fault}", cells)
                 usable &= ~has_fault
         rows = pd.DataFrame(amounts, batch.index, copy=False)
-        return rows if usable.all() else rows[usable]
+        return rows if usable.all() else rows.take(np.flatnonzero(usable))
 
     def _values(self, batch: pd.DataFrame) -> dict[str, Values]:
         parsed = {}
@@ -162,9 +162,10 @@ class AmountReader:
 
         price = np.abs(money)
         if role == "sales":
-            price /= np.where(units == 0, np.nan, np.abs(units))
+            price /= _size(units)
         price[price == 0] = np.nan
-        return np.where(money < 0, -np.abs(units), units), price
+        is_credit = money < 0
+        return np.where(is_credit, -np.abs(units), units) if is_credit.any() else units, price
 
     def _two_prices(
         self,
@@ -195,6 +196,13 @@ class AmountReader:
                 faults += [(role, fault, mask) for fault, mask in column_faults.items()]
         # Prices that differ only in the last digits of a division are one price.
         return price, regular.round(9)
+
+
+def _size(units: np.ndarray) -> np.ndarray:
+    """Return the units as a divisor."""
+    size = np.abs(units)
+    size[size == 0] = np.nan
+    return size
 
 
 def _units_behind(sales: np.ndarray, price: np.ndarray) -> np.ndarray:

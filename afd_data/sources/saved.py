@@ -10,7 +10,7 @@ from afd_data.core.catalog import MISSING, Catalog
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
 from afd_data.core.history import DAYS_A_PERIOD, History
-from afd_data.files.tables.ledger import Ledger, RejectedRow
+from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column, look_up
 from afd_data.sources.catalog import build_catalog, describe, require_prices_to_compare
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
@@ -125,9 +125,7 @@ def _ledger_of(catalog: Catalog, options: LoadOptions) -> Ledger:
     notes = [] if options.named_attributes else list(catalog.notes)
     ledger = Ledger(dict(catalog.dropped), notes=notes, warnings=list(catalog.warnings))
     for row in catalog.rejected.itertuples() if catalog.rejected is not None else ():
-        ledger.rejected.setdefault(row.reason, []).append(
-            RejectedRow(row.file, row.line, row.value)
-        )
+        ledger.rejected.setdefault(row.reason, []).append((row.file, row.line, row.value))
     return ledger
 
 

@@ -138,6 +138,17 @@ def test_a_big_order_does_not_pass_for_a_price_cut(monkeypatch):
     np.testing.assert_allclose(average.table["price"], 370 / 52)
 
 
+def test_a_periods_prices_are_those_of_its_lines(monkeypatch):
+    monkeypatch.setattr(history_rows, "_LINES_AT_ONCE", 100)
+    lines = sales_lines(600).query("date >= '2024-01-10'")
+    lines["price"] = np.random.default_rng(1).choice([2.0, 2.5, 3.0], len(lines))
+    table = afd.load_history(lines, store="none", period_price="typical").table.query("units > 0")
+    week = (pd.to_datetime(lines["date"]) - pd.Timestamp("2024-01-10")).dt.days // 7
+    prices = lines.groupby(["sku", week])["price"]
+    assert table["price"].tolist() == prices.median().tolist()
+    assert table["usual_price"].tolist() == prices.agg(lambda x: x.mode().max()).tolist()
+
+
 def test_a_regular_price_and_a_discount_exclude_each_other():
     rows = panel().assign(full=20.0, off=0.5)
     with pytest.raises(afd.InputError, match="--regular-price and --discount cannot go together"):

@@ -14,7 +14,7 @@ from afd_data.core.errors import InputError
 from afd_data.files.tables import delimited
 from afd_data.sources import limits, load
 from afd_data.sources.lines import cache as cache_module
-from afd_data.sources.lines import checking, sales, table
+from afd_data.sources.lines import checking, sales, sql, table
 from tests.sources.made_up import HEADER, ROWS, assert_sums, sales_lines, save
 
 LINES = sales_lines()
@@ -194,17 +194,37 @@ def test_too_many_ids_are_refused_early(write, tiny_batches, monkeypatch):
         load(write(LINES.assign(sku=range(300))), id="sku")
 
 
+def everything(batch):
+    return batch["line"] >= 0
+
+
 def test_lines_that_outgrow_the_memory_are_kept_on_disk(monkeypatch):
-    monkeypatch.setattr(table, "_FILLING_MEMORY", 16 << 20)
-    monkeypatch.setattr(table, "_MEMORY_A_LINE", 0)
-    batch = dict.fromkeys(["line", "units", "price"], np.arange(100_000.0))
+    monkeypatch.setattr(sql, "_FILLING_MEMORY", 16 << 20)
+    units = np.arange(100_000.0)
+    facts = """
+        SELECT sum(units) AS units, (SELECT list(path) FROM duckdb_temporary_files()) AS spilled,
+            current_setting('autoinstall_known_extensions') AS installs FROM lines
+    """
     with table.Lines() as lines:
-        for _ in range(10):
-            lines.add(batch)
-        assert lines.number("SELECT sum(units) FROM lines") == 10 * batch["units"].sum()
-        spilled = [Path(name) for name in lines.query("FROM duckdb_temporary_files()")["path"]]
-        assert not lines.number("SELECT current_setting('autoinstall_known_extensions')::INTEGER")
-    assert spilled and not any(path.parent.exists() for path in spilled)
+        for start in range(0, 1_000_000, 100_000):
+            lines.add({"line": start + units.astype(int), "units": units, "price": units})
+        found = sql.query(lines, everything, facts).iloc[0]
+    assert (found["units"], found["installs"]) == (10 * units.sum(), False)
+    assert len(found["spilled"]) and not any(Path(x).parent.exists() for x in found["spilled"])
+
+
+@pytest.mark.parametrize("most_dense", [0, 1000])
+def test_groups_equal_a_groupby(monkeypatch, most_dense):
+    monkeypatch.setattr(table, "_MOST_DENSE_GROUPS", most_dense)
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"line": range(200), "day": rng.integers(-1, 30, 200)})
+    rows = rows.assign(store=rng.integers(3, 9, 200), price=rng.choice([1.5, 2, np.nan], 200))
+    with table.Lines() as lines:
+        for _, batch in rows.groupby(rows.index // 70):
+            lines.add({name: column.to_numpy() for name, column in batch.items()})
+        found = table.Groups(lines, "store", "day").table(high=(np.fmax, "price"))
+    expected = rows.groupby(["store", "day"])["price"].agg(["size", "max"]).reset_index()
+    np.testing.assert_array_equal(found, expected)
 
 
 class TestCache:
@@ -313,6 +333,7 @@ def heeding_ctrl_c():
 
 def test_ctrl_c_during_a_query_stays_ctrl_c(heeding_ctrl_c):
     with table.Lines() as lines, pytest.raises(KeyboardInterrupt):
-        lines.number("SELECT 1")
+        lines.add({"line": np.arange(3)})
+        sql.query(lines, everything, "SELECT 1")
         threading.Timer(0.3, _thread.interrupt_main).start()
-        lines.number("SELECT sum(hash(range)) FROM range(1000000000000)")
+        sql.query(lines, everything, "SELECT sum(hash(range)) FROM range(1000000000000)")

@@ -196,9 +196,7 @@ class DelimitedTable(Table):
                 return None
         cells = {name: from_arrow(table[name]).array for name in columns}
         batch = pd.DataFrame(cells, copy=False)
-        if empty_rows(batch).any():
-            return None
-        return batch
+        return None if empty_rows(batch).any() else batch
 
     def _split_by_row(
         self, lines: list[str], first_line: int, columns: Sequence[str], ledger: Ledger, final: bool

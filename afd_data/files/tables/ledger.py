@@ -1,7 +1,7 @@
 """The account of a reading: what was dropped, what was picked, and what looks wrong."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import repeat
 
 import pandas as pd
 
@@ -15,22 +15,14 @@ def are_strays(count: float, total: float) -> bool:
     return count <= 0.05 * total or (count == 1 and total >= 10)
 
 
-class RejectedRow(NamedTuple):
-    """Where a dropped row stands, and the value that was at fault."""
-
-    file: str
-    line: int
-    value: str
-
-
 @dataclass
 class Ledger:
     """It holds only what JSON can, so that it can be cached with the results that it explains."""
 
     dropped: dict[str, int] = field(default_factory=dict)
     """Reason → count."""
-    rejected: dict[str, list[RejectedRow]] = field(default_factory=dict)
-    """Reason → the first rows that were dropped for it."""
+    rejected: dict[str, list[tuple[str, int, str]]] = field(default_factory=dict)
+    """Reason → the file, the line and the value of the first rows that were dropped for it."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unwanted: list[str] = field(default_factory=list)
@@ -83,16 +75,13 @@ class Ledger:
             return
         # In a row whose cells have slipped, any column may hold a customer's address.
         listed = as_text(values.iloc[:room]).str.replace(EMAIL, "(e-mail address)", regex=True)
-        for line, value in zip(listed.index.tolist(), listed.tolist(), strict=True):
-            rows.append(RejectedRow(file, int(line), value[:200]))
+        rows += zip(repeat(file), listed.index.tolist(), listed.str[:200].tolist())
 
     def absorb(self, other: "Ledger") -> None:
         """Add the account of another reading, which may have come back from JSON."""
         for reason, n in other.dropped.items():
             self.count(reason, n)
         for reason, rows in other.rejected.items():
-            if rows and not isinstance(rows[0], RejectedRow):
-                rows = list(map(RejectedRow._make, rows))
             self.rejected.setdefault(reason, []).extend(rows)
         for reason, sums in other.left_out.items():
             self.weigh(reason, **sums)
@@ -106,7 +95,7 @@ class Ledger:
         """Return the listed rows, in the order of their files."""
         records = []
         for reason, rows in self.rejected.items():
-            records += [(row.file, row.line, reason, row.value) for row in rows]
+            records += [(file, line, reason, value) for file, line, value in rows]
         if not records:
             return None
         return pd.DataFrame(sorted(records), columns=["file", "line", "reason", "value"])
@@ -116,8 +105,7 @@ class Ledger:
         parts = []
         for reason in sorted(self.dropped, key=self.dropped.__getitem__, reverse=True):
             part = f"{reason}: {self.dropped[reason]:,}"
-            rows = self.rejected.get(reason)
-            if rows and rows[0].value:
-                part += f", such as {quoted(rows[0].value)} on line {rows[0].line}"
+            for _, line, value in self.rejected.get(reason, [])[:1]:
+                part += f", such as {quoted(value)} on line {line}" if value else ""
             parts.append(part)
         return "; ".join(parts)

@@ -26,7 +26,7 @@ from afd_data.sources.kaggle import reading
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.levels import as_published
 from afd_data.sources.lines.checking import read_ahead
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import Groups, Lines
 from afd_data.sources.opening import request
 from afd_data.sources.options import FILE_OPTIONS, HistoryOptions, LoadOptions
 from afd_data.sources.products import Chosen, Products
@@ -86,10 +86,9 @@ def read_dunnhumby(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen
 
 def _store_sales(lines: Lines) -> pd.Series | None:
     """Return each store's sales in all departments, if the lines have stores and weeks."""
-    if not {"outlet", "week"} <= lines.columns:
+    if not {"outlet", "week"}.issubset(lines.columns):
         return None
-    sales = lines.query("SELECT outlet, sum(units * price) FROM lines GROUP BY ALL ORDER BY ALL")
-    return sales.set_index("outlet").iloc[:, 0]
+    return Groups(lines, "outlet").table(sales=(np.add, "sales")).set_index("outlet")["sales"]
 
 
 def _bundled_folder() -> Path:

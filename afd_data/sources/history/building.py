@@ -16,7 +16,7 @@ from afd_data.sources.catalog import describe
 from afd_data.sources.history.periods import Periods, find_periods
 from afd_data.sources.history.rows import Grid, Rows, fill_rows
 from afd_data.sources.lines.sales import Settled
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import Batch, Groups, Lines, among
 from afd_data.sources.options import NONE, HistoryOptions, is_none
 from afd_data.sources.products import Chosen
 
@@ -38,7 +38,7 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
     positions = np.full(len(lines.ids), -1)
     positions[sales.sums["code"]] = by_owner.reindex(sales.sums["owner"], fill_value=-1)
     _keep_chosen(lines, sales.sums[positions[sales.sums["code"]] < 0], settled, periods, ledger)
-    if not lines.number("SELECT 1 FROM lines WHERE units > 0 LIMIT 1"):
+    if not lines.has_sales:
         raise InputError(
             f"No chosen product of {sales.file} sold in a whole {periods.period}.",
             "Widen the choice of rows, or pass a shorter --period.",
@@ -111,15 +111,11 @@ def _units_by_store(
             f"most {limits.HISTORY_ROWS:,}.",
             "Check that --store names the store, or pass --store none or a longer --period.",
         )
-    by_day = f"SELECT store, day, sum(units) AS units FROM lines WHERE {_within(periods)}"
-    days = lines.query(f"{by_day} GROUP BY ALL")
+    days = Groups(lines, "store", "day").table(units=(np.add, "units"))
+    days = days[days["day"].between(periods.edges[0], periods.edges[-1] - 1)]
     sold = np.zeros((n_stores, n_periods))
     np.add.at(sold, (positions[days["store"]], periods.of(days["day"])), days["units"])
     return sold
-
-
-def _within(periods: Periods) -> str:
-    return f"day BETWEEN {periods.edges[0]} AND {periods.edges[-1] - 1}"
 
 
 def _keep_chosen(
@@ -131,19 +127,24 @@ def _keep_chosen(
         lost = unwanted.loc[unwanted["owner"] >= 0, ["lines", "units", "sales"]].sum()
         ledger.leave_out("sales line of a product that was left out", lost["lines"])
         ledger.weigh("sales line of a product that was left out", *lost)
-        lines.change("DELETE FROM lines WHERE product IN (FROM codes)", codes=unwanted[["code"]])
+        lines.remove(among("product", unwanted["code"]))
     timeline = settled.timeline
     undated = "sales line has no readable date"
     first, last = timeline.days[[0, -1]]
-    lines.set_aside(f"day NOT BETWEEN {first} AND {last} AND units > 0", undated, ledger)
+    lines.set_aside(lambda x: _outside(x, first, last) & (x["units"] > 0), undated, ledger)
     n_undated = ledger.dropped.get(undated, 0)
     if not are_strays(n_undated, n_undated + timeline.n_lines.sum()):
         ledger.warn(f"{n_undated:,} sales have no readable date. Check --date and --date-order.")
     partial = f"sales line in a partial {periods.period}"
-    lines.set_aside(f"NOT {_within(periods)}", partial, ledger, listed=False)
+    start, end = periods.edges[[0, -1]]
+    lines.set_aside(lambda batch: _outside(batch, start, end - 1), partial, ledger, listed=False)
     if partial in ledger.dropped:
         n_lines = ledger.dropped[partial]
         ledger.note(f"The first or last period is partial. Left out: {counted(n_lines, 'line')}.")
+
+
+def _outside(batch: Batch, first: int, last: int) -> np.ndarray:
+    return (batch["day"] < int(first)) | (batch["day"] > int(last))
 
 
 def _report(gaps: dict[str, int], sold: np.ndarray, period: str, ledger: Ledger) -> None:

@@ -11,7 +11,7 @@ from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.values.dates import UNIX_EPOCH, day_name
 from afd_data.sources.lines.sales import Settled
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import Groups, Lines
 from afd_data.sources.lines.timeline import MONTHS_A_PERIOD, Timeline
 from afd_data.sources.options import HistoryOptions
 
@@ -105,9 +105,9 @@ def _cut(timeline: Timeline, period: str, week_start: int | None) -> Periods:
 
 def _own_weeks(lines: Lines, timeline: Timeline) -> Periods:
     """Return a data set's numbered weeks, less a first or last one of under seven days."""
-    days = f"day BETWEEN {timeline.days[0]} AND {timeline.days[-1]}"
-    weeks = f"SELECT week::BIGINT AS week, min(day) FROM lines WHERE {days} AND week >= 0"
-    first = lines.query(f"{weeks} GROUP BY ALL ORDER BY ALL").set_index("week").iloc[:, 0]
+    days = Groups(lines, "week", "day").table()
+    days = days[days["day"].between(*timeline.days[[0, -1]]) & (days["week"] >= 0)]
+    first = days.groupby("week")["day"].min()
     numbers = np.arange(first.index[0], first.index[-1] + 2)
     # A week starts late if the shop was closed, so the earliest start is the true one.
     offsets = first - 7 * first.index

@@ -1,39 +1,30 @@
 """A row for each series and period, from the series' first line to its last, less the gaps."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy.special import betaln
 
 from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.values.text import encoded
 from afd_data.sources import limits
 from afd_data.sources.history.periods import Periods
 from afd_data.sources.lines.sales import Settled
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import FIRST_AND_LAST, Batch, Groups, Lines
 
-_LINES_AT_ONCE = 500_000
+_LINES_AT_ONCE = 2_000_000
+_MOST_SLICES = 8
+_RANK = 2**32 - 1
 _NOTABLE_GAP = 0.05
 _CHANCE = 1e-3
 _CHANCE_IF_STATED = 1e-6
 _DISPERSION = 0.5
 """A period's units are taken to have the variance mean + this × mean²."""
 _ENOUGH_SALES = 10
-
-_BY_ROW = """
-    SELECT start + period AS row, {columns}
-    FROM lines JOIN starts USING (product, store) JOIN calendar USING (day) {grouping}
-"""
-# A line of zero units has a weight too small to matter beside any sale.
-_MEAN = "sum({0} * (units + 1e-30)) / sum(units + 1e-30 + 0 * {0})"
-# Of prices that are equally common, the higher is the usual one.
-_USUAL = "mode(round({0}, 6) ORDER BY round({0}, 6) DESC)"
-_PRICE_FACTS = {
-    "lines": "count(price)",
-    "prices": "sum(price)",
-    "is_blended": "coalesce(max(price) > min(price) * (1 + 1e-9), false)",
-}
 
 
 class Rows(NamedTuple):
@@ -55,7 +46,8 @@ class Grid:
         """`products` and `stores` have the position in the history of each code in `lines`."""
         self._lines = lines
         self._periods = periods
-        coded = lines.query(f"SELECT product, store, first, last, lines FROM {lines.series}")
+        groups = Groups(lines, "product", "store")
+        coded = groups.table(**FIRST_AND_LAST)
         coded["first"] = periods.of(coded["first"])
         coded["last"] = periods.of(coded["last"])
         by_series = coded.groupby([products[coded["product"]], stores[coded["store"]]])
@@ -69,29 +61,24 @@ class Grid:
         self._start = self.first_row - spans["first"].to_numpy()
         series = by_series.ngroup().to_numpy()
         self.n_lines = int(spans["lines"].sum())
-        slices = (spans["lines"].cumsum().to_numpy() // _LINES_AT_ONCE)[series]
-        keys = coded[["product", "store"]]
-        self._starts = keys.assign(series=series, start=self._start[series], slice=slices)
+        self._starts = coded[["product", "store"]].assign(series=series, start=self._start[series])
+        starts = np.zeros(len(groups.cells), dtype=np.int32)
+        starts[coded.index] = self._start[series]
+        first_day = int(periods.edges[0])
+        period_of = periods.of(np.arange(first_day, periods.edges[-1])).astype(np.int32)
+        self._rows = [starts[groups.of(x)] + period_of.take(x["day"] - first_day) for x in lines]
 
-    def select(
-        self, columns: dict[str, str], grouping: str = "GROUP BY row"
-    ) -> Iterator[pd.DataFrame]:
-        """Yield each `row` that has lines, with these columns of SQL."""
-        return self._select(columns, grouping, self._starts)
+    def __iter__(self) -> Iterator[tuple[np.ndarray, Batch]]:
+        """Yield the lines, after their rows."""
+        for rows, batch in zip(self._rows, self._lines, strict=True):
+            yield rows.astype(np.intp), batch
 
-    def in_slices(self, aggregate: str) -> Iterator[pd.DataFrame]:
-        """Yield a `value` that DuckDB must work out in memory, for some series at a time."""
-        for _, starts in self._starts.groupby("slice"):
-            yield from self._select({"value": aggregate}, "GROUP BY row", starts)
-
-    def _select(
-        self, columns: dict[str, str], grouping: str, starts: pd.DataFrame
-    ) -> Iterator[pd.DataFrame]:
-        days = np.arange(self._periods.edges[0], self._periods.edges[-1], dtype=np.int32)
-        calendar = {"day": days, "period": self._periods.of(days)}
-        query = _BY_ROW.format(columns=", ".join(columns.values()), grouping=grouping)
-        for found in self._lines.stream(query, starts=starts, calendar=calendar):
-            yield found.set_axis(["row", *columns], axis=1)
+    def known(self, column: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield the rows, the values and the units of the lines that have a value."""
+        for rows, batch in self:
+            is_unknown = np.isnan(batch[column])
+            known = ~is_unknown if is_unknown.any() else slice(None)
+            yield rows[known], batch[column][known], batch["units"][known]
 
     def rows_of(self, cells: pd.DataFrame) -> np.ndarray:
         """Return the rows of those `product, store, day` that lie within their series."""
@@ -119,47 +106,27 @@ def fill_rows(
     ledger: Ledger,
 ) -> Rows:
     """Add up the lines. `sold` is (stores, periods), and has the units of all products."""
-    kept = "kept" if "kept" in lines.columns else 1 / (1 + (settled.roles.vat_rate or 0))
-    amounts = {"units": "units", "sales": f"coalesce(units * price * {kept}, 0)"}
-    means = sorted(name for name in lines.columns if name.startswith(("price", "cost", "promo")))
-    regular = {"regular_price": "regular"} if "regular" in lines.columns else {}
-    columns = {name: np.zeros(grid.n_rows) for name in amounts}
-    columns |= {name: np.full(grid.n_rows, np.nan) for name in (*means, *regular)}
+    columns = {"units": np.zeros(grid.n_rows), "sales": np.zeros(grid.n_rows)}
     has_line = np.zeros(grid.n_rows, dtype=bool)
-
-    def enter(found: pd.DataFrame) -> None:
-        rows = found["row"].to_numpy()
+    for rows, batch in grid:
+        kept = batch["kept"] if "kept" in lines.columns else 1 / (1 + (settled.roles.vat_rate or 0))
+        np.add.at(columns["units"], rows, batch["units"])
+        np.add.at(columns["sales"], rows, batch["sales"] * kept)
         has_line[rows] = True
-        for name in found.columns.intersection(columns):
-            columns[name][rows] = found[name].to_numpy()
 
-    # Lines that are sums already need only be put in their rows.
-    if settled.is_summed and grid.n_lines <= grid.n_rows:
-        for found in grid.select(amounts | {name: name for name in means} | regular, grouping=""):
-            enter(found)
-    if has_line.sum() < grid.n_lines:
-        sums = {name: f"sum({sql})" for name, sql in amounts.items()}
-        sums |= {name: _MEAN.format(name) for name in means}
-        excess = n_compared = 0.0
-        is_blended = False
-        for found in grid.select(sums | _PRICE_FACTS):
-            is_blended |= found["is_blended"].any()
-            enter(found.assign(**found[means].round(12)))
-            # One mistyped price must not decide whether big orders pay less.
-            several = found[found["lines"] > 1]
-            above = several["prices"] / several["price"] - several["lines"]
-            excess += np.minimum(above, several["lines"]).sum()
-            n_compared += several["lines"].sum()
-        period_price = period_price or _choose_price(excess / max(n_compared, 1), ledger)
-        for found in grid.in_slices("median(price)") if period_price == "typical" else ():
-            enter(found.rename(columns={"value": "price"}))
-        usual = dict(regular)
+    is_one_each = has_line.sum() == grid.n_lines
+    for name in lines.columns:
+        if name.startswith(("price", "cost", "promotion")):
+            columns[name] = _any_one(grid, name) if is_one_each else _mean(grid, name)
+    if "regular" in lines.columns:
+        columns["regular_price"] = (_any_one if is_one_each else _usual)(grid, "regular")
+    if not is_one_each:
+        excess, is_blended = _compare_lines(grid, columns["price"])
+        period_price = period_price or _choose_price(excess, ledger)
+        if period_price == "typical":
+            columns["price"] = _median(grid, "price")
         if is_blended and not settled.is_summed:
-            usual["usual_price"] = "price"
-            columns["usual_price"] = np.full(grid.n_rows, np.nan)
-        for name, price in usual.items():
-            for found in grid.in_slices(_USUAL.format(price)):
-                enter(found.rename(columns={"value": name}))
+            columns["usual_price"] = _usual(grid, "price")
 
     # A period without a sale has the last price. A sale without a regular price has none.
     is_unpriced = np.isnan(columns["price"])
@@ -172,6 +139,87 @@ def fill_rows(
     gaps = _drop_gaps(columns, grid, settled, sold)
     columns["product"] = grid.product.astype(np.int32)[columns.pop("series")]
     return Rows(columns, gaps, period_price or "average")
+
+
+def _any_one(grid: Grid, column: str) -> np.ndarray:
+    found = np.full(grid.n_rows, np.nan)
+    for rows, values, _ in grid.known(column):
+        found[rows] = values
+    return found
+
+
+def _mean(grid: Grid, column: str) -> np.ndarray:
+    """Return each row's mean over units, rounded so that a steady price does not seem to move."""
+    total = np.zeros(grid.n_rows)
+    weight = np.zeros(grid.n_rows)
+    for rows, values, units in grid.known(column):
+        # A line of zero units has a weight too small to matter beside any sale.
+        np.add.at(total, rows, values * (units + 1e-30))
+        np.add.at(weight, rows, units + 1e-30)
+    return (total / np.where(weight > 0, weight, np.nan)).round(12)
+
+
+def _compare_lines(grid: Grid, price: np.ndarray) -> tuple[float, bool]:
+    """Return how far lines' prices lie above their rows' mean, and whether any differs at all."""
+    above = np.zeros(grid.n_rows)
+    n_lines = np.zeros(grid.n_rows)
+    is_blended = False
+    for rows, values, _ in grid.known("price"):
+        gaps = values / price[rows] - 1
+        is_blended = is_blended or bool((np.abs(gaps) > 1e-9).any())
+        np.add.at(above, rows, gaps)
+        np.add.at(n_lines, rows, 1.0)
+    n_lines[n_lines == 1] = 0
+    # One mistyped price must not decide whether big orders pay less.
+    return np.minimum(above, n_lines).sum() / max(n_lines.sum(), 1), is_blended
+
+
+def _ranked(grid: Grid, column: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield, for some rows at a time, the different values and each line's row × 2³² + rank."""
+    n_slices = min(_MOST_SLICES, 1 + grid.n_lines // _LINES_AT_ONCE)
+    for start, end in pairwise(np.linspace(0, grid.n_rows, n_slices + 1).astype(int)):
+        keys, found = [], []
+        for rows, values, _ in grid.known(column):
+            inside = np.flatnonzero((rows >= start) & (rows < end))
+            keys.append(rows[inside] << 32)
+            found.append(pa.array(values[inside]))
+        codes, written = encoded(pa.chunked_array(found))
+        different, ranks = np.unique(written.to_numpy().round(9), return_inverse=True)
+        in_order = np.concatenate(keys)
+        in_order += ranks[codes]
+        del keys, found, codes
+        in_order.sort()
+        yield different, in_order
+
+
+def _runs(in_order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each run of equal numbers starts, and its length."""
+    is_new = np.ones(len(in_order), dtype=bool)
+    is_new[1:] = in_order[1:] != in_order[:-1]
+    starts = np.flatnonzero(is_new)
+    return starts, np.diff(starts, append=len(in_order))
+
+
+def _usual(grid: Grid, column: str) -> np.ndarray:
+    """Return each row's commonest value. Of those that are equally common, it is the higher."""
+    found = np.full(grid.n_rows, np.nan)
+    for different, keys in _ranked(grid, column):
+        starts, n_lines = _runs(keys)
+        keys = keys[starts]
+        best = np.zeros(grid.n_rows, dtype=np.int64)
+        np.maximum.at(best, keys >> 32, (n_lines << 32) + (keys & _RANK))
+        rows = np.flatnonzero(best)
+        found[rows] = different[best[rows] & _RANK]
+    return found
+
+
+def _median(grid: Grid, column: str) -> np.ndarray:
+    found = np.full(grid.n_rows, np.nan)
+    for different, keys in _ranked(grid, column):
+        starts, n_lines = _runs(keys >> 32)
+        middles = keys[[starts + (n_lines - 1) // 2, starts + n_lines // 2]]
+        found[middles[0] >> 32] = different[middles & _RANK].mean(axis=0)
+    return found
 
 
 def _choose_price(excess: float, ledger: Ledger) -> str:

@@ -29,7 +29,7 @@ from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.rows import line_rules, passing, report_choice
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines.orders import order_shares
-from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines
+from afd_data.sources.lines.table import CANCELLED, FIRST_AND_LAST, REFUNDED, SOLD, Groups, Lines
 from afd_data.sources.options import HistoryOptions, LoadOptions, is_none
 from afd_data.sources.shops.exports import Derived, View
 
@@ -167,8 +167,7 @@ class _Reader:
             checked.currencies |= {money.currency: part.name} if money.currency else {}
 
     def _undo(self) -> None:
-        if self._lines.columns:
-            self._lines.change(f"DELETE FROM lines WHERE line > {self._lines_before}")
+        self._lines.remove(lambda batch: batch["line"] > self._lines_before)
 
     def _pass(
         self,
@@ -214,12 +213,12 @@ class _Reader:
                 if len(batch):
                     self._add(batch, _after_orders(amounts, shares).assign(day=days), part, ledger)
         ledger.absorb(splitting)
-        for first in undated.rejected.get("", [])[:1]:
+        for _, line, value in undated.rejected.get("", [])[:1]:
             fate = "were left out" if self._plan.is_history else "still count"
             ledger.warn(
                 f"{quoted(roles.date)} in {part.name} has no readable date on "
-                f"{counted(undated.dropped[''], 'line')}, such as {quoted(first.value)} on line "
-                f"{first.line}. Their sales {fate}."
+                f"{counted(undated.dropped[''], 'line')}, such as {quoted(value)} on line "
+                f"{line}. Their sales {fate}."
             )
         return n_rows, n_chosen, last_line
 
@@ -241,12 +240,14 @@ class _Reader:
             _add_status(batch, cells[list(roles.statuses)], ledger)
         if part.name != self._table.name:
             batch["part"] = np.full(len(cells), len(self._lines.files), dtype=np.int32)
-            batch["receipt"] = as_text(cells[roles.order]) if roles.order else only_one
+            receipts = as_text(cells[roles.order]).to_numpy(object) if roles.order else only_one
+            batch["receipt"] = pd.util.hash_array(receipts)
         if roles.modifiers:
             batch["modifiers"] = coders["modifiers"].encode(as_text(cells[roles.modifiers]))
         for name, column in (("week", roles.week), ("outlet", roles.outlet)):
             if column:
-                batch[name] = _numbers(cells[column], lambda x: vocabulary.as_number(x, -1.0))
+                numbers = _numbers(cells[column], lambda text: vocabulary.as_number(text, -1.0))
+                batch[name] = numbers.clip(-1, 2e9).astype(np.int32)
         for number, name in enumerate(roles.promotions):
             read = partial(_promotion, no_promotion=roles.no_promotion.get(name))
             batch[f"promotion_{number}"] = _numbers(cells[name], read)
@@ -279,13 +280,14 @@ def _refuse_early(plan: Plan, lines: Lines) -> None:
     # These make the history smaller only after all lines are read.
     if plan.is_published or options.min_units or options.transactions or is_none(options.store):
         return
-    lines.start_summing()
-    days = lines.query(f"SELECT DISTINCT day FROM lines WHERE day != {NO_DAY} ORDER BY day")["day"]
+    days = Groups(lines, "day").table().query(f"day != {NO_DAY}")["day"]
     if len(days) > 2:
         length = max(DAYS_A_PERIOD[options.period or "week"], days.diff().median())
-        n_periods = f"greatest((last - first) / {length} - 2, 0)"
-        n_rows = f"SELECT sum({n_periods}) FROM {lines.series} WHERE first != {NO_DAY}"
-        limits.check_history_size(int(lines.number(n_rows)), plan.table.name)
+        spans = (
+            Groups(lines, "product", "store").table(**FIRST_AND_LAST).query(f"first != {NO_DAY}")
+        )
+        n_periods = ((spans["last"] - spans["first"]) / length - 2).clip(lower=0)
+        limits.check_history_size(int(n_periods.sum()), plan.table.name)
 
 
 def varies_within_products(column: str, file: str) -> InputError:

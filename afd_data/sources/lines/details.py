@@ -1,5 +1,6 @@
 """What the sales lines themselves say about each product: its name and its attributes."""
 
+import numpy as np
 import pandas as pd
 
 from afd_data.core.wording import counted, listed, quoted
@@ -8,21 +9,19 @@ from afd_data.files.tables.values.text import as_text, is_numeric
 from afd_data.sources import vocabulary
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.lines.checking import Plan, varies_within_products
-from afd_data.sources.lines.table import Lines
-
-_COUNTS = "SELECT product, {} AS code, count(*) AS lines, max(day) AS last FROM lines GROUP BY ALL"
+from afd_data.sources.lines.table import Groups, Lines
 
 
 def product_details(
     lines: Lines, plan: Plan, steady: dict[str, str], ledger: Ledger
 ) -> pd.DataFrame:
     """Return, by product code, the details that are constant within a product, and its titles."""
-    n_lines = lines.query(f"SELECT product, sum(lines)::INT AS n FROM {lines.series} GROUP BY ALL")
-    n_sold_again = int((n_lines["n"] > 1).sum())
-    products = pd.Index(n_lines["product"]).sort_values()
+    products = lines.totals.index
+    n_sold_again = int((lines.totals["lines"] > 1).sum())
     details = {}
     for key, name in steady.items():
-        counts = lines.query(_COUNTS.format(key))
+        counts = Groups(lines, "product", key).table(last=(np.fmax, "day"))
+        counts = counts.rename(columns={key: "code"})
         cells = lines.coders[key].cells
         counts["text"] = as_text(cells).array.take(counts["code"].to_numpy())
         codes = _latest_title(counts, name)

@@ -16,7 +16,8 @@ from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.evidence import find_sums
 from afd_data.sources.levels import merge_spellings
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.sql import query
+from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among
 from afd_data.sources.lines.timeline import Timeline
 
 ONE_PRODUCT = "product"
@@ -41,13 +42,6 @@ _CHARGE = (
     r"|gift ?(card|voucher|certificate)s?(\W|\d)*$"
     r"|^\W*(manual|carriage|delivery|discount|samples|tips?|charges?|rounding|deposit)\W*$"
 )
-_OPEN_PRICES = """
-    WITH uneven AS (
-        SELECT product FROM {series} GROUP BY ALL HAVING max(high_price) > 50 * min(low_price)
-    )
-    SELECT product FROM lines SEMI JOIN uneven USING (product) GROUP BY product
-    HAVING count(*) >= 20 AND count(DISTINCT price) > 0.3 * count(*) AND stddev(ln(price)) > 0.9
-"""
 
 
 def name_products(
@@ -63,7 +57,7 @@ def name_products(
         return
     ids = read_ids(lines.coders["product"].cells.rename(roles.id), file)
     lines.ids = ids if distinct is None else _one_spelling_each(ids, lines, distinct, ledger)
-    lines.recode("product", _first_codes(lines.ids))
+    _merge_codes(lines, "product", lines.ids)
 
 
 def _one_spelling_each(
@@ -76,7 +70,8 @@ def _one_spelling_each(
     if spellings.empty:
         return ids
     doubtful = codes[families.isin(spellings["family"])].rename_axis("product").reset_index()
-    apart = lines.query(_SOLD_SIDE_BY_SIDE, spellings=doubtful)["family"].tolist()
+    is_doubtful = among("product", doubtful["product"])
+    apart = query(lines, is_doubtful, _SOLD_SIDE_BY_SIDE, spellings=doubtful)["family"].tolist()
     # A spreadsheet takes off all the zeros, so 07 beside 007 is no work of its.
     padded = spellings[spellings["id"].str.startswith("0")]
     apart += padded["family"][padded.duplicated("family")].tolist()
@@ -101,10 +96,9 @@ def name_stores(lines: Lines, roles: Roles, file: str, timeline: Timeline, ledge
     names = merge_spellings(names.sort_values()).text
     keys = loose_keys(names.str.rstrip(".,;:"))
     names = names.groupby(keys).transform("first").replace("", MISSING).sort_index()
-    lines.recode("store", _first_codes(names))
+    _merge_codes(lines, "store", names)
 
-    spans = lines.query(f"SELECT store, min(first), max(last) FROM {lines.series} GROUP BY ALL")
-    spans = spans.set_index("store").set_axis(["first", "last"], axis=1).sort_values("first")
+    spans = Groups(lines, "store").table(**FIRST_AND_LAST).set_index("store").sort_values("first")
     longest_pause = 2 if timeline.is_numbered else max(7, 2 * timeline.stride)
     for old, last in spans["last"].items():
         starts_next = (spans["first"] - last).between(1, longest_pause)
@@ -113,7 +107,7 @@ def name_stores(lines: Lines, roles: Roles, file: str, timeline: Timeline, ledge
             ledger.note(f"The store {quoted(names[old])} goes on as {quoted(names[heirs[0]])}.")
             names = names.replace(names[old], names[heirs[0]])
     lines.stores = names
-    lines.recode("store", _first_codes(names))
+    _merge_codes(lines, "store", names)
 
 
 def _is_renaming(old: str, new: str) -> bool:
@@ -121,9 +115,11 @@ def _is_renaming(old: str, new: str) -> bool:
     return first < second or second < first
 
 
-def _first_codes(names: pd.Series) -> np.ndarray:
-    """Return, for each code, the first code that has its name."""
-    return np.flatnonzero(~names.duplicated())[pd.factorize(names)[0]]
+def _merge_codes(lines: Lines, column: str, names: pd.Series) -> None:
+    """Replace each code by the first one that has its name."""
+    if not names.is_unique:
+        first_codes = np.flatnonzero(~names.duplicated())[pd.factorize(names)[0]].astype(np.int32)
+        lines.change(column, lambda batch: first_codes[batch[column]])
 
 
 def set_totals_aside(lines: Lines, is_summed: bool, ledger: Ledger) -> None:
@@ -131,8 +127,9 @@ def set_totals_aside(lines: Lines, is_summed: bool, ledger: Ledger) -> None:
     for key, other, names in (("product", "store", lines.ids), ("store", "product", lines.stores)):
         if len(names) == 1:
             continue
-        units = lines.query(f"SELECT {key}, sum(units) FROM {lines.series} GROUP BY ALL")
-        units = units.set_index(key).iloc[:, 0].sort_index()
+        units = lines.totals["units"]
+        if key == "store":
+            units = Groups(lines, key).table(units=(np.add, "units")).set_index(key)["units"]
         labels = names[units.index]
         is_largest = (units >= 0.95 * (units.sum() - units)) & (len(units) > 1)
         is_total = vocabulary.is_total_label(labels) | (matches(labels, _ALL_OF_THEM) & is_largest)
@@ -140,17 +137,14 @@ def set_totals_aside(lines: Lines, is_summed: bool, ledger: Ledger) -> None:
         if is_summed and 2 < len(units) <= _MOST_PARTS:
             totals |= _sums_of_others(lines, key, other, len(units))
         if totals:
-            codes = {"code": np.array(sorted(totals))}
-            lines.set_aside(f"{key} IN (FROM totals)", "row is a total", ledger, totals=codes)
-            ledger.note(f"Left out {listed(names[codes['code']])}: a total, and not a {key}.")
+            lines.set_aside(among(key, list(totals)), "row is a total", ledger)
+            ledger.note(f"Left out {listed(names[sorted(totals)])}: a total, and not a {key}.")
 
 
 def _sums_of_others(lines: Lines, key: str, other: str, n_keys: int) -> set[int]:
-    n_cells = lines.number(f"SELECT sum(lines) FROM {lines.series}") / n_keys
-    every = max(1, int(n_cells / (4 * n_keys + 200)))
-    cells = f"SELECT {key} AS key, hash({other}, day) AS cell, units FROM lines"
-    sample = lines.query(f"{cells} WHERE cell % {every} = 0")
-    table = sample.groupby(["cell", "key"])["units"].sum().unstack(fill_value=0)
+    n_cells = lines.totals["lines"].sum() / n_keys
+    sample = lines.sample((other, "day"), n_cells // (4 * n_keys + 200), key, "units")
+    table = sample.groupby([other, "day", key])["units"].sum().unstack(fill_value=0)
     return {int(table.columns[total]) for total in find_sums(table.to_numpy(float))}
 
 
@@ -165,10 +159,18 @@ def are_charges(ids: pd.Series, titles: pd.DataFrame) -> np.ndarray:
 def set_charges_aside(lines: Lines, titles: pd.DataFrame, ledger: Ledger) -> None:
     """Take out the charges, and whatever has no price of its own. `titles` is indexed by code."""
     is_charge = are_charges(lines.ids[titles.index], titles)
-    open_priced = lines.query(_OPEN_PRICES.format(series=lines.series))["product"]
-    has_open_price = titles.index.isin(open_priced)
+    has_open_price = titles.index.isin(_with_open_prices(lines))
     codes = titles.index[is_charge | (has_open_price & (has_open_price.mean() < 0.2))]
     if len(codes):
         reason = "line is a charge, such as postage or a fee"
-        lines.set_aside("product IN (FROM charges)", reason, ledger, charges={"code": codes})
+        lines.set_aside(among("product", codes), reason, ledger)
         ledger.note(f"Left out what is a charge, and no product: {listed(lines.ids[codes])}.")
+
+
+def _with_open_prices(lines: Lines) -> pd.Index:
+    uneven = lines.totals.query("high_price > 50 * low_price and lines >= 20")
+    if uneven.empty:
+        return uneven.index
+    sold = lines.select(among("product", uneven.index), "product", "price")
+    prices = np.log(sold["price"].where(sold["price"] > 0)).groupby(sold["product"])
+    return uneven.index[(prices.nunique() > 0.3 * prices.size()) & (prices.std() > 0.9)]

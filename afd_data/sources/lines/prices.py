@@ -7,14 +7,15 @@ from afd_data.core.wording import counted, number, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.values.text import blanks
 from afd_data.sources.columns.search import Roles
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.sql import query
+from afd_data.sources.lines.table import Groups, Lines, among
 
 # An item's own price is that of its lines without modifiers or, if it always has some, of those
 # with its cheapest. What other modifiers add is the usual gap to the last such line.
 _WITHOUT_MODIFIERS = """
-    CREATE TABLE extras AS
-    WITH shelf AS (SELECT * REPLACE (coalesce({regular}, price) AS price) FROM lines),
-    plainest AS (
+    WITH shelf AS (
+        SELECT * REPLACE (coalesce({regular}, price) AS price), price AS paid FROM lines
+    ), plainest AS (
         SELECT DISTINCT ON (product) product, modifiers FROM shelf GROUP BY product, modifiers
         ORDER BY product, modifiers NOT IN (FROM blank), median(price)
     ), plain AS (
@@ -26,12 +27,12 @@ _WITHOUT_MODIFIERS = """
     ),
     by_product AS (SELECT product, modifiers, mode(gap ORDER BY gap) AS gap FROM gaps GROUP BY ALL),
     by_modifiers AS (SELECT modifiers, mode(gap ORDER BY gap) AS any_gap FROM gaps GROUP BY ALL)
-    SELECT line AS id, 1 - coalesce(gap, any_gap) / price AS own_share
+    SELECT line, 1 - coalesce(gap, any_gap) / price AS own_share, paid * own_share AS own_price,
+        round({regular} * own_share, 9) AS regular, units * (paid - own_price) AS for_extras
     FROM shelf ANTI JOIN plainest USING (product, modifiers)
     LEFT JOIN by_product USING (product, modifiers) LEFT JOIN by_modifiers USING (modifiers)
-    WHERE own_share > 0 AND own_share != 1
+    WHERE own_share > 0 AND own_share != 1 ORDER BY line
 """
-_PAID_FOR_EXTRAS = "SELECT sum(units * price * (1 - own_share)) FROM lines JOIN extras ON line = id"
 # The values of a product, or of a series, are suspect from a wide gap on, if few lie beyond it. One
 # is a slip of the decimal mark if it is ten, a hundred or a thousand times another.
 _BEYOND_A_GAP = """
@@ -60,13 +61,13 @@ _NAMED_LINES = 5
 def take_off_modifiers(lines: Lines, ledger: Ledger) -> None:
     """Give each line the item's own price, without what was paid for extras such as oat milk."""
     blank = {"code": np.flatnonzero(blanks(lines.coders["modifiers"].cells))}
-    has_regular = "regular" in lines.columns
-    lines.run(_WITHOUT_MODIFIERS.format(regular="regular" if has_regular else "NULL"), blank=blank)
-    paid = lines.number(_PAID_FOR_EXTRAS)
+    regular = "regular" if "regular" in lines.columns else "NULL"
+    sql = _WITHOUT_MODIFIERS.format(regular=regular)
+    own = query(lines, lambda batch: batch["line"] > 0, sql, blank=blank).set_index("line")
+    paid = own["for_extras"].sum()
     if paid:
-        regular = ", regular = round(regular * own_share, 9)" if has_regular else ""
-        update = f"UPDATE lines SET price = price * own_share{regular} FROM extras WHERE line = id"
-        lines.change(update)
+        lines.update(own["own_price"].rename("price"))
+        lines.update(own["regular"].dropna())
         ledger.weigh("money paid for modifiers", 0, 0, paid)
         ledger.note(f"Prices are the items' own, without the {number(paid)} paid for modifiers.")
 
@@ -82,15 +83,13 @@ def set_absurd_aside(lines: Lines, roles: Roles, is_summed: bool, ledger: Ledger
     for what, cells in (("price", prices), ("unit count", counts)):
         if len(cells):
             _warn(what, cells, lines, ledger)
-            wrong = cells[["line"]]
-            lines.set_aside("line IN (FROM wrong)", f"{what} is absurd", ledger, wrong=wrong)
+            lines.set_aside(among("line", cells["line"]), f"{what} is absurd", ledger)
             gone += cells[["product", "store", "day"]].to_numpy().tolist()
     for column, what in (("regular", "regular price"), ("cost", "cost")):
         cells = _absurd_beside_price(lines, column)
         if len(cells):
             _warn(what, cells, lines, ledger)
-            update = f"UPDATE lines SET {column} = NULL WHERE line IN (FROM wrong)"
-            lines.change(update, wrong=cells[["line"]])
+            lines.update(pd.Series(np.nan, cells["line"].unique(), name=column))
     return pd.DataFrame(gone, columns=["product", "store", "day"])
 
 
@@ -113,8 +112,11 @@ def _absurd_units(lines: Lines, is_summed: bool) -> pd.DataFrame:
     """A deal can sell 500 times the usual, so only what no deal explains is absurd."""
     # A till's lines may be orders of any size, short of a bar code in place of the quantity.
     gap, least = (5, 100) if is_summed else (100, 1000)
-    is_uneven = f"high_units >= greatest({least}, 5 * units / lines)"
-    uneven = lines.query(f"SELECT product, store FROM {lines.series} WHERE {is_uneven}")
+    if lines.totals["high_units"].max() < least:
+        return pd.DataFrame()
+    series = Groups(lines, "product", "store").table(all=(np.add, "units"), high=(np.fmax, "units"))
+    is_uneven = series["high"] >= np.maximum(least, 5 * series["all"] / series["lines"])
+    uneven = series.loc[is_uneven, ["product", "store"]]
     if uneven.empty:
         return uneven
     found = _beyond_a_gap(lines, "units", uneven, gap)
@@ -137,8 +139,8 @@ def _absurd_beside_price(lines: Lines, column: str) -> pd.DataFrame:
 
 
 def _uneven_products(lines: Lines, column: str) -> pd.DataFrame:
-    is_uneven = f"max(high_{column}) >= 6 * min(low_{column})"
-    return lines.query(f"SELECT product FROM {lines.series} GROUP BY ALL HAVING {is_uneven}")
+    totals = lines.totals.reset_index()
+    return totals.loc[totals[f"high_{column}"] >= 6 * totals[f"low_{column}"], ["product"]]
 
 
 def _high_and_low(
@@ -152,8 +154,8 @@ def _high_and_low(
 
 
 def _beyond_a_gap(lines: Lines, value: str, uneven: pd.DataFrame, gap: float) -> pd.DataFrame:
-    query = _BEYOND_A_GAP.format(value=value, gap=gap, keys=", ".join(uneven))
-    return lines.query(query, uneven=uneven)
+    sql = _BEYOND_A_GAP.format(value=value, gap=gap, keys=", ".join(uneven))
+    return query(lines, among("product", uneven["product"]), sql, uneven=uneven)
 
 
 def _warn(what: str, cells: pd.DataFrame, lines: Lines, ledger: Ledger) -> None:

@@ -3,26 +3,27 @@
 Two like lines of a till are two sales, so a line is never dropped merely for having a twin.
 """
 
+import numpy as np
+import pandas as pd
+
 from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.columns.search import Roles
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.sql import query
+from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among
 from afd_data.sources.lines.timeline import Timeline
 
 _SAMPLE_LINES = 100_000
 
-_SHARED_CELLS = """
+# Two files overlap if, on the days that both cover, one says nearly all that the other says. On its
+# first and its last day, an export may have caught only some of the sales. Files of two tills
+# agree far less. Of overlapping files, the one with more lines for a product and day counts, or
+# else the later.
+_IN_A_BETTER_FILE = """
     CREATE TABLE cells AS
     SELECT part, product, store, day, receipt, count(*) AS n, sum(units) AS units,
         sum(units * price) AS sales
-    FROM lines
-    SEMI JOIN (SELECT store, day FROM lines GROUP BY ALL HAVING min(part) < max(part))
-    USING (store, day) GROUP BY ALL;
-    CREATE TABLE spans AS SELECT part, min(day) AS first, max(day) AS last FROM lines GROUP BY part
-"""
-# Two files overlap if, on the days that both cover, one says nearly all that the other says. On its
-# first and its last day, an export may have caught only some of the sales. Files of two tills
-# agree far less.
-_OVERLAPS = """
+    FROM lines GROUP BY ALL;
+
     CREATE TABLE overlapping AS
     WITH covered AS (SELECT DISTINCT part AS other, store, day FROM cells),
     compared AS (
@@ -36,70 +37,63 @@ _OVERLAPS = """
             AND b.day = a.day AND b.receipt = a.receipt
     ),
     found AS (SELECT part, other FROM compared GROUP BY ALL HAVING avg(is_repeated::INT) >= 0.8)
-    FROM found UNION SELECT other, part FROM found
-"""
-# Of overlapping files, the one with more lines for a product and day counts, or else the later.
-_IN_A_BETTER_FILE = """
-    (part, product, store, day, receipt) IN (
-        SELECT (a.part, a.product, a.store, a.day, a.receipt)
-        FROM cells AS a JOIN cells AS b USING (product, store, day, receipt)
+    FROM found UNION SELECT other, part FROM found;
+
+    SELECT line FROM lines SEMI JOIN (
+        SELECT a.* FROM cells AS a JOIN cells AS b USING (product, store, day, receipt)
         JOIN overlapping ON overlapping.part = a.part AND other = b.part
         JOIN spans AS ours ON ours.part = a.part JOIN spans AS theirs ON theirs.part = b.part
         WHERE (b.n, theirs.last, b.units, b.part) > (a.n, ours.last, a.units, a.part)
-    )
+    ) USING (part, product, store, day, receipt)
 """
-_SHAPE = """
-    WITH sample AS (SELECT * FROM lines WHERE hash(product, store) % {every} = 0)
-    SELECT count(*) AS lines, count(DISTINCT (product, store, day)) AS cells,
-        count(DISTINCT (product, store, day, units, price)) AS different,
-        (SELECT max(count(*)) OVER () FROM sample WHERE units != 0 GROUP BY units LIMIT 1) AS alike
-    FROM sample
-"""
-_REPEATED_ROW = """
-    line IN (
-        SELECT line FROM lines SEMI JOIN crowded USING (product, store)
-        QUALIFY line > min(line) OVER (PARTITION BY product, store, day, units, price)
-    )
-"""
+_CELL = ["product", "store", "day"]
 
 
 def set_overlaps_aside(lines: Lines, ledger: Ledger) -> None:
     """Count once what two files share."""
-    lines.run(_SHARED_CELLS)
-    lines.run(_OVERLAPS)
-    reason = "row is also in another file"
-    lines.set_aside(_IN_A_BETTER_FILE, reason, ledger)
-    if reason in ledger.dropped:
-        ledger.note(f"The files overlap, so {ledger.dropped[reason]:,} of their rows count once.")
+    covered = Groups(lines, "store", "day", "part").table()
+    shared = covered[covered.duplicated(["store", "day"])]
+    if shared.empty:
+        return
+    spans = Groups(lines, "part").table(**FIRST_AND_LAST)
+    found = query(lines, among("day", shared["day"]), _IN_A_BETTER_FILE, spans=spans)
+    if len(found):
+        lines.set_aside(among("line", found["line"]), "row is also in another file", ledger)
+        ledger.note(f"The files overlap, so {len(found):,} of their rows count once.")
 
 
 def settle_repeats(lines: Lines, roles: Roles, timeline: Timeline, ledger: Ledger) -> bool:
     """Tell whether the rows are sums by product, store and date. If so, count each row once."""
     if timeline.n_lines.empty or not (roles.units or (roles.price and roles.sales)):
         return False
-    stride = timeline.stride
-    slots = f"(last - greatest(first, {timeline.days[0]})) // {stride} + 1"
-    sizes = f"SELECT sum(lines), count(*), sum({slots}) FROM {lines.series}"
-    n_lines, n_series, n_slots = lines.numbers(sizes)
+    every = min(timeline.n_lines.sum() / _SAMPLE_LINES, len(lines.totals) / 5)
+    sample = lines.sample(("product", "store"), every, "day", "units", "price")
+    spans = sample.groupby(["product", "store"])["day"].agg(["min", "max"])
+    n_slots = (spans["max"] - spans["min"].clip(lower=timeline.days[0])) // timeline.stride + 1
     # The sales of a slow shop also fall on different days, but leave most days empty.
-    if n_lines < 2 * n_series or (timeline.step == "day" and n_lines < 0.5 * n_slots):
+    is_slow = timeline.step == "day" and len(sample) < 0.5 * n_slots.sum()
+    if is_slow or len(sample) < max(1, 2 * len(spans)):
         return False
-    every = max(1, int(min(n_lines / _SAMPLE_LINES, n_series / 20)))
-    shape = lines.query(_SHAPE.format(every=every)).iloc[0]
+    n_cells = len(sample.drop_duplicates(_CELL))
     # At a till most lines are for one unit, so twins are common.
-    may_be_till = roles.order is not None or shape["alike"] > 0.7 * shape["lines"]
-    if may_be_till or shape["different"] > 1.05 * shape["cells"]:
-        return bool(shape["cells"] >= 0.99 * shape["lines"])
+    n_alike = sample["units"][sample["units"] != 0].value_counts().max()
+    may_be_till = roles.order is not None or n_alike > 0.7 * len(sample)
+    if may_be_till or len(sample.drop_duplicates()) > 1.05 * n_cells:
+        return n_cells >= 0.99 * len(sample)
 
-    first, last = timeline.days[[0, -1]] // stride
-    lines.run(f"""
-        CREATE TABLE crowded AS SELECT product, store FROM lines
-        WHERE day BETWEEN {timeline.days[0]} AND {timeline.days[-1]} GROUP BY product, store
-        HAVING count(*) > bit_count(bitstring_agg(day // {stride}, {first}, {last}))
-    """)
-    if lines.number("SELECT count(*) FROM crowded"):
-        reason = "row repeats an earlier one"
-        lines.set_aside(_REPEATED_ROW, reason, ledger)
-        if n_repeats := ledger.dropped.get(reason):
-            ledger.note(f"The rows are sums, so {n_repeats:,} repeated ones count once.")
+    repeats = _repeated_rows(lines)
+    if len(repeats):
+        lines.set_aside(among("line", repeats), "row repeats an earlier one", ledger)
+        ledger.note(f"The rows are sums, so {len(repeats):,} repeated ones count once.")
     return True
+
+
+def _repeated_rows(lines: Lines) -> pd.Series:
+    cells = Groups(lines, *_CELL)
+    in_order = np.sort(np.concatenate([cells.cell(batch) for batch in lines]))
+    crowded = pd.Index(in_order[1:][np.diff(in_order) == 0]).unique()
+    if crowded.empty:
+        return pd.Series([])
+    same = [*_CELL, "units", "price"]
+    rows = lines.select(lambda batch: crowded.get_indexer(cells.cell(batch)) >= 0, "line", *same)
+    return rows["line"][rows.duplicated(same)]

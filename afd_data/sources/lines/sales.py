@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
@@ -12,16 +13,10 @@ from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines import cache, identities, prices, repeats
 from afd_data.sources.lines.checking import Plan, check_lines
 from afd_data.sources.lines.details import product_details
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import Batch, Lines
 from afd_data.sources.lines.timeline import Timeline, find_timeline
 from afd_data.sources.lines.undoing import undo_sales
 from afd_data.sources.options import PRODUCT_OPTIONS
-
-_BY_PRODUCT = """
-    SELECT product AS code, sum(units) AS units, sum(sales) AS sales, sum(lines)::BIGINT AS lines,
-        sum(discounted)::DOUBLE AS discounted, min(line) AS line
-    FROM {series} GROUP BY product ORDER BY line
-"""
 
 
 @dataclass(frozen=True)
@@ -74,8 +69,6 @@ def read_sales(
     about = {key: fact for key, fact in vars(sales).items() if isinstance(fact, int | str | None)}
     cache.store_sums(file, request, sales.sums, sales.details, about | {"ledger": vars(account)})
     ledger.absorb(account)
-    if not plan.is_history:
-        lines.close()
     return sales
 
 
@@ -84,7 +77,6 @@ def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sale
     file = plan.table.name
     lines.watched = set() if plan.is_published else {"units", "price", "regular", "cost"}
     checked = check_lines(plan, lines, ledger)
-    lines.start_summing()
     _require_sales(lines, file, ledger)
     timeline = find_timeline(lines, plan, checked.date_style, ledger)
     identities.name_products(lines, roles, file, None if plan.is_published else distinct, ledger)
@@ -108,13 +100,14 @@ def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sale
         unknown = prices.set_absurd_aside(lines, roles, is_summed, ledger)
         _set_idle_aside(lines, is_summed, roles, ledger)
 
-    sums = lines.query(_BY_PRODUCT.format(series=lines.series)).set_index("line")
+    sums = lines.totals
     if plan.options.price_basis == "shelf" and "regular" in lines.columns:
-        lines.change("UPDATE lines SET price = regular WHERE regular != price")
-        sums["sales"] = lines.query(_BY_PRODUCT.format(series=lines.series))["sales"].to_numpy()
+        lines.change("price", _shelf_price)
+        sums = sums.assign(sales=lines.totals["sales"])
+    sums = sums.reset_index(names="code").astype({"line": int}).set_index("line").sort_index()
     sums["id"] = lines.ids.array.take(sums["code"].to_numpy())
     return Sales(
-        sums=sums if roles.has_discounts else sums.drop(columns="discounted"),
+        sums=sums.filter(["id", "code", "units", "sales", "lines", "discounted"]),
         details=details.loc[sums["code"]].set_axis(sums.index),
         file=file,
         n_rows=checked.n_rows,
@@ -126,16 +119,20 @@ def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sale
     )
 
 
+def _shelf_price(batch: Batch) -> np.ndarray:
+    return np.where(np.isnan(batch["regular"] + batch["price"]), batch["price"], batch["regular"])
+
+
 def _set_idle_aside(lines: Lines, is_summed: bool, roles: Roles, ledger: Ledger) -> None:
     """Take out what was given away with an order, and a till's lines that say nothing."""
     if roles.order_discount:
-        lines.set_aside("price < 1e-9", "price is zero or negative", ledger)
-    if not is_summed:
-        lines.set_aside("price IS NULL", "unit count is zero or negative", ledger)
+        lines.set_aside(lambda batch: batch["price"] < 1e-9, "price is zero or negative", ledger)
+    if not is_summed and lines.totals["low_units"].min() == 0:
+        lines.set_aside(lambda x: np.isnan(x["price"]), "unit count is zero or negative", ledger)
 
 
 def _require_sales(lines: Lines, file: str, ledger: Ledger) -> None:
-    if not lines.columns or not lines.number("SELECT 1 FROM lines WHERE units > 0 LIMIT 1"):
+    if not lines.has_sales:
         raise InputError(
             f"No line of {file} is a usable sale ({ledger.summary() or 'none has any units'}).",
             "Check the columns that were named, and --decimal.",

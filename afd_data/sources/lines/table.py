@@ -1,4 +1,4 @@
-"""The table `lines`, in a DuckDB database that lasts for one reading.
+"""The table of lines. It is kept in a temporary folder, and read one batch at a time.
 
 | column                 | holds                                                         |
 |------------------------|---------------------------------------------------------------|
@@ -10,21 +10,22 @@
 | regular, cost          | of one unit                                                   |
 | kept                   | the share of the price that is not tax                        |
 | status                 | `SOLD`, `CANCELLED` or `REFUNDED`                             |
-| part, receipt          | among several files, its file and its order's number          |
+| part, receipt          | among several files, its file and a hash of its order         |
 | modifiers              | a code                                                        |
 | week, outlet           | a data set's own numbers for them                             |
 | promotion_N, detail_N  | a number, and the code of a cell that may describe the product |
 
-Only the first six are always there. No text of the user's ever stands in a query.
+Only the first six are always there. All hold numbers, with NaN for what is unknown.
 """
 
+import math
 import tempfile
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,28 +33,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.core.errors import AfdError
-from afd_data.core.frames import TEXT, from_arrow
-from afd_data.files.tables import limits
+from afd_data.core.frames import TEXT
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import as_text, is_text, standard_column, to_arrow
-
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
+from afd_data.files.tables.values.text import as_text, is_text, standard_column
 
 SOLD, CANCELLED, REFUNDED = range(3)
-
-_FILLING_MEMORY = 32 * limits.MB
-_SUMMING_MEMORY = 64 * limits.MB
-_MEMORY_A_LINE = 8
-_MEMORY_A_COLUMN = 2 * limits.MB
-_STREAMED_ROWS = 200_000
-_SERIES = """
-    CREATE OR REPLACE TABLE series AS
-    SELECT product, store, count(*) AS lines, min(line) AS line, min(day) AS first,
-        max(day) AS last, sum(units) AS units, sum(units * price) AS sales,
-        {discounted} AS discounted, {extremes}
-    FROM lines GROUP BY product, store
-"""
+_MOST_DENSE_GROUPS = 1 << 21
 
 
 class Coder:
@@ -79,22 +64,70 @@ class Coder:
         return self._encode(as_text(pd.Series(distinct)), pd.Series(distinct))[positions]
 
     def _encode(self, text: pd.Series, cells: pd.Series) -> np.ndarray:
-        texts = to_arrow(text).cast(pa.large_string())
+        texts = pa.array(text, pa.large_string())
         codes = pc.index_in(texts, self._texts).fill_null(-1).to_numpy().copy()
         new = np.flatnonzero(codes < 0)
         if len(new):
-            found = texts.take(new).dictionary_encode()
+            found = pa.chunked_array(texts.take(new)).combine_chunks().dictionary_encode()
             codes[new] = len(self) + found.indices.to_numpy()
             self._texts = pa.concat_arrays([self._texts, found.dictionary])
             self._cells.append(cells.iloc[new[~pd.Index(codes[new]).duplicated()]])
         return codes
 
 
+def no_room(error: Exception) -> AfdError:
+    """Return the error for a temporary folder that cannot take the lines."""
+    return AfdError(
+        f"Cannot keep the sales lines in {tempfile.gettempdir()}: {error}",
+        "Free some space there, or set TMPDIR to another folder.",
+    )
+
+
+class Batch(dict[str, np.ndarray]):
+    """Some lines of one file. A column is read from the disk when it is first asked for."""
+
+    def __init__(self, folder: Path, types: Mapping[str, np.dtype]) -> None:
+        self.folder = folder
+        self._types = types
+
+    def __missing__(self, name: str) -> np.ndarray:
+        if name == "sales":
+            sales = self["units"] * self["price"]
+            sales[np.isnan(sales)] = 0
+            return sales
+        # Arrow uses its memory again, where NumPy would ask the system for new pages.
+        with pa.OSFile(str(self.folder / name)) as file:
+            self[name] = np.frombuffer(file.read_buffer(), self._types[name])
+        return self[name]
+
+    def save(self, columns: Mapping[str, np.ndarray]) -> None:
+        """Write these columns, in place of any that it had."""
+        try:
+            self.folder.mkdir(exist_ok=True)
+            for name, values in columns.items():
+                stored = np.ascontiguousarray(values, self._types[name])
+                (self.folder / name).write_bytes(stored.data)
+        except OSError as error:
+            raise no_room(error) from error
+
+
+Formula = Callable[[Batch], np.ndarray]
+"""It gives each line of a batch a value, or a yes or a no."""
+
+
+def among(column: str, values: Any) -> Formula:
+    """Return the test that a line has one of these values."""
+    index = pd.Index(values).unique()
+    return lambda batch: index.get_indexer(batch[column]) >= 0
+
+
 class Lines:
-    """Use it in a `with` block, which closes it."""
+    """Use it in a `with` block, which removes its folder."""
 
     def __init__(self) -> None:
-        self.columns: set[str] = set()
+        self.columns: dict[str, np.dtype] = {}
+        self.ranges: dict[str, tuple[int, int]] = {}
+        """Bounds on each column of whole numbers."""
         self.coders: dict[str, Coder] = defaultdict(Coder)
         self.files: list[tuple[str, int]] = []
         """Each file's name, and the `line` after which it starts."""
@@ -102,143 +135,114 @@ class Lines:
         self.stores = pd.Series([], dtype=TEXT)
         """By code, once their spellings are settled."""
         self.watched: set[str] = set()
-        """The columns whose extremes `series` has, such as `low_price` and `high_price`."""
-        self._n_added = 0
-        self._has_series = False
-        self._resources = ExitStack()
+        """The columns whose extremes `totals` has, such as `low_price` and `high_price`."""
+        self._batches: list[Path] = []
+        self._totals: pd.DataFrame | None = None
 
     def __enter__(self) -> "Lines":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.close()
+        if self.columns:
+            self.folder.cleanup()
 
-    def close(self) -> None:
-        """End the database, and remove what it spilled."""
-        self._resources.close()
+    def __iter__(self) -> Iterator[Batch]:
+        return (Batch(folder, self.columns) for folder in list(self._batches))
 
     @cached_property
-    def _database(self) -> "DuckDBPyConnection":
-        import duckdb
-
-        config: dict[str, Any] = {
-            # One thread adds in one order, so that the last digits are the same in every run.
-            "threads": 1,
-            "temp_directory": self._resources.enter_context(tempfile.TemporaryDirectory()),
-            "perfect_ht_threshold": 18,
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-        }
-        return self._resources.enter_context(duckdb.connect(config=config))
-
-    @contextmanager
-    def _beside(self, tables: dict[str, Any]) -> Iterator["DuckDBPyConnection"]:
-        """Yield the database, in which these tables then go by their names."""
-        import duckdb
-
-        database = self._database
-        for name, table in tables.items():
-            arrays = {column: pa.array(cells, from_pandas=True) for column, cells in table.items()}
-            database.register(name, pa.table(arrays))
-        try:
-            yield database
-        except RuntimeError:
-            # DuckDB has errors of its own for everything but Ctrl-C.
-            raise KeyboardInterrupt from None
-        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
-            raise AfdError(
-                f"Cannot keep the sales lines in {tempfile.gettempdir()}: {error}",
-                "Free some space there, or set TMPDIR to another folder.",
-            ) from error
-        for name in tables:
-            database.unregister(name)
-
-    def query(self, sql: str, **tables: Any) -> pd.DataFrame:
-        """Return the result of a query. Each of `tables` is a DataFrame or a dict of arrays."""
-        with self._beside(tables) as database:
-            return from_arrow(database.sql(sql).to_arrow_table())
-
-    def stream(self, sql: str, **tables: Any) -> Iterator[pd.DataFrame]:
-        """Yield a long result in batches. No other query may run meanwhile."""
-        with self._beside(tables) as database:
-            yield from map(from_arrow, database.sql(sql).to_arrow_reader(_STREAMED_ROWS))
-
-    def number(self, sql: str) -> float:
-        """Return the one number that a query gives, or 0 for none."""
-        return self.numbers(sql)[0]
-
-    def numbers(self, sql: str, **tables: Any) -> list[float]:
-        """Return the one row of numbers that a query gives, with 0 for none."""
-        with self._beside(tables) as database:
-            rows = database.execute(sql).fetchall()
-        return [float(value or 0) for value in rows[0]] if rows else [0]
-
-    def run(self, sql: str, **tables: Any) -> None:
-        """Run a statement that leaves `lines` as it is."""
-        with self._beside(tables) as database:
-            database.execute(sql)
-
-    def change(self, sql: str, **tables: Any) -> None:
-        """Run a statement that changes `lines`."""
-        self.run(sql, **tables)
-        self._has_series = False
-
-    def add(self, batch: dict[str, Any]) -> None:
-        """Append lines. The first batch settles the columns."""
-        self._n_added += len(batch["line"])
-        if not self.columns:
-            self.columns = set(batch)
-            self._limit_memory(_FILLING_MEMORY)
-            self.run("CREATE TABLE lines AS FROM batch LIMIT 0", batch=batch)
-        self.change("INSERT INTO lines BY NAME FROM batch", batch=batch)
-
-    def start_summing(self) -> None:
-        """Give DuckDB the memory that splitting the files no longer needs."""
-        pa.default_memory_pool().release_unused()
-        self._limit_memory(_SUMMING_MEMORY + _MEMORY_A_LINE * self._n_added)
-
-    def _limit_memory(self, n_bytes: int) -> None:
-        """Past the limit, DuckDB keeps the lines and its working tables on disk."""
-        self.run(f"SET memory_limit = '{n_bytes + _MEMORY_A_COLUMN * len(self.columns)}B'")
+    def folder(self) -> tempfile.TemporaryDirectory[str]:
+        """It is made when the first lines come."""
+        return tempfile.TemporaryDirectory()
 
     @property
-    def series(self) -> str:
-        """The name of a table with the sums and extremes of each product in each store."""
-        if not self._has_series:
-            discounted = "sum((regular > 1.000001 * price)::DOUBLE)"
-            amounts = sorted(self.columns & self.watched)
-            extremes = ", ".join(f"min({x}) AS low_{x}, max({x}) AS high_{x}" for x in amounts)
-            discounted = discounted if "regular" in self.columns else "0"
-            self.run(_SERIES.format(discounted=discounted, extremes=extremes))
-            self._has_series = True
-        return "series"
+    def has_sales(self) -> bool:
+        """Whether any line has units."""
+        return any((batch["units"] > 0).any() for batch in self)
 
-    def recode(self, column: str, new_codes: np.ndarray) -> None:
-        """Replace each code in a column by the one at its position in `new_codes`."""
-        old = np.flatnonzero(new_codes != np.arange(len(new_codes)))
-        if len(old):
-            update = f"UPDATE lines SET {column} = after FROM codes WHERE {column} = before"
-            self.change(update, codes={"before": old, "after": new_codes[old]})
+    def add(self, columns: Mapping[str, np.ndarray]) -> None:
+        """Append a batch. One that lacks a column takes it from the table."""
+        self.columns = {name: values.dtype for name, values in columns.items()}
+        self._batches.append(Path(self.folder.name, str(columns["line"][0])))
+        Batch(self._batches[-1], self.columns).save(columns)
+        for name, values in columns.items():
+            if values.dtype.kind == "i":
+                ends = (*self.ranges.get(name, ()), int(values.min()), int(values.max()))
+                self.ranges[name] = (min(ends), max(ends))
 
-    def set_aside(
-        self, condition: str, reason: str, ledger: Ledger, listed: bool = True, **tables: Any
-    ) -> None:
-        """Delete the lines that meet a condition, and enter them in the ledger."""
-        lost = f"FROM lines WHERE {condition}"
-        sums = f"SELECT count(*), sum(units), sum(units * price) {lost}"
-        n_lines, units, sales = self.numbers(sums, **tables)
-        if not n_lines:
-            return
-        ledger.leave_out(reason, n_lines)
-        ledger.weigh(reason, n_lines, units, sales)
-        if listed:
-            first = f"SELECT line, product {lost} ORDER BY line LIMIT {limits.LISTED_ROWS}"
-            rows = self.query(first, **tables)
-            ids = self.ids.take(rows["product"]).set_axis(rows["line"])
-            for (file, start), some in ids.groupby(self._file_of):
-                ledger.reject(file, reason, some.set_axis(some.index - start), n=0)
-        self.change(f"DELETE {lost}", **tables)
+    def select(self, is_wanted: Formula, *columns: str) -> pd.DataFrame:
+        """Return these columns of some lines, in memory."""
+        parts = []
+        for batch in self:
+            rows = np.flatnonzero(is_wanted(batch))
+            parts.append(pd.DataFrame({name: batch[name][rows] for name in columns}, copy=False))
+        return pd.concat(parts, ignore_index=True)
+
+    def sample(self, keys: tuple[str, str], every: float, *columns: str) -> pd.DataFrame:
+        """Return all the lines of about one in `every` pairs of keys."""
+
+        def is_drawn(batch: Batch) -> np.ndarray:
+            first, second = (batch[name].astype(np.uint32) for name in keys)
+            # Multiples of the golden ratio spread evenly over the 32 bits.
+            return (40_503 * first + second) * 2_654_435_761 < int(2**32 / max(1, every))
+
+        return self.select(is_drawn, *keys, *columns)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """By product: its `lines, units, sales`, its first `line`, and how many were discounted."""
+        if self._totals is None:
+            facts: dict[str, Any] = {"units": (np.add, "units"), "sales": (np.add, "sales")}
+            facts["line"] = (np.fmin, "line")
+            for name in self.watched.intersection(self.columns):
+                facts |= {f"low_{name}": (np.fmin, name), f"high_{name}": (np.fmax, name)}
+            if "regular" in self.columns:
+                facts["discounted"] = (np.add, lambda x: x["regular"] > 1.000001 * x["price"])
+            self._totals = Groups(self, "product").table(**facts).set_index("product")
+        return self._totals
+
+    def change(self, column: str, formula: Formula) -> None:
+        """Give a column new values."""
+        self._totals = None
+        for batch in self:
+            batch.save({column: formula(batch)})
+
+    def update(self, values: pd.Series) -> None:
+        """Give some lines new values. The series is indexed by line, and named after the column."""
+
+        def updated(batch: Batch) -> np.ndarray:
+            position = values.index.get_indexer(batch["line"])
+            return np.where(position >= 0, values.to_numpy()[position], batch[str(values.name)])
+
+        if len(values):
+            self.change(str(values.name), updated)
+
+    def remove(self, is_lost: Formula, tell: Callable[[pd.DataFrame], None] | None = None) -> None:
+        """Delete lines, after telling their `line, product, units, sales` batch by batch."""
+        for batch in self:
+            lost = is_lost(batch)
+            if not lost.any():
+                continue
+            self._totals = None
+            if tell:
+                names = ("line", "product", "units", "sales")
+                tell(pd.DataFrame({name: batch[name][lost] for name in names}))
+            kept = np.flatnonzero(~lost)
+            batch.save({name: batch[name][kept] for name in self.columns})
+            if not len(kept):
+                self._batches.remove(batch.folder)
+
+    def set_aside(self, is_lost: Formula, reason: str, ledger: Ledger, listed: bool = True) -> None:
+        """Delete lines, and enter them in the ledger."""
+
+        def enter(lost: pd.DataFrame) -> None:
+            ledger.leave_out(reason, len(lost))
+            ledger.weigh(reason, len(lost), lost["units"].sum(), lost["sales"].sum())
+            if listed:
+                file, start = self._file_of(lost["line"][0])
+                ids = self.ids.take(lost["product"]).set_axis(lost["line"] - start)
+                ledger.reject(file, reason, ids, n=0)
+
+        self.remove(is_lost, enter)
 
     def place(self, line: int) -> str:
         """Say where a line stands."""
@@ -247,3 +251,55 @@ class Lines:
 
     def _file_of(self, line: int) -> tuple[str, int]:
         return self.files[bisect_left(self.files, line, key=lambda file: file[1]) - 1]
+
+
+FIRST_AND_LAST = {"first": (np.fmin, "day"), "last": (np.fmax, "day")}
+
+
+class Groups:
+    """Numbers the lines' combinations of some columns of whole numbers, and sums by them."""
+
+    def __init__(self, lines: Lines, *keys: str) -> None:
+        self._lines = lines
+        self._lows = {key: lines.ranges[key][0] for key in keys}
+        self._shape = [lines.ranges[key][1] - low + 1 for key, low in self._lows.items()]
+        self._is_dense = math.prod(self._shape) <= _MOST_DENSE_GROUPS
+
+    @cached_property
+    def cells(self) -> pd.Index:
+        """Each group's cell. Where most combinations never occur, only the others are groups."""
+        if self._is_dense:
+            return pd.RangeIndex(math.prod(self._shape))
+        seen = [pd.unique(self.cell(batch)) for batch in self._lines]
+        return pd.Index(pd.unique(np.concatenate(seen))).sort_values()
+
+    def cell(self, batch: Batch) -> np.ndarray:
+        """Return each line's place among all combinations."""
+        (key, low), *others = self._lows.items()
+        cell = np.subtract(batch[key], low, dtype=np.int64)
+        for (key, low), size in zip(others, self._shape[1:], strict=True):
+            if size > 1:
+                cell *= size
+                cell += batch[key] - low
+        return cell
+
+    def of(self, batch: Batch) -> np.ndarray:
+        """Return each line's group."""
+        return self.cell(batch) if self._is_dense else self.cells.get_indexer(self.cell(batch))
+
+    def table(self, **facts: tuple[np.ufunc, str | Formula]) -> pd.DataFrame:
+        """Return, by group, its keys, its `lines`, and each `np.add`, `np.fmin` or `np.fmax`."""
+        size = len(self.cells)
+        n_lines = np.zeros(size, dtype=np.int64)
+        found = {name: np.full(size, how.identity, float) for name, (how, _) in facts.items()}
+        for batch in self._lines:
+            group = self.of(batch)
+            np.add.at(n_lines, group, 1)
+            for name, (how, what) in facts.items():
+                values = batch[what] if isinstance(what, str) else what(batch)
+                how.at(found[name], group, values.astype(float, copy=False))
+        groups = np.flatnonzero(n_lines)
+        offsets = np.unravel_index(self.cells[groups], self._shape)
+        keys = {key: low + x for (key, low), x in zip(self._lows.items(), offsets, strict=True)}
+        sums = {name: values[groups] for name, values in {"lines": n_lines, **found}.items()}
+        return pd.DataFrame(keys | sums, groups)

@@ -12,7 +12,7 @@ from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.values.date_column import NO_DAY, named_step
 from afd_data.files.tables.values.dates import day_name
 from afd_data.sources.lines.checking import Plan
-from afd_data.sources.lines.table import Lines
+from afd_data.sources.lines.table import Groups, Lines, among
 
 MONTHS_A_PERIOD = {"month": 1, "quarter": 3, "year": 12}
 _STRAYS = 0.01
@@ -66,11 +66,11 @@ def find_timeline(lines: Lines, plan: Plan, style: str | None, ledger: Ledger) -
     column = plan.roles.date
     if column is None:
         return Timeline(pd.Series([], dtype=np.int64), None, False)
-    sold = f"SELECT day, count(*) AS n FROM lines WHERE units > 0 AND day != {NO_DAY} GROUP BY day"
-    every = lines.query(sold).set_index("day")["n"].sort_index()
+    days = Groups(lines, "day").table(sold=(np.add, lambda batch: batch["units"] > 0))
+    every = days.query(f"sold > 0 and day != {NO_DAY}").set_index("day")["sold"].astype(int)
     n_lines = _without_far_dates(every, 10 if style == "number" else 90)
     for day in every.index.difference(n_lines.index)[:1]:
-        line = int(lines.number(f"SELECT min(line) FROM lines WHERE day = {day}"))
+        line = lines.select(among("day", [day]), "line")["line"].min()
         ledger.warn(
             f"{quoted(column)} has {counted(every.sum() - n_lines.sum(), 'date')} far from the "
             f"rest, with many days in a row without sales between, such as that on "

@@ -4,9 +4,12 @@ A return takes its units off the latest sales on or before its day. It is tried 
 sales that are most like it.
 """
 
+import pandas as pd
+
 from afd_data.core.wording import counted
 from afd_data.files.tables.ledger import Ledger, are_strays
-from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines
+from afd_data.sources.lines.sql import query
+from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines, among
 
 _LIKENESSES = (
     "product, store, cents, abs(written)",
@@ -23,7 +26,7 @@ _OPEN = """
         {status} AS status
     FROM lines JOIN (
         SELECT product, min(price) FILTER (units > 0) AS low, max(price) FILTER (units > 0) AS high
-        FROM lines GROUP BY product HAVING min(units) < 0
+        FROM lines GROUP BY product
     ) USING (product)
     WHERE units != 0 AND price BETWEEN low / 1.5 AND high * 1.5
 """
@@ -52,38 +55,53 @@ _NET = """
 
 def undo_sales(lines: Lines, file: str, ledger: Ledger) -> None:
     """Net the returns, and take out what was cancelled or refunded."""
-    has_status = "status" in lines.columns
-    n_returns, returned = lines.numbers("SELECT count(*), -sum(units) FROM lines WHERE units < 0")
-    if n_returns:
-        lines.run(_OPEN.format(status="status" if has_status else SOLD))
-    if n_returns and has_status:
-        # A sale that is marked as undone may have a line of its own for that as well.
-        marked = f"product, cents, abs(written), status = {CANCELLED}"
-        lines.run(_NET.format(likeness=marked, among=f"(status != {SOLD} OR written < 0)"))
-        lines.run(f"DELETE FROM open WHERE written > 0 AND status != {SOLD}")
-    if has_status:
-        lines.set_aside(f"status = {CANCELLED} AND units >= 0", "sale was cancelled", ledger)
-        lines.set_aside(f"status = {REFUNDED} AND units >= 0", "sale was refunded", ledger)
-    if not n_returns:
+    products = lines.totals.query("low_units < 0").index
+    if products.empty:
+        _set_marked_aside(lines, ledger)
         return
+    returns = lines.select(lambda batch: batch["units"] < 0, "units")["units"]
+    netted = _netted(lines, products)
+    _set_marked_aside(lines, ledger)
 
-    for likeness in _LIKENESSES:
-        if "store" not in likeness or len(lines.stores) > 1 or likeness == _LIKENESSES[2]:
-            lines.run(_NET.format(likeness=likeness, among="true"))
-    lines.run("DELETE FROM open WHERE units = written")
-    n_matched = int(lines.number("SELECT count(*) FROM open WHERE written < 0"))
-    lines.set_aside("line IN (SELECT line FROM open WHERE written < 0)", "line is a return", ledger)
-    lines.set_aside("units < 0", "return matches no earlier sale", ledger)
-    undone = "line IN (SELECT line FROM open WHERE units = 0)"
-    lines.set_aside(undone, "sale was cancelled by a return", ledger)
-    parts = "SELECT sum(written - units), sum((written - units) * price) FROM open WHERE units > 0"
-    ledger.weigh("part of a sale came back", 0, *lines.numbers(parts))
-    lines.change("UPDATE lines SET units = open.units FROM open WHERE lines.line = open.line")
-    lines.run("DROP TABLE open")
+    matched = netted.index[netted["written"] < 0]
+    lines.set_aside(among("line", matched), "line is a return", ledger)
+    lines.set_aside(lambda batch: batch["units"] < 0, "return matches no earlier sale", ledger)
+    undone = netted.index[netted["units"] == 0]
+    lines.set_aside(among("line", undone), "sale was cancelled by a return", ledger)
+    parts = netted[netted["units"] > 0]
+    came_back = parts["written"] - parts["units"]
+    ledger.weigh("part of a sale came back", 0, came_back.sum(), came_back @ parts["price"])
+    lines.update(parts["units"])
 
-    sold = lines.number("SELECT sum(units) FROM lines")
+    returned = -returns.sum()
+    sold = lines.totals["units"].sum()
     say = ledger.note if are_strays(returned, sold) else ledger.warn
     say(
-        f"{file} has {counted(int(n_returns), 'return')} of {returned:,.10g} units in all, beside "
-        f"{sold:,.10g} units sold. {n_matched:,} of them came off earlier sales."
+        f"{file} has {counted(len(returns), 'return')} of {returned:,.10g} units in all, beside "
+        f"{sold:,.10g} units sold. {len(matched):,} of them came off earlier sales."
     )
+
+
+def _set_marked_aside(lines: Lines, ledger: Ledger) -> None:
+    def set_aside(status: int, reason: str) -> None:
+        lines.set_aside(lambda x: (x["status"] == status) & (x["units"] >= 0), reason, ledger)
+
+    if "status" in lines.columns:
+        set_aside(CANCELLED, "sale was cancelled")
+        set_aside(REFUNDED, "sale was refunded")
+
+
+def _netted(lines: Lines, products: pd.Index) -> pd.DataFrame:
+    """Return, by line, the `units` that are left of those `written`, where the two differ."""
+    has_status = "status" in lines.columns
+    steps = [_OPEN.format(status="status" if has_status else SOLD)]
+    if has_status:
+        # A sale that is marked as undone may have a line of its own for that as well.
+        marked = f"product, cents, abs(written), status = {CANCELLED}"
+        steps.append(_NET.format(likeness=marked, among=f"(status != {SOLD} OR written < 0)"))
+        steps.append(f"DELETE FROM open WHERE written > 0 AND status != {SOLD}")
+    for likeness in _LIKENESSES:
+        if "store" not in likeness or len(lines.stores) > 1 or likeness == _LIKENESSES[2]:
+            steps.append(_NET.format(likeness=likeness, among="true"))
+    steps.append("SELECT line, units, written, price FROM open WHERE units != written")
+    return query(lines, among("product", products), ";".join(steps)).set_index("line").sort_index()

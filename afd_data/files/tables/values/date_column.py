@@ -11,7 +11,7 @@ from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import are_strays
 from afd_data.files.tables.names import name_key
 from afd_data.files.tables.values.dates import ORDERS, Readings, read_date, without_times
-from afd_data.files.tables.values.text import cell_text, tidy
+from afd_data.files.tables.values.text import cell_text, encoded, tidy
 
 NO_DAY = -1
 """In place of the day of a cell that cannot be read."""
@@ -51,9 +51,8 @@ class DateColumn:
 
     def read(self, cells: pd.Series) -> np.ndarray:
         """Return the days of a batch, which is indexed by line."""
-        distinct = without_times(cells).dictionary_encode(null_encoding="encode")
-        codes = distinct.indices.to_numpy()
-        texts = [tidy(cell_text(cell)) for cell in distinct.dictionary.to_pylist()]
+        codes, distinct = encoded(without_times(cells))
+        texts = [tidy(cell_text(cell)) for cell in distinct.to_pylist()]
         readings = [read_date(text) for text in texts]
         for code, count in enumerate(np.bincount(codes)):
             one = readings[code]

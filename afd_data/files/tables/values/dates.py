@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.core.frames import TEXT
-from afd_data.files.tables.values.text import as_text, folded, is_mixed, is_text, tidy, to_arrow
+from afd_data.files.tables.values.text import as_text, folded, is_mixed, is_text, tidy
 
 TIME_OF_DAY = (
     r"(?i)(?:[T ,_]+|^)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
@@ -123,8 +123,8 @@ def without_times(cells: pd.Series) -> pa.Array:
         cells = as_text(cells)
     if cells.dtype.kind == "M":
         # Where the clocks go forward at midnight, a day in its zone has no midnight.
-        cells = cells.dt.tz_localize(None).dt.normalize()
-    dates = to_arrow(cells)
+        return pa.array(cells.dt.tz_localize(None).to_numpy("datetime64[D]"))
+    dates = pa.array(cells)
     if is_text(cells) and len(cells) and ":" in cells.iloc[0]:
         return pc.replace_substring_regex(dates, TIME_OF_DAY, " ")
     return dates

@@ -12,11 +12,10 @@ import pyarrow.compute as pc
 from afd_data.core.errors import InputError
 from afd_data.core.frames import fullmatch
 from afd_data.core.wording import quoted
-from afd_data.files.tables.values.text import as_text, map_distinct
+from afd_data.files.tables.values.text import as_text, map_distinct, matches
 
 _SCIENTIFIC = r"\d(?:[.,]\d+[eE]\+?|[eE]\+)\d\d?"
-_NOT_BARE_DIGITS = r"^0|\D"
-_AS_NUMBER = re.compile(r"(?P<digits>\d+|[1-9]\d{0,2}(?:[,. ']\d{3})+)(?:[.,]0{1,2})?")
+_AS_NUMBER = r"^(\d+|[1-9]\d{0,2}([,. ']\d{3})+)([.,]0{1,2})?$"
 
 
 class Matches(NamedTuple):
@@ -69,7 +68,12 @@ def match_ids(wanted: pd.Series, known: pd.Series) -> Matches:
 
 def loose_keys(ids: pd.Series) -> pd.Series:
     """Return what is left of each id whatever a spreadsheet or a typist has done to it."""
-    return map_distinct(ids, _loose_key, _NOT_BARE_DIGITS)
+    if not matches(ids, r"^0|\D").any():
+        return ids
+    keys = ids.str.strip().str.removeprefix("'").str.lower()
+    is_number = matches(keys, _AS_NUMBER)
+    keys[is_number] = keys[is_number].str.replace(r"^0+\B|[.,]0{1,2}$|\D", "", regex=True).array
+    return keys
 
 
 def _written_out(text: str) -> str:
@@ -77,15 +81,6 @@ def _written_out(text: str) -> str:
         return text
     value = Decimal(text.replace(",", "."))
     return str(int(value)) if value == int(value) else text
-
-
-def _loose_key(text: str) -> str:
-    text = text.strip().removeprefix("'")
-    number = _AS_NUMBER.fullmatch(text)
-    if not number:
-        return text.casefold()
-    digits = re.sub(r"\D", "", number["digits"])
-    return digits.lstrip("0") or "0"
 
 
 def _positions(wanted: pd.Series, known: pd.Series) -> np.ndarray:

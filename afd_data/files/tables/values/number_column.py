@@ -17,11 +17,11 @@ from afd_data.files.tables.values.measures import conversion, read_quantity
 from afd_data.files.tables.values.numbers import BLANK, SCALES, Form, Kind, read_number
 from afd_data.files.tables.values.text import (
     as_text,
+    encoded,
     is_mixed,
     is_numeric,
     is_text,
     matches,
-    to_arrow,
 )
 
 # Most cells match this, and are read without a Python loop.
@@ -36,8 +36,8 @@ class Parsed:
 
     cells: pd.Series
     """(rows,) as they were written, indexed by line."""
-    codes: np.ndarray
-    """(rows,) each row's distinct cell."""
+    codes: np.ndarray | slice
+    """(rows,) each row's distinct cell; a slice if each row is read by itself."""
     dot: np.ndarray
     """(distinct cells,) the value under a decimal dot, or NaN."""
     comma: np.ndarray
@@ -52,7 +52,7 @@ def parse(cells: pd.Series, is_money: bool, range_end: str | None = None) -> Par
     if is_numeric(cells):
         values = cells.to_numpy(float, na_value=np.nan)
         form_of = np.isnan(values).astype(np.intp)
-        return Parsed(cells, np.arange(len(values)), values, values, form_of, [Form(), BLANK.form])
+        return Parsed(cells, slice(None), values, values, form_of, [Form(), BLANK.form])
 
     if is_mixed(cells):
         codes, distinct = pd.factorize(cells)
@@ -60,9 +60,7 @@ def parse(cells: pd.Series, is_money: bool, range_end: str | None = None) -> Par
         is_simple = np.zeros(len(distinct), dtype=bool)
         hard_cells = distinct.tolist()
     else:
-        encoded = to_arrow(cells if is_text(cells) else as_text(cells)).dictionary_encode()
-        codes = encoded.indices.to_numpy().astype(np.intp)
-        text = encoded.dictionary
+        codes, text = encoded(cells if is_text(cells) else as_text(cells))
         is_simple = matches(text, _SIMPLE)
         hard_cells = text.filter(~is_simple).to_pylist()
 
@@ -94,7 +92,7 @@ def with_currencies(parsed: Parsed, currencies: pd.Series) -> Parsed:
         forms.append(form._replace(currency=names[currency] or form.currency))
     return Parsed(
         cells=parsed.cells,
-        codes=np.arange(len(parsed.codes)),
+        codes=slice(None),
         dot=parsed.dot[parsed.codes],
         comma=parsed.comma[parsed.codes],
         form_of=form_of,

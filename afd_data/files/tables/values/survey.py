@@ -58,8 +58,9 @@ class Survey:
 
     def add(self, parsed: Parsed) -> None:
         """Count a batch."""
-        rows_a_cell = np.bincount(parsed.codes)
-        rows_a_form = np.bincount(parsed.form_of, rows_a_cell, len(parsed.forms))
+        rows_a_form = np.array([len(parsed.cells)])
+        if parsed.form_of.any():
+            rows_a_form = np.bincount(parsed.form_of[parsed.codes])
         for position in np.flatnonzero(rows_a_form):
             form = parsed.forms[position]
             if form.kind != Kind.NUMBER:

@@ -43,12 +43,11 @@ def is_mixed(column: pd.Series) -> bool:
     return column.dtype == object
 
 
-def to_arrow(column: pd.Series) -> pa.Array:
-    """Return a column that is not mixed as one Arrow array."""
-    array = pa.array(column)
-    if isinstance(array, pa.ChunkedArray):
-        return array.combine_chunks()
-    return array
+def encoded(cells: pd.Series | pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
+    """Return each cell's position among the different ones, and those. No column may be mixed."""
+    chunks = pa.chunked_array(pa.array(cells) if isinstance(cells, pd.Series) else cells)
+    array = chunks.dictionary_encode(null_encoding="encode").combine_chunks()
+    return array.indices.to_numpy().astype(np.intp), array.dictionary
 
 
 def blanks(column: pd.Series) -> np.ndarray:
@@ -167,7 +166,8 @@ def folded(text: str) -> str:
 def as_written(column: pd.Series) -> pd.Series:
     """Return a column as text, less only the padding that some exports put on every cell."""
     if column.dtype.kind in "iu":
-        return column.astype(TEXT).fillna("")
+        digits = pa.array(column).cast(pa.large_string()).fill_null("")
+        return pd.Series(pd.array(digits, dtype=TEXT), column.index, name=column.name)
     if not is_text(column):
         return map_distinct(column, cell_text)
     if column.iloc[:100].str.endswith(" ").any():
@@ -177,6 +177,8 @@ def as_written(column: pd.Series) -> pd.Series:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Return a column as tidy text, with "" for blanks."""
+    if column.dtype.kind in "iu":
+        return as_written(column)
     return map_distinct(as_written(column), tidy, only=_UNTIDY)
 
 
