@@ -1,9 +1,8 @@
-"""Prices and trials: speed on Dunnhumby, honesty in made-up shops, steadiness on real sales."""
+"""Prices: speed on Dunnhumby, honesty in made-up shops, steadiness on real sales."""
 
 import argparse
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +11,10 @@ from measure import peak_megabytes
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
-from afd_data.pricing.price_change import change_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.demand import shops
-from tests.demand.planted import history_of, shop, trial_sales, true_gain, true_response
+from tests.demand.planted import shop, true_gain
 from tests.pricing.checker import broken_rules, shelf_of
 
 SAME_PACK = ["SUB_COMMODITY_DESC", "CURR_SIZE_OF_PRODUCT"]
@@ -99,51 +97,17 @@ def weeks(arguments: argparse.Namespace) -> None:
         )
 
 
-def trials(arguments: argparse.Namespace) -> None:
-    truth = shop(n_products=12, n_stores=24, n_weeks=52, spread=0.5)
-    advice = afd.recommend(afd.estimate_demand(truth.history))
-    series = change_of(advice).series
-    contrast = series["predicted"] - series.groupby("store")["predicted"].transform("mean")
-    true = contrast @ true_response(truth, advice) / (contrast @ series["predicted"])
-    covered = []
-    for seed in range(200):
-        plan = afd.plan_trial(advice, seed=seed)
-        response = afd.read_trial(plan, history_of(trial_sales(truth, advice, plan, seed))).response
-        covered.append(response.ci_low <= true <= response.ci_high)
-    print(f"Planted trials: the interval covers the truth in {np.mean(covered):.1%} of 200")
-    if arguments.sales is None:
-        return
-
-    whole = afd.load_history(arguments.sales)
-    is_early = whole.table["period"] < len(whole.periods) - 13
-    early = replace(
-        whole,
-        table=whole.table[is_early],
-        promotions=whole.promotions[is_early],
-        periods=whole.periods[:-13],
-    )
-    advice = afd.recommend(afd.estimate_demand(early))
-    responses = [
-        afd.read_trial(afd.plan_trial(advice, seed=seed), whole).response for seed in range(1_000)
-    ]
-    misses = np.mean([response.ci_low > 0 or response.ci_high < 0 for response in responses])
-    print(f"Trials in which no price changed: the interval misses zero in {misses:.1%} of 1,000")
-
-
 def main() -> None:
     studies = {
         "dunnhumby": dunnhumby,
         "planted": planted,
         "whatif": whatif,
         "weeks": weeks,
-        "trials": trials,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--draws", type=int, default=40)
-    parser.add_argument(
-        "--sales", type=Path, help="Real sales with stores and costs, for `trials` and `weeks`."
-    )
+    parser.add_argument("--sales", type=Path, help="Real sales with stores and costs, for `weeks`.")
     parser.add_argument("--until", default="1992-09-03", help="The first of the four `weeks`.")
     arguments = parser.parse_args()
     afd.recommend  # noqa: B018  Loads BLAS, so that it can be limited.

@@ -55,7 +55,7 @@ def counted(n: int, noun: str) -> str:
 
 def flag(option: str) -> str:
     """Return the command's flag for an option of `load`."""
-    if option in ("attributes", "promotions"):
+    if option in ("attributes", "promotions", "trials"):
         return "--" + option.removesuffix("s")
     return "--" + option.replace("_", "-")
 

@@ -23,7 +23,7 @@ def best_sellers(fit: DemandFit, n_products: int) -> pd.DataFrame:
     best = steady[np.argsort(-panel.product_revenue[steady], kind="stable")[:n_products]]
     rows = np.flatnonzero(np.isin(panel.product, best) & is_steady)
 
-    response = usable(fit.figures.response)
+    response = usable(fit.past_figures.response)
     baseline = fit.measurement.baseline[rows].astype(float)
     table = pd.DataFrame({"product": panel.product[rows], "period": panel.period[rows]})
     table["units"] = panel.units[rows]

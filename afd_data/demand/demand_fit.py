@@ -23,6 +23,8 @@ from afd_data.demand.pooling import Evidence, Posterior
 from afd_data.demand.predicting import predicted_deal, predicted_units
 from afd_data.demand.response import DEAL, REGULAR, Response
 from afd_data.demand.split import PastDeals, Split, past_deals
+from afd_data.demand.trials import Trial, distinct, trials_of, with_prices_tried, without_trials
+from afd_data.demand.updating import Updated
 from afd_data.demand.verdict import cautions, doubts, verdict_of
 
 N_DRAWS = 100
@@ -51,6 +53,8 @@ class DemandFit:
 
     history: History
     measurement: Measurement
+    trials: tuple[Trial, ...] = ()
+    """Those that have been read. Every answer starts from them and the history together."""
 
     @property
     def within(self) -> str | None:
@@ -86,7 +90,7 @@ class DemandFit:
     @cached_property
     def past_deals(self) -> PastDeals:
         """The history's deals, each against the same periods without it."""
-        return past_deals(self.figures, self.measurement)
+        return past_deals(self.past_figures, self.measurement)
 
     @cached_property
     def split(self) -> Split | None:
@@ -143,7 +147,7 @@ class DemandFit:
     @property
     def verdict(self) -> str:
         """`measured`, `weak` or `no-evidence`."""
-        return verdict_of(self.elasticity.regular, self.measurement)
+        return verdict_of(self.elasticity.regular, self.measurement, self.figures.rest_on_trials)
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -168,11 +172,17 @@ class DemandFit:
     @cached_property
     def panel(self) -> Panel:
         """The history's rows, as they were fitted."""
-        return make_panel(self.history, self.within, self.measurement.prices)
+        history = without_trials(self.history, self.trials)
+        return make_panel(history, self.within, self.measurement.prices)
 
     @cached_property
     def figures(self) -> Elasticities:
         """The coefficients, and their errors."""
+        return self._with_trials(self.past_figures)
+
+    @cached_property
+    def past_figures(self) -> Elasticities:
+        """The same from the history alone, to which its baselines belong."""
         return self._figures_from(self.measurement.early + self.measurement.late)
 
     @cached_property
@@ -182,25 +192,42 @@ class DemandFit:
 
     @cached_property
     def halves(self) -> tuple[DemandModel, DemandModel]:
-        """The same from each half of the periods alone, with no floor, which would flatter."""
-        early, late = map(self._figures_from, (self.measurement.early, self.measurement.late))
+        """The same from each half of the periods alone, with no floor, which would flatter.
+
+        Where trials are the evidence, both are the model that they have updated.
+        """
+        if self.figures.rest_on_trials:
+            return self.model, self.model
+        parts = (self.measurement.early, self.measurement.late)
+        early, late = (self._with_trials(self._figures_from(part)) for part in parts)
         return self._model_from(early, -np.inf), self._model_from(late, -np.inf)
 
     def _figures_from(self, evidence: Evidence) -> Elasticities:
         posterior = Posterior(self.measurement.prior, evidence)
         return Elasticities(self.panel, posterior, self.measurement.added_variance)
 
-    def _model_from(self, figures: Elasticities, least_slope: float) -> DemandModel:
-        panel, history, today = self.panel, self.history, self.measurement.today
-        log_regular = np.zeros(panel.n_products)
+    def _with_trials(self, figures: Elasticities) -> Elasticities:
+        if not self.trials:
+            return figures
+        return Updated(figures, self.trials, self._growth(figures.response))
+
+    def _growth(self, response: Response) -> np.ndarray:
+        """Return each product's slope at today's price, over that at its mean price."""
+        return np.exp(np.minimum(response.curvature, 1) * self._log_regular_today)
+
+    @cached_property
+    def _log_regular_today(self) -> np.ndarray:
+        today = self.measurement.today
         means = group_means(
             *(today[name].to_numpy() for name in ("product", "log_regular", "units"))
         )
-        log_regular[: len(means)] = means
+        return np.pad(means, (0, self.panel.n_products - len(means)))
+
+    def _model_from(self, figures: Elasticities, least_slope: float) -> DemandModel:
+        panel, history, today = self.panel, self.history, self.measurement.today
 
         def slopes_today(response: Response) -> np.ndarray:
-            growth = np.exp(np.minimum(response.curvature, 1) * log_regular)
-            return np.maximum(response.slopes[:, REGULAR] * growth, least_slope)
+            return np.maximum(response.slopes[:, REGULAR] * self._growth(response), least_slope)
 
         draws = figures.draws(N_DRAWS)
         return DemandModel(
@@ -209,7 +236,7 @@ class DemandFit:
             verdict=self.verdict,
             attributes=history.attributes,
             stores=history.table["store"].cat.categories,
-            today=today.drop(columns="log_regular"),
+            today=with_prices_tried(history, today.drop(columns="log_regular"), self.trials),
             group=panel.group,
             shows_range=self.elasticity.range is not None,
             terms=tuple(panel.terms),
@@ -228,7 +255,13 @@ class DemandFit:
         panel = self.panel
         if WHOLE_GROUP not in panel.terms:
             return True
-        (margin, *_) = self.figures.margins(self.figures.common("diversion"))
+        diversion = self.figures.common("diversion")
+        if self.trials:
+            # A trial's coins, and not the season, move the whole group.
+            (margin,) = self.figures.margins(diversion.combined(np.ones((1, len(panel.terms)))))
+            if margin < _RANGE_MARGIN:
+                return True
+        (margin, *_) = self.figures.margins(diversion)
         return bool((panel.store.max() > 0 or panel.group.max() > 0) and margin < _RANGE_MARGIN)
 
     def _facts(self) -> dict[str, str]:
@@ -247,7 +280,9 @@ class DemandFit:
         return facts_html(self._facts(), (*self.doubts, *self.warnings))
 
 
-def estimate_demand(history: History, *, within: str | None = None) -> DemandFit:
+def estimate_demand(
+    history: History, *, within: str | None = None, trials: Sequence[object] = ()
+) -> DemandFit:
     """Measure how units respond to price, with elasticities that add up by attribute.
 
     Parameters
@@ -257,6 +292,9 @@ def estimate_demand(history: History, *, within: str | None = None) -> DemandFit
     within : str, optional
         The attribute within whose levels products compete, or `none` if all compete. The default
         is the data set's own choice, or else the attribute that the others nest in.
+    trials : sequence of TrialResult or path, optional
+        Keep the evidence of a trial's result, and of the trials before it. Where the sales cover a
+        trial, it counts once.
 
     Returns
     -------
@@ -273,7 +311,10 @@ def estimate_demand(history: History, *, within: str | None = None) -> DemandFit
             f"estimate_demand takes a History, not {type(history).__name__}.",
             "Load the data first: afd.estimate_demand(afd.load_history(...)).",
         )
-    return DemandFit(history, measure(history, choose_within(history, within)))
+    given = trials if isinstance(trials, list | tuple) else [trials]
+    known = distinct(trial for source in given for trial in trials_of(history, source))
+    measurement = measure(without_trials(history, known), choose_within(history, within))
+    return DemandFit(history, measurement, known)
 
 
 def _traffic(history: History) -> float | None:

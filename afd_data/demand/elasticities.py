@@ -14,7 +14,7 @@ from afd_data.core.statistics import NORMAL_QUANTILE, Estimate, row_products
 from afd_data.demand.competition import WHOLE_GROUP
 from afd_data.demand.panel import Panel
 from afd_data.demand.pooling import Posterior
-from afd_data.demand.response import MOST_DIVERSION, REGULAR, Response, common_blocks
+from afd_data.demand.response import DEAL, MOST_DIVERSION, REGULAR, Response, common_blocks
 
 LEAST_ELASTICITY = 0.05
 """The model that is used keeps every product's slope at this or above."""
@@ -47,6 +47,9 @@ class Elasticities:
     `added_variance` is the doubt that the posterior leaves out: for the two mean slopes, and then
     for each common coefficient.
     """
+
+    rest_on_trials = False
+    """Whether trials show a response to price, without the history's help."""
 
     def __init__(
         self,
@@ -87,6 +90,11 @@ class Elasticities:
         has_moved = self.posterior.evidence.information.any(axis=(1, 2))
         return np.isin(np.arange(self.panel.n_products), self.posterior.fitted[has_moved])
 
+    @property
+    def unconstrained_common(self) -> np.ndarray:
+        """The common coefficients, without the prior's limits."""
+        return self.posterior.unconstrained[self.posterior.n_effects :]
+
     def slopes(self, kind: int) -> Figures:
         """Return each product's regular slope, or that for deals."""
         shift = sparse.csr_array(np.eye(2)[np.full(self.panel.n_products, kind)])
@@ -100,7 +108,7 @@ class Elasticities:
         picked = positions[self._blocks[name]]
         loading = sparse.eye_array(len(self.covariance), format="csr")[picked]
         no_own = sparse.csr_array((len(picked), self.panel.n_products))
-        return Figures(self.posterior.x[picked], loading, no_own)
+        return Figures(self.response.common[self._blocks[name]], loading, no_own)
 
     def of_products(self, kind: int) -> Figures:
         """Return each product's elasticity, when its price alone changes."""
@@ -150,8 +158,8 @@ class Elasticities:
         v = rng.standard_normal((n_pairs, len(root))) @ root.T
         own_root = np.linalg.cholesky(self.own_covariance)
         slopes = (own_root @ rng.standard_normal((n_products, 2, n_pairs))).transpose(2, 0, 1)
-        slopes = slopes + (self.posterior.J @ v[:, :-2].T).T.reshape(slopes.shape) + v[:, None, -2:]
-        common = v[:, self.posterior.n_effects : -2]
+        slopes = slopes + np.array([self.slopes(kind).loading @ v.T for kind in (REGULAR, DEAL)]).T
+        common = v[:, self.posterior.n_effects : len(self.posterior.x)]
         return [
             self._within_bounds(sign * slopes[pair], sign * common[pair])
             for pair in range(n_pairs)

@@ -1,6 +1,7 @@
 """A demand folder's files.
 
 `fit.npz` holds what was measured, which makes a whole fit together with `history.parquet`.
+`trials.npz` holds what trials have added to it, if any.
 `demand.npz` holds demand around today's prices, which is all that a measured market needs.
 """
 
@@ -25,6 +26,7 @@ from afd_data.demand.demand_model import DemandModel
 from afd_data.demand.measuring import Measurement, Noise
 from afd_data.demand.pooling import Evidence, Prior
 from afd_data.demand.regular_prices import PriceReading
+from afd_data.demand.trials import TRIALS_FILE, load_trials, save_trials
 from afd_data.files.store import history_file
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.store.formats import stored_settings
@@ -38,10 +40,13 @@ _Arrays = dict[str, np.ndarray]
 
 def fit_files(fit: DemandFit) -> dict[str, Callable[[Path], None]]:
     """Return the files that `load_demand` reads: each name, with the function that writes it."""
-    return {
+    files: dict[str, Callable[[Path], None]] = {
         history_file.FILE_NAME: partial(history_file.write_history, fit.history),
         FIT_FILE: partial(_save_measurement, fit.measurement),
     }
+    if fit.trials:
+        files[TRIALS_FILE] = partial(save_trials, fit.trials)
+    return files
 
 
 def _save_measurement(measured: Measurement, path: Path) -> None:
@@ -79,7 +84,7 @@ def load_demand(folder: str | PathLike[str]) -> DemandFit:
     with read_archive(path / FIT_FILE, "fit") as (header, arrays):
         if len(arrays["baseline"]) != len(history.table):
             raise ValueError("it belongs to another history")
-        return DemandFit(history, _measurement(header, arrays))
+        return DemandFit(history, _measurement(header, arrays), load_trials(path))
 
 
 def _measurement(header: dict[str, Any], arrays: _Arrays) -> Measurement:

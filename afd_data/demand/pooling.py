@@ -227,20 +227,26 @@ class Posterior:
         return slopes
 
     def _within_bounds(self, x: np.ndarray) -> np.ndarray:
-        """Hold the common coefficients to their limits, the worst breach first."""
-        common = slice(self.n_effects, None)
-        limits, bounds = self.prior.limits, self.prior.bounds
-        active: list[int] = []
-        bounded = x.copy()
-        while (breach := limits @ bounded[common] - bounds).max() > _ROUNDING:
-            active.append(int(breach.argmax()))
-            pull = self.covariance[:, common] @ limits[active].T
-            excess = limits[active] @ x[common] - bounds[active]
-            bounded = x - pull @ np.linalg.lstsq(limits[active] @ pull[common], excess)[0]
-            if len(active) == len(bounds):
-                break
+        common = np.arange(self.n_effects, len(x))
+        bounded = within_limits(x, self.covariance, common, self.prior.limits, self.prior.bounds)
         bounded[common] *= np.abs(bounded[common]) > _ROUNDING
         return bounded
+
+
+def within_limits(
+    x: np.ndarray, covariance: np.ndarray, held: np.ndarray, limits: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    """Return the likeliest x with limits × x[held] <= bounds, mending the worst breach first."""
+    active: list[int] = []
+    bounded = x.copy()
+    while (breach := limits @ bounded[held] - bounds).max() > _ROUNDING:
+        active.append(int(breach.argmax()))
+        pull = covariance[:, held] @ limits[active].T
+        excess = limits[active] @ x[held] - bounds[active]
+        bounded = x - pull @ np.linalg.lstsq(limits[active] @ pull[held], excess)[0]
+        if len(active) == len(bounds):
+            break
+    return bounded
 
 
 def _inverse(pairs: np.ndarray) -> np.ndarray:

@@ -58,9 +58,8 @@ def substitution_table(fit: Elasticities, kind: int) -> pd.DataFrame:
 
     δ is the term's `diversion` times the mean slope of this `kind`.
     """
-    posterior = fit.posterior
     held = fit.common("diversion")
-    free = replace(held, value=posterior.unconstrained[posterior.n_effects :][: len(held.value)])
+    free = replace(held, value=fit.unconstrained_common[: len(held.value)])
     slope = max(np.average(fit.response.slopes[:, kind], weights=fit.panel.product_revenue), 0)
     table = slope * _hidden_beyond(_intervals(fit, free, "value"), _HIDDEN_DIVERSION)
     table.insert(0, "attribute", list(fit.panel.terms))

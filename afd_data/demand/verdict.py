@@ -31,11 +31,11 @@ def doubts(measurement: Measurement) -> tuple[str, ...]:
     return tuple(reasons)
 
 
-def verdict_of(regular: Estimate | None, measurement: Measurement) -> str:
-    """Return `measured`, `weak` or `no-evidence`."""
+def verdict_of(regular: Estimate | None, measurement: Measurement, rests_on_trials: bool) -> str:
+    """Return `measured`, `weak` or `no-evidence`. Trials settle the doubts of a history."""
     if regular is None or regular.ci_low <= 0:
         return "no-evidence"
-    return "weak" if doubts(measurement) else "measured"
+    return "weak" if doubts(measurement) and not rests_on_trials else "measured"
 
 
 def cautions(

@@ -175,12 +175,3 @@ class Optimiser:
                 break
             rungs = candidates[merit.argmax()]
         return rungs
-
-
-def probing_rungs(choices: Choices) -> np.ndarray:
-    """Return rungs that move prices far, some up and some down, within the rules."""
-    ladders = choices.ladders
-    shelf = choices.shelf
-    log_change = np.log(ladders.prices / shelf.price[:, None])
-    value = ladders.totals(shelf.units[:, None] * log_change**2) / shelf.units.sum()
-    return solve(choices.program(value, choices.constraints), fallback=choices.start).rungs

@@ -156,8 +156,10 @@ def _bare_shelf(demand: DemandFit, options: Options, current: PriceFile | None) 
     return Shelf(demand.history, model, options.objective, decimals, cost, cost)
 
 
-def _read_current(source: PriceSource, demand: DemandFit, ledger: Ledger) -> PriceFile:
+def _read_current(source: PriceSource | PriceFile, demand: DemandFit, ledger: Ledger) -> PriceFile:
     """Read today's prices, and set them against those in the sales."""
+    if isinstance(source, PriceFile):
+        return source
     today = demand.model.today
     current = read_price_file(source, demand.history, today, ledger, is_new=False)
     name, cells = current.text.name, current.cells

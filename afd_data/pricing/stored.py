@@ -31,6 +31,12 @@ def stored_options(folder: str | PathLike[str]) -> dict[str, Any]:
     return options
 
 
+def with_options(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return stored options under those that are given. Costs replace a margin, and the reverse."""
+    replaced = ("costs", "margin") if given.keys() & {"costs", "margin"} else ()
+    return {name: value for name, value in stored.items() if name not in replaced} | given
+
+
 def stored_list(folder: str | PathLike[str]) -> dict[str, Any]:
     """Return the arguments of `whatif` that give a folder's list, as the user has edited it."""
     path = at_home(folder)

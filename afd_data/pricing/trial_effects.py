@@ -1,127 +1,213 @@
-"""What a trial's two arms show, inferred by the way they were drawn: from matched pairs.
+"""What a trial's contrasts show, with errors that follow from the way it was drawn.
 
-Each series' units in the trial are set against what its earlier sales lead one to expect. The
-response is the slope of that excess on the change that was predicted, new arm less control. Its
-error comes from how far the pairs disagree.
+A product's units on one side of an occasion, out of both sides', are a binomial count with extra
+noise. The response is the slope of their log odds on the change that was predicted. Its error comes
+from how far the coins' clusters disagree, so it holds whatever else moved sales.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
-from afd_data.core.statistics import CONFIDENCE, Estimate
+from afd_data.core.groupings import combine, group_means, renumbered
+from afd_data.core.statistics import CONFIDENCE, Estimate, margin_of_error
+from afd_data.demand.trials import SharedNoise
+from afd_data.demand.updating import without_shared
 
-_STEADY_UNITS = 20
-"""A series that expects this many units counts half as much as a large one."""
-_LEAST_CONTRAST = 0.25
-_POWER = 0.8
+POWER = 0.8
+_STEPS = 4
+_LEAST_TRAFFIC = 0.02
+"""The shop's own sales differ by at least this between two sides, in logs."""
+_OCCASION_PRECISION = 4.0
+_ROW_PRECISION = 15.0
+_PRIOR_ROWS = 10
+"""The history's noise counts as this many of a trial's rows."""
 
 
 @dataclass(frozen=True)
 class Effect:
-    """A ratio of sums over pairs, with its error."""
+    """A slope, with its error."""
 
     value: float
     std_error: float
-    n_pairs: int
+    degrees_of_freedom: float
 
     def estimate(self) -> Estimate:
         """Return the value with its 95% interval."""
-        return Estimate.around(self.value, self._quantile((1 + CONFIDENCE) / 2) * self.std_error)
+        margin = margin_of_error(self.std_error, np.array(self.degrees_of_freedom))
+        return Estimate.around(self.value, float(margin))
 
-    def detectable(self) -> float:
-        """Return the true size that the interval would tell from zero four times in five."""
-        return (self._quantile((1 + CONFIDENCE) / 2) + self._quantile(_POWER)) * self.std_error
+    def scaled(self, factor: float) -> "Effect":
+        return Effect(factor * self.value, abs(factor) * self.std_error, self.degrees_of_freedom)
 
-    def _quantile(self, share: float) -> float:
-        return float(special.stdtrit(self.n_pairs - 1, share))
+
+def detectable(std_error: float, degrees_of_freedom: float, known_from: float) -> float:
+    """Return the true size that a trial's interval would tell from zero four times in five.
+
+    The standard error is itself an estimate, with `known_from` degrees of freedom.
+    """
+    threshold = special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2)
+    quantiles = (np.arange(50) + 0.5) / 50
+    precisions, estimates = (
+        np.sqrt(special.chdtri(n, quantiles) / n) for n in (known_from, degrees_of_freedom)
+    )
+
+    def excess_power(size: float) -> float:
+        return special.ndtr(size * precisions - threshold * estimates[:, None]).mean() - POWER
+
+    return std_error * optimize.brentq(excess_power, 0, 1e4)
 
 
 @dataclass(frozen=True)
-class Effects:
-    """Each is None with fewer than two whole pairs."""
+class Noise:
+    """A contrast's variance is `of_counts` × its thinness + `of_periods` × its brevity."""
 
-    response: Effect | None
-    gain: Effect | None
-
-
-def period_totals(series: pd.DataFrame, sales: pd.DataFrame, objective: str) -> pd.DataFrame:
-    """Return each series' `units` and `earnings` a period, and its store's open `n_periods`."""
-    totals = sales.groupby(["product", "store"])[["units", "sales"]].sum()
-    totals = totals.reindex(pd.MultiIndex.from_frame(series[["product", "store"]]), fill_value=0)
-    open_periods = sales[sales["units"] > 0].groupby("store")["period"].nunique()
-    n_periods = open_periods.reindex(series["store"], fill_value=0).to_numpy()
-    earnings = totals["sales"].to_numpy()
-    if objective == "profit":
-        earnings = np.nan_to_num(earnings - series["cost"].to_numpy() * totals["units"].to_numpy())
-    divisor = np.maximum(n_periods, 1)
-    columns = {"units": totals["units"].to_numpy() / divisor, "earnings": earnings / divisor}
-    return pd.DataFrame({**columns, "n_periods": n_periods}, index=series.index)
+    of_counts: float = 1.0
+    of_periods: float = 0.02
+    shared: SharedNoise = SharedNoise(0.1**2, 0.0)  # noqa: RUF009
 
 
-def compare_arms(
-    series: pd.DataFrame, before: pd.DataFrame, during: pd.DataFrame, unit: str
-) -> Effects:
-    """Compare the arms as assigned. `unit` is what was drawn: `store`, `group` or `product`."""
-    table = series.assign(
-        expected=before["units"] * during["n_periods"],
-        units=during["units"] * during["n_periods"],
-        earned_before=before["earnings"] * during["n_periods"],
-        earned=during["earnings"] * during["n_periods"],
+def with_sales(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the contrasts that were seen."""
+    return table[table["first"] + table["second"] > 0]
+
+
+class Regression:
+    """The contrasts that were seen, as log ratios: their `outcome` on one of their columns."""
+
+    def __init__(self, table: pd.DataFrame, column: str, noise: Noise, has_strata: bool) -> None:
+        self.table = table = with_sales(table)
+        self._noise = noise
+        self._has_strata = has_strata
+        self._occasion = occasion = renumbered(table["occasion"].to_numpy())
+        self._group = combine([occasion, table["group"].to_numpy()])
+        self._stratum = combine([occasion, table["stratum"].to_numpy()])
+        first, offset = table["first"].to_numpy(), table["offset"].to_numpy()
+        sold = first + table["second"].to_numpy()
+        x = table[column].to_numpy()
+
+        fitted = np.zeros(len(table))
+        for _ in range(_STEPS):
+            share = special.expit(offset + fitted)
+            information = sold * share * (1 - share)
+            self.outcome = fitted + (first - sold * share) / information
+            self._sources = np.column_stack([1 / information + table["thinness"], table["brevity"]])
+            self.variance = self._sources @ [noise.of_counts, noise.of_periods]
+            self._x, self._y = self._whitened(np.column_stack([x, self.outcome])).T
+            slope = self._x @ self._y / (self._x @ self._x + 1e-12)
+            # The odds are linearised where the occasion's traffic and the row's own count put them.
+            weight = 1 / self.variance
+            left = np.bincount(occasion, weight * (self.outcome - slope * x))
+            traffic = left / (np.bincount(occasion, weight) + _OCCASION_PRECISION)
+            fitted = slope * x + traffic[occasion]
+            fitted += (self.outcome - fitted) * information / (information + _ROW_PRECISION)
+            fitted = np.clip(fitted, -3, 3)
+
+    def effect(self) -> Effect | None:
+        """Return the slope. None if fewer than two coins show it."""
+        coin = combine([self._occasion, self.table["cluster"].to_numpy()])
+        loading = self._loading() * self._has_strata
+        return _clustered(self._x, self._y, coin, loading, self._stratum)
+
+    def design_effect(self) -> float:
+        """Return how many times the slope's variance exceeds what the noise allows for."""
+        effect = self.effect()
+        if effect is None:
+            return 1.0
+        n_free = effect.degrees_of_freedom
+        ratio = effect.std_error**2 * (self._x @ self._x)
+        return (n_free * ratio + _PRIOR_ROWS) / (n_free + _PRIOR_ROWS)
+
+    def dispersion(self) -> float:
+        """Return the same for a single contrast, from what each product's own slope leaves."""
+        product = renumbered(self.table["product"].to_numpy())
+        information = np.bincount(product, self._x**2)
+        explained = np.bincount(product, self._x * self._y) ** 2 / (information + 1e-12)
+        n_free = len(product) - int(np.sum(information > 1e-12))
+        n_free = max(0, n_free - self._has_strata * (self._stratum.max() + 1))
+        return (self._y @ self._y - explained.sum() + _PRIOR_ROWS) / (n_free + _PRIOR_ROWS)
+
+    def better_noise(self) -> Noise:
+        """Estimate the noise, from contrasts in which no price differed."""
+        occasion, weight = self._occasion, 1 / self.variance
+        occasion_weight = np.bincount(occasion, weight)
+        means = group_means(occasion, self.outcome, weight)
+        # With hardly any products, what they share cannot be told from their own noise.
+        has_traffic = np.median(np.bincount(occasion)) >= 3
+        residuals = self.outcome - has_traffic * means[occasion]
+        kept = np.maximum(1 - has_traffic * weight / occasion_weight[occasion], 0.1)
+        own, _ = optimize.nnls(self._sources * weight[:, None], weight * residuals**2 / kept)
+
+        group_weight = np.bincount(self._group, weight)
+        share = np.bincount(self._group, weight / occasion_weight[occasion])
+        squares = group_weight * group_means(self._group, residuals, weight) ** 2
+        excess = np.sum(squares - (1 - share))
+        of_group = has_traffic * max(0.0, excess / (group_weight @ (1 - share) + 1))
+        chance = np.mean(1 / occasion_weight) + of_group * np.sum(share**2) / len(means)
+        of_occasion = max(has_traffic * (np.mean(means**2) - chance), _LEAST_TRAFFIC**2)
+        shared = SharedNoise(float(of_occasion), float(of_group))
+        return Noise(float(own[0]), max(float(own[1]), 1e-6), shared)
+
+    def _loading(self) -> np.ndarray:
+        return self._without_groups(np.ones((len(self.variance), 1)))[:, 0]
+
+    def _without_groups(self, columns: np.ndarray) -> np.ndarray:
+        root = self.variance**-0.5
+        return without_shared(columns * root[:, None], root, self._group, self._noise.shared.group)
+
+    def _whitened(self, columns: np.ndarray) -> np.ndarray:
+        variance = np.inf if self._has_strata else self._noise.shared.occasion
+        sets = self._stratum if self._has_strata else self._occasion
+        return without_shared(self._without_groups(columns), self._loading(), sets, variance)
+
+
+def noise_of(placebo: pd.DataFrame) -> Noise:
+    """Return the noise of contrasts in which no price differed."""
+    noise = Noise()
+    for _ in range(_STEPS if len(with_sales(placebo)) else 0):
+        noise = Regression(placebo.assign(none=0.0), "none", noise, False).better_noise()
+    return noise
+
+
+def change_in_total(table: pd.DataFrame, has_strata: bool, in_units: bool = False) -> Effect | None:
+    """Return the new arm's earnings or units against the controls', as a share of theirs."""
+    table = with_sales(table)
+    share = special.expit(table["offset"])
+    units = np.array([table["first"] * (1 - share), table["second"] * share])
+    margins = (
+        np.ones(units.shape) if in_units else table[["first_margin", "second_margin"]].T.values
     )
-    table = table[(table["pair"] >= 0) & (table["expected"] > 0)]
-    # A pair tells nothing once either side has closed, or sold nothing at all.
-    table = table[table.groupby("cluster")["units"].transform("sum") > 0]
-    table = table[table.groupby("pair")["is_new"].transform("nunique") == 2]
-    if table["pair"].nunique() < 2:
-        return Effects(None, None)
-    return Effects(_response(table, unit), _gain(table))
+    coin = combine([table["occasion"].to_numpy(), table["cluster"].to_numpy()])
+    first, second = (np.bincount(coin, side) for side in units * margins)
+    size = np.bincount(coin, np.abs(units * margins).mean(axis=0)) + 1e-300
+    arm = np.rint(group_means(coin, table["arm"].to_numpy(), np.ones(len(coin))))
+    occasion = renumbered(table["occasion"].to_numpy()[np.unique(coin, return_index=True)[1]])
 
-
-def _response(table: pd.DataFrame, unit: str) -> Effect | None:
-    # Where stores were drawn, each product is in both arms, so its own trend can be taken out.
-    same_trend = table["product"] if unit == "store" else np.zeros(len(table))
-    totals = table.groupby(same_trend)[["units", "expected"]].transform("sum")
-    expected = table["expected"] * totals["units"] / totals["expected"]
-    excess = (table["units"] / expected.where(expected > 0) - 1).fillna(0)
-    weight = expected / (expected + _STEADY_UNITS)
-
-    # Where some prices rose and others fell, their contrast is free of the cluster's own luck.
-    predicted = table["predicted"]
-    cluster = table["cluster"]
-    mean = (weight * predicted).groupby(cluster).transform("sum") / weight.groupby(
-        cluster
-    ).transform("sum")
-    contrast = predicted - mean.fillna(0)
-    if weight @ contrast**2 < _LEAST_CONTRAST * (weight @ predicted**2):
-        contrast = predicted
-
-    sign = np.where(table["is_new"], 1, -1)
-    return _ratio(
-        table["pair"], sign * weight * contrast * excess, weight * contrast * predicted / 2
-    )
-
-
-def _gain(table: pd.DataFrame) -> Effect | None:
-    trend = table["earned"].sum() / table["earned_before"].sum()
-    excess = table["earned"] - trend * table["earned_before"]
-    sign = np.where(table["is_new"], 1, -1)
-    control = table[~table["is_new"]]
-    control_trend = control["earned"].sum() / control["earned_before"].sum()
-    return _ratio(table["pair"], sign * excess, control_trend * table["earned_before"] / 2)
-
-
-def _ratio(pair: pd.Series, numerator: pd.Series, denominator: pd.Series) -> Effect | None:
-    numerators = numerator.groupby(pair).sum().to_numpy()
-    denominators = denominator.groupby(pair).sum().to_numpy()
-    total = denominators.sum()
-    if not total > 0:
+    root = np.sqrt(size)
+    columns = np.column_stack([arm, (first - second) / size]) * root[:, None]
+    x, y = without_shared(columns, root, occasion, np.inf if has_strata else 0.0).T
+    effect = _clustered(x, y, np.arange(len(x)), root * has_strata, occasion)
+    if effect is None:
         return None
-    value = numerators.sum() / total
-    residuals = numerators - value * denominators
-    # A large pair pulls the estimate towards itself, so its residual is scaled up.
-    leverage = np.clip(denominators / total, 0, 0.9)
-    variance = np.sum(residuals**2 / (1 - leverage)) / total**2
-    return Effect(float(value), float(np.sqrt(variance)), len(numerators))
+    of_controls = np.sum(first + second - effect.value * size * np.abs(arm)) / 2
+    return effect.scaled(float(size.sum() / of_controls)) if of_controls > 0 else None
+
+
+def _clustered(
+    x: np.ndarray, y: np.ndarray, coin: np.ndarray, loading: np.ndarray, stratum: np.ndarray
+) -> Effect | None:
+    """Regress y on x, from both of which `loading` has been taken out within each stratum."""
+    information = np.bincount(coin, x**2)
+    total = information.sum()
+    if total < 1e-12 or np.sum(information > 1e-9 * total) < 2:
+        return None
+    value = x @ y / total
+    scores = np.bincount(coin, x * (y - value * x))
+    # The slope and the strata's effects have each used up a share of a coin's score.
+    along = x * loading / np.sqrt(np.bincount(stratum, loading**2)[stratum] + 1e-300)
+    used = information / total + np.bincount(coin, along) ** 2 / (information + 1e-300)
+    variance = np.sum(scores**2 / np.maximum(1 - used, 0.1)) / total**2
+    degrees_of_freedom = max(total**2 / np.sum(information**2) - 1, 1.0)
+    return Effect(float(value), float(np.sqrt(variance)), float(degrees_of_freedom))

@@ -1,4 +1,4 @@
-"""`plan_trial`: give the new prices to a random half, matched on past sales."""
+"""`plan_trial`: a calendar of prices that shows how shoppers respond."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,113 +11,160 @@ import pandas as pd
 from afd_data.core.errors import InputError
 from afd_data.core.history import History
 from afd_data.core.notebook import facts_html, facts_text
-from afd_data.core.wording import counted
-from afd_data.pricing.price_change import FILE_NAME, PriceChange, change_of, load_change
+from afd_data.core.wording import counted, flag
+from afd_data.demand import DemandFit
+from afd_data.demand.files import load_demand
+from afd_data.demand.regular_prices import weeks_in
+from afd_data.files.store.formats import stored_settings
+from afd_data.files.store.manifest import edited_files
+from afd_data.pricing.advice import Advice
+from afd_data.pricing.conflicts import refuse_conflicts
 from afd_data.pricing.price_list import PriceList
-from afd_data.pricing.trial_effects import Effects, compare_arms, period_totals
-from afd_data.sources import load_history
+from afd_data.pricing.scenarios import whatif
+from afd_data.pricing.shop import Shop, open_shop
+from afd_data.pricing.stored import load_price_list, stored_list, stored_options, with_options
+from afd_data.pricing.trial_dates import first_free, period_name, periods_at, read_start
+from afd_data.pricing.trial_design import STORES, TIME, Design, load_design, log_response
+from afd_data.pricing.trial_drawing import (
+    LEAST_STORES,
+    Draw,
+    draw_blocks,
+    draw_stores,
+    learning_prices,
+)
+from afd_data.pricing.trial_power import Placebo, Power
 from afd_data.sources.options import at_home
 
-LEAST_CLUSTERS = {"store": 8, "group": 8, "product": 4}
-"""What can be drawn, the best first, and how many of each a trial needs."""
-BASELINE_PERIODS = 26
+ASSUMED_ELASTICITY = 2.0
+"""What a trial is expected to cost, where nothing is known yet, rests on this."""
+_STORE_PERIODS = 13
+_BLOCK_WEEKS = 2
+_PAIRS = 3
+_MOST_YEARS = 2
+_FOR_LEARNING = {"max_change", "endings", "price_step"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrialPlan:
-    """Who gets the new prices, and what the trial can detect. Make one with `plan_trial`."""
+    """Which prices to charge when, and what that can detect. Make one with `plan_trial`."""
 
-    history: History
-    _change: PriceChange
+    demand: DemandFit
+    """What was known when it was planned."""
+    design: Design
+    options: dict[str, Any]
+    """Those of `recommend` that the next advice starts from."""
+    shop: Shop | None = None
+    """None once the plan has been read from its folder."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def history(self) -> History:
+        """The sales that it was planned on."""
+        return self.demand.history
 
     @property
     def unit(self) -> str:
-        """What was drawn: `store`, `group` or `product`."""
-        return str(self._design["unit"])
+        """What was drawn: `store`, `group`, `product`, or the name of an attribute."""
+        return self.design.unit
 
     @property
     def periods(self) -> int:
         """How many periods the trial runs."""
-        return int(self._design["periods"])
+        return self.design.periods
 
     @property
     def n_pairs(self) -> int:
-        """How many matched pairs were drawn."""
-        return int(self._change.series["pair"].max()) + 1
+        """How many pairs a coin decides in: of stores, or of blocks for each `unit`."""
+        design, series = self.design, self.design.series
+        if design.compares == STORES:
+            return (int(series["place"].max()) + 1) // 2
+        return series["cluster"][design.moves].nunique() * design.n_blocks // 2
+
+    @cached_property
+    def calendar(self) -> pd.DataFrame:
+        """`block, start, end, n_changes`: its first and last period, and the labels to change."""
+        design = self.design
+        starts = np.array(design.edges[:-1])
+        prices = np.column_stack([design.series["price"], design.by_arm("price")])
+        changes = pd.DataFrame(np.diff(prices) != 0).groupby(design.series["product"]).any()
+        columns = {
+            "block": np.arange(design.n_blocks) + 1,
+            "start": periods_at(self.history, starts),
+            "end": periods_at(self.history, starts + design.block - 1),
+            "n_changes": changes.sum().to_numpy(),
+        }
+        return pd.DataFrame(columns)
 
     @cached_property
     def assignment(self) -> pd.DataFrame:
-        """`store, product, arm, price`: the price to charge. `arm` is `new` or `control`."""
-        series = self._change.series
+        """`store, product, arm, price, start, end`: the price to charge, a row for each block."""
+        design = self.design
+        series, block = np.indices(design.is_new.shape).reshape(2, -1)
         columns = {
-            "store": self.history.table["store"].cat.categories[series["store"]],
-            "product": self.history.attributes.index[series["product"]],
-            "arm": np.where(series["is_new"], "new", "control"),
-            "price": np.where(series["is_new"], series["new_price"], series["price"]),
+            "store": self.history.table["store"].cat.categories[design.series["store"]][series],
+            "product": self.history.attributes.index[design.series["product"]][series],
+            "arm": np.where(design.is_new.ravel(), "new", "control"),
+            "price": design.by_arm("price").ravel(),
+            "start": self.calendar["start"].to_numpy()[block],
+            "end": self.calendar["end"].to_numpy()[block],
         }
-        return pd.DataFrame(columns).sort_values(["store", "product"], ignore_index=True)
+        return pd.DataFrame(columns).sort_values(["start", "store", "product"], ignore_index=True)
 
-    @cached_property
+    @property
     def detectable(self) -> dict[str, float | None]:
         """The least `response` and `gain` that the trial would see four times in five."""
-        effects = {"response": self._placebo.response, "gain": self._placebo.gain}
-        return {name: effect.detectable() if effect else None for name, effect in effects.items()}
+        return {name: power.detectable if power else None for name, power in self._power.items()}
 
-    @cached_property
+    @property
     def std_errors(self) -> dict[str, float | None]:
         """The standard errors to expect of `response` and `gain`."""
-        effects = {"response": self._placebo.response, "gain": self._placebo.gain}
-        return {name: effect.std_error if effect else None for name, effect in effects.items()}
+        return {name: power.std_error if power else None for name, power in self._power.items()}
+
+    @cached_property
+    def expected_cost(self) -> float:
+        """What the whole trial should lose against today's prices, in money. A gain is negative."""
+        model = self.demand.model
+        if self.design.is_probe:
+            model = model.responding(0 * model.slopes + ASSUMED_ELASTICITY, 0 * model.diversion)
+        return self.design.cost(model)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the design."""
-        messages = []
-        if self.unit != "store":
-            messages.append(
-                f"There are too few stores to draw, so the arms are {self.unit}s. Shoppers can "
-                "move "
-                "between the arms, and substitutes blur the result."
-            )
-        if self.unit == "product":
-            messages.append(
-                "Only half of the products change, so a rule that ties prices together, such as a "
-                "family, a gap or the average price, may not hold during the trial."
-            )
+        messages = list(self.shop.ledger.warnings if self.shop else ())
         response = self.detectable["response"]
-        if response is None or response > 1:
+        if response is None or response > (ASSUMED_ELASTICITY if self.design.is_probe else 1):
+            remedy = "with" if self.design.is_learning else "recommend with"
             messages.append(
                 "This trial is unlikely to tell the predicted response from none. Run it for more "
-                "--periods, or recommend with a larger --max-change."
+                f"--periods, or {remedy} a larger --max-change."
             )
         return tuple(messages)
 
-    @property
-    def _design(self) -> dict[str, Any]:
-        assert self._change.design is not None
-        return self._change.design
+    @cached_property
+    def placebo(self) -> Placebo:
+        """The history's last periods, read as if they were the trial."""
+        return Placebo(self.demand, self.design)
 
     @cached_property
-    def _placebo(self) -> Effects:
-        """Read the history's last periods as if they were the trial."""
-        sales = numbered_sales(self.history, self.history)
-        periods = np.unique(sales["period"])
-        n_periods = min(self.periods, len(periods) // 2)
-        is_late = sales["period"] >= periods[-n_periods]
-        series = self._change.series
-        before = period_totals(series, baseline(sales[~is_late]), self._change.objective)
-        during = period_totals(series, sales[is_late], self._change.objective)
-        return compare_arms(series, before, during, self.unit)
+    def _power(self) -> dict[str, Power | None]:
+        return self.placebo.power()
 
     def _facts(self) -> dict[str, str]:
-        response = self.detectable["response"]
-        gain = self.detectable["gain"]
+        design = self.design
+        response, gain = self.detectable["response"], self.detectable["gain"]
+        arms = f"{self.n_pairs} pairs of {self.unit}s"
+        if design.compares == TIME:
+            arms = f"{design.n_blocks} blocks, drawn by {self.unit}"
+        start = period_name(self.history, design.start)
+        size = "elasticity" if design.is_probe else "response"
         return {
             "data": str(self.history.source),
-            "arms": f"{self.n_pairs} pairs of {self.unit}s",
-            "length": counted(self.periods, self.history.period),
-            "detectable response": "not known" if response is None else f"{response:.2f}",
-            "detectable gain": "not known" if gain is None else f"{gain:.1%}",
+            "arms": arms,
+            "length": f"{counted(self.periods, self.history.period)} from {start}",
+            f"detectable {size}": "not known" if response is None else f"{response:.2f}",
+            **({} if gain is None else {"detectable gain": f"{gain:.1%}"}),
+            "expected cost": f"{self.expected_cost:,.0f}",
         }
 
     def __repr__(self) -> str:
@@ -128,99 +175,181 @@ class TrialPlan:
 
 
 def plan_trial(
-    advice: PriceList | str | PathLike[str], *, periods: int = 13, seed: int = 0
+    advice: PriceList | DemandFit | str | PathLike[str],
+    *,
+    periods: int | None = None,
+    block: int | None = None,
+    start: object = None,
+    seed: int = 0,
+    **options: Any,
 ) -> TrialPlan:
-    """Draw the arms of a trial of new prices.
+    """Draw a trial: of a price list against today's prices, or one that only learns.
 
     Parameters
     ----------
-    advice : Advice or path
-        From `recommend`, or the folder that it was saved in.
-    periods : int, default 13
-        How long the trial runs, in the history's periods.
+    advice : Advice, PriceList, DemandFit or path
+        A price list is tested. A fit gets a learning trial, which moves prices up and down. A path
+        is the folder of either, or of a trial's result.
+    periods : int, optional
+        How long the trial runs, in the history's periods. By default 13, or six blocks.
+    block : int, optional
+        Switch prices in time, in blocks of this many periods. With fewer than eight stores, the
+        default is two weeks.
+    start : str, optional
+        The first period's first day, or its number. By default the one after the history.
     seed : int, default 0
-        Draws which of each matched pair gets the new prices.
+        Draws the coins.
+    **options
+        The options of `recommend`, such as `max_change`, `rules` and `current`.
 
     Returns
     -------
     TrialPlan
-        The prices to charge in each store, and what the trial can detect.
+        The prices to charge, what the trial can detect, and what it should cost.
     """
-    for name, value, least in (("periods", periods, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
+    for name, value, least in (("periods", periods, 1), ("block", block, 1), ("seed", seed, 0)):
+        if value is not None and (not isinstance(value, int | np.integer) or value < least):
             raise InputError(
                 f"--{name} cannot be {value!r}.", f"Give a whole number, {least} or more."
             )
-    if isinstance(advice, PriceList):
-        history = advice.demand.history
-        change = change_of(advice)
-    elif isinstance(advice, str | PathLike):
-        history, change = open_folder(advice, "afd recommend")
+    demand, kept_options, prices = _what_to_test(advice, options)
+    first = first_free(demand) if start is None else read_start(demand, start)
+    period = demand.history.period
+    switched_periods, length = _length(period, periods, block)
+    if switched_periods * weeks_in(period) > max(52 * _MOST_YEARS + 1, 6 * weeks_in(period)):
+        raise InputError(
+            f"A trial of {counted(switched_periods, period)} is over {_MOST_YEARS} years long.",
+            "Plan a shorter one. Evidence adds up over trials.",
+        )
+
+    if prices is None:
+        shop = open_shop(demand, with_options(kept_options, options), "plan_trial")
+        refuse_conflicts(shop.limits, shop.shelf)
+        control, new = learning_prices(shop, switched_periods)
+    else:
+        shop, control, new = prices.shop, prices.shop.shelf.price, prices.new_price
+    if (new == control).all():
+        raise InputError(
+            "No price can move within these rules and limits.",
+            "Pass a larger --max-change, --endings any, or fewer rules.",
+        )
+
+    # A shop's next trial is drawn afresh, even with the same seed.
+    rng = np.random.default_rng([seed, len(demand.trials)])
+    notes = list(shop.ledger.notes)
+    if block is None and len(np.unique(shop.shelf.store[new != control])) >= LEAST_STORES:
+        length = periods or _STORE_PERIODS
+        draw = draw_stores(shop, control, new, prices is None, rng)
+    else:
+        n_pairs = switched_periods // (2 * length)
+        if n_pairs == 0:
+            raise InputError(
+                f"Switching prices takes two blocks of {counted(length, period)}, and --periods "
+                f"is {periods}.",
+                "Give more --periods, or a shorter --block.",
+            )
+        if 2 * length * n_pairs < switched_periods:
+            notes.append(
+                f"Blocks come in pairs, so the trial runs {2 * length * n_pairs} {period}s."
+            )
+        draw = draw_blocks(shop, control, new, prices is None, n_pairs, rng)
+
+    design = _design(shop, draw, prices, first, int(length), int(seed))
+    # How far a learning trial moves prices is no limit for the advice after it.
+    for_advice = {name: value for name, value in shop.options.items() if name not in _FOR_LEARNING}
+    for_advice |= {name: kept_options[name] for name in _FOR_LEARNING & kept_options.keys()}
+    if shop.current:
+        for_advice["current"] = shop.current
+    return TrialPlan(demand, design, for_advice, shop, tuple(notes))
+
+
+def load_plan(folder: str | PathLike[str]) -> TrialPlan:
+    """Open the plan in a folder that `afd trial plan` wrote."""
+    design = load_design(at_home(folder))
+    if design is None:
+        raise InputError(
+            f"{folder} is not a folder that `afd trial plan` wrote.", "Run `afd trial plan` first."
+        )
+    return TrialPlan(load_demand(folder), design, stored_options(folder))
+
+
+def _what_to_test(
+    source: object, options: dict[str, Any]
+) -> tuple[DemandFit, dict[str, Any], PriceList | None]:
+    """Return the fit, the options that come with it, and the list. A learning trial has none."""
+    prices = None
+    if isinstance(source, str | PathLike):
+        kept = stored_options(source)
+        if not stored_list(source):
+            return load_demand(source), kept, None
+        prices = load_price_list(source, or_unproven=True)
+        demand = prices.demand
+        path = at_home(source)
+        is_edited = edited_files(path, [file.name for file in path.glob("*prices.*")])
+        is_advice = "listed" not in stored_settings(path) and not is_edited
+    elif isinstance(source, PriceList):
+        demand, is_advice = source.demand, isinstance(source, Advice)
+        prices = getattr(source, "unproven", None) or source
+        current = source.shop.current
+        kept = source.shop.options | ({"current": current} if current else {})
+    elif isinstance(fit := getattr(source, "demand", source), DemandFit):
+        return fit, getattr(source, "options", {}), None
     else:
         raise InputError(
-            f"plan_trial takes Advice or its folder, not {type(advice).__name__}.",
-            "Choose prices first: afd.plan_trial(afd.recommend(demand)).",
+            f"plan_trial takes a fit, a price list or its folder, not {type(source).__name__}.",
+            "Measure demand first: afd.plan_trial(afd.estimate_demand(history)).",
         )
 
-    series = change.series
-    changed = series[series["new_price"] != series["price"]]
-    units = [unit for unit, least in LEAST_CLUSTERS.items() if changed[unit].nunique() >= least]
-    if not units:
+    if not prices.n_changes or (is_advice and not prices.shop.has_evidence):
+        return demand, kept, None
+    for name in options.keys() & _FOR_LEARNING:
         raise InputError(
-            f"The advice changes {counted(changed['product'].nunique(), 'product')} in "
-            f"{counted(changed['store'].nunique(), 'store')}, which is too few for two arms.",
-            "A trial needs 8 stores, 8 groups or 4 products whose prices change.",
+            f"{flag(name)} is for a learning trial, and this one tests a list as it is.",
+            "Leave it out, or plan on a folder that `afd demand` wrote.",
         )
-    unit = units[0]
-    series = series.assign(cluster=series[unit])
-    if unit == "product":
-        series["predicted"] = series["predicted_alone"]
-
-    past = period_totals(series, baseline(numbered_sales(history, history)), "revenue")
-    sizes = past["earnings"].groupby(series["cluster"]).sum().loc[changed[unit].unique()]
-    arms = _draw_arms(sizes, np.random.default_rng(seed))
-    series["pair"] = series["cluster"].map(arms["pair"]).fillna(-1).astype(int)
-    series["is_new"] = series["cluster"].isin(arms.index[arms["is_new"]])
-    design = {"unit": unit, "periods": int(periods), "seed": int(seed)}
-    return TrialPlan(history, replace(change, series=series, design=design))
+    if options:
+        changes = prices.store_prices[prices.moves].drop(columns="price")
+        prices = whatif(demand, changes, **with_options(kept, options))
+    return demand, kept, prices
 
 
-def open_folder(folder: str | PathLike[str], writer: str) -> tuple[History, PriceChange]:
-    """Return the history and the change of prices in a folder that the command `writer` wrote."""
-    path = at_home(folder) / FILE_NAME
-    if not path.is_file():
-        raise InputError(
-            f"{folder} is not a folder that `{writer}` wrote.", f"Run `{writer}` first."
-        )
-    return load_history(path.parent), load_change(path)
+def _length(period: str, periods: int | None, block: int | None) -> tuple[int, int]:
+    """Return the periods of a trial that switches prices, and those of its blocks."""
+    if block is None:
+        block = max(1, round(_BLOCK_WEEKS / weeks_in(period)))
+        block = block if periods is None else max(1, min(block, periods // 2))
+    return periods or 2 * _PAIRS * block, block
 
 
-def change_in(plan: TrialPlan) -> PriceChange:
-    """Return the plan's prices and arms."""
-    return plan._change
-
-
-def numbered_sales(sales: History, planned: History) -> pd.DataFrame:
-    """Return the rows of `sales`, with products and stores as positions in `planned`, or -1."""
-    table = sales.table
-    numbers = {}
-    for name in ("product", "store"):
-        known = planned.table[name].cat.categories
-        numbers[name] = known.get_indexer(table[name].cat.categories)[table[name].cat.codes]
-    return table.assign(**numbers)
-
-
-def baseline(sales: pd.DataFrame) -> pd.DataFrame:
-    """Return the last periods, which a trial is set against."""
-    return sales[sales["period"] > sales["period"].max() - BASELINE_PERIODS]
-
-
-def _draw_arms(sizes: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
-    """Pair neighbours in size, and toss a coin for each pair. An odd smallest one stays out."""
-    n_pairs = len(sizes) // 2
-    largest_first = (
-        sizes.sort_index().sort_values(ascending=False, kind="stable").index[: 2 * n_pairs]
+def _design(
+    shop: Shop, draw: Draw, prices: PriceList | None, start: int, block: int, seed: int
+) -> Design:
+    shelf = shop.shelf
+    series = pd.DataFrame({"product": shelf.product, "store": shelf.store, "units": shelf.units})
+    for arm, price in (
+        ("", shelf.price),
+        ("control_", draw.control_price),
+        ("new_", draw.new_price),
+    ):
+        series[f"{arm}price"] = price
+        series[f"{arm}margin"] = shelf.worth(shelf.objective, price, shelf.cost)
+    series = series.assign(cluster=draw.cluster, stratum=draw.stratum, place=draw.place)
+    gain = prices and (getattr(prices, "cross_checked", None) or prices.gain)
+    design = Design(
+        series=series,
+        is_new=draw.is_new,
+        predicted=np.zeros(draw.is_new.shape),
+        compares=STORES if draw.unit == "store" else TIME,
+        unit=draw.unit,
+        start=start,
+        block=block,
+        seed=seed,
+        objective=shelf.objective,
+        is_learning=prices is None,
+        is_probe=not shop.has_evidence,
+        expected_gain=gain.value if gain else None,
     )
-    pair = np.repeat(np.arange(n_pairs), 2)
-    is_new = np.arange(2 * n_pairs) % 2 == rng.integers(2, size=n_pairs)[pair]
-    return pd.DataFrame({"pair": pair, "is_new": is_new}, index=largest_first)
+    model = shelf.model
+    if design.is_probe:
+        model = model.responding(np.ones_like(model.slopes), 0 * model.diversion)
+    return replace(design, predicted=log_response(model, series, design.by_arm("price")))

@@ -40,16 +40,11 @@ def demand_report(fit: DemandFit) -> Report:
     """Return the report, with the tables and what later commands read."""
     history = fit.history
     summary = _summary(fit)
-    names = free_names(list(history.attributes), {"product", *fit.elasticities.columns})
-    products = pd.concat([history.attributes.rename(columns=names), fit.elasticities], axis=1)
     return Report(
         title=f"How do shoppers respond to price in {label(history.source.name, 60)}?",
         source=history.source,
         headline=_answer(fit),
-        details=[
-            _verdict(fit),
-            "History is not an experiment, and a backtest is no proof of cause.",
-        ],
+        details=[_verdict(fit), _evidence(fit)],
         sections=[
             _elasticities(fit),
             _baselines(fit),
@@ -68,12 +63,26 @@ def demand_report(fit: DemandFit) -> Report:
         notes=summary["notes"],
         summary=summary,
         files={
-            "elasticities.csv": products.reset_index(names="product"),
+            "elasticities.csv": elasticity_list(fit),
             "levels.csv": fit.levels,
             **fit_files(fit),
             MODEL_FILE: partial(save_demand_model, fit.model),
         },
     )
+
+
+def elasticity_list(fit: DemandFit) -> pd.DataFrame:
+    """Return what `elasticities.csv` holds."""
+    attributes = fit.history.attributes
+    names = free_names(list(attributes), {"product", *fit.elasticities.columns})
+    products = pd.concat([attributes.rename(columns=names), fit.elasticities], axis=1)
+    return products.reset_index(names="product")
+
+
+def _evidence(fit: DemandFit) -> str:
+    if fit.trials:
+        return f"These figures rest on the history and {counted(len(fit.trials), 'trial')}."
+    return "History is not an experiment, and a backtest is no proof of cause."
 
 
 def _answer(fit: DemandFit) -> str:
@@ -102,6 +111,8 @@ def _verdict(fit: DemandFit) -> str:
         return f"Verdict: no evidence. The elasticity's interval, {interval}, reaches zero."
     if fit.doubts:
         return " ".join(["Verdict: weak.", *fit.doubts])
+    if fit.figures.rest_on_trials:
+        return "Verdict: measured. Prices that were drawn at random show the response."
     verdict = "Verdict: measured. Other readings of these sales agree."
     if fit.backtest is None or fit.backtest.calibration is None:
         return f"{verdict} No price moved in the last periods, so the backtest decides nothing."
@@ -276,6 +287,9 @@ def _method(fit: DemandFit) -> Section:
 
 
 def _next_step(fit: DemandFit) -> NextStep:
+    if fit.verdict == "no-evidence":
+        words = ["trial", "plan", FOLDER, "--max-change", 0.1]
+        return NextStep("To plan a trial that measures the response", words)
     if "cost" in fit.history.table:
         return NextStep("To see what to change", ["recommend", FOLDER])
     purpose = "To see what to change, with a margin of your own in place of 30%"
@@ -322,6 +336,7 @@ def _summary(fit: DemandFit) -> dict[str, Any]:
         "checks": records(fit.checks),
         "verdict": {"label": fit.verdict, "reasons": list(fit.doubts)},
         "noise": {"a": noise.a, "b": noise.b, "design_effect": noise.design_effect},
+        "n_trials": len(fit.trials),
         "converged": fit.converged,
         "dropped": dict(history.dropped),
         "notes": list(history.notes),

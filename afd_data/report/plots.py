@@ -6,6 +6,7 @@ and returns that figure in place of a new one.
 
 from afd_data.report.demand_plots import backtest, baselines, demand_curves, demand_levels
 from afd_data.report.pricing.deal_plots import deal_calendar
+from afd_data.report.pricing.trial_plots import trial_levels
 from afd_data.report.simulation.market_plots import calibration, elasticities
 from afd_data.report.simulation.plots import (
     first_year,
@@ -21,6 +22,6 @@ from afd_data.report.validation.product_plots import predicted, residuals, shap,
 __all__ = [
     "backtest", "baselines", "calibration", "coefficients", "curves", "deal_calendar",
     "demand_curves", "demand_levels", "elasticities", "first_year", "importance", "league",
-    "predicted", "price_paths", "ranking", "regret", "residuals", "revenue", "shap", "verdict",
-    "waterfall",
+    "predicted", "price_paths", "ranking", "regret", "residuals", "revenue", "shap",
+    "trial_levels", "verdict", "waterfall",
 ]  # fmt: skip

@@ -19,7 +19,8 @@ from afd_data.report.folder import write_report
 from afd_data.report.history import history_report
 from afd_data.report.pricing.deals import deals_report
 from afd_data.report.pricing.prices import prices_report
-from afd_data.report.pricing.trials import plan_report, result_report
+from afd_data.report.pricing.trial_result import result_report
+from afd_data.report.pricing.trials import plan_report
 from afd_data.report.simulation.report import simulation_report
 from afd_data.report.simulation.sweep import sweep_report
 from afd_data.report.validation.report import validation_report

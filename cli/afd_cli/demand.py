@@ -1,5 +1,6 @@
 """`afd demand`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +13,11 @@ if TYPE_CHECKING:
     from afd_data.demand import DemandFit
 
 DEMAND_FLAGS = flags_of("demand.demand_fit.estimate_demand", within="COL|none")
+_TRIAL_FLAG = flags_of("demand.demand_fit.estimate_demand", trials="FOLDER...")
 
 
 @with_history_flags
-@with_flags(demand_options=DEMAND_FLAGS)
+@with_flags(demand_options=DEMAND_FLAGS | _TRIAL_FLAG)
 def demand(
     source: HistorySource,
     *,
@@ -34,21 +36,30 @@ def demand(
 
 
 def open_demand(
-    source: str, source_options: dict[str, Any], within: str | None = None
+    source: str,
+    source_options: dict[str, Any],
+    within: str | None = None,
+    trials: Sequence[str] = (),
 ) -> "DemandFit":
-    """Return the fit that SOURCE holds, or else fit its sales. A folder keeps its `--within`."""
+    """Return the fit that SOURCE holds, or else fit its sales.
+
+    A folder keeps its `--within`, and the trials that it has learned from.
+    """
     from threadpoolctl import threadpool_limits
 
     from afd_data.demand import estimate_demand
     from afd_data.demand.files import FIT_FILE, load_demand
+    from afd_data.demand.trials import load_trials
 
     stored = stored_summary(source).get("settings", {})
     has_fit = bool(stored) and (Path(source).expanduser() / FIT_FILE).is_file()
-    if has_fit and not source_options and within in (None, stored.get("within")):
+    if has_fit and not source_options and not trials and within in (None, stored.get("within")):
         return load_demand(source)
     history = read_history(source, source_options)
     if within is None and stored.get("within") in (*history.attributes, "none"):
         within = stored["within"]
+    if has_fit and any(trial.is_of(history) for trial in load_trials(source)):
+        trials = [source, *trials]
     note(f"Measuring demand from {len(history.table):,} rows…")
     with threadpool_limits(1):
-        return estimate_demand(history, within=within)
+        return estimate_demand(history, within=within, trials=trials)

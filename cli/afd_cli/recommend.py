@@ -55,16 +55,13 @@ def recommend(
 def with_stored_options(source: str, given: dict[str, Any]) -> dict[str, Any]:
     """Add the options of the list or trial that SOURCE holds, where no flag replaces them."""
     from afd_data.pricing.rules import read_rules
-    from afd_data.pricing.stored import stored_options
+    from afd_data.pricing.stored import stored_options, with_options
 
     read_rules(given.get("rules"))  # A typing error should not wait for the fit.
     stored = stored_options(source) if stored_summary(source) else {}
-    if "costs" in given or "margin" in given:
-        stored.pop("costs", None)
-        stored.pop("margin", None)
     if stored:
         note(f"Keeping the costs and rules of {source}, where no flag replaces them.")
-    return stored | given
+    return with_options(stored, given)
 
 
 def publish_prices(

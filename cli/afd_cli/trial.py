@@ -1,6 +1,5 @@
 """`afd trial plan` and `afd trial read`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,31 +7,53 @@ import typer
 from afd_cli.flags import flags_of, with_flags
 from afd_cli.results import Json, Out, publish, results_folder
 from afd_cli.source_flags import with_history_flags
-from afd_data.core.errors import InputError
+from afd_cli.terminal import note
 
-trial = typer.Typer(help="Test new prices on a random half of the stores.", no_args_is_help=True)
+trial = typer.Typer(help="Try prices, and learn from how shoppers respond.", no_args_is_help=True)
+
+_PLAN_FLAGS = flags_of(
+    "pricing.trial_plan.plan_trial", periods="N", block="N", start="DATE", seed="S"
+) | flags_of(
+    "pricing.advice.recommend",
+    max_change="SHARE",
+    current="FILE",
+    rules="FILE",
+    costs="FILE",
+    margin="SHARE",
+    endings="49,99|any",
+)
 
 
 @trial.command()
-@with_flags(plan_options=flags_of("pricing.trial_plan.plan_trial", periods="N", seed="S"))
+@with_flags(plan_options=_PLAN_FLAGS)
 def plan(
-    advice: Annotated[str, typer.Argument(metavar="FOLDER", help="A folder that recommend wrote.")],
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="FOLDER",
+            help="From recommend or whatif, to test its list; from demand or trial read, to learn.",
+        ),
+    ],
     *,
     plan_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Draw the arms, and say what the trial can detect."""
-    folder = results_folder(out, "trial-plan", advice)
+    """Draw a calendar of prices, and say what it can detect and what it should cost."""
+    folder = results_folder(out, "trial-plan", source)
 
     from afd_data.pricing import plan_trial
     from afd_data.report.pricing.trials import plan_report
 
-    publish(plan_report(plan_trial(advice, **plan_options)), folder, as_json)
+    planned = plan_trial(source, **plan_options)
+    for line in planned.notes:
+        note(line)
+    publish(plan_report(planned), folder, as_json)
 
 
 @trial.command()
 @with_history_flags
+@with_flags(read_options=flags_of("pricing.trial_reading.read_trial", start="DATE"))
 def read(
     planned: Annotated[
         str, typer.Argument(metavar="FOLDER", help="A folder that trial plan wrote.")
@@ -41,17 +62,18 @@ def read(
         str, typer.Argument(metavar="SALES", help="A later export, in the same layout.")
     ],
     *,
+    read_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
 ) -> None:
-    """Say how shoppers responded, against what was predicted."""
-    if out is not None and out.resolve() == Path(planned).resolve():
-        raise InputError("The reading would replace the plan.", "Give --out a folder of its own.")
-    folder = results_folder(out, "trial-read")
+    """Say how shoppers responded, and update the demand fit."""
+    folder = results_folder(out, "trial-read", planned)
 
     from afd_data.pricing import read_trial
-    from afd_data.report.pricing.trials import result_report
+    from afd_data.report.pricing.trial_result import result_report
 
-    result = read_trial(planned, later, **source_options)
-    publish(result_report(result, planned), folder, as_json)
+    result = read_trial(planned, later, **read_options, **source_options)
+    for line in result.notes:
+        note(line)
+    publish(result_report(result), folder, as_json)

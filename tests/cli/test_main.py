@@ -49,7 +49,7 @@ def test_each_run_warns_once_of_what_its_summary_warns_of(cli):
         ("recommend", "recommend", "max_change"),
         ("recommend", "recommend", "objective"),
         ("recommend", "recommend", "average_price"),
-        ("trial plan", "plan_trial", "periods"),
+        ("trial plan", "plan_trial", "seed"),
         ("validate", "validate", "seed"),
         ("simulate", "simulate", "horizon"),
         ("simulate", "simulate", "seeds"),

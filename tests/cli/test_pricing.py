@@ -62,5 +62,5 @@ def test_a_price_list_is_printed_and_its_trial_is_planned_and_read(cli, history)
     assert (refused.code, summary_in("plan")["command"]) == (2, "trial plan")
     # The later sales ignore the plan's prices.
     read = cli("trial", "read", "plan", "later.csv", "--out", "read")
-    assert "The trial does not show that shoppers responded" in read.out
+    assert "This trial says nothing" in read.out
     assert summary_in("read")["compliance"] < 0.5

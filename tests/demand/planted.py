@@ -136,20 +136,3 @@ def true_gain(truth, advice):
     cost = advice.shop.shelf.cost
     new_units = units * np.exp(true_response(truth, advice))
     return (table["new_price"] - cost) @ new_units / ((table["price"] - cost) @ units) - 1
-
-
-def trial_sales(truth, advice, plan, seed, response=1.0, n_weeks=13):
-    """Sell for some more weeks, with the plan's prices and the true response times `response`."""
-    rng = np.random.default_rng(seed)
-    table = advice.store_prices.assign(
-        level=advice.shop.shelf.units, change=true_response(truth, advice)
-    )
-    table = table.drop(columns="price").merge(plan.assignment, on=["store", "product"])
-    weeks = pd.DataFrame({"period": truth.sales["period"].max() + 1 + np.arange(n_weeks)})
-    table = table.merge(weeks, how="cross")
-    shared = table.groupby(["product", "period"]).ngroup()
-    log_change = response * table["change"] * (table["arm"] == "new")
-    mean = table["level"] * np.exp(log_change + 0.15 * rng.standard_normal(len(table))[shared])
-    table["units"] = rng.poisson(mean * rng.gamma(10, 0.1, len(table)))
-    facts = truth.sales.groupby(["product", "store"])[["brand", "size", "cost"]].first()
-    return table.join(facts, on=["product", "store"]).assign(feature=0)[truth.sales.columns]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import afd_data as afd
+from tests.pricing.store import weeks_of
 
 N_WEEKS = 104
 KINDS = ["assam", "chai", "earl grey", "green", "jasmine", "mint", "oolong", "white"]
@@ -80,7 +81,9 @@ def load(sales):
     return afd.load_history(sales, id="product", attributes=["brand", "kind"])
 
 
-def run_trial(plan, n_weeks=13, first_week=N_WEEKS + 1):
-    """Return the sales of a shop that follows the plan."""
-    weeks = pd.DataFrame({"week": first_week + np.arange(n_weeks)})
-    return sell(plan.assignment.merge(weeks, how="cross"), seed=first_week)
+def run_trial(plan, delay=0):
+    """Return the sales of a shop that follows the plan, this many weeks late."""
+    return sell(
+        weeks_of(plan.assignment, delay).rename(columns={"period": "week"}),
+        seed=N_WEEKS + 1 + delay,
+    )

@@ -167,8 +167,8 @@ def test_stores_are_paired_by_size_and_a_coin_decides(for_profit):
 
 def test_a_trial_finds_the_true_gain_in_its_own_weeks_alone(for_profit):
     plan = afd.plan_trial(for_profit, periods=8)
-    during = run_trial(plan, n_weeks=8)
-    after = run_trial(plan, n_weeks=8, first_week=N_WEEKS + 9)
+    during = run_trial(plan)
+    after = run_trial(plan, delay=8)
     after["units"] *= np.where(after["price"] == after["product"].map(TEAS["price"]), 1, 3)
     result = afd.read_trial(plan, pd.concat([during, after]))
     assert (result.n_periods, result.compliance) == (8, 1)
@@ -181,7 +181,7 @@ def test_one_store_with_eight_groups_keeps_each_group_in_one_arm():
     history = load(sell(past_prices(n_stores=1), seed=0))
     demand = afd.estimate_demand(history, within="kind")
     plan = afd.plan_trial(afd.whatif(demand, change=["brand=Alder:+5%", "brand=Cedar:-5%"]))
-    assert (plan.unit, plan.n_pairs) == ("group", 4)
-    arms = plan.assignment.join(TEAS["kind"], on="product").groupby("kind")["arm"]
+    assert (plan.unit, plan.n_pairs) == ("group", 24)
+    arms = plan.assignment.join(TEAS["kind"], on="product").groupby(["kind", "start"])["arm"]
     assert (arms.nunique() == 1).all()
     assert afd.read_trial(plan, run_trial(plan)).response.value == pytest.approx(1, abs=0.4)

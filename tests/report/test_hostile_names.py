@@ -75,7 +75,7 @@ def test_every_report_keeps_names_as_text_and_fits_the_window(cli, open_page, on
     assert all(name in texts["predict"] for name in NAMES[:4])
     assert "Regret is the profit" in texts["sweep"]
     # The later sales ignore the plan's prices.
-    assert "The trial does not show that shoppers responded" in texts["read"]
+    assert "This trial says nothing" in texts["read"]
     assert "of the new prices were charged. The arms are compared as assigned" in texts["read"]
 
     cells = set()

@@ -17,13 +17,15 @@ VERSIONS = {
     "catalog": 2,
     "market": 2,
     "policy state": 2,
-    "config": 2,
+    "config": 3,
     "sweep part": 2,
     "history": 1,
     "demand": 2,
     "fit": 1,
     "rules": 1,
-    "price change": 1,
+    "price change": 2,
+    "trial plan": 1,
+    "trials": 1,
     "sums": 1,
 }
 """Raising one of these needs a tested migration from every earlier version."""

@@ -101,6 +101,8 @@ def _advised(advice: Advice) -> list[str]:
 
 def _own_figure(advice: Advice, checked: Estimate) -> str:
     assert advice.gain
+    if advice.demand.figures.rest_on_trials:
+        return f"This rests on the history and {counted(len(advice.demand.trials), 'trial')}."
     line = "To test the gain, prices were chosen on half of the history and scored on the rest."
     own = f"The model's own figure is {share(advice.gain.value)}"
     flatters = (

@@ -1,180 +1,256 @@
-"""The reports of a trial: its plan, and its result."""
+"""The report of a trial's plan, and what the report of its result shares with it."""
 
 from functools import partial
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from afd_data.core.errors import InputError
 from afd_data.core.wording import counted, label
+from afd_data.demand.files import fit_files
 from afd_data.files.store.formats import summary_header
-from afd_data.files.store.history_file import write_history
-from afd_data.pricing import TrialPlan, TrialResult
-from afd_data.pricing.price_change import FILE_NAME, save_change
-from afd_data.pricing.trial_plan import change_in
-from afd_data.report.amounts import decimal, share, share_span
-from afd_data.report.content import FOLDER, Bullets, NextStep, Report, Section
-from afd_data.report.folder import estimate_keys
-
-_LEAST_RESPONSE = 0.05
-_LIMITS = [
-    "Similar stores or products are paired. A coin gives one of each pair the new prices, and the "
-    "other is its control.",
-    "The response is the change in log units against the controls, divided by the change that was "
-    "predicted. It allows for how the two differed before the trial.",
-    "Each side counts as it was assigned, whatever it really charged. The intervals come from how "
-    "far the pairs disagree.",
-    "A short trial does not show how shoppers' habits change over a year.",
-]
-_METHOD = Section("Method and limits", [Bullets(_LIMITS)], "page")
+from afd_data.pricing import TrialPlan
+from afd_data.pricing.price_change import FILE_NAME, PriceChange, save_change
+from afd_data.pricing.shop import Shop
+from afd_data.pricing.stored import CURRENT_FILE
+from afd_data.pricing.trial_dates import end_name, period_label, period_name
+from afd_data.pricing.trial_design import PLAN_FILE, TIME, save_design
+from afd_data.pricing.trial_plan import ASSUMED_ELASTICITY
+from afd_data.report.amounts import Money, decimal, share
+from afd_data.report.content import FOLDER, Bullets, Figure, File, NextStep, Report, Section, Table
+from afd_data.report.demand import demand_settings
+from afd_data.report.pricing import trial_plots
 
 
 def plan_report(plan: TrialPlan) -> Report:
-    """Return the report, with the assignment and what the reading needs."""
-    change = change_in(plan)
+    """Return the report, with a file for each block and what the reading needs."""
+    design, history, shop = plan.design, plan.history, plan.shop
+    if shop is None:
+        raise InputError("This plan was read from its folder.", "Copy that folder to keep it.")
     summary = {
-        **summary_header("trial plan", plan.history.source, change.design or {}),
+        **summary_header("trial plan", history.source, plan_settings(plan)),
         "unit": plan.unit,
+        "compares": design.compares,
+        "is_learning": design.is_learning,
         "n_pairs": plan.n_pairs,
         "periods": plan.periods,
-        "objective": change.objective,
-        "expected_gain": change.expected_gain,
+        "start": period_label(history, design.start),
+        "end": period_label(history, design.start + plan.periods - 1),
+        "objective": design.objective,
+        "expected_gain": design.expected_gain,
+        "expected_cost": plan.expected_cost,
         "detectable": plan.detectable,
         "std_error": plan.std_errors,
-        "notes": list(plan.history.notes),
+        "notes": [*history.notes, *plan.notes],
         "warnings": list(plan.warnings),
     }
+    lists = _lists(plan, shop)
+    figure = Figure(
+        "calendar",
+        partial(trial_plots.calendar, plan, shop.shelf.decimals),
+        alt="The best sellers' prices in each block",
+        caption="These are the best sellers. Amber is above today's price, and blue is below it.",
+    )
     purpose = "When the trial is over and its sales are in trial-sales.csv"
     return Report(
-        title=f"How can new prices be tested in {label(plan.history.source.name, 60)}?",
-        source=plan.history.source,
-        headline=_plan_answer(plan),
-        details=_plan_details(plan),
-        sections=[_METHOD],
+        title=f"How can prices be tried in {label(history.source.name, 60)}?",
+        source=history.source,
+        headline=_answer(plan),
+        details=[*_what_it_detects(plan), _cost(plan), *_cautions(plan)],
+        sections=[
+            Section("The calendar", [_calendar(plan, list(lists))]),
+            Section("", [figure] if design.compares == TIME else [], "page"),
+            method(plan),
+        ],
         next_steps=[NextStep(purpose, ["trial", "read", FOLDER, "trial-sales.csv"])],
         warnings=summary["warnings"],
         notes=summary["notes"],
         summary=summary,
         files={
             "assignment.csv": plan.assignment,
-            "history.parquet": partial(write_history, plan.history),
-            FILE_NAME: partial(save_change, change),
+            **lists,
+            PLAN_FILE: partial(save_design, design),
+            **fit_files(plan.demand),
+            **option_files(plan, plan.options),
         },
     )
 
 
-def _plan_answer(plan: TrialPlan) -> str:
+def plan_settings(plan: TrialPlan) -> dict[str, Any]:
+    """Return the options that give the fit and the draw."""
+    design = plan.design
+    drawn = {"unit": design.unit, "periods": design.periods, "seed": design.seed}
+    return demand_settings(plan.demand) | drawn | {"block": design.block}
+
+
+def option_files(plan: TrialPlan, options: dict[str, Any]) -> dict[str, File | None]:
+    """Return the files by which later commands keep the shop's costs, rules and labels."""
+    options = dict(options)
+    current = options.pop("current", None)
+    series = plan.design.series[["product", "store", "price", "new_price"]]
+    files: dict[str, File | None] = {FILE_NAME: partial(save_change, PriceChange(series, options))}
+    if isinstance(current, Path):
+        files[CURRENT_FILE] = _holding(current.read_bytes())
+    elif current is not None:
+        files[CURRENT_FILE] = _holding(current.with_prices(np.full(len(series), np.nan), 0))
+    return files
+
+
+def whole_money(plan: TrialPlan, amount: float) -> str:
+    """Write an amount for a whole trial."""
+    return Money(plan.history.source.currency, 0 if abs(amount) >= 10 else 2)(amount)
+
+
+def _answer(plan: TrialPlan) -> str:
     """Say what to do."""
-    preposition = "in" if plan.unit == "store" else "for"
+    design, period = plan.design, plan.history.period
+    series = design.series
+    length = counted(plan.periods, period)
+    prices = counted(series["product"][design.moves].nunique(), "price")
+    if design.is_learning:
+        reach = series[["control_price", "new_price"]].div(series["price"], axis=0) - 1
+        moves = f"Move {prices} up and down by up to {reach.abs().max(axis=None):.0%}"
+        if design.compares == TIME:
+            return f"{moves} for {length}, in blocks of {counted(design.block, period)}."
+        return f"{moves} for {length}: one way in {plan.n_pairs} stores, and the other in the rest."
+    if design.compares == TIME:
+        return (
+            f"Switch {prices} between today's and the new for {length}, in blocks of "
+            f"{counted(design.block, period)}."
+        )
     return (
-        f"Charge the new prices {preposition} {counted(plan.n_pairs, plan.unit)} for "
-        f"{counted(plan.periods, plan.history.period)}, and keep today's {preposition} the others."
+        f"Charge the new prices in {counted(plan.n_pairs, 'store')} for {length}, and keep today's "
+        "in the others."
     )
 
 
-def _plan_details(plan: TrialPlan) -> list[str]:
-    """Say what the trial can detect, before anything is spent."""
-    change = change_in(plan)
-    response = plan.detectable["response"]
-    gain = plan.detectable["gain"]
+def _what_it_detects(plan: TrialPlan) -> list[str]:
+    design = plan.design
+    response, gain = plan.detectable["response"], plan.detectable["gain"]
     lines = []
     if response is not None:
         size = f"a response of {decimal(response)} times the predicted one"
-        if change.is_probe:
+        if design.is_probe:
             size = f"an elasticity of {decimal(response)}"
         std_error = decimal(plan.std_errors["response"] or 0)
         lines.append(f"It can detect {size}, with a standard error of about {std_error}.")
     if gain is not None:
-        line = f"{change.objective.capitalize()} must move {gain:.1%} to be seen."
+        line = f"{design.objective.capitalize()} must move {gain:.1%} to be seen."
         shows_response = response is not None and response <= 1
-        if change.expected_gain is not None and abs(change.expected_gain) < gain and shows_response:
+        if design.expected_gain is not None and abs(design.expected_gain) < gain and shows_response:
             line += (
-                f" The advice expects {share(change.expected_gain)}, so judge the trial by how "
-                "units respond."
+                f" The list should move it by {share(design.expected_gain)}, so judge the trial by "
+                "how units respond."
             )
         lines.append(line)
-    lines.append(
-        "assignment.csv has the price to charge for each product in each store. Start right after "
-        "the history's last period, and run the same deals on both sides."
-    )
     return lines
 
 
-def result_report(result: TrialResult, plan_folder: str = "PLAN") -> Report:
-    """Return the report of a trial's reading. Its next step starts from `plan_folder`."""
-    change = change_in(result.plan)
-    summary = {
-        **summary_header("trial read", result.sales.source, change.design or {}),
-        "response": estimate_keys(result.response),
-        "gain": estimate_keys(result.gain),
-        "compliance": result.compliance,
-        "objective": change.objective,
-        "n_pairs": result.n_pairs,
-        "n_periods": result.n_periods,
-        "notes": list(result.sales.notes),
-        "warnings": [*result.sales.warnings, *result.warnings],
+def _cost(plan: TrialPlan) -> str:
+    design, cost = plan.design, plan.expected_cost
+    usual = design.series["margin"] @ design.series["units"] * plan.periods
+    line = (
+        f"The trial should {'cost' if cost > 0 else 'earn'} about {whole_money(plan, abs(cost))}, "
+        f"or {abs(cost / usual):.1%} of the {design.objective} of those {plan.history.period}s"
+    )
+    if design.is_probe:
+        line += f", if the elasticity is {ASSUMED_ELASTICITY:g}"
+    if design.objective == "revenue" and plan.options.get("objective") == "profit":
+        line += ". For its cost in profit, pass --costs FILE or --margin 0.3"
+    return f"{line}."
+
+
+def _cautions(plan: TrialPlan) -> list[str]:
+    if plan.design.compares != TIME:
+        return ["Run the same deals in all stores."]
+    return ["A short block shows a short-run response. For a longer one, pass a larger --block."]
+
+
+def _lists(plan: TrialPlan, shop: Shop) -> dict[str, File]:
+    """Return a file to load for each block, and last one with today's prices."""
+    design = plan.design
+    prices = {str(n): price for n, price in enumerate(design.by_arm("price").T, start=1)}
+    lists = {**prices, "after": shop.shelf.price}
+    if shop.current is None:
+        moves = (np.column_stack(list(prices.values())) != shop.shelf.price[:, None]).any(axis=1)
+        return {f"block-{key}.csv": _plain_list(plan, price)[moves] for key, price in lists.items()}
+    try:
+        uploads = {key: shop.upload(price) for key, price in lists.items()}
+    except InputError:
+        # The shop's file has no stores, so each arm's stores get one of their own.
+        is_drawn = design.series["place"].to_numpy() >= 0
+        arms = {"new": design.is_new[:, 0], "control": is_drawn & ~design.is_new[:, 0]}
+        lists = {arm: np.where(is_in, prices["1"], np.nan) for arm, is_in in arms.items()}
+        uploads = {key: shop.upload(price) for key, price in lists.items()}
+        uploads["after"] = shop.upload(shop.shelf.price)
+    return {f"upload-{key}.csv": _holding(content or b"") for key, content in uploads.items()}
+
+
+def _plain_list(plan: TrialPlan, price: np.ndarray) -> pd.DataFrame:
+    series, history = plan.design.series, plan.history
+    ids = history.attributes.index
+    columns = {
+        "store": history.table["store"].cat.categories[series["store"]],
+        "product": ids[series["product"]],
+        "name": np.array(history.names(ids), dtype=object)[series["product"]],
+        "price": price,
     }
-    return Report(
-        title=f"Did the new prices work in {label(result.sales.source.name, 60)}?",
-        source=result.sales.source,
-        headline=_result_answer(result),
-        details=_result_details(result),
-        sections=[_METHOD],
-        next_steps=[_after_reading(result, plan_folder)],
-        warnings=summary["warnings"],
-        notes=summary["notes"],
-        summary=summary,
-    )
+    return pd.DataFrame(columns)
 
 
-def _result_answer(result: TrialResult) -> str:
-    """Give the response, or say that the trial shows none."""
-    if result.response.ci_low <= 0:
-        return "The trial does not show that shoppers responded to the new prices."
-    return _measured_response(result)
+def _holding(content: bytes) -> File:
+    return lambda path: path.write_bytes(content)
 
 
-def _measured_response(result: TrialResult) -> str:
-    response = result.response
-    interval = f"between {decimal(response.ci_low)} and {decimal(response.ci_high)}"
-    if change_in(result.plan).is_probe:
-        return f"The trial measures an elasticity of {decimal(response.value)}, {interval}."
-    if response.ci_low <= 0:
-        return f"The response is {decimal(response.value)} times the predicted one, {interval}."
-    return f"Shoppers responded {decimal(response.value)} times as much as predicted, {interval}."
+def _calendar(plan: TrialPlan, files: list[str]) -> Table:
+    design, history = plan.design, plan.history
+    *loaded, after = files
+    if len(loaded) > design.n_blocks:
+        loaded = [" or ".join(loaded)]
+    starts = design.edges
+    rows = [
+        [
+            period_name(history, start),
+            end_name(history, start + design.block),
+            f"{n:,}",
+            file,
+        ]
+        for start, n, file in zip(starts, plan.calendar["n_changes"], loaded, strict=False)
+    ]
+    is_off = design.by_arm("price")[:, -1] != design.series["price"]
+    n_restored = design.series["product"][is_off].nunique()
+    rows.append([period_name(history, starts[-1]), "", f"{n_restored:,}", after])
+    remark = "The last file puts today's prices back. assignment.csv has the whole calendar."
+    if "current" not in plan.options:
+        remark += " With --current, each file is your shop's own export, ready to import."
+    headers = ["from", "to", "prices to change", "load"]
+    return Table(headers, rows, {2}, remark)
 
 
-def _result_details(result: TrialResult) -> list[str]:
-    """Say what the response means, and what else the trial showed."""
-    change = change_in(result.plan)
-    response = result.response
-    if response.ci_low <= 0:
-        meaning = _measured_response(result)
-    elif change.is_probe or response.ci_low <= 1 <= response.ci_high:
-        meaning = "The response is real."
-        if not change.is_probe:
-            meaning = "The response is real, and agrees with the fit."
-    else:
-        side = "smaller" if response.value < 1 else "larger"
-        meaning = f"The response is real, but {side} than the fit said."
-    lines = [meaning]
-    if result.gain is not None:
-        lines.append(
-            f"Against the controls, {change.objective} moved by {share(result.gain.value)}, "
-            f"{share_span(result.gain)}."
+def method(plan: TrialPlan) -> Section:
+    """Say how the trial is drawn and read."""
+    design = plan.design
+    drawn = "Stores or products of a like size are paired, and a coin gives one the new prices."
+    if design.compares == TIME:
+        drawn = (
+            f"In each pair of blocks, a coin decides when a {plan.unit} has its new prices. "
+            "Products that a rule ties together share their coin."
         )
-    lines.append(
-        f"This rests on {counted(result.n_pairs, 'pair')} of {result.plan.unit}s over "
-        f"{counted(result.n_periods, result.sales.period)}. Of the new prices, "
-        f"{result.compliance:.0%} were charged."
-    )
-    return lines
-
-
-def _after_reading(result: TrialResult, plan_folder: str) -> NextStep:
-    change = change_in(result.plan)
-    if change.is_probe:
-        purpose = "To fit demand again, on a sales.csv that also has the trial's periods"
-        return NextStep(purpose, ["demand", "sales.csv"])
-    if result.response.value >= _LEAST_RESPONSE:
-        response = f"{min(change.response * result.response.value, 10):.2g}"
-        again = ["recommend", plan_folder, "--response", response]
-        return NextStep("To choose prices with this response", again)
-    longer = ["trial", "plan", plan_folder, "--periods", 2 * result.plan.periods, "--seed", 1]
-    return NextStep("Keep today's prices. To plan a longer trial", longer)
+    lines = [
+        drawn,
+        "The response is the change in log units between the arms, divided by the change that was "
+        "predicted at the prices that were charged. Its interval comes from how far the coins' "
+        "results disagree.",
+        "Periods with a deal count for little or nothing, and a missing row is not a lost sale.",
+        "The history and the trials both count where they agree. Where they do not, the trials "
+        "decide.",
+        "A short trial does not show how shoppers' habits change over a year.",
+    ]
+    if design.is_learning or not design.shows_totals:
+        lines.append(
+            "A group's average price differs from block to block, or from store to store, which "
+            "shows whether its total moves or its products only take sales from each other."
+        )
+    return Section("Method and limits", [Bullets(lines)], "folded")
