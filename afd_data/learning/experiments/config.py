@@ -9,6 +9,8 @@ from pydantic import Field, field_validator
 
 from afd_data.core.errors import InputError
 from afd_data.core.settings import parse_settings
+from afd_data.demand.files import MODEL_FILE
+from afd_data.files.store import history_file
 from afd_data.files.store.formats import VERSIONS, check_version
 from afd_data.files.tables.toml_file import read_toml
 from afd_data.learning.market.settings import SeededSettings, SyntheticSettings
@@ -22,6 +24,7 @@ _TABLES = {
     "market": {*SeededSettings.model_fields, *SyntheticSettings.model_fields},
     "source": set(LoadOptions.model_fields),
 }
+_MEASURED_BOX_OF_FORMAT_2 = 0.3
 _PATH_OPTIONS = ("data_dir", "transactions")
 
 
@@ -71,17 +74,31 @@ def read_experiment(
         else:
             values[key] = value
     experiment = parse_settings(Experiment, values)
-    if path and experiment.format_version == 1:
-        return _migrated(experiment, path.parent)
-    return experiment
+    return _migrated(experiment, path.parent) if path else experiment
+
+
+def stored_kind(source: str) -> str | None:
+    """Tell what of afd's own `source` is, or holds if it is a folder."""
+    if source in NAMED_SOURCES:
+        return None
+    path = at_home(source)
+    if path.name == MODEL_FILE or (path / MODEL_FILE).is_file():
+        return "demand"
+    if path.suffix == ".npz" or (path / "market.npz").is_file():
+        return "market"
+    return "history" if (path / history_file.FILE_NAME).is_file() else None
 
 
 def _migrated(experiment: Experiment, folder: Path) -> Experiment:
-    """Return a config of format 1 as one of today's, whose policies keep the rule they had then."""
-    parameters = dict(experiment.parameters)
-    for name, policy in policy_classes(experiment.policies, parameters, [folder]).items():
-        parameters[name] = with_first_rule(policy, parameters.get(name, {}))
-    changes = {"format_version": VERSIONS["config"], "parameters": parameters}
+    """Return a config as one of today's format, with the defaults that it had when written."""
+    parameters, market = dict(experiment.parameters), experiment.market
+    if experiment.format_version < 2:
+        for name, policy in policy_classes(experiment.policies, parameters, [folder]).items():
+            parameters[name] = with_first_rule(policy, parameters.get(name, {}))
+    is_measured = experiment.from_ and stored_kind(experiment.from_) == "demand"
+    if experiment.format_version < 3 and is_measured and "box" not in experiment.sweep:
+        market = {"box": _MEASURED_BOX_OF_FORMAT_2} | market
+    changes = {"format_version": VERSIONS["config"], "parameters": parameters, "market": market}
     return experiment.model_copy(update=changes)
 
 

@@ -9,9 +9,8 @@ import pandas as pd
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
 from afd_data.core.wording import flag
-from afd_data.demand.files import MODEL_FILE, load_demand_model
-from afd_data.files.store import history_file
-from afd_data.learning.experiments.config import NAMED_SOURCES, Experiment
+from afd_data.demand.files import load_demand_model
+from afd_data.learning.experiments.config import Experiment, stored_kind
 from afd_data.learning.experiments.sweeps import SweepResult, sweep
 from afd_data.learning.market.calibration import Basis, build_market, product_ids
 from afd_data.learning.market.file import load_market
@@ -44,7 +43,7 @@ def find_basis(
             "There is no market to run on.",
             "Pass --from with dunnhumby, hm, synthetic, a file or a folder that afd wrote.",
         )
-    kind = _stored_kind(source)
+    kind = stored_kind(source)
     if source != "synthetic" and kind not in ("demand", "market"):
         if note and kind == "history":
             note(
@@ -63,18 +62,6 @@ def find_basis(
     if kind == "demand":
         return load_demand_model(at_home(source))
     return load_market(at_home(source))
-
-
-def _stored_kind(source: str) -> str | None:
-    """Tell what of afd's own `source` is, or holds if it is a folder."""
-    if source in NAMED_SOURCES:
-        return None
-    path = at_home(source)
-    if path.name == MODEL_FILE or (path / MODEL_FILE).is_file():
-        return "demand"
-    if path.suffix == ".npz" or (path / "market.npz").is_file():
-        return "market"
-    return "history" if (path / history_file.FILE_NAME).is_file() else None
 
 
 def _costs(file: str, basis: Basis, note: Callable[[str], None] | None) -> pd.Series:

@@ -38,7 +38,8 @@ def calibrate(
         The products, with their prices and units. Of a price fit, only its catalogue is used:
         its effects are centred and may be in logs, while a market needs a positive price for
         every level. A demand fit gives a measured market, with today's prices and the fit's
-        response to them. It takes `seed`, `box` and the regimes' settings.
+        response to them. It takes `seed`, `box` and the regimes' settings. Its `box` is 5% by
+        default, as for advice.
     costs : Series, optional
         Each product's unit cost, by its id, for `objective="profit"`.
     **settings

@@ -98,7 +98,8 @@ class MeasuredSettings(RegimeSettings):
     """A market measured by a demand fit."""
 
     seed: int = Field(default=0, ge=0, description="Picks one draw from the fit's uncertainty")
-    box: _Box = 0.3
+    box: _Box = 0.05
+    """As far as advice moves a price."""
     overdispersion: float = Field(
         default=0.0, ge=0, le=100, description="S6: added to the fit's b in the variance μ + bμ²"
     )

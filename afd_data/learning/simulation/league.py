@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from afd_data.learning.simulation.comparator import fixed_totals
 from afd_data.learning.simulation.records import Benchmarks, PolicyRecord
 from afd_data.learning.simulation.regret import (
     clearly_below,
@@ -82,6 +83,25 @@ class League:
     @property
     def winner(self) -> pd.Series:
         return self.standings.iloc[0]
+
+    @cached_property
+    def price_level(self) -> dict[str, float]:
+        """How much of the winner's gain is merely a higher or lower average price.
+
+        `change` is that of the average price where it ended, at the base units. `gain` is what
+        moving every price by that much would have earned from the first round, with no learning.
+        """
+        market = self.case.market
+        base = market.theta_base
+        (entry,) = (entry for entry in self.entries if entry.policy.name == self.winner["policy"])
+        level_units = market.U.T @ market.demand(base)
+        factors = entry.record.theta @ level_units / (base @ level_units)
+        values = [
+            np.subtract(*fixed_totals(self.case, seed, [factor * base]))[0]
+            for seed, factor in zip(self.seeds, factors, strict=True)
+        ]
+        gains = gain_vs_hold(np.array(values), self.benchmarks.hold_value)
+        return {"change": float(factors.mean() - 1), "gain": float(gains[:, -1].mean())}
 
     def clear_wins(self) -> set[tuple[str, str]]:
         """Name each (winner, loser) whose regrets differ by a paired 95% interval."""

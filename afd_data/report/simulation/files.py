@@ -79,9 +79,11 @@ def _users_policies(result: SimulationResult) -> dict[str, File]:
 
 def simulation_summary(result: SimulationResult) -> dict[str, Any]:
     """Return the summary of one simulation."""
+    leagues = result.leagues if result.market.fitted else ()
     return _opening(result, result.settings) | {
         **_basis(result),
         "results": result.summary.to_dict("records"),
+        "price_level": [{"regime": one.case.regime, **one.price_level} for one in leagues],
         "certificate": result.benchmarks.certificate.max(),
     }
 

@@ -19,12 +19,17 @@ def simulation_report(result: SimulationResult, catalog: Catalog | None = None) 
     """Return the report, with what repeats the run. `catalog` adds its unreadable rows."""
     leagues = result.leagues
     summary = simulation_summary(result)
+    moved = [one for one in leagues if result.market.fitted and one.winner["policy"] != "hold"]
     return Report(
         title="Which learning rule prices this market best?",
         source=result.market.source,
         scope=text.scope(result),
         headline=text.headline(leagues),
-        details=[*map(text.finding, leagues), text.caution(result.market)],
+        details=[
+            *map(text.finding, leagues),
+            *map(text.price_level, moved),
+            text.caution(result.market),
+        ],
         sections=[
             Section("", [Bullets(result.notes)], "page"),
             _first_year(result),

@@ -51,6 +51,18 @@ def caution(market: Market) -> str:
     )
 
 
+def price_level(league: League) -> str:
+    """Say how much of the winner's gain is merely higher prices, which advice does not allow."""
+    level, objective = league.price_level, league.objective
+    side = "higher" if level["change"] > 0 else "lower"
+    return (
+        f"In {league.case.regime}, {league.winner['policy']} ended with prices "
+        f"{abs(level['change']):.1%} {side} on average. That alone, with nothing learned, changes "
+        f"{objective} by {change(level['gain'])}, against its "
+        f"{change(league.winner[f'{objective}_vs_hold'])}. Advice holds the average price."
+    )
+
+
 def regime_title(regime: str) -> str:
     """Return "S2: shocks" and its like."""
     return f"{regime}: {REGIMES[regime].title}"
