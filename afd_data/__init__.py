@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
     from afd_data.pricing import Advice as Advice
+    from afd_data.pricing import DealPlan as DealPlan
     from afd_data.pricing import DealReview as DealReview
     from afd_data.pricing import PriceList as PriceList
     from afd_data.pricing import TrialPlan as TrialPlan
@@ -72,6 +73,7 @@ _HOMES = {
     "whatif": "pricing",
     "PriceList": "pricing",
     "review_deals": "pricing",
+    "DealPlan": "pricing",
     "DealReview": "pricing",
     "Market": "learning.market.model",
     "calibrate": "learning.market.calibration",

@@ -63,7 +63,7 @@ def predicted_deal(
 ) -> pd.DataFrame:
     """Return `today` for each period of a deal and its dip."""
     price, is_listed = _placed(today, prices)
-    deal = deal_ahead(past, price, is_listed, periods, promotions)
+    deal = deal_ahead(past, past.measurement.today, price, is_listed, periods, promotions)
     table = today.iloc[deal.series].reset_index(drop=True)
     table.insert(2, "period", deal.plain.period + 1)
     return table.assign(
@@ -74,16 +74,17 @@ def predicted_deal(
 
 def deal_ahead(
     past: PastDeals,
+    today: pd.DataFrame,
     price: np.ndarray,
     is_listed: np.ndarray,
     periods: int | None,
     promotions: str | Sequence[str],
 ) -> DealAhead:
-    """Lay out a deal at (series,) `price`, for the rows of `today`.
+    """Lay out a deal at (series,) `price`, for the rows of a model's `today`.
 
     Its series are those whose price is cut. If none is, the listed ones are only promoted.
     """
-    panel, today = past.panel, past.measurement.today
+    panel = past.panel
     periods = _checked_length(panel, periods)
     depth = np.log(price / today["price"].to_numpy())
     is_cut = depth < -1e-9
@@ -108,6 +109,8 @@ def deal_ahead(
     units = today["units"].to_numpy() * past.usual_pressure[panel.series[last]]
     # A promotion that is nearly always on, such as a budget, stays as it usually is.
     standing = np.where(past.is_promoted.any(axis=0), 0, panel.promotions.mean(axis=0))
+    response = past.figures.response
+    units = units * np.exp(standing @ response.promotions * (1 - response.diversion.sum()))
     nothing = np.zeros(len(series))
     plain = replace(
         panel.take(last[series]),

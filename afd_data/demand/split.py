@@ -57,8 +57,10 @@ class Split:
 class Effects:
     """What the deals did, by one response."""
 
+    units: np.ndarray
+    """(the deals' rows,)"""
     without: np.ndarray
-    """(the deals' rows,) the units that each would have sold without its deal."""
+    """The units that each would have sold without its deal."""
     rivals: np.ndarray
     """(deals, worths) the worth of the units that other products lost to each."""
     later: np.ndarray
@@ -175,6 +177,7 @@ class PastDeals:
             if baseline is None:
                 baseline = self.fitted[rows] * kept / shared
             yield Effects(
+                units=shown.units,
                 without=np.where(self.is_measured[rows], baseline * shared, shown.units * kept),
                 rivals=size * (self.sums @ taken),
                 later=size * (later_sums @ (sold_later * np.expm1(dip)[:, None])),
@@ -343,6 +346,6 @@ def _runs(panel: Panel, cell: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray
     is_new |= (np.diff(rank, prepend=0) != 1) | (np.diff(reach, prepend=0) != 0)
     run = np.cumsum(is_new)
     depth = group_means(cell, panel.deal, is_on * 1.0)
-    is_standing = np.bincount(run, weights=depth < 0)[run] * panel.weeks > LONGEST_DEAL
+    is_standing = np.bincount(run, weights=depth < 0)[run] > max(2, LONGEST_DEAL / panel.weeks)
     is_new |= is_standing & (np.abs(np.diff(depth, prepend=0)) > _DEEPER)
     return np.cumsum(is_new)[cell], is_standing[cell]

@@ -1,14 +1,17 @@
-"""The money of each past deal: what it gave away, and what it added to the whole shop's."""
+"""The money of each deal: what it gave away, and what it added to the whole shop's."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from afd_data.core.groupings import group_means, summing_matrix
 from afd_data.core.statistics import NORMAL_QUANTILE
 from afd_data.demand import DemandFit
-from afd_data.demand.split import PastDeals
+from afd_data.demand.split import Effects, PastDeals
 
 PARTS = ("extra", "given", "funding", "rivals", "later")
 """They add up to a deal's profit, or without costs to its revenue."""
@@ -21,7 +24,7 @@ _LOSS_DOUBT = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """What one unit of each of a history's rows brought in, without tax."""
+    """What one unit of each row brings in, without tax."""
 
     paid: np.ndarray
     regular: np.ndarray
@@ -40,7 +43,7 @@ class Accounts:
     """(deals, 2, draws) of revenue and profit, from the response. All deals share these."""
     variance: np.ndarray
     """(deals, 2) from the noise in each deal's own periods."""
-    overlap: np.ndarray
+    overlap: np.ndarray = field(default_factory=lambda: np.zeros(3))
     """(3,) what all the deals together add to the sum of their revenue, profit and value."""
 
     def total(self) -> pd.Series:
@@ -48,7 +51,8 @@ class Accounts:
         group = np.zeros(len(self.amounts), dtype=np.int64)
         table = self.amounts.groupby(group).sum(min_count=1)
         table[_WORTHS] += self.overlap
-        return self._with_intervals(table.assign(overlap=self.overlap[_PROFIT]), group).iloc[0]
+        table["overlap"] = self.overlap[_PROFIT if table["profit"].notna().all() else _REVENUE]
+        return self._with_intervals(table, group).iloc[0]
 
     def summed(self, group: np.ndarray) -> pd.DataFrame:
         """Add up the deals of each group, which are numbered from zero."""
@@ -89,52 +93,90 @@ def row_prices(demand: DemandFit) -> Prices:
     return Prices(paid, paid * np.exp(np.maximum(np.minimum(everyday, 0) - panel.deal, 0)))
 
 
-def deal_accounts(
+@dataclass(frozen=True, eq=False)
+class Sold:
+    """Some deals' rows, with what a unit of each is worth: its revenue, profit and value."""
+
+    sums: sparse.csr_array
+    """(deals, rows) adds up each deal."""
+    product: np.ndarray
+    """(deals,)"""
+    worth: np.ndarray
+    """(rows, 3)"""
+    plain: np.ndarray
+    """(rows, 3) the same without the deal."""
+    is_known: np.ndarray
+    """(rows,) whether it has a cost."""
+
+    def amounts(self, units: np.ndarray) -> pd.DataFrame:
+        """Return the `units, sales, discount` of each deal, which need no model."""
+        price, regular = self.worth[:, _REVENUE], self.plain[:, _REVENUE]
+        by_row = {"units": units, "sales": units * price, "discount": units * (regular - price)}
+        return pd.DataFrame({name: self.sums @ values for name, values in by_row.items()})
+
+    def accounts(self, effects: Iterator[Effects], variance: np.ndarray) -> Accounts:
+        """Count the first of `effects`. The rest are draws, which give the errors."""
+        best = next(effects)
+        gain = self._gain(best)
+        rng = np.random.default_rng(0)
+        errors = []
+        for draw in effects:
+            factor = rng.normal(1, _LOSS_DOUBT, (self.product.max() + 1, 1))[self.product]
+            errors.append((self._gain(draw, factor) - gain)[:, :_VALUE].astype(np.float32))
+
+        lacks_cost = self.sums @ ~self.is_known > 0
+        at = _REVENUE if lacks_cost.all() else _PROFIT
+        cost, usual_cost = (x[:, _REVENUE] - x[:, at] for x in (self.worth, self.plain))
+        amounts = self.amounts(best.units)
+        amounts["baseline_units"] = self.sums @ best.without
+        amounts[_WORTHS] = gain
+        amounts["extra"] = self.sums @ ((best.units - best.without) * self.plain[:, at])
+        amounts["given"] = -amounts["discount"]
+        amounts["funding"] = self.sums @ (best.units * (usual_cost - cost))
+        amounts["rivals"] = -best.rivals[:, at]
+        amounts["later"] = -best.later[:, at]
+        amounts.loc[lacks_cost, ["profit", *(PARTS if at == _PROFIT else ())]] = np.nan
+        counts = np.column_stack([np.ones(len(gain), dtype=bool), ~lacks_cost])
+        return Accounts(amounts, np.stack(errors, axis=2) * counts[:, :, None], variance * counts)
+
+    def _gain(self, effects: Effects, loss_factor: np.ndarray | float = 1.0) -> np.ndarray:
+        own = effects.units[:, None] * self.worth - effects.without[:, None] * self.plain
+        return self.sums @ own - loss_factor * (effects.rivals + effects.later)
+
+
+def worths(
+    prices: Prices, cost: np.ndarray, usual_cost: np.ndarray, units: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (rows, 3) worths of a unit: at its price and `cost`, and without a deal.
+
+    A product without a cost is given the others' mean margin, for what it loses as a rival.
+    """
+    is_known = np.isfinite(usual_cost)
+    value = (units * prices.regular)[is_known].sum()
+    typical = (units * usual_cost)[is_known].sum() / max(value, 1e-300)
+    cost, usual_cost = (np.where(is_known, x, typical * prices.regular) for x in (cost, usual_cost))
+    return (
+        np.column_stack([prices.paid, prices.paid - cost, prices.regular]),
+        np.column_stack([prices.regular, prices.regular - usual_cost, prices.regular]),
+    )
+
+
+def past_accounts(
     deals: PastDeals, prices: Prices, cost: np.ndarray, usual_cost: np.ndarray
 ) -> Accounts:
     """Count each deal at its rows' `cost`, and the periods without it at their `usual_cost`."""
-    rows, sums = deals.rows, deals.sums
-    units = deals.panel.units[rows]
-    is_known = np.isfinite(usual_cost)
-    # What a rival without a cost lost is counted at the shop's mean margin.
-    value = (deals.panel.units * prices.regular)[is_known].sum()
-    typical = (deals.panel.units * usual_cost)[is_known].sum() / max(value, 1e-300)
-    cost, usual_cost = (np.where(is_known, x, typical * prices.regular) for x in (cost, usual_cost))
-    worth = np.column_stack([prices.paid, prices.paid - cost, prices.regular])
-    plain = np.column_stack([prices.regular, prices.regular - usual_cost, prices.regular])[rows]
-    earned = sums @ (units[:, None] * worth[rows])
-
-    amounts = pd.DataFrame({"units": sums @ units, "sales": earned[:, _REVENUE]})
-    given = units * (prices.regular - prices.paid)[rows]
-    amounts["discount"] = sums @ given
-    amounts["standing"] = sums @ (given * deals.is_standing[rows])
+    rows, units = deals.rows, deals.panel.units
+    worth, plain = worths(prices, cost, usual_cost, units)
+    sold = Sold(deals.sums, deals.product, worth[rows], plain[rows], np.isfinite(usual_cost[rows]))
     if not deals.is_told:
         unknown = dict.fromkeys(["baseline_units", *_WORTHS, *PARTS], np.nan)
-        no_errors = np.zeros((len(amounts), 2, 1))
-        return Accounts(
-            amounts.assign(**unknown), no_errors, no_errors[:, :, 0], np.full(3, np.nan)
-        )
+        no_errors = np.zeros((len(deals.product), 2, 1))
+        return Accounts(sold.amounts(units[rows]).assign(**unknown), no_errors, no_errors[:, :, 0])
 
     effects = deals.effects(worth)
     best = next(effects)
-    gain = earned - sums @ (best.without[:, None] * plain) - best.rivals - best.later
-    errors = np.empty((len(amounts), 2, len(deals.responses) - 1), dtype=np.float32)
-    rng = np.random.default_rng(0)
-    for draw, drawn in enumerate(effects):
-        factor = rng.normal(1, _LOSS_DOUBT, (deals.panel.n_products, 1))[deals.product]
-        lost = factor * (drawn.rivals + drawn.later)
-        drawn_gain = earned - sums @ (drawn.without[:, None] * plain) - lost
-        errors[:, :, draw] = (drawn_gain - gain)[:, :_VALUE]
-    variance = deals.noise(best.without, plain[:, :_VALUE])
-
-    amounts["baseline_units"] = sums @ best.without
-    amounts[_WORTHS] = gain
-    amounts["extra"] = sums @ ((units - best.without) * plain[:, _PROFIT])
-    amounts["given"] = -amounts["discount"]
-    amounts["funding"] = sums @ (units * (usual_cost - cost)[rows])
-    amounts["rivals"] = -best.rivals[:, _PROFIT]
-    amounts["later"] = -best.later[:, _PROFIT]
-    lacks_cost = sums @ ~is_known[rows] > 0
-    amounts.loc[lacks_cost, ["profit", *(PARTS if is_known.any() else ())]] = np.nan
-    errors[lacks_cost, _PROFIT] = variance[lacks_cost, _PROFIT] = 0
-    return Accounts(amounts, errors, variance, deals.overlap(worth, plain))
+    variance = deals.noise(best.without, sold.plain[:, :_VALUE])
+    accounts = sold.accounts(chain([best], effects), variance)
+    standing = sold.amounts(units[rows] * deals.is_standing[rows])["discount"]
+    amounts = accounts.amounts.assign(standing=standing)
+    return replace(accounts, amounts=amounts, overlap=deals.overlap(worth, sold.plain))

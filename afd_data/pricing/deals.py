@@ -1,5 +1,6 @@
 """`review_deals`: did the history's deals pay?"""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from afd_data.demand import DemandFit
 from afd_data.demand.regular_prices import usual_costs
 from afd_data.demand.split import Split
 from afd_data.demand.tables import level_labels
-from afd_data.pricing.deal_accounts import PARTS, Accounts, deal_accounts, row_prices
+from afd_data.pricing.deal_accounts import PARTS, Accounts, past_accounts, row_prices
 from afd_data.sources.costs import CostSource, read_costs
 
 NO_PROMOTION = "none"
@@ -29,7 +30,7 @@ _FIGURES = [
     *("depth", "units", "baseline_units", "discount", "profit", "ci_low", "ci_high"),
     *("break_even_funding", "revenue", "revenue_low", "revenue_high", "break_even_margin"),
 ]
-_DEAL_COLUMNS = [
+DEAL_COLUMNS = [
     *("product", "name", "first_period", "last_period", "n_stores"),
     *(*_FIGURES, "promotions", "basis"),
 ]
@@ -42,8 +43,8 @@ class _Numbers(BaseModel):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DealReview:
-    """Each past deal against the same periods without it. Make one with `review_deals`."""
+class DealFigures(ABC):
+    """What some deals add to the whole shop's money, whether they are past or planned."""
 
     demand: DemandFit
     settings: Mapping[str, Any]
@@ -52,13 +53,15 @@ class DealReview:
     _accounts: Accounts | None
     """None if there were no deals."""
 
-    @cached_property
+    @property
+    @abstractmethod
     def deals(self) -> pd.DataFrame:
         """A row for each deal, as in `deals.csv`."""
-        if self._accounts is None:
-            return pd.DataFrame(columns=_DEAL_COLUMNS)
-        figures = self._accounts.summed(np.arange(len(self._accounts.amounts)))
-        return pd.concat([_described(self.demand), figures], axis=1)[_DEAL_COLUMNS]
+
+    @property
+    @abstractmethod
+    def split(self) -> Split | None:
+        """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
 
     @property
     def n_deals(self) -> int:
@@ -73,11 +76,6 @@ class DealReview:
     def discount(self) -> float:
         """The money given away."""
         return float(self._total.get("discount", 0))
-
-    @property
-    def standing_discount(self) -> float:
-        """The part of it in runs of over twelve weeks, which are nearer to an everyday price."""
-        return float(self._total.get("standing", 0))
 
     @property
     def profit(self) -> Estimate | None:
@@ -102,14 +100,51 @@ class DealReview:
         return float(np.mean(profit > 0)) if len(profit) else None
 
     @property
-    def split(self) -> Split | None:
-        """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
-        return self.demand.split
-
-    @property
     def parts(self) -> pd.Series:
         """`extra, given, funding, rivals, later, overlap`: the profit, or else the revenue."""
         return self._total.reindex([*PARTS, "overlap"])
+
+    @cached_property
+    def _total(self) -> pd.Series:
+        return pd.Series(dtype=float) if self._accounts is None else self._accounts.total()
+
+    def _estimate(self, *names: str) -> Estimate | None:
+        values = self._total.reindex(names)
+        return Estimate(*map(float, values)) if values.notna().all() else None
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"data": str(self.demand.history.source), "deals": f"{self.n_deals:,}"}
+        facts["discount"] = f"{self.discount:,.0f}"
+        for name, gain in (("profit", self.profit), ("revenue", self.revenue)):
+            if gain is not None:
+                facts[name] = f"{gain.value:+,.0f} ({gain.ci_low:+,.0f} to {gain.ci_high:+,.0f})"
+        return facts
+
+    def __repr__(self) -> str:
+        return facts_text(type(self).__name__, self._facts())
+
+    def _repr_html_(self) -> str:
+        return facts_html(self._facts(), self.warnings)
+
+
+class DealReview(DealFigures):
+    """Each past deal against the same periods without it. Make one with `review_deals`."""
+
+    @cached_property
+    def deals(self) -> pd.DataFrame:
+        if self._accounts is None:
+            return pd.DataFrame(columns=DEAL_COLUMNS)
+        figures = self._accounts.summed(np.arange(len(self._accounts.amounts)))
+        return pd.concat([_described(self.demand), figures], axis=1)[DEAL_COLUMNS]
+
+    @property
+    def split(self) -> Split | None:
+        return self.demand.split
+
+    @property
+    def standing_discount(self) -> float:
+        """The part of it in runs of over twelve weeks, which are nearer to an everyday price."""
+        return float(self._total.get("standing", 0))
 
     @cached_property
     def by_depth(self) -> pd.DataFrame:
@@ -147,28 +182,6 @@ class DealReview:
         groups = pd.DataFrame(labels).groupby(list(labels), observed=True, dropna=False)
         figures = self._accounts.summed(groups.ngroup().to_numpy())[["n_deals", *_FIGURES]]
         return figures.set_axis(groups.size().index).reset_index()
-
-    @cached_property
-    def _total(self) -> pd.Series:
-        return pd.Series(dtype=float) if self._accounts is None else self._accounts.total()
-
-    def _estimate(self, *names: str) -> Estimate | None:
-        values = self._total.reindex(names)
-        return Estimate(*map(float, values)) if values.notna().all() else None
-
-    def _facts(self) -> dict[str, str]:
-        facts = {"data": str(self.demand.history.source), "deals": f"{self.n_deals:,}"}
-        facts["discount"] = f"{self.discount:,.0f}"
-        for name, gain in (("profit", self.profit), ("revenue", self.revenue)):
-            if gain is not None:
-                facts[name] = f"{gain.value:+,.0f} ({gain.ci_low:+,.0f} to {gain.ci_high:+,.0f})"
-        return facts
-
-    def __repr__(self) -> str:
-        return facts_text("DealReview", self._facts())
-
-    def _repr_html_(self) -> str:
-        return facts_html(self._facts(), self.warnings)
 
 
 def review_deals(
@@ -231,7 +244,7 @@ def review_deals(
     if n_without and origin != "none":
         products = counted(n_without, "product")
         warnings += (f"There is no cost for {products} with deals, whose profit is left out.",)
-    accounts = deal_accounts(deals, prices, cost, usual) if len(deals.rows) else None
+    accounts = past_accounts(deals, prices, cost, usual) if len(deals.rows) else None
     return DealReview(demand, {"margin": margin, "costs": origin}, notes, warnings, accounts)
 
 

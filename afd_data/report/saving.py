@@ -12,11 +12,12 @@ from afd_data.learning.experiments.sweeps import SweepResult
 from afd_data.learning.market.file import save_market
 from afd_data.learning.market.model import Market
 from afd_data.learning.simulation.result import SimulationResult
-from afd_data.pricing import DealReview, PriceList, TrialPlan, TrialResult
+from afd_data.pricing import DealPlan, DealReview, PriceList, TrialPlan, TrialResult
 from afd_data.report.content import Report
 from afd_data.report.demand import demand_report
 from afd_data.report.folder import write_report
 from afd_data.report.history import history_report
+from afd_data.report.pricing.deal_plan import deal_plan_report
 from afd_data.report.pricing.deals import deals_report
 from afd_data.report.pricing.prices import prices_report
 from afd_data.report.pricing.trial_result import result_report
@@ -29,6 +30,7 @@ _REPORTS: dict[type, Callable[[Any], Report]] = {
     History: history_report,
     DemandFit: demand_report,
     PriceList: prices_report,
+    DealPlan: deal_plan_report,
     DealReview: deals_report,
     TrialPlan: plan_report,
     TrialResult: result_report,

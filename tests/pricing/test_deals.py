@@ -168,6 +168,10 @@ def test_a_product_without_a_cost_is_left_out_of_profit():
     assert review.profit.value == pytest.approx(688 + 344 + 195, abs=200)
     assert "no cost for 1 product" in review.warnings[-1]
 
+    none_on_deal = afd.review_deals(review.demand, costs={"D": 2.0})
+    assert none_on_deal.profit is None
+    assert none_on_deal.parts.sum() == pytest.approx(none_on_deal.revenue.value)
+
 
 def test_a_few_stores_do_not_join_deals_and_a_standing_cut_shows_the_deal_on_top():
     everywhere = range(4)

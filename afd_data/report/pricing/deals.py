@@ -14,7 +14,7 @@ from afd_data.demand.files import fit_files
 from afd_data.demand.regular_prices import LONGEST_DEAL
 from afd_data.demand.split import Split
 from afd_data.files.store.formats import summary_header
-from afd_data.pricing import DealReview
+from afd_data.pricing.deals import DealFigures, DealReview
 from afd_data.report.amounts import Money
 from afd_data.report.content import FOLDER, Bar, Bullets, Figure, NextStep, Report, Section, Table
 from afd_data.report.demand import demand_settings
@@ -27,11 +27,11 @@ _KINDS_PRINTED = 5
 _LEVELS_SHOWN = 6
 _ATTRIBUTES_SHOWN = 5
 _AMOUNTS = ["discount", "profit", "ci_low", "ci_high", "revenue", "revenue_low", "revenue_high"]
-_SHARES = ["depth", "baseline_units", "break_even_funding", "break_even_margin"]
+_OTHER_FIGURES = ["depth", "units", "baseline_units", "break_even_funding", "break_even_margin"]
 
 
 @dataclass(frozen=True)
-class _Terms:
+class Terms:
     """How one review speaks of money: of profit, or without costs of revenue."""
 
     gain: str
@@ -41,13 +41,19 @@ class _Terms:
     unit: Money
 
     @classmethod
-    def of(cls, review: DealReview) -> "_Terms":
+    def of(cls, review: DealFigures) -> "Terms":
         history = review.demand.history
         unit = Money.near(float(history.table["price"].median()), history.source.currency)
         total = unit if review.sales < 1000 else Money(unit.currency, 0)
         if review.profit is None:
             return cls("revenue", "revenue_low", "revenue_high", total, unit)
         return cls("profit", "ci_low", "ci_high", total, unit)
+
+    def rounded(self, deals: pd.DataFrame) -> pd.DataFrame:
+        """Round money to the currency's step, and other figures to six decimals."""
+        return deals.round(
+            dict.fromkeys(_AMOUNTS, self.unit.decimals) | dict.fromkeys(_OTHER_FIGURES, 6)
+        )
 
     def span(self, low: float, high: float, word: str = "to") -> str:
         if not math.isfinite(low):
@@ -58,13 +64,13 @@ class _Terms:
 def deals_report(review: DealReview) -> Report:
     """Return the report, with `deals.csv` and the fit from which to plan the next deal."""
     history = review.demand.history
-    summary = _summary(review)
-    terms = _Terms.of(review)
+    summary = deal_keys(review, "deals")
+    terms = Terms.of(review)
     sections = []
     if review.revenue is not None:
         sections = [
-            _money(review, terms),
-            split_section(review.split, history.period),
+            money_section(review, terms, "Where the money went"),
+            split_section(review, "Where the extra sales came from"),
             _calendar(review),
             _depths(review, terms),
             _attributes(review, terms),
@@ -72,7 +78,6 @@ def deals_report(review: DealReview) -> Report:
             _limits(review),
             _method(review),
         ]
-    deals = review.deals.round(dict.fromkeys(_AMOUNTS, terms.unit.decimals))
     return Report(
         title=f"Did the deals pay in {label(history.source.name, 60)}?",
         source=history.source,
@@ -84,11 +89,11 @@ def deals_report(review: DealReview) -> Report:
         warnings=summary["warnings"],
         notes=summary["notes"],
         summary=summary,
-        files={"deals.csv": deals.round(dict.fromkeys(_SHARES, 6)), **fit_files(review.demand)},
+        files={"deals.csv": terms.rounded(review.deals), **fit_files(review.demand)},
     )
 
 
-def _answer(review: DealReview, terms: _Terms) -> str:
+def _answer(review: DealReview, terms: Terms) -> str:
     if not review.n_deals:
         return "There are no deals in this history."
     given = f"Deals gave away {terms.total(review.discount)}"
@@ -103,7 +108,7 @@ def _answer(review: DealReview, terms: _Terms) -> str:
     return f"{given}, and {verb.format(terms.total(abs(gain.value)))} {terms.gain}: {between}."
 
 
-def _details(review: DealReview, terms: _Terms) -> list[str]:
+def _details(review: DealReview, terms: Terms) -> list[str]:
     history, deals = review.demand.history, review.deals
     if not review.n_deals:
         return [
@@ -143,25 +148,21 @@ def _details(review: DealReview, terms: _Terms) -> list[str]:
     ]
 
 
-def _money(review: DealReview, terms: _Terms) -> Section:
+def money_section(review: DealFigures, terms: Terms, title: str) -> Section:
     """Go step by step from the extra units to what is left."""
     names = {
         "extra": "Extra units, at their usual " + ("margin" if review.profit else "price"),
         "given": "Discounts",
-        "funding": "Lower costs during the deals",
+        "funding": "Lower costs during a deal",
         "rivals": "Lost on rival products",
         "later": f"Lost in later {review.demand.history.period}s",
         "overlap": "Where deals overlapped",
     }
     parts = review.parts
     if parts["funding"] < 0:
-        names["funding"] = "Higher costs during the deals"
+        names["funding"] = "Higher costs during a deal"
     parts = parts[parts.round(terms.total.decimals) != 0].rename(names)
-    return steps_section(parts, f"Added to {terms.gain}", terms.total)
-
-
-def steps_section(parts: pd.Series, name: str, money: Money) -> Section:
-    """Draw named amounts as steps, which lead to their total."""
+    name, money = f"Added to {terms.gain}", terms.total
     ends = np.append(0, parts.cumsum())
     at = (ends - ends.min()) / (np.ptp(ends) or 1)
     amounts = money.parts(list(parts), ends[-1])
@@ -170,14 +171,14 @@ def steps_section(parts: pd.Series, name: str, money: Money) -> Section:
         for *step, start, end in zip(parts.index, amounts, at, at[1:], strict=False)
     ]
     rows.append([name, money(ends[-1], signed=True), Bar(at[0], at[-1], is_total=True)])
-    return Section("Where the money went", [Table(["", "amount", ""], rows, {1})])
+    return Section(title, [Table(["", "amount", ""], rows, {1})])
 
 
-def split_section(split: Split | None, period: str) -> Section:
+def split_section(review: DealFigures, title: str) -> Section:
     """Say where the extra sales came from."""
-    title = "Where the extra sales came from"
+    split, period = review.split, review.demand.history.period
     if split is None:
-        return Section(title, ["There were no clear extra sales to trace."])
+        return Section(title, ["There are no clear extra sales to trace."])
     sources = {
         "Taken from rival products": split.rivals,
         f"Borrowed from later {period}s": split.later,
@@ -201,7 +202,7 @@ def _calendar(review: DealReview) -> Section:
     )
 
 
-def _depths(review: DealReview, terms: _Terms) -> Section:
+def _depths(review: DealReview, terms: Terms) -> Section:
     remark = (
         "Funding is what a supplier would have had to add for each unit sold, to break even."
         if review.profit
@@ -216,7 +217,7 @@ def _depths(review: DealReview, terms: _Terms) -> Section:
     return Section(f"{terms.gain.capitalize()} by depth", tables)
 
 
-def _attributes(review: DealReview, terms: _Terms) -> Section:
+def _attributes(review: DealReview, terms: Terms) -> Section:
     tables = []
     for name, levels in review.by_attribute.groupby("attribute", sort=False):
         shown = levels.nlargest(_LEVELS_SHOWN, "discount")
@@ -230,7 +231,7 @@ def _attributes(review: DealReview, terms: _Terms) -> Section:
     return Section(f"{terms.gain.capitalize()} by attribute", tables[:_ATTRIBUTES_SHOWN], "page")
 
 
-def _repeat_and_stop(review: DealReview, terms: _Terms) -> list[Section]:
+def _repeat_and_stop(review: DealReview, terms: Terms) -> list[Section]:
     """Rank each product's deals of one depth by the end of their interval that is nearer zero."""
     kinds = review.by_product
     best = kinds[kinds[terms.low] > 0].nlargest(_KINDS_SHOWN, terms.low)
@@ -265,7 +266,7 @@ def _table(
     groups: pd.DataFrame,
     headers: list[str],
     described: Callable[[Any], Sequence[str]],
-    terms: _Terms,
+    terms: Terms,
     remark: str = "",
     most_printed: int | None = None,
 ) -> Table:
@@ -319,34 +320,43 @@ def _method(review: DealReview) -> Section:
 
 
 def _next_steps(review: DealReview) -> list[NextStep]:
-    if review.revenue is None or review.profit is not None:
+    if review.revenue is None:
         return []
-    purpose = "To see profit, with a margin of your own in place of 30%"
-    return [NextStep(purpose, ["deals", FOLDER, "--margin", 0.3])]
+    if review.profit is None:
+        purpose = "To see profit, with a margin of your own in place of 30%"
+        return [NextStep(purpose, ["deals", FOLDER, "--margin", 0.3])]
+    discounts = review.deals.groupby("product")["discount"].sum()
+    on_sale = discounts[discounts.index.isin(review.demand.today["product"]) & (discounts > 0)]
+    if on_sale.empty:
+        return []
+    words = ["whatif", FOLDER, "--change", f"product={on_sale.idxmax()}:-20%", "--deal", 2]
+    if review.settings["margin"]:
+        words += ["--margin", review.settings["margin"]]
+    return [NextStep("To plan the next deal, say for the product that gave most away", words)]
 
 
 def _share(value: float) -> str:
     return f"{value:z.0%}".replace("-", "−")
 
 
-def split_keys(split: Split | None) -> dict[str, Any]:
+def _split_keys(split: Split | None) -> dict[str, Any]:
     """Return the split as JSON has it."""
     return asdict(split) if split else dict.fromkeys(field.name for field in fields(Split))
 
 
-def _summary(review: DealReview) -> dict[str, Any]:
+def deal_keys(review: DealFigures, command: str) -> dict[str, Any]:
     """Scripts depend on these keys, so each is spelt out here."""
     demand = review.demand
     history = demand.history
     return {
-        **summary_header("deals", history.source, {**demand_settings(demand), **review.settings}),
+        **summary_header(command, history.source, {**demand_settings(demand), **review.settings}),
         "n_deals": review.n_deals,
         "discount": review.discount,
         "share_paid": review.share_paid,
         "profit": estimate_keys(review.profit),
         "revenue": estimate_keys(review.revenue),
         "break_even_margin": review.break_even_margin,
-        "split": split_keys(review.split),
+        "split": _split_keys(review.split),
         "parts": review.parts.to_dict(),
         "notes": [*history.notes, *review.notes],
         "warnings": [*history.warnings, *demand.warnings, *review.warnings],
