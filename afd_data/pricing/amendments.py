@@ -45,3 +45,11 @@ def amended(amounts: np.ndarray, changes: Sequence[str], shelf: Shelf, flag: str
             )
         amounts = np.where(picked, changed, amounts)
     return amounts
+
+
+def named_by(changes: Sequence[str], shelf: Shelf) -> np.ndarray:
+    """Mark the series that any of these changes applies to, even if by 0%."""
+    is_named = np.zeros(len(shelf.product), dtype=bool)
+    for parts in filter(None, map(_AMENDMENT.fullmatch, changes)):
+        is_named |= shelf.picked([parts["condition"]] if parts["condition"] else [], "--change")
+    return is_named

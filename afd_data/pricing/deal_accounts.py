@@ -43,6 +43,8 @@ class Accounts:
     """(deals, 2, draws) of revenue and profit, from the response. All deals share these."""
     variance: np.ndarray
     """(deals, 2) from the noise in each deal's own periods."""
+    loss_errors: np.ndarray
+    """(draws,) of what all the deals took from others, as a share of it."""
     overlap: np.ndarray = field(default_factory=lambda: np.zeros(3))
     """(3,) what all the deals together add to the sum of their revenue, profit and value."""
 
@@ -52,11 +54,15 @@ class Accounts:
         table = self.amounts.groupby(group).sum(min_count=1)
         table[_WORTHS] += self.overlap
         table["overlap"] = self.overlap[_PROFIT if table["profit"].notna().all() else _REVENUE]
-        return self._with_intervals(table, group).iloc[0]
+        # The overlap grows with what deals take from others, so it shares that error.
+        errors = self.errors.sum(axis=0) + np.outer(self.overlap[:_VALUE], self.loss_errors)
+        together = replace(self, errors=errors[None], variance=self.variance.sum(axis=0)[None])
+        return together._with_intervals(table, group[:1]).iloc[0]
 
     def summed(self, group: np.ndarray) -> pd.DataFrame:
         """Add up the deals of each group, which are numbered from zero."""
-        return self._with_intervals(self.amounts.groupby(group).sum(min_count=1), group)
+        table = self.amounts.groupby(group).sum(min_count=1)
+        return self._with_intervals(table.assign(n_deals=np.bincount(group)), group)
 
     def _with_intervals(self, table: pd.DataFrame, group: np.ndarray) -> pd.DataFrame:
         sums = summing_matrix(group, np.ones(len(group), dtype=np.float32))
@@ -69,7 +75,6 @@ class Accounts:
         # At a margin m, a deal adds its revenue less (1 - m) × its value.
         margin = 1 - table["revenue"] / table["value"].where(table["value"] > 0)
         return table.assign(
-            n_deals=np.bincount(group),
             depth=(table["discount"] / (table["sales"] + table["discount"])).fillna(0),
             ci_low=table["profit"] - of_profit,
             ci_high=table["profit"] + of_profit,
@@ -119,8 +124,9 @@ class Sold:
         best = next(effects)
         gain = self._gain(best)
         rng = np.random.default_rng(0)
-        errors = []
+        errors, losses = [], []
         for draw in effects:
+            losses.append(_taken(draw))
             factor = rng.normal(1, _LOSS_DOUBT, (self.product.max() + 1, 1))[self.product]
             errors.append((self._gain(draw, factor) - gain)[:, :_VALUE].astype(np.float32))
 
@@ -137,11 +143,20 @@ class Sold:
         amounts["later"] = -best.later[:, at]
         amounts.loc[lacks_cost, ["profit", *(PARTS if at == _PROFIT else ())]] = np.nan
         counts = np.column_stack([np.ones(len(gain), dtype=bool), ~lacks_cost])
-        return Accounts(amounts, np.stack(errors, axis=2) * counts[:, :, None], variance * counts)
+        return Accounts(
+            amounts=amounts,
+            errors=np.stack(errors, axis=2) * counts[:, :, None],
+            variance=variance * counts,
+            loss_errors=np.array(losses) / _taken(best) - 1,
+        )
 
     def _gain(self, effects: Effects, loss_factor: np.ndarray | float = 1.0) -> np.ndarray:
         own = effects.units[:, None] * self.worth - effects.without[:, None] * self.plain
         return self.sums @ own - loss_factor * (effects.rivals + effects.later)
+
+
+def _taken(effects: Effects) -> float:
+    return abs(effects.rivals[:, _VALUE].sum()) + abs(effects.later[:, _VALUE].sum()) + 1e-6
 
 
 def worths(
@@ -171,7 +186,8 @@ def past_accounts(
     if not deals.is_told:
         unknown = dict.fromkeys(["baseline_units", *_WORTHS, *PARTS], np.nan)
         no_errors = np.zeros((len(deals.product), 2, 1))
-        return Accounts(sold.amounts(units[rows]).assign(**unknown), no_errors, no_errors[:, :, 0])
+        amounts = sold.amounts(units[rows]).assign(**unknown)
+        return Accounts(amounts, no_errors, no_errors[:, :, 0], np.zeros(1))
 
     effects = deals.effects(worth)
     best = next(effects)

@@ -98,7 +98,8 @@ class _Books:
         products, number = np.unique(self.deal.plain.product[is_on], return_inverse=True)
         sums = summing_matrix(number, np.ones(len(number))).tocsr()
         is_known = np.isfinite(self.shop.shelf.old_cost[self.deal.series[is_on]])
-        return Sold(sums, products, *(worth[is_on] for worth in self.worths), is_known)
+        worth, plain = self.worths
+        return Sold(sums, products, worth[is_on], plain[is_on], is_known)
 
     def effects(self, response: Response) -> Effects:
         deal, sold, is_on = self.deal, self.sold, self.deal.is_on

@@ -9,8 +9,9 @@ import numpy as np
 from afd_data.core.errors import InputError
 from afd_data.core.wording import counted
 from afd_data.demand import DemandFit
-from afd_data.pricing.amendments import amended
+from afd_data.pricing.amendments import amended, named_by
 from afd_data.pricing.choices import make_ladders
+from afd_data.pricing.deal_plan import DealPlan, plan_deal
 from afd_data.pricing.price_change import FILE_NAME, load_change
 from afd_data.pricing.price_list import PASS_ON, PriceList
 from afd_data.pricing.shop import Shop, open_shop
@@ -26,8 +27,10 @@ def whatif(
     *,
     change: str | Sequence[str] = (),
     pass_on: str | None = None,
+    deal: int | None = None,
+    promotions: str | Sequence[str] = (),
     **options: Any,
-) -> PriceList:
+) -> PriceList | DealPlan:
     """Say what new regular prices, or new costs, would do to units, revenue and profit.
 
     Parameters
@@ -40,13 +43,18 @@ def whatif(
         A percentage or an amount, for all products or for some: `+5%`, `brand=Alder:+0.20`.
     pass_on : {"none", "amount", "margin"}, optional
         With new costs: absorb them, add the same money to prices, or keep each margin.
+    deal : int, optional
+        Make the change a deal of this many periods. New costs then hold only while it lasts.
+    promotions : str or sequence of str, optional
+        The history's promotions that come with the deal.
     **options
         The options of `recommend`. Its rules are checked, but change no price.
 
     Returns
     -------
-    PriceList
-        The prices as given, their totals with intervals, and the rules that they break.
+    PriceList or DealPlan
+        The prices as given, their totals with intervals, and the rules that they break. For a deal,
+        what it would add to profit, and the depth that would earn most.
     """
     changes = [change] if isinstance(change, str) else list(change)
     has_new_costs = options.get("new_costs") is not None
@@ -67,7 +75,10 @@ def whatif(
     price = shelf.passing_on(pass_on or "none")
     listed = np.full(len(price), np.nan) if prices is None else _listed_prices(prices, shop)
     price = amended(np.where(np.isnan(listed), price, listed), changes, shelf, "--change")
-    return PriceList(shop, np.where(price == listed, listed, shop.rounded(price)))
+    price = np.where(price == listed, listed, shop.rounded(price, for_deal=deal is not None))
+    if deal is None and not promotions:
+        return PriceList(shop, price)
+    return plan_deal(shop, price, np.isfinite(listed) | named_by(changes, shelf), deal, promotions)
 
 
 def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:

@@ -64,16 +64,17 @@ class Shop:
         """What the shop wants more of."""
         return Objective(self.shelf, self.shelf.model, self.shelf.objective)
 
-    def rounded(self, price: np.ndarray) -> np.ndarray:
+    def rounded(self, price: np.ndarray, for_deal: bool = False) -> np.ndarray:
         """Return prices that were worked out from today's, fit for a label.
 
-        They keep to endings only if the user named some. Where today's price is a guess, it stays.
+        They keep to endings only if the user named some. Where today's price is a guess, it stays,
+        except in a deal, whose depth matters more than its label.
         """
         grid = self.scope.grid if self.options["endings"] else Grid(self.scope.grid.step)
         today = self.shelf.price
         new_price = grid.nearest(price)
         goes_the_right_way = (new_price - today) * (price - today) > 1e-12 * today**2
-        return np.where(goes_the_right_way & self.shelf.is_sure, new_price, today)
+        return np.where(goes_the_right_way & (self.shelf.is_sure | for_deal), new_price, today)
 
     def upload(self, price: np.ndarray) -> bytes | None:
         """Return the file of `current`, if there is one, with these (series,) prices in it.

@@ -1,7 +1,7 @@
 """What a folder of `recommend` or `whatif` gives to later commands: its options, and its list."""
 
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 from afd_data.core.errors import InputError
 from afd_data.core.wording import listed
@@ -67,4 +67,4 @@ def load_price_list(folder: str | PathLike[str], *, or_unproven: bool = False) -
         raise InputError(f"{folder} holds no price list.", "Run `afd recommend` or `afd whatif`.")
     if or_unproven and (path / UNPROVEN_FILE).is_file() and not edited_files(path, _LISTS):
         arguments = {"prices": path / UNPROVEN_FILE}
-    return whatif(load_demand(path), **arguments, **stored_options(path))
+    return cast(PriceList, whatif(load_demand(path), **arguments, **stored_options(path)))

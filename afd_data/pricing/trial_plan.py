@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -309,7 +309,7 @@ def _what_to_test(
         )
     if options:
         changes = prices.store_prices[prices.moves].drop(columns="price")
-        prices = whatif(demand, changes, **with_options(kept, options))
+        prices = cast(PriceList, whatif(demand, changes, **with_options(kept, options)))
     return demand, kept, prices
 
 

@@ -11,7 +11,7 @@ from afd_cli.source_flags import HistorySource, stored_summary, with_history_fla
 from afd_cli.terminal import note
 
 if TYPE_CHECKING:
-    from afd_data.pricing import PriceList
+    from afd_data.pricing import DealPlan, PriceList
 
 SHOP_FLAGS = flags_of(
     "pricing.advice.recommend",
@@ -65,7 +65,7 @@ def with_stored_options(source: str, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def publish_prices(
-    ask: Callable[..., "PriceList"],
+    ask: Callable[..., "PriceList | DealPlan"],
     source: str,
     source_options: dict[str, Any],
     demand_options: dict[str, Any],
@@ -76,12 +76,14 @@ def publish_prices(
     """Open the fit, `ask` it for a price list, and write the folder."""
     from threadpoolctl import threadpool_limits
 
+    from afd_data.pricing import DealPlan
+    from afd_data.report.pricing.deal_plan import deal_plan_report
     from afd_data.report.pricing.prices import prices_report
 
     demand = open_demand(source, source_options, **demand_options)
     with threadpool_limits(1):
         prices = ask(demand, **options)
-        report = prices_report(prices)
+        report = deal_plan_report(prices) if isinstance(prices, DealPlan) else prices_report(prices)
     for line in prices.notes:
         note(line)
     publish(report, folder, as_json)

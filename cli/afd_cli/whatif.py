@@ -1,6 +1,8 @@
 """`afd whatif`."""
 
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from afd_cli.demand import DEMAND_FLAGS
 from afd_cli.flags import flags_of, with_flags
@@ -10,8 +12,16 @@ from afd_cli.source_flags import HistorySource, with_history_flags
 from afd_cli.terminal import note
 
 _LIST_FLAGS = flags_of(
-    "pricing.scenarios.whatif", prices="FILE", change="CHANGE...", pass_on="none|amount|margin"
+    "pricing.scenarios.whatif",
+    prices="FILE",
+    change="CHANGE...",
+    pass_on="none|amount|margin",
+    deal="PERIODS",
 )
+_LIST_FLAGS["with_"] = Annotated[
+    list[str] | None,
+    typer.Option("--with", metavar="PROMOTION", help="A promotion that the deal has. Repeats."),
+]
 
 
 @with_history_flags
@@ -37,4 +47,8 @@ def whatif(
         if list_options:
             note(f"Scoring the list in {list_options.get('prices', source)}.")
     options = with_stored_options(source, shop_options) | list_options
+    options["promotions"] = options.pop("with_", ())
+    if "deal" in options:
+        # A folder's new costs are for good, and a deal's are only its own.
+        options["new_costs"] = shop_options.get("new_costs")
     publish_prices(pricing.whatif, source, source_options, demand_options, options, folder, as_json)

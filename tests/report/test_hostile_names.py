@@ -52,6 +52,7 @@ def test_every_report_keeps_names_as_text_and_fits_the_window(cli, open_page, on
         "demand": ["demand", "history"],
         "advice": ["recommend", "demand"],
         "deals": ["deals", "demand"],
+        "deal": ["whatif", "demand", "--change", "-20%", "--deal", 2],
         "plan": ["trial", "plan", "advice", "--periods", 4],
         "read": ["trial", "read", "plan", f"later {FILE}"],
         "sweep": ["simulate", "--from", "demand", "--regime", "S6", "--objective", "profit"],

@@ -3,7 +3,7 @@
 from afd_data.core.wording import counted, label, number, percent
 from afd_data.demand.files import fit_files
 from afd_data.pricing import DealPlan
-from afd_data.report.content import Bar, Bullets, Cell, Report, Section, Table
+from afd_data.report.content import Bullets, Report, Section, Table
 from afd_data.report.folder import records
 from afd_data.report.pricing.deals import BASKET, Terms, deal_keys, money_section, split_section
 
@@ -86,22 +86,12 @@ def _details(plan: DealPlan, terms: Terms) -> list[str]:
 
 
 def _depths(plan: DealPlan, terms: Terms) -> Section:
-    gains = plan.by_depth[terms.gain]
-    low, high = min(gains.min(), 0), max(gains.max(), 0)
-    width = (high - low) or 1
-    rows: list[list[Cell]] = [
-        [
-            percent(depth),
-            number(units),
-            terms.total(gain, signed=True),
-            Bar(-low / width, (gain - low) / width),
-        ]
-        for depth, units, gain in zip(
-            plan.by_depth["depth"], plan.by_depth["units"], gains, strict=True
-        )
+    rows = [
+        [percent(depth), number(units), terms.total(gain, signed=True)]
+        for depth, units, gain in plan.by_depth[["depth", "units", terms.gain]].to_numpy()
     ]
     remark = "Each has the same products, length, promotions and costs."
-    table = Table(["depth", "units", terms.gain, ""], rows, {0, 1, 2}, remark)
+    table = Table(["depth", "units", terms.gain], rows, {0, 1, 2}, remark)
     return Section("The same deal at other depths", [table if len(rows) > 1 else None])
 
 
