@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from afd_data.core.history import History
 from afd_data.demand import DemandFit
 from afd_data.demand.elasticities import usable
+from afd_data.demand.regular_prices import MOSTLY_ON
 from afd_data.demand.trials import SAME_PRICE, series_positions
 from afd_data.pricing.trial_dates import positions_of
 from afd_data.pricing.trial_design import Design, rows_in
 
 _RECORDED_DEPTH = 0.05
 _DEAL_DEPTH = 0.1
-_MOSTLY_ON = 0.75
 _PROMOTION_DOUBT = 0.5
 """How far a promotion's effect on log units may be from the usual. A deal's is its depth."""
 _LEAST_WEIGHT = 0.2
@@ -154,7 +154,7 @@ def _as_grid(
 def _promoted(promotions: np.ndarray) -> np.ndarray:
     """Return how far each row is promoted, from 0 to 1. What is nearly always on does not count."""
     shares = promotions / np.abs(promotions).max(axis=0, initial=1e-300)
-    return shares[:, (shares > 0).mean(axis=0) < _MOSTLY_ON].max(axis=1, initial=0)
+    return shares[:, (shares > 0).mean(axis=0) < MOSTLY_ON].max(axis=1, initial=0)
 
 
 def _counted(

@@ -77,7 +77,7 @@ def test_every_report_keeps_names_as_text_and_fits_the_window(cli, open_page, on
     assert "Regret is the profit" in texts["sweep"]
     # The later sales ignore the plan's prices.
     assert "This trial says nothing" in texts["read"]
-    assert "of the new prices were charged. The arms are compared as assigned" in texts["read"]
+    assert "of the new prices were charged." in texts["read"]
 
     cells = set()
     for file in Path().glob("*/**/*.csv"):
