@@ -193,7 +193,7 @@ def _draw_baseline(axes: Axes, sales: pd.DataFrame) -> None:
     changes = pd.DataFrame({"when": sales["period"], "step": step}).groupby(run)
     changes = changes.agg({"when": "first", "step": "sum"})
     label = "Regular price changes"
-    for when, size in changes[changes["step"].abs() > _MARKED_CHANGE][:_MOST_MARKS].to_numpy():
+    for when, size in changes[changes["step"].abs() > _MARKED_CHANGE].head(_MOST_MARKS).to_numpy():
         axes.axvline(when, color="black", linestyle=":", linewidth=0.8, label=label)
         text = f"{np.expm1(size):+.0%}".replace("-", "−")
         top = axes.get_xaxis_transform()
