@@ -199,8 +199,10 @@ def _chance_of_deal(
     longest = int(longest_deal / seen.weeks)
     length, is_open = price_shapes.dips(seen.starts, seen.period, price, depth, longest)
     is_undone = (length > 0) & ~is_open
+    # A long dip may be a regular price, so flags are tested on the short ones, if those are many.
     is_short = is_undone & (length * seen.weeks < 5)
-    plain_deals = is_short if is_short.sum() >= 5 else is_undone
+    n_dips = is_undone / np.maximum(length, 1)
+    plain_deals = is_short if n_dips @ is_short > n_dips.sum() / 3 else is_undone
     if is_flagged.any() and is_flagged[plain_deals].sum() >= _RELIABLE_FLAGS * plain_deals.sum():
         return is_flagged.astype(float)
 

@@ -149,3 +149,10 @@ def test_a_fresh_cut_is_judged_by_the_shops_cuts_of_its_depth():
     lasting = weeks(*[(4.4, 14), (5.0, 14)] * 3)
     shallow, deep = (read_prices(one_series(SHORT_DEALS + lasting + [last])) for last in (4.4, 3.6))
     assert (shallow.regular_price[-1], deep.regular_price[-1]) == (4.4, 5.0)
+
+
+def test_one_flagged_short_deal_does_not_make_long_deals_regular():
+    price = weeks(*[(5.0, 12), (3.8, 8)] * 4, (5.0, 10), (3.5, 4), (5.0, 8), (3.5, 2), (5.0, 8))
+    price += weeks((3.8, 8), (5.0, 12))
+    reading = read_prices(one_series(price, deal=[value == 3.5 for value in price]))
+    assert set(reading.regular_price) == {5.0}
