@@ -12,7 +12,7 @@ import numpy as np
 from afd_data.pricing.choices import Choices
 from afd_data.pricing.constraints import TOLERANCE, Constraints, revenue_rows, stack
 from afd_data.pricing.objective import Objective
-from afd_data.pricing.program import Solution, solve
+from afd_data.pricing.program import solve
 
 KEPT_GAIN = 0.9
 _ROUNDS = {100: 3, 2_000: 2}
@@ -81,7 +81,7 @@ class Optimiser:
         """Return the gain if ladders could be split between rungs. It is quick, and a bit high."""
         start = self.choices.start
         value = self.objective.gains_by_rung(self.choices.ladders, start)
-        relaxed = self._solve(value, self.constraints_at(start), start, whole=False)
+        relaxed = solve(self.choices.program(value, self.constraints_at(start)), start, whole=False)
         return float(self.gain(start) + relaxed.best_possible)
 
     def constraints_at(self, rungs: np.ndarray) -> Constraints:
@@ -115,11 +115,6 @@ class Optimiser:
     def _revenue_shares(self, rungs: np.ndarray) -> np.ndarray:
         return self.choices.revenue_shares(self.objective, rungs)
 
-    def _solve(
-        self, value: np.ndarray, constraints: Constraints, fallback: np.ndarray, whole: bool = True
-    ) -> Solution:
-        return solve(self.choices.program(value, constraints), fallback, whole)
-
     def _solve_from(self, rungs: np.ndarray, charge: float) -> np.ndarray:
         """Return the best rungs, with a charge for each change, by the linear model at `rungs`."""
         value = self.objective.gains_by_rung(self.choices.ladders, rungs) - charge * self._n_changes
@@ -128,7 +123,7 @@ class Optimiser:
         constraints = self.constraints_at(rungs)
         # An answer that misses a floor on revenue is sought again, with that floor raised.
         for _ in range(1 + 3 * len(self._floors)):
-            found = self._solve(value, constraints, fallback=rungs).rungs
+            found = solve(self.choices.program(value, constraints), fallback=rungs).rungs
             room = constraints.bound - constraints.values(found)
             missed = self._floors - self._revenue_shares(found)
             if (room[:n_rules] >= -TOLERANCE).all() and (missed <= TOLERANCE).all():
