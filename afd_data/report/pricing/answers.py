@@ -57,6 +57,8 @@ def _scored(prices: PriceList) -> list[str]:
         )
     elif loss is not None:
         lines.append(f"The changed products must sell {-loss:.1%} more to keep today's profit.")
+    if prices.profit.today is None:
+        lines.append("Profit needs costs. Pass --costs FILE, or assume them with --margin 0.3.")
     if broken := _broken_rules(prices, "broken_after"):
         lines.append(f"These prices break your rules: {broken}.")
     if prices.rules.set_index("rule")["broken_after"].get(ENDINGS) and prices.settings["change"]:

@@ -13,9 +13,9 @@ from afd_data.demand.files import fit_files
 from afd_data.files.store.formats import summary_header
 from afd_data.pricing import Advice, PriceList
 from afd_data.pricing.constraints import AVERAGE_PRICE
-from afd_data.pricing.price_change import FILE_NAME, change_of, save_change
+from afd_data.pricing.price_change import FILE_NAME, UNPROVEN_FILE, change_of, save_change
 from afd_data.pricing.price_list import Total
-from afd_data.pricing.stored import CURRENT_FILE, UNPROVEN_FILE
+from afd_data.pricing.stored import CURRENT_FILE
 from afd_data.report.amounts import Money, share
 from afd_data.report.content import FOLDER, Bullets, File, NextStep, Report, Section, Table
 from afd_data.report.demand import demand_settings
@@ -127,6 +127,13 @@ def _plain_answers(prices: PriceList) -> Table | None:
     answers = {_PLAIN_ANSWERS[how]: plain for how, plain in prices.pass_on.items()}
     if not any((plain.new_price == prices.new_price).all() for plain in answers.values()):
         answers["This list"] = prices
+    if not prices.shop.has_evidence:
+        rows = [
+            [name, f"{one.n_changes:,}", _break_even(one.break_even_units)]
+            for name, one in answers.items()
+        ]
+        remark = "This is the change in the affected products' units that keeps today's profit."
+        return Table(["answer", "changes", "breaks even at"], rows, {1, 2}, remark)
     rows = [
         [name, f"{one.n_changes:,}", _change_cells(one.units)[0], *_change_cells(one.profit)]
         for name, one in answers.items()
@@ -135,6 +142,10 @@ def _plain_answers(prices: PriceList) -> Table | None:
     return Table(
         ["answer", "changes", "units", "profit", "95% interval"], rows, {1, 2, 3, 4}, remark
     )
+
+
+def _break_even(loss: float | None) -> str:
+    return "never" if loss is None else share(-loss)
 
 
 def _rules(prices: PriceList) -> Table:
@@ -179,9 +190,12 @@ def _response(prices: PriceList) -> Table | None:
 
 def _next_steps(prices: PriceList) -> list[NextStep]:
     is_advice = isinstance(prices, Advice)
+    is_unclear = isinstance(prices, Advice) and not prices.is_clear
     steps = []
-    if prices.pass_on and not is_advice:
+    if prices.pass_on and not is_advice and prices.shop.has_evidence:
         steps.append(NextStep("To find the best answer to the new costs", ["recommend", FOLDER]))
+    if prices.pass_on and is_unclear:
+        steps.append(NextStep("To keep your margins", ["whatif", FOLDER, "--pass-on", "margin"]))
     if is_advice and not prices.pass_on and prices.profit.today is not None:
         words = ["recommend", FOLDER, "--new-costs", _example_of_new_costs(prices)]
         steps.append(NextStep("If a supplier's prices have changed, say by 8%", words))
@@ -190,7 +204,7 @@ def _next_steps(prices: PriceList) -> list[NextStep]:
         steps.append(
             NextStep("For a file to import, with your shop's own export as products.csv", words)
         )
-    if prices.n_changes or (isinstance(prices, Advice) and not prices.is_clear):
+    if prices.n_changes or is_unclear:
         steps.append(NextStep("To plan a trial", ["trial", "plan", FOLDER]))
     return steps
 
