@@ -10,8 +10,8 @@ from afd_data.core.wording import quoted
 from afd_data.pricing.shelf import Shelf
 
 _AMENDMENT = re.compile(
-    r"(?:(?P<condition>.+):)?\s*(?P<sign>[-+−]?)\s*[$£€¥]?(?P<size>\d+|\d*\.\d+|\d+,\d\d?)"
-    r"\s*(?P<percent>%)?\s*",
+    r"(?:(?P<condition>.+):)?\s*(?P<sign>[-+−–]?)\s*[$£€¥]?(?P<size>\d+|\d*\.\d+|\d+,\d\d?)"
+    r"\s*(?:(?P<percent>%)|[$£€¥])?\s*",
     re.DOTALL,
 )
 

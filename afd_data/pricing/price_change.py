@@ -11,6 +11,9 @@ from afd_data.pricing.advice import Advice
 from afd_data.pricing.price_list import PriceList
 
 FILE_NAME = "change.npz"
+UNPROVEN_FILE = "unproven.csv"
+LIST_FILES = ("store_prices.csv", "prices.csv", "prices.xlsx", UNPROVEN_FILE)
+"""The files beside it that hold the list, and that the user may edit."""
 
 
 @dataclass(frozen=True, eq=False)

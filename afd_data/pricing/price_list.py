@@ -106,7 +106,7 @@ class PriceList:
         shelf = self.shop.shelf
         changed = self.moves | shelf.has_new_cost
         new = shelf.worth("profit", self.new_price, shelf.cost) * shelf.units @ changed
-        return float(1 - shelf.today("profit") @ changed / new) if new > 0 else None
+        return float(1 - max(shelf.today("profit") @ changed, 0) / new) if new > 0 else None
 
     @property
     def moves(self) -> np.ndarray:

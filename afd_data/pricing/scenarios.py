@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from afd_data.core.errors import InputError
 from afd_data.core.wording import counted
 from afd_data.demand import DemandFit
+from afd_data.files.store.manifest import edited_files
 from afd_data.pricing.amendments import amended, named_by
 from afd_data.pricing.choices import make_ladders
 from afd_data.pricing.deal_plan import DealPlan, plan_deal
-from afd_data.pricing.price_change import FILE_NAME, load_change
+from afd_data.pricing.price_change import FILE_NAME, LIST_FILES, load_change
 from afd_data.pricing.price_list import PASS_ON, PriceList
 from afd_data.pricing.shop import Shop, open_shop
 from afd_data.sources.options import at_home
@@ -84,8 +86,12 @@ def whatif(
 def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
     """Return each series' price in the user's list, or NaN where that changes nothing."""
     shelf = shop.shelf
+    path = at_home(source) if isinstance(source, str | PathLike) else Path()
+    folder = path.parent if path.name and (path.parent / FILE_NAME).is_file() else None
+    # A list as afd wrote it has no typing errors, though --where may have left out its products.
+    is_typed = not folder or path.name not in LIST_FILES or bool(edited_files(folder, [path.name]))
     cells = read_price_file(
-        source, shelf.history, shelf.model.today, shop.ledger, is_new=True
+        source, shelf.history, shelf.model.today, shop.ledger, is_new=True, is_typed=is_typed
     ).cells
     given, was = cells["price"].to_numpy(), cells["was"].to_numpy()
     price = np.where(given == was, np.nan, given)
@@ -99,7 +105,7 @@ def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
         was_mean = is_no_label | (np.abs(was - today) < shop.scope.grid.step / 2)
         scaled = shop.rounded(shelf.price * np.where(may_be_mean, given / today, 1))
         price = np.where(may_be_mean & was_mean, scaled, price)
-        for known in _known_lists(source, shop):
+        for known in _known_lists(shop, folder):
             is_its_mean = np.abs(shelf.product_mean(known) - given) < _SAME_MEAN
             price = np.where(may_be_mean & is_its_mean, known, price)
 
@@ -109,11 +115,11 @@ def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
     return rounded
 
 
-def _known_lists(source: PriceSource, shop: Shop) -> list[np.ndarray]:
+def _known_lists(shop: Shop, folder: Path | None) -> list[np.ndarray]:
     """Return the prices by store that a mean may stand for: advice's, or its own folder's."""
     known = list(make_ladders(shop.shelf, shop.limits, shop.scope).prices.T)
-    if isinstance(source, str | PathLike) and (at_home(source).parent / FILE_NAME).is_file():
-        series = load_change(at_home(source).parent / FILE_NAME).series
+    if folder:
+        series = load_change(folder / FILE_NAME).series
         if np.array_equal(series["price"], shop.shelf.price):
             known.append(series["new_price"].to_numpy())
     return known

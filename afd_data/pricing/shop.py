@@ -22,7 +22,7 @@ from afd_data.pricing.objective import Objective
 from afd_data.pricing.options import Options, Scope, read_scope
 from afd_data.pricing.rules import StoredRules, read_rules
 from afd_data.pricing.shelf import Shelf
-from afd_data.sources.costs import CostSource, read_costs
+from afd_data.sources.costs import CostSource, read_costs, refuse_other_unit
 from afd_data.sources.price_file import PriceFile, PriceSource, read_price_file
 
 _ODD_MARGIN = 0.95
@@ -162,16 +162,18 @@ def _read_current(source: PriceSource | PriceFile, demand: DemandFit, ledger: Le
     if isinstance(source, PriceFile):
         return source
     today = demand.model.today
-    current = read_price_file(source, demand.history, today, ledger, is_new=False)
+    current = read_price_file(source, demand.history, today, ledger, is_new=False, is_typed=False)
     name, cells = current.text.name, current.cells
     known = today[today["is_sure"] & cells["price"].notna()]
     shared = known[~cells["by_store"][known.index] & (known["units"] >= _TELLING_UNITS)]
     spans = shared.groupby("product")["price"].agg(["min", "max"])
     for product, low, high in spans[spans["max"] > _APART * spans["min"]].head(1).itertuples():
+        store = f"{demand.history.settings.get('store', 'store')}={demand.model.stores[0]}"
         raise InputError(
             f"{name} has no stores, but their prices differ: "
             f"{quoted(demand.model.attributes.index[product])} sells at {low:g} to {high:g}.",
-            "Give --current a file with a column of stores, or pick one store with --where.",
+            "Give --current a file with a column of stores. Or start again from the sales file, "
+            f"and pick one store there, as with --where {quoted(store)}.",
         )
     ratio = cells["price"][known.index] / known["price"]
     n_moved = known["product"][~ratio.between(1 / _APART, _APART)].nunique()
@@ -198,7 +200,7 @@ def _with_costs(
         )
         cost = shelf.price * shelf.kept * (1 - options.margin)
     if options.costs is not None:
-        by_product = _read_costs(options.costs, shelf, ledger)
+        by_product = _read_costs(options.costs, shelf, ledger, is_new=False)
         cost, given = by_product.to_numpy(float)[shelf.product], by_product.dropna().to_dict()
     objective = "revenue" if np.isnan(cost).all() else shelf.objective
     return replace(shelf, objective=objective, cost=cost, old_cost=cost), given
@@ -219,17 +221,22 @@ def _with_new_costs(shelf: Shelf, given: Any, ledger: Ledger) -> tuple[Shelf, An
     if is_typed or len(items) > 1:
         cost = amended(shelf.cost, items, shelf, "--new-costs")
     else:
-        by_product = _read_costs(items[0], shelf, ledger)
+        by_product = _read_costs(items[0], shelf, ledger, is_new=True)
         cost, stored = by_product.to_numpy(float)[shelf.product], by_product.dropna().to_dict()
+        ratio = pd.Series(cost) / pd.Series(shelf.cost).where(shelf.cost > 0)
+        refuse_other_unit(ratio.dropna(), "The new costs", "today's")
     old_cost = np.where(np.isnan(shelf.cost), cost, shelf.cost)
     shelf = replace(shelf, cost=np.where(np.isnan(cost), old_cost, cost), old_cost=old_cost)
     if not shelf.has_new_cost.any():
-        ledger.warn("The new costs are the same as today's. Give the old ones with --costs FILE.")
+        ledger.warn(
+            "The new costs are the same as today's, or are for products that had none. Give the "
+            "old ones with --costs FILE."
+        )
     return shelf, stored
 
 
-def _read_costs(source: CostSource, shelf: Shelf, ledger: Ledger) -> pd.Series:
-    read = read_costs(source, shelf.model.attributes.index, float(np.median(shelf.price)))
+def _read_costs(source: CostSource, shelf: Shelf, ledger: Ledger, is_new: bool) -> pd.Series:
+    read = read_costs(source, shelf.model.attributes.index, float(np.median(shelf.price)), is_new)
     ledger.notes += read.notes
     ledger.warnings += read.warnings
     return read.cost
@@ -255,7 +262,7 @@ def _check_shelf(shelf: Shelf, ledger: Ledger) -> None:
     margin = 1 - shelf.cost / (shelf.price * shelf.kept)
     is_profit = shelf.objective == "profit"
     doubts = {
-        "There is no cost for {}, so profit leaves it out, and advice keeps its price.": (
+        "There is no cost for {}. Profit leaves out such products, and advice keeps their prices.": (
             ~shelf.counts
         ),
         "Today's price is at or below the cost for {}.": is_profit & (margin <= 0),

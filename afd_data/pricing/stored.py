@@ -8,7 +8,7 @@ from afd_data.core.wording import listed
 from afd_data.demand.files import load_demand
 from afd_data.files.store.formats import stored_settings
 from afd_data.files.store.manifest import edited_files
-from afd_data.pricing.price_change import FILE_NAME, load_change
+from afd_data.pricing.price_change import FILE_NAME, LIST_FILES, UNPROVEN_FILE, load_change
 from afd_data.pricing.price_list import PriceList
 from afd_data.pricing.rules import StoredRules
 from afd_data.pricing.scenarios import whatif
@@ -16,8 +16,6 @@ from afd_data.sources.options import at_home
 
 CURRENT_FILE = "current.csv"
 """A copy of the file that `--current` named."""
-UNPROVEN_FILE = "unproven.csv"
-_LISTS = ("store_prices.csv", "prices.csv", "prices.xlsx", UNPROVEN_FILE)
 
 
 def stored_options(folder: str | PathLike[str]) -> dict[str, Any]:
@@ -40,7 +38,7 @@ def with_options(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
 def stored_list(folder: str | PathLike[str]) -> dict[str, Any]:
     """Return the arguments of `whatif` that give a folder's list, as the user has edited it."""
     path = at_home(folder)
-    present = [name for name in _LISTS if (path / name).is_file()]
+    present = [name for name in LIST_FILES if (path / name).is_file()]
     if not present or not (path / FILE_NAME).is_file():
         return {}
     edited = edited_files(path, present)
@@ -65,6 +63,6 @@ def load_price_list(folder: str | PathLike[str], *, or_unproven: bool = False) -
     arguments = stored_list(path)
     if not arguments:
         raise InputError(f"{folder} holds no price list.", "Run `afd recommend` or `afd whatif`.")
-    if or_unproven and (path / UNPROVEN_FILE).is_file() and not edited_files(path, _LISTS):
+    if or_unproven and (path / UNPROVEN_FILE).is_file() and not edited_files(path, LIST_FILES):
         arguments = {"prices": path / UNPROVEN_FILE}
     return cast(PriceList, whatif(load_demand(path), **arguments, **stored_options(path)))

@@ -1,7 +1,8 @@
 """Unit costs: a table with a column of product ids and one of costs, or a mapping of the two."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import TypeAlias
@@ -27,6 +28,7 @@ from afd_data.sources.shops.exports import prepare
 
 CostSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, float] | pd.Series
 
+NEW_WORDS = {"new", "proposed", "neu", "neuer", "nouveau", "nuevo"}
 _COST = re.compile(
     r"cost|cogs|wholesale|purchas|supplier|\bbuy|\btrade\b|\bek\b|einkauf|kosten|achat|\bcout|compra|inkoop"
 )
@@ -35,6 +37,8 @@ _SOMETHING_ELSE = re.compile(
     r"|case|pack|box|total|days|lead|date|weight|margin|markup|vat|tax|retail|selling|sale|rrp|msrp"
     r"|vk|menge|old|previous)\b|versand"
 )
+_LARGEST_GAP = 3.0
+"""If most amounts are this many times today's, or that much less, they are in another unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,38 +51,75 @@ class Costs:
     warnings: tuple[str, ...]
 
 
-def read_costs(source: CostSource, products: pd.Index, typical_price: float | None = None) -> Costs:
-    """Read the costs of `products`. Their `typical_price` tells whether `1.539` is 1,539."""
+def read_costs(
+    source: CostSource, products: pd.Index, typical_price: float | None = None, is_new: bool = False
+) -> Costs:
+    """Read the costs of `products`. Their `typical_price` tells whether `1.539` is 1,539.
+
+    Where a table has both today's costs and new ones, `is_new` says which are sought.
+    """
     source = as_pandas(source)
-    ledger = Ledger()
     if isinstance(source, Mapping | pd.Series):
         costs = pd.Series(source)
         ids = costs.index.astype(str).to_series().astype(TEXT)
         position = match_ids(ids, products.to_series()).position
         cost = pd.to_numeric(costs, errors="coerce").to_numpy(float)
         return Costs(_one_each(cost, position, products, "The Series"), (), ())
+    ledger = Ledger()
+    with open_amounts(source, "costs", ["cost"], ledger) as table:
+        return _costs_in(table, products, typical_price, is_new, ledger)
+
+
+@contextmanager
+def open_amounts(source: object, noun: str, columns: list[str], ledger: Ledger) -> Iterator[Table]:
+    """Open a file or a DataFrame of costs or prices. `columns` are the names that it may have."""
     if isinstance(source, pd.DataFrame):
-        return _costs_in(frame_table(source, ledger), products, typical_price, ledger)
+        yield frame_table(source, ledger)
+        return
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"The costs have no product ids: they are of type {type(source).__name__}.",
-            "Pass a file or a DataFrame with ids and costs, or a dict or pandas Series by id.",
+            f"The {noun} have no product ids: they are of type {type(source).__name__}.",
+            f"Pass a file or a DataFrame with ids and {noun}, or a dict or pandas Series by id.",
         )
     try:
-        with open_table(at_home(source), request(LoadOptions(), ["cost"]), ledger) as table:
-            return _costs_in(table, products, typical_price, ledger)
+        with open_table(at_home(source), request(LoadOptions(), columns), ledger) as table:
+            yield table
     except NeedsOption as error:
         # The flags that would settle it are those of the sales.
-        remedy = "Save the costs as a plain CSV file, with one currency and numbers like 1234.50."
+        remedy = f"Save the {noun} as a plain CSV file, with one currency and numbers like 1234.50."
         raise InputError(error.cause, remedy) from None
 
 
+def read_amounts(
+    cells: pd.Series, table: Table, typical_price: float | None, ledger: Ledger
+) -> tuple[np.ndarray, str]:
+    """Return a column of money as numbers, and its decimal mark."""
+    survey, parsed = survey_column(cells, table.name, True, table.separator, LoadOptions())
+    mark = _likelier_mark(parsed, table.separator, typical_price)
+    style = survey.settle(LoadOptions(), ledger, mark)
+    if style.unit == "%":
+        raise InputError(
+            f"{quoted(cells.name)} in {table.name} holds percentages, not money.",
+            "Give each product's amount, or type a change in place of the file: 'brand=Alder:+8%'.",
+        )
+    return style.values(parsed).numbers, style.mark
+
+
+def refuse_other_unit(ratio: pd.Series, amounts: str, today: str) -> None:
+    """Refuse amounts whose `ratio` to today's shows that they are cents, cases or changes."""
+    typical = ratio.median()
+    if typical <= 1 / _LARGEST_GAP or typical >= _LARGEST_GAP:
+        raise InputError(
+            f"{amounts} are about {typical:.3g} times {today}.",
+            "Check that each is the whole amount for one unit, in the same currency.",
+        )
+
+
 def _costs_in(
-    table: Table, products: pd.Index, typical_price: float | None, ledger: Ledger
+    table: Table, products: pd.Index, typical_price: float | None, is_new: bool, ledger: Ledger
 ) -> Costs:
     """The ids are the column that holds most of the products'."""
-    options = LoadOptions()
-    rows = read_product_rows(prepare(table, options, Ledger()).table, ledger)
+    rows = read_product_rows(prepare(table, LoadOptions(), Ledger()).table, ledger)
     rows = rows[[name for name in rows if not is_row_counter(rows[name]) or len(rows.columns) == 2]]
     known = products.to_series()
     positions = {name: match_ids(as_text(rows[name]), known).position for name in rows}
@@ -90,10 +131,8 @@ def _costs_in(
             f"No column of {table.name} holds the products' ids, such as {quoted(products[0])}.",
             "Give a table with a column of ids and a column of costs.",
         )
-    cost_name = _cost_column(rows.drop(columns=id_name), table.name)
-    survey, parsed = survey_column(rows[cost_name], table.name, True, table.separator, options)
-    mark = likelier_mark(parsed, table.separator, typical_price)
-    cost = survey.settle(options, ledger, mark).values(parsed).numbers
+    cost_name = _cost_column(rows.drop(columns=id_name), table.name, is_new)
+    cost, _ = read_amounts(rows[cost_name], table, typical_price, ledger)
     ledger.note(f"Read {quoted(cost_name)} in {table.name} as the cost of each {quoted(id_name)}.")
     faults = {
         "a product that is not in the history": position < 0,
@@ -113,12 +152,14 @@ def _words(name: str) -> str:
     return re.sub(r"(ex\w*|net of|without) (vat|tax)", "", " ".join(vocabulary.words(name)))
 
 
-def _cost_column(rows: pd.DataFrame, file: str) -> str:
+def _cost_column(rows: pd.DataFrame, file: str, is_new: bool) -> str:
     """Return the one column of numbers that is not plainly something else."""
     names = [name for name in rows if not vocabulary.is_id(name)]
     numbers = [name for name in names if holds_numbers(as_text(rows[name]))]
     possible = [name for name in numbers if not _SOMETHING_ELSE.search(_words(name))]
     named = [name for name in possible if _COST.search(_words(name))]
+    says_new = {name: not NEW_WORDS.isdisjoint(vocabulary.words(name)) for name in named}
+    named = [name for name in named if says_new[name] == is_new] or named
     plain = [
         name for name in named if vocabulary.stem(name) == "cost" or vocabulary.is_unit_cost(name)
     ]
@@ -134,7 +175,7 @@ def _cost_column(rows: pd.DataFrame, file: str) -> str:
     return found[0]
 
 
-def likelier_mark(parsed: Parsed, separator: str, typical_price: float | None) -> str | None:
+def _likelier_mark(parsed: Parsed, separator: str, typical_price: float | None) -> str | None:
     """Return the decimal mark to take if the cells fit both."""
     if not any(form.ambiguous for form in parsed.forms):
         return None

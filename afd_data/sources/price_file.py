@@ -9,37 +9,35 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from afd_data.core.errors import InputError, NeedsOption
+from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT, as_pandas
 from afd_data.core.history import ONE_STORE, History
 from afd_data.core.wording import counted, listed, printable, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
-from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.rewriting import TableText, table_text
-from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.table import Table
 from afd_data.files.tables.values.ids import match_ids
-from afd_data.files.tables.values.survey import survey_column
 from afd_data.files.tables.values.text import as_text, blanks
 from afd_data.sources import vocabulary
-from afd_data.sources.costs import likelier_mark
+from afd_data.sources.costs import NEW_WORDS, open_amounts, read_amounts, refuse_other_unit
 from afd_data.sources.evidence import holds_numbers
-from afd_data.sources.opening import read_product_rows, request
-from afd_data.sources.options import LoadOptions, at_home
+from afd_data.sources.opening import read_product_rows
+from afd_data.sources.options import LoadOptions
 from afd_data.sources.shops.exports import Export, prepare
 from afd_data.sources.shops.layouts import first_present, matching
 from afd_data.sources.shops.variants import joined
 
 PriceSource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, float] | pd.Series
 
-_NEW = {"new", "proposed", "neu", "neuer", "nouveau", "nuevo"}
 _NOT_ON_THE_LABEL = {"cost", "wholesale", "compare", "old", "was", "previous", "rrp", "msrp"}
+_NOT_ON_THE_LABEL |= {"change", "increase", "rise", "difference"}
 _LOCATION_PRICE = re.compile(r"Price \[?(.+?)\]?")
 """Square has such a column for each location. Where it is blank, `Price` holds."""
+_ONE_ROW = "Keep one row for each product."
+_OWN_ID = "Give each row an id of its own. Delete none: an import may delete what a file lacks."
 _ALL_STORES = -1
 _UNKNOWN_STORE = -2
-_LARGEST_GAP = 3.0
-"""If most prices are this many times today's, or that much less, they are in another unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +48,8 @@ class PriceFile:
     cells: pd.DataFrame
     """A row for each series: the `line` and `column` of its `price`, which is NaN if it has none.
 
-    `was` is today's price, where a list of new prices states it. `by_store` is true where the file
-    tells stores apart.
+    `written` is that cell's text. `was` is today's price, where a list of new prices states it.
+    `by_store` is true where the file tells stores apart.
     """
     decimal_mark: str
 
@@ -67,48 +65,44 @@ class PriceFile:
                 "Give --current a file with a column of stores.",
             )
         numbers = {}
-        for (line, column), old, new in by_cell[["price", "new"]].first().itertuples():
-            if abs(new - old) >= 10.0**-decimals / 2:
-                numbers[int(line), column] = f"{new:.{decimals}f}".replace(".", self.decimal_mark)
+        firsts = by_cell[["written", "price", "new"]].first()
+        for (line, column), written, old, new in firsts.itertuples():
+            if abs(new - old) < 10.0**-decimals / 2:
+                continue
+            # A shop that writes no cents, as in yen, may not be able to import any.
+            has_cents = new % 1 or re.search(rf"{re.escape(self.decimal_mark)}\d", written)
+            text = f"{new:.{decimals if has_cents else 0}f}"
+            numbers[int(line), column] = text.replace(".", self.decimal_mark)
         return self.text.with_numbers(numbers)
 
 
 def read_price_file(
-    source: PriceSource, history: History, today: pd.DataFrame, ledger: Ledger, *, is_new: bool
+    source: PriceSource,
+    history: History,
+    today: pd.DataFrame,
+    ledger: Ledger,
+    *,
+    is_new: bool,
+    is_typed: bool,
 ) -> PriceFile:
     """Read today's prices, or if `is_new` new ones.
 
     `today` has a row for each series: its `product` and `store` as positions, and its `price`.
+    In a list that `is_typed` by hand, an id or a store that the history lacks is a mistake.
     """
     source = as_pandas(source)
     if isinstance(source, Mapping | pd.Series):
         prices = pd.Series(source)
         source = pd.DataFrame({"product": prices.index, "price": prices.to_numpy()})
-    if isinstance(source, pd.DataFrame):
-        return _Reader(frame_table(source, ledger), history, today, ledger, is_new).read()
-    if not isinstance(source, str | PathLike):
-        raise InputError(
-            f"The prices have no product ids: they are of type {type(source).__name__}.",
-            "Pass a file or a DataFrame with ids and prices, or a dict or pandas Series by id.",
-        )
-    wanted = request(LoadOptions(), ["new_price", "price"])
-    try:
-        with open_table(at_home(source), wanted, Ledger()) as table:
-            return _Reader(table, history, today, ledger, is_new).read()
-    except NeedsOption as error:
-        # The flags that would settle it are those of the sales.
-        remedy = "Save the prices as a plain CSV file, with one currency and numbers like 1234.50."
-        raise InputError(error.cause, remedy) from None
+    with open_amounts(source, "prices", ["new_price", "price"], Ledger()) as table:
+        return _Reader(table, history, today, ledger).read(is_new, is_typed)
 
 
 class _Reader:
     """One open table, set against the products on sale."""
 
-    def __init__(
-        self, table: Table, history: History, today: pd.DataFrame, ledger: Ledger, is_new: bool
-    ) -> None:
-        self.table, self.history, self.today = table, history, today
-        self.ledger, self.is_new = ledger, is_new
+    def __init__(self, table: Table, history: History, today: pd.DataFrame, ledger: Ledger) -> None:
+        self.table, self.history, self.today, self.ledger = table, history, today, ledger
         self.stores = history.table["store"].cat.categories
         splitting = Ledger()
         self.rows = read_product_rows(table, splitting)
@@ -116,40 +110,47 @@ class _Reader:
             ledger.warn(f"Could not read every row of {table.name} ({splitting.summary()}).")
         self.export: Export = prepare(table, LoadOptions(), Ledger())
 
-    def read(self) -> PriceFile:
+    def read(self, is_new: bool, is_typed: bool) -> PriceFile:
         locations = self._location_columns()
         store_column, store = self._stores()
         names = [name for name in self.rows if name not in (*locations, store_column)]
-        column, old_column = self._price_columns(names)
+        column, old_column = self._price_columns(names, is_new)
         ids, product = self._products([name for name in names if name not in (column, old_column)])
         price, mark = self._numbers(column)
         cells = pd.DataFrame({"id": ids, "product": product, "store": store, "column": column})
         cells["price"] = price
         cells["was"] = self._numbers(old_column)[0] if old_column else np.nan
-        cells = self._without_sale_prices(cells)
+        if not old_column:
+            cells = self._without_sale_prices(cells)
         parts = [cells]
         for name, position in locations.items():
             own = cells.assign(store=position, column=name, price=self._numbers(name)[0])
             parts.append(own.dropna(subset="price"))
-        cells = self._checked(pd.concat(parts).reset_index(names="line"))
+        cells = pd.concat(parts).reset_index(names="line")
+        cells = self._checked(cells, is_list=is_typed and not self.export.layout)
 
         keys = ["product", "store"]
-        by_key = cells.drop_duplicates(keys).set_index(keys)[["line", "column", "price", "was"]]
+        by_key = cells.drop_duplicates(keys).set_index(keys).drop(columns="id")
         own = self.today[keys].join(by_key, on=keys)
         shared = self.today[keys].assign(store=_ALL_STORES).join(by_key, on=keys)
         found = own.where(own["price"].notna(), shared, axis=0).drop(columns=keys)
         found["by_store"] = own["price"].notna() | bool(locations)
         self._check_found(found, column)
+        whose = "the new" if is_new else "today's"
+        self.ledger.note(f"Read {quoted(column)} in {self.table.name} as {whose} prices.")
         return PriceFile(table_text(self.table, self.rows), found, mark)
 
-    def _price_columns(self, names: list[str]) -> tuple[str, str | None]:
+    def _price_columns(self, names: list[str], is_new: bool) -> tuple[str, str | None]:
         """Return the column of the prices sought, and for new ones any column of today's."""
-        if self.export.layout and "price" in self.export.layout.roles:
-            return first_present(self.export.layout.roles["price"], names) or names[-1], None
         words = {name: set(vocabulary.words(name)) for name in names}
         prices = [name for name in names if vocabulary.is_price(name)]
-        new = [name for name in prices if words[name] & _NEW]
-        new = new or [name for name in names if vocabulary.stem(name) in _NEW]
+        new = [name for name in prices if words[name] & NEW_WORDS]
+        new = new or [name for name in names if vocabulary.stem(name) in NEW_WORDS]
+        if self.export.layout and "price" in self.export.layout.roles:
+            own = first_present(self.export.layout.roles["price"], names) or names[-1]
+            # The user may have added `New price`. Shopify's `Price / New Zealand` is not that.
+            added = [name for name in new if is_new and len(words[name]) <= 2]
+            return (added[0], own) if added else (own, None)
         prices = [
             name for name in prices if name not in new and not words[name] & _NOT_ON_THE_LABEL
         ]
@@ -159,25 +160,22 @@ class _Reader:
             lambda name: True,
         ]
         today = next(filter(None, ([name for name in prices if test(name)] for test in tests)), [])
+        if is_new and not new and len(today) == 1 and "current" in words[today[0]]:
+            new = [name for name in prices if name not in today and "sale" not in words[name]]
         unnamed = [name for name in names[1:] if vocabulary.says_nothing(name)]
-        found = (new if self.is_new else []) or today
+        found = (new if is_new else []) or today
         found = found or [name for name in unnamed if holds_numbers(as_text(self.rows[name]))]
         if len(found) != 1:
             raise InputError(
                 f"It is not clear which column of {self.table.name} holds the prices: "
                 f"{listed(found or names)}.",
-                f"Name that column `{'new_price' if self.is_new else 'price'}`.",
+                f"Name that column `{'new_price' if is_new else 'price'}`.",
             )
         return found[0], today[0] if found != today and len(today) == 1 else None
 
     def _numbers(self, column: str) -> tuple[np.ndarray, str]:
-        table = self.table
-        survey, parsed = survey_column(
-            self.rows[column], table.name, True, table.separator, LoadOptions()
-        )
-        mark = likelier_mark(parsed, table.separator, float(self.today["price"].median()))
-        style = survey.settle(LoadOptions(), Ledger(), mark)
-        return style.values(parsed).numbers, style.mark
+        typical_price = float(self.today["price"].median())
+        return read_amounts(self.rows[column], self.table, typical_price, Ledger())
 
     def _stores(self) -> tuple[str | None, np.ndarray]:
         """Return the column of stores, and each row's store."""
@@ -247,20 +245,22 @@ class _Reader:
             cells = cells.mask(is_on_sale, cells.assign(column=name, price=higher), axis=0)
         return cells
 
-    def _checked(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """Return the cells that give a known product a price. Refuse what must be a mistake."""
+    def _checked(self, cells: pd.DataFrame, is_list: bool) -> pd.DataFrame:
+        """Return the cells that give a product on sale a price. Refuse what must be a mistake.
+
+        A file that is no typed list may have products that never sold, or have no fixed price.
+        """
         written = self.rows.to_numpy(object)[
             self.rows.index.get_indexer(cells["line"]),
             self.rows.columns.get_indexer(cells["column"]),
         ]
-        cells = cells.assign(written=written)
-        is_blank = blanks(as_text(cells["written"]))
+        cells = cells.assign(written=as_text(pd.Series(written)))
+        is_blank = blanks(cells["written"])
         is_known = (cells["product"] >= 0) & (cells["store"] != _UNKNOWN_STORE)
         has_price = cells["price"].notna()
-        # A shop's export has products that never sold, and some without a fixed price.
-        is_list = self.is_new and not self.export.layout
+        is_on_sale = is_known & cells["product"].isin(self.today["product"])
         names_a_product = (cells["id"] != "") & ~vocabulary.is_total_label(cells["id"])
-        place = cells[is_known & has_price].groupby(["product", "store"])["price"]
+        place = cells[is_on_sale & has_price].groupby(["product", "store"])["price"]
         is_repeat = (place.cumcount() > 0).reindex(cells.index, fill_value=False)
         faults = {
             "which is not in the history": (
@@ -271,12 +271,12 @@ class _Reader:
                 is_list & (cells["store"] == _UNKNOWN_STORE) & has_price,
                 f"The stores are: {listed(self.stores)}.",
             ),
-            "which is listed twice": (is_repeat, "Keep one row for each product."),
+            "which is listed twice": (is_repeat, _ONE_ROW if is_list else _OWN_ID),
             "with a price of {}": (
-                is_known & ((cells["price"] <= 0) | (is_list & ~has_price & ~is_blank)),
+                is_on_sale & ((cells["price"] <= 0) | (is_list & ~has_price & ~is_blank)),
                 "Give it a number above zero. In place of a formula, give its result.",
             ),
-            "with no price": (is_known & is_blank & bool(self.table.caveats), ""),
+            "with no price": (is_on_sale & is_blank & bool(self.table.caveats), ""),
         }
         for fault, (is_at_fault, remedy) in faults.items():
             for cell in cells[is_at_fault].head(1).itertuples():
@@ -287,11 +287,10 @@ class _Reader:
                     f"{fault.format(quoted(cell.written))}.{more}",
                     remedy,
                 )
-        is_on_sale = cells["product"].isin(self.today["product"])
         is_priced = cells["product"].isin(cells["product"][has_price])
         unused = {
-            "no price": is_known & is_on_sale & ~is_priced,
-            "a product that did not sell lately": has_price & ~(is_known & is_on_sale),
+            "no price": is_on_sale & ~is_priced,
+            "a product that did not sell lately": has_price & ~is_on_sale,
         }
         for reason, is_unused in unused.items():
             say = self.ledger.warn if is_list or reason == "no price" else self.ledger.note
@@ -300,7 +299,7 @@ class _Reader:
                     f"Passed over {counted(int(is_unused.sum()), 'row')} of {self.table.name} with "
                     f"{reason}, such as line {cells['line'][is_unused].iloc[0]}."
                 )
-        return cells[is_known & has_price]
+        return cells[is_on_sale & has_price]
 
     def _check_found(self, found: pd.DataFrame, column: str) -> None:
         name = self.table.name
@@ -310,14 +309,7 @@ class _Reader:
                 f"{name} has no price for any product and store that sold lately.",
                 "Check that its ids and its stores are those of the sales.",
             )
-        if not 1 / _LARGEST_GAP < ratio.median() < _LARGEST_GAP:
-            raise InputError(
-                f"The prices in {quoted(column)} of {name} are about {ratio.median():.3g} times "
-                "those in the sales.",
-                "Check that they are prices of one unit, in the same currency.",
-            )
-        whose = "the new" if self.is_new else "today's"
-        self.ledger.note(f"Read {quoted(column)} in {name} as {whose} prices.")
+        refuse_other_unit(ratio, f"The prices in {quoted(column)} of {name}", "those in the sales")
 
 
 def _positions(wanted: pd.Series, known: pd.Index) -> np.ndarray:

@@ -12,7 +12,7 @@ import pytest
 import afd_data as afd
 from tests.demand.planted import history_of, shop
 from tests.pricing.fits import ALDER, chain, zones
-from tests.pricing.teas import TEAS
+from tests.pricing.teas import N_WEEKS, TEAS, load, past_prices, sell
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -117,6 +117,17 @@ def test_during_a_shopify_sale_the_regular_price_is_the_one_to_compare_at(tmp_pa
     assert upload(tmp_path / "products.csv") == on_sale(RAISED)
 
 
+def test_a_shop_without_cents_gets_none_and_old_products_do_not_matter(tmp_path):
+    sales = sell(past_prices(n_stores=1), seed=0)
+    sales["price"] = (300 * sales["price"]).round()
+    sales = sales[(sales["product"] != "Cedar mint") | (sales["week"] < N_WEEKS // 2)]
+    old = "Cedar mint,0\nCedar mint,0\n"
+    file = tmp_path / "products.csv"
+    file.write_text(f'SKU,Price\nAlder assam,"¥1,209"\nAlder chai,1392.00\n{old}', "utf-8")
+    written = upload(file, afd.estimate_demand(load(sales)), change="+10").decode()
+    assert written.split() == f'SKU,Price\nAlder assam,"¥1219"\nAlder chai,1402.00\n{old}'.split()
+
+
 def test_stores_with_their_own_prices_need_a_file_that_has_them():
     with pytest.raises(afd.InputError, match="no stores, but their prices differ"):
         upload(TEAS["price"], zones())
@@ -166,7 +177,10 @@ def test_a_label_corrects_a_guess_and_leaves_todays_profit_alone():
     ("current", "message"),
     [
         (TEAS["price"].add_prefix("x"), "holds the products' ids"),
-        (pd.concat([TEAS["price"], TEAS["price"][:1] + 1]), "Line 17 .* listed twice"),
+        (
+            pd.concat([TEAS["price"], TEAS["price"][:1] + 1]),
+            "(?s)Line 17 .* listed twice.*Delete none",
+        ),
         (TEAS["price"].replace(4.03, 0), "'Alder assam', with a price of '0"),
         (TEAS[["price"]].assign(Preis=1.0), "not clear which column"),
         ("absent.csv", "does not exist"),

@@ -1,6 +1,7 @@
 """What given prices and new costs would do, against the truth and against sums made by hand."""
 
 import json
+import re
 import shlex
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +18,14 @@ from tests.pricing.fits import ALDER, CEDAR, chain, one_store, zones
 from tests.pricing.teas import TEAS, load, mean_units, past_prices, sell, true_change
 
 pytestmark = pytest.mark.usefixtures("one_thread", "blank_figures")
+
+SHOPIFY = {
+    "Handle": "mint",
+    "Title": "Mint",
+    "Option1 Name": "Brand",
+    "Option1 Value": "Alder",
+    "Variant SKU": "Alder mint",
+}
 
 
 def new_prices(*args, **options):
@@ -65,11 +74,31 @@ def test_where_history_cannot_show_a_general_rise_the_interval_spans_both_ends()
     assert prices.n_unseen > 0
 
 
+def unmoved_sales():
+    shelf = past_prices(n_stores=1)
+    return sell(shelf.assign(price=TEAS["price"][shelf["product"]].to_numpy()), seed=0)
+
+
+def follow(cli, run, purpose):
+    """Run the command that a report prints for this purpose."""
+    assert run.code == 0, run.err
+    lines = run.out.splitlines()
+    (command,) = [line for above, line in pairwise(lines) if above.startswith(purpose)]
+    return cli(*shlex.split(command)[1:])
+
+
+def test_without_evidence_new_costs_still_lead_to_a_list(cli):
+    unmoved_sales().drop(columns="unit_cost").to_csv("sales.csv", index=False)
+    assert "Profit needs costs" in cli("whatif", "sales.csv", "--change", "+5%", "--out", "up").out
+    run = cli("recommend", "up", "--margin", 0.2, "--new-costs", "brand=Alder:+10%")
+    # Absorbed, a margin of 20 falls to 12. Kept, it rises to 22.
+    assert re.search(r"Absorb the costs +0 +\+66\.7%", run.out)
+    assert re.search(r"Keep margins +8 +[−-]9\.[01]%", run.out)
+    assert "changing 8 prices" in follow(cli, run, "To keep your margins").out
+
+
 def test_break_even_needs_no_model():
-    sales = sell(
-        past_prices(n_stores=1).assign(price=lambda t: TEAS["price"][t["product"]].values), 0
-    )
-    demand = afd.estimate_demand(load(sales))
+    demand = afd.estimate_demand(load(unmoved_sales()))
     prices = afd.whatif(demand, change="brand=Alder:+10%", margin=0.3)
     assert demand.verdict == "no-evidence"
     assert prices.break_even_units == pytest.approx(0.1 / (0.3 + 0.1), abs=0.002)
@@ -94,6 +123,39 @@ def test_new_costs_are_absorbed_or_passed_on():
         np.testing.assert_allclose(price[CEDAR], (TEAS["price"] + rise)[CEDAR], atol=0.005)
         assert price[ALDER].equals(TEAS["price"][ALDER])
         assert absorbed.pass_on[how].prices["new_price"].equals(price)
+
+
+@pytest.mark.parametrize("names", [("cost", "new_cost"), ("Current cost", "New cost")])
+def test_a_file_with_both_costs_gives_each_flag_its_own(names):
+    costs = pd.DataFrame(dict(zip(names, [TEAS["cost"], 1.1 * TEAS["cost"]], strict=True)))
+    prices = afd.whatif(chain(), costs=costs.reset_index(), new_costs=costs.reset_index())
+    lost = 0.1 * (TEAS["cost"] * prices.prices["units"]).sum()
+    assert prices.profit.today - prices.profit.new == pytest.approx(lost)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"SKU": "Alder mint", "Current price": 7.08, "Price": 7.5},
+        {"SKU": "Alder mint", "Current price": 7.08, "Suggested price": 7.5},
+        {"SKU": "Alder mint", "New price": 7.5, "Price change": "6%"},
+        {"SKU": "Alder mint", "Current price": 7.5, "Sale price": 6.0},
+        {**SHOPIFY, "Variant Price": 7.08, "Variant Compare At Price": 7.08, "New price": 7.5},
+        {**SHOPIFY, "Variant Price": 7.5, "Price / New Zealand": 12.0},
+    ],
+)
+def test_the_new_prices_are_found_beside_others(columns):
+    assert new_prices(pd.DataFrame([columns]))["Alder mint"] == 7.5
+
+
+@pytest.mark.parametrize("change", ["−0.20", "–0.20", "-0,20 €", "-$0.20"])
+def test_an_amount_is_read_however_it_is_typed(change):
+    assert new_prices(change=change)["Alder mint"] == 6.88
+
+
+def test_products_that_lose_money_today_can_lose_all_their_units_and_no_more():
+    costs = TEAS["cost"].mask(TEAS["brand"] == "Cedar", 1.02 * TEAS["price"])
+    assert afd.whatif(chain(), change="brand=Cedar:+5%", costs=costs).break_even_units == 1
 
 
 def test_the_best_answer_to_new_costs_beats_the_plain_ones_within_its_limits():
@@ -137,6 +199,9 @@ def test_broken_rules_are_listed_and_change_no_price():
         ({"change": "+5%", "pass_on": "margin"}, "--new-costs"),
         ({"new_costs": "+5%", "pass_on": "all"}, "none, amount or margin"),
         ({"prices": {"Alder mint": 7, "Alder mnt": 7}}, "Line 2 .* 'Alder mnt', which is not in"),
+        ({"new_costs": 12 * TEAS["cost"]}, "about 12 times today's"),
+        ({"new_costs": 0.08 * TEAS["cost"]}, "about 0.08 times today's"),
+        ({"new_costs": pd.DataFrame({"id": CEDAR, "rise": "+8%"})}, "holds percentages"),
         ({"prices": {"nothing": 7}}, "ids, such as 'Alder assam'"),
         ({"prices": pd.Series([7, 8], ["Alder mint"] * 2)}, "listed twice"),
         ({"prices": {"Alder mint": 0}}, "a price of '0"),
@@ -224,17 +289,22 @@ def test_a_folders_rules_hold_for_the_products_that_where_leaves(cli):
     assert not any(rule["broken_today"] for rule in summary_in("some")["rules"])
 
 
-def test_the_printed_commands_lead_from_a_suppliers_rise_to_a_file_to_import(cli):
-    def follow(run, purpose):
-        assert run.code == 0, run.err
-        lines = run.out.splitlines()
-        (command,) = [line for above, line in pairwise(lines) if above.startswith(purpose)]
-        return cli(*shlex.split(command)[1:])
+def test_a_folders_list_is_scored_for_the_products_that_where_leaves(cli):
+    afd.save(afd.whatif(one_store(), TEAS["price"] + 0.1), "all")
+    run = cli("whatif", "all", "--where", "kind!=mint", "--out", "some")
+    assert run.code == 0, run.err
+    assert summary_in("some")["n_changes"] == 14
+    typed = Path("all/prices.csv")
+    typed.write_text(typed.read_text("utf-8").replace("Alder chai", "Alder chia", 1), "utf-8")
+    assert "'Alder chia', which is not in" in cli("whatif", "all").err
 
+
+def test_the_printed_commands_lead_from_a_suppliers_rise_to_a_file_to_import(cli):
     sell(past_prices(n_stores=2), seed=0).to_csv("sales.csv", index=False)
     TEAS["price"].rename_axis("SKU").to_csv("products.csv")
-    run = follow(cli("demand", "sales.csv"), "To see what to change")
-    run = follow(follow(run, "If a supplier"), "For a file to import")
+    run = cli("demand", "sales.csv")
+    for purpose in ("To see what to change", "If a supplier", "For a file to import"):
+        run = follow(cli, run, purpose)
     assert "Keep margins" in run.out and "upload.csv" in run.out
     (upload,) = Path("runs").glob("*/upload.csv")
     advised = pd.read_csv(upload.with_name("prices.csv"), index_col="product")
