@@ -262,7 +262,7 @@ def _check_shelf(shelf: Shelf, ledger: Ledger) -> None:
     margin = 1 - shelf.cost / (shelf.price * shelf.kept)
     is_profit = shelf.objective == "profit"
     doubts = {
-        "There is no cost for {}. Profit leaves out such products, and advice keeps their prices.": (
+        "There is no cost for {}. Profit leaves those out, and advice keeps their prices.": (
             ~shelf.counts
         ),
         "Today's price is at or below the cost for {}.": is_profit & (margin <= 0),

@@ -93,7 +93,8 @@ def test_without_evidence_new_costs_still_lead_to_a_list(cli):
     run = cli("recommend", "up", "--margin", 0.2, "--new-costs", "brand=Alder:+10%")
     # Absorbed, a margin of 20 falls to 12. Kept, it rises to 22.
     assert re.search(r"Absorb the costs +0 +\+66\.7%", run.out)
-    assert re.search(r"Keep margins +8 +[−-]9\.[01]%", run.out)
+    loss = re.search(r"Keep margins +8 +[−-](.+)%", run.out)[1]
+    assert float(loss) == pytest.approx(100 * 2 / 22, abs=0.2)  # Prices are rounded to cents.
     assert "changing 8 prices" in follow(cli, run, "To keep your margins").out
 
 
