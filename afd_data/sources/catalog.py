@@ -14,9 +14,9 @@ from afd_data.core.frames import TEXT
 from afd_data.core.wording import counted, listed, percent, quoted
 from afd_data.files.tables import limits as table_limits
 from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.numbers import Kind, read_number
 from afd_data.files.tables.values.survey import survey_column
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources import limits, vocabulary
 from afd_data.sources.columns.attributes import Attributes, id_as_attribute
 from afd_data.sources.levels import as_published, merge_spellings

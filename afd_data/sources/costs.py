@@ -16,10 +16,10 @@ from afd_data.core.wording import counted, listed, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.table import Table, frame_table
+from afd_data.files.tables.text import as_text, blanks
 from afd_data.files.tables.values.ids import match_ids
 from afd_data.files.tables.values.number_column import Parsed
 from afd_data.files.tables.values.survey import survey_column
-from afd_data.files.tables.values.text import as_text, blanks
 from afd_data.sources import vocabulary
 from afd_data.sources.evidence import holds_numbers, is_row_counter
 from afd_data.sources.opening import read_product_rows, request

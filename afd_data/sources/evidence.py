@@ -9,11 +9,11 @@ import pandas as pd
 
 from afd_data.core.frames import fullmatch
 from afd_data.files.tables.names import is_unnamed
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.currencies import CURRENCY
 from afd_data.files.tables.values.dates import is_date
 from afd_data.files.tables.values.number_column import parse
 from afd_data.files.tables.values.numbers import Kind, is_number, read_number
-from afd_data.files.tables.values.text import as_text
 
 _MOST_ROWS = 20_000
 _SAMPLE_CELLS = 500

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import MISSING
-from afd_data.files.tables.values.text import (
+from afd_data.files.tables.text import (
     as_written,
     cell_text,
     map_distinct,

@@ -20,7 +20,7 @@ from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.opening import read_table
 from afd_data.files.tables.table import Table, frame_table
-from afd_data.files.tables.values.text import cell_text
+from afd_data.files.tables.text import cell_text
 from afd_data.sources import limits, saved
 from afd_data.sources.catalog import build_catalog
 from afd_data.sources.datasets import DATASETS, named

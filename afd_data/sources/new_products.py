@@ -17,10 +17,10 @@ from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import blanks, cell_text, row_text, standard_column
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.ids import read_ids
 from afd_data.files.tables.values.survey import survey_column
-from afd_data.files.tables.values.text import blanks, cell_text, row_text, standard_column
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.product import id_column
 from afd_data.sources.levels import level_text

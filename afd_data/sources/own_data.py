@@ -10,8 +10,8 @@ from afd_data.core.wording import counted, flag, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.ids import loose_keys, read_ids
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources import vocabulary
 from afd_data.sources.catalog import require_prices_to_compare
 from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns

@@ -17,8 +17,8 @@ from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.rewriting import TableText, table_text
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import as_text, blanks
 from afd_data.files.tables.values.ids import match_ids
-from afd_data.files.tables.values.text import as_text, blanks
 from afd_data.sources import vocabulary
 from afd_data.sources.costs import NEW_WORDS, open_amounts, read_amounts, refuse_other_unit
 from afd_data.sources.evidence import holds_numbers

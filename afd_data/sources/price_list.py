@@ -10,9 +10,9 @@ import pandas as pd
 from afd_data.core.frames import TEXT
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.text import as_text, blanks, is_mixed, is_text, matches, row_text
 from afd_data.files.tables.values.ids import read_ids
 from afd_data.files.tables.values.number_column import Style, parse
-from afd_data.files.tables.values.text import as_text, blanks, is_mixed, is_text, matches, row_text
 from afd_data.sources import vocabulary
 from afd_data.sources.amounts import AmountReader
 from afd_data.sources.catalog import require_prices_to_compare

@@ -13,8 +13,8 @@ from afd_data.core.history import History
 from afd_data.core.wording import counted, listed, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.files.tables.names import find_column, look_up
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.ids import match_ids, read_ids
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources import vocabulary
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.choosing.rows import chosen_rows, report_choice

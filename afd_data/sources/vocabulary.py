@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from afd_data.files.tables.names import look_up, name_key
+from afd_data.files.tables.text import folded, matches
 from afd_data.files.tables.values.currencies import CURRENCY, FIRST_IDEOGRAPH
-from afd_data.files.tables.values.text import folded, matches
 
 
 def _keys(text: str) -> frozenset[str]:

@@ -3,7 +3,7 @@ import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from afd_data.files.tables.values.text import blanks
+from afd_data.files.tables.text import blanks
 
 
 @settings(max_examples=100)

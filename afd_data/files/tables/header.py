@@ -13,9 +13,9 @@ from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import name_key
 from afd_data.files.tables.table import NoRows, Request
+from afd_data.files.tables.text import tidy
 from afd_data.files.tables.values.currencies import CURRENCY
 from afd_data.files.tables.values.numbers import is_number
-from afd_data.files.tables.values.text import tidy
 
 Grid = Sequence[Sequence[str]]
 """A table's first rows that are not empty."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from afd_data.core.wording import quoted
 from afd_data.files.tables import limits
-from afd_data.files.tables.values.text import EMAIL, as_text
+from afd_data.files.tables.text import EMAIL, as_text
 
 
 def are_strays(count: float, total: float) -> bool:

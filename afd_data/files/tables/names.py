@@ -7,7 +7,7 @@ from afd_data.core.errors import InputError, did_you_mean
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables import limits
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import folded, tidy
+from afd_data.files.tables.text import folded, tidy
 
 _UNNAMED = re.compile(r"column \d+|Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 _REMARK = re.compile(r"\s*[(\[].*[)\]]$")

@@ -18,7 +18,7 @@ from afd_data.files.tables.files import File
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import column_names
 from afd_data.files.tables.table import Table, empty_rows
-from afd_data.files.tables.values.text import from_cells, standard_column
+from afd_data.files.tables.text import from_cells, standard_column
 
 MAGIC = b"PAR1"
 BATCH_ROWS = 1 << 17

@@ -17,7 +17,7 @@ from afd_data.files.tables.delimited import BLOCK_BYTES, DelimitedTable
 from afd_data.files.tables.names import is_unnamed
 from afd_data.files.tables.records import lines_of
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.values.text import cell_text
+from afd_data.files.tables.text import cell_text
 
 _NUMBER = re.compile(r"(?<![^\W\d])[.,]\d+|\d(?:[\d.,'’ \xa0\u202f]*\d)?")
 

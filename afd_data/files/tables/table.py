@@ -12,7 +12,7 @@ from afd_data.core.errors import InputError
 from afd_data.files.tables.files import File
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import column_names, find_column
-from afd_data.files.tables.values.text import as_text, blanks, cell_text, standard_column
+from afd_data.files.tables.text import as_text, blanks, cell_text, standard_column
 
 _SAMPLE_ROWS = 500
 
@@ -41,7 +41,7 @@ class NoRows(InputError):
 
 
 class Table(ABC):
-    """A batch is indexed by line, and has no empty rows. `values.text` lists its column types."""
+    """A batch is indexed by line, and has no empty rows. `text` lists its column types."""
 
     name: str
     columns: list[str]

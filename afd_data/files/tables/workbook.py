@@ -15,7 +15,7 @@ from afd_data.files.tables.header import SAMPLE_ROWS, empty_file, find_header, l
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import check_width, look_up
 from afd_data.files.tables.table import MemoryTable, Request
-from afd_data.files.tables.values.text import cell_text, from_cells
+from afd_data.files.tables.text import cell_text, from_cells
 from afd_data.files.tables.workbook_xml import inspect_sheets
 
 

@@ -13,12 +13,12 @@ from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.text import as_text, is_numeric
 from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
 from afd_data.files.tables.values.dates import FIRST_DATE, day_name, is_date, read_date
 from afd_data.files.tables.values.number_column import Style, parse
 from afd_data.files.tables.values.numbers import Kind, is_number, read_number
 from afd_data.files.tables.values.survey import Survey
-from afd_data.files.tables.values.text import as_text, is_numeric
 from afd_data.sources import vocabulary
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.levels import level_key, level_text, number_key, without_point

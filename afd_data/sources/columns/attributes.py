@@ -11,9 +11,9 @@ from afd_data.core.errors import InputError, NeedsOption
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.dates import is_date
 from afd_data.files.tables.values.numbers import Kind, is_number, read_number
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources import vocabulary
 from afd_data.sources.evidence import has_currency, share
 from afd_data.sources.levels import merge_spellings

@@ -10,10 +10,10 @@ import pandas as pd
 from afd_data.core.errors import InputError
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.names import name_key
+from afd_data.files.tables.text import as_text, folded
 from afd_data.files.tables.values.currencies import CURRENCY
 from afd_data.files.tables.values.date_column import named_step
 from afd_data.files.tables.values.dates import NO_DATE, is_calendar_date, is_date, read_date
-from afd_data.files.tables.values.text import as_text, folded
 from afd_data.sources import vocabulary
 from afd_data.sources.columns import money
 from afd_data.sources.columns.search import Reading, Search

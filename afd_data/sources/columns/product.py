@@ -13,8 +13,8 @@ from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.files.tables.names import is_unnamed, look_up
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.date_column import DateColumn
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources import limits, vocabulary
 from afd_data.sources.columns import money
 from afd_data.sources.columns.circumstances import dated_columns

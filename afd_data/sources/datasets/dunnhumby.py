@@ -18,7 +18,7 @@ from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
 from afd_data.files.tables.opening import read_table
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.values.text import as_text
+from afd_data.files.tables.text import as_text
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.search import Roles

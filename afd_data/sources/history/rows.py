@@ -10,7 +10,7 @@ import pyarrow as pa
 from scipy.special import betaln
 
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import encoded
+from afd_data.files.tables.text import encoded
 from afd_data.sources import limits
 from afd_data.sources.history.periods import Periods
 from afd_data.sources.lines.sales import Settled

@@ -19,10 +19,10 @@ from afd_data.core.history import DAYS_A_PERIOD
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import as_text, blanks, folded, is_numeric, row_text
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
 from afd_data.files.tables.values.dates import ORDERS, in_zone
-from afd_data.files.tables.values.text import as_text, blanks, folded, is_numeric, row_text
 from afd_data.sources import limits, vocabulary
 from afd_data.sources.amounts import AmountReader, Signs, Styles
 from afd_data.sources.choosing.conditions import Condition

@@ -5,7 +5,7 @@ import pandas as pd
 
 from afd_data.core.wording import counted, listed, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
-from afd_data.files.tables.values.text import as_text, is_numeric
+from afd_data.files.tables.text import as_text, is_numeric
 from afd_data.sources import vocabulary
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.lines.checking import Plan, varies_within_products

@@ -10,8 +10,8 @@ from afd_data.core.frames import TEXT
 from afd_data.core.history import ONE_STORE
 from afd_data.core.wording import counted, listed, quoted
 from afd_data.files.tables.ledger import Ledger
+from afd_data.files.tables.text import matches
 from afd_data.files.tables.values.ids import loose_keys, read_ids
-from afd_data.files.tables.values.text import matches
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.evidence import find_sums

@@ -7,8 +7,8 @@ import pandas as pd
 
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.table import Table
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.number_column import Style, parse
-from afd_data.files.tables.values.text import as_text
 from afd_data.sources.amounts import AmountReader
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.options import LoadOptions

@@ -5,7 +5,7 @@ import pandas as pd
 
 from afd_data.core.wording import counted, number, quoted
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import blanks
+from afd_data.files.tables.text import blanks
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines.sql import query
 from afd_data.sources.lines.table import Groups, Lines, among

@@ -7,7 +7,7 @@ import pandas as pd
 
 from afd_data.core.errors import InputError
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import as_text
+from afd_data.files.tables.text import as_text
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines import cache, identities, prices, repeats

@@ -35,7 +35,7 @@ import pyarrow.compute as pc
 from afd_data.core.errors import AfdError
 from afd_data.core.frames import TEXT
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.values.text import as_text, is_text, standard_column
+from afd_data.files.tables.text import as_text, is_text, standard_column
 
 SOLD, CANCELLED, REFUNDED = range(3)
 _MOST_DENSE_GROUPS = 1 << 21

@@ -6,7 +6,7 @@ import pandas as pd
 
 from afd_data.core.frames import fullmatch
 from afd_data.files.tables.names import name_key
-from afd_data.files.tables.values.text import EMAIL, folded
+from afd_data.files.tables.text import EMAIL, folded
 from afd_data.sources import vocabulary
 from afd_data.sources.evidence import share
 

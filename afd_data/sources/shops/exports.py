@@ -9,7 +9,7 @@ from afd_data.core.wording import counted, listed, quoted, shell_line
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.table import MemoryTable, Table
-from afd_data.files.tables.values.text import as_text
+from afd_data.files.tables.text import as_text
 from afd_data.sources.choosing.conditions import parse_conditions
 from afd_data.sources.opening import read_product_rows
 from afd_data.sources.options import LoadOptions

@@ -8,7 +8,7 @@ import pandas as pd
 from afd_data.core.frames import TEXT
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up, name_key
-from afd_data.files.tables.values.text import as_text, blanks
+from afd_data.files.tables.text import as_text, blanks
 from afd_data.sources.evidence import holds_numbers
 from afd_data.sources.shops.layouts import Layout, first_present, matching
 

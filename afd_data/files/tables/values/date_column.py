@@ -10,8 +10,8 @@ from afd_data.core.errors import NeedsOption, SeveralReadings
 from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import are_strays
 from afd_data.files.tables.names import name_key
+from afd_data.files.tables.text import cell_text, encoded, tidy
 from afd_data.files.tables.values.dates import ORDERS, Readings, read_date, without_times
-from afd_data.files.tables.values.text import cell_text, encoded, tidy
 
 NO_DAY = -1
 """In place of the day of a cell that cannot be read."""

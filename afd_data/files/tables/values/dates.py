@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from afd_data.core.frames import TEXT
-from afd_data.files.tables.values.text import as_text, folded, is_mixed, is_text, tidy
+from afd_data.files.tables.text import as_text, folded, is_mixed, is_text, tidy
 
 TIME_OF_DAY = (
     r"(?i)(?:[T ,_]+|^)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"

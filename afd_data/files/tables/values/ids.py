@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from afd_data.core.errors import InputError
 from afd_data.core.frames import fullmatch
 from afd_data.core.wording import quoted
-from afd_data.files.tables.values.text import as_text, map_distinct, matches
+from afd_data.files.tables.text import as_text, map_distinct, matches
 
 _SCIENTIFIC = r"\d(?:[.,]\d+[eE]\+?|[eE]\+)\d\d?"
 _AS_NUMBER = r"^(\d+|[1-9]\d{0,2}([,. ']\d{3})+)([.,]0{1,2})?$"

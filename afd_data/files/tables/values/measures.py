@@ -3,8 +3,8 @@
 import math
 import re
 
+from afd_data.files.tables.text import tidy
 from afd_data.files.tables.values.numbers import Kind, Number, read_number
-from afd_data.files.tables.values.text import tidy
 
 MEASURES: list[dict[str, float]] = [
     {"kb": 1, "mb": 2**10, "gb": 2**20, "tb": 2**30},

@@ -12,10 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.files.tables.values.currencies import currency_code
-from afd_data.files.tables.values.measures import conversion, read_quantity
-from afd_data.files.tables.values.numbers import BLANK, SCALES, Form, Kind, read_number
-from afd_data.files.tables.values.text import (
+from afd_data.files.tables.text import (
     as_text,
     encoded,
     is_mixed,
@@ -23,6 +20,9 @@ from afd_data.files.tables.values.text import (
     is_text,
     matches,
 )
+from afd_data.files.tables.values.currencies import currency_code
+from afd_data.files.tables.values.measures import conversion, read_quantity
+from afd_data.files.tables.values.numbers import BLANK, SCALES, Form, Kind, read_number
 
 # Most cells match this, and are read without a Python loop.
 _SIMPLE = r"^(\d{1,18}([.,](\d{1,2}|\d{4,24}))?|(0|\d{4,18})[.,]\d{3})$"

@@ -7,8 +7,8 @@ from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
+from afd_data.files.tables.text import tidy
 from afd_data.files.tables.values.currencies import CURRENCY
-from afd_data.files.tables.values.text import tidy
 
 
 class Kind(IntEnum):

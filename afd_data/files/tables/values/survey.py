@@ -10,10 +10,10 @@ import pandas as pd
 from afd_data.core.errors import NeedsOption, SeveralReadings
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.currencies import currency_code, currency_in_header
 from afd_data.files.tables.values.number_column import Parsed, Style, parse
 from afd_data.files.tables.values.numbers import SCALES, Form, Kind
-from afd_data.files.tables.values.text import as_text
 
 _OTHER_MARK = {".": ",", ",": "."}
 _NAME_THE_MARK = (
