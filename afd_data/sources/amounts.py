@@ -59,7 +59,7 @@ class AmountReader:
         self.styles = styles
         self._file = table.name
         self._roles = roles
-        self._options = options
+        self.options = options
         self._signs = signs
         self._surveys = {
             role: Survey(table.name, getattr(roles, role), role != "units", table.separator)
@@ -72,7 +72,7 @@ class AmountReader:
         styles = {}
         hint = None
         for role, survey in self._surveys.items():
-            styles[role] = survey.settle(self._options, ledger, hint)
+            styles[role] = survey.settle(self.options, ledger, hint)
             hint = hint or styles[role].proven_mark
             if survey.has_only_text and role not in ("sales", "price", "units"):
                 cause = f"{quoted(survey.column)} in {self._file} holds no numbers."
@@ -117,7 +117,7 @@ class AmountReader:
     def _values(self, batch: pd.DataFrame) -> dict[str, Values]:
         parsed = {}
         for role, survey in self._surveys.items():
-            parsed[role] = parse(batch[survey.column], survey.is_money, self._options.ranges)
+            parsed[role] = parse(batch[survey.column], survey.is_money, self.options.ranges)
             if role in ("sales", "price") and self._roles.currency:
                 parsed[role] = with_currencies(parsed[role], batch[self._roles.currency])
             survey.add(parsed[role])
@@ -192,7 +192,7 @@ class AmountReader:
                 column_faults["is the whole price or more"] = price <= 1e-9
             else:
                 regular = np.where(off == 0, regular, plus_discount(regular, units, off, form))
-            if self._options.price_basis == "shelf" or (is_pending and role == "discount"):
+            if self.options.price_basis == "shelf" or (is_pending and role == "discount"):
                 faults += [(role, fault, mask) for fault, mask in column_faults.items()]
         # Prices that differ only in the last digits of a division are one price.
         return price, regular.round(9)

@@ -1,9 +1,7 @@
 """From chosen products to their attributes, and to a Catalog that keeps its promises."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,6 @@ from afd_data.core.catalog import MISSING, Catalog, Source
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
 from afd_data.core.wording import counted, listed, percent, quoted
-from afd_data.files.tables import limits as table_limits
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.numbers import Kind, read_number
@@ -20,26 +17,15 @@ from afd_data.files.tables.values.survey import survey_column
 from afd_data.sources import limits, vocabulary
 from afd_data.sources.columns.attributes import Attributes, id_as_attribute
 from afd_data.sources.levels import as_published, merge_spellings
-from afd_data.sources.options import LoadOptions
+from afd_data.sources.options import SALES_OPTIONS, LoadOptions
 from afd_data.sources.products import Chosen, Products
 
-_PUNCTUATION = ".,;:"
 _EXTREME = 50
 """A price this many times the median, or this small a part of it, is suspect."""
 
 
-class Described(NamedTuple):
-    """The products that have every quantity, with the fields that a Catalog and a History share."""
-
-    products: Products
-    attributes: pd.DataFrame
-    extras: pd.DataFrame | None
-    measures: Mapping[str, str]
-    source: Source
-
-
-def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Described:
-    """Read the attributes as levels or as quantities, and keep the other columns as text."""
+def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Catalog:
+    """Read the attributes as levels or quantities. A history describes its products so too."""
     products, attributes = chosen.products, chosen.attributes
     if len(attributes.names) > limits.ATTRIBUTES:
         raise InputError(
@@ -58,57 +44,43 @@ def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Described:
         extras[name] = spelled(column).replace("", MISSING)
 
     _note_basis(products.facts, options, ledger)
-    most_listed = table_limits.LISTED_ROWS
-    if any(len(rows) >= most_listed for rows in ledger.rejected.values()):
-        ledger.note(f"Only the first {most_listed:,} dropped rows of each kind are listed.")
     index = pd.Index(products.facts["id"], dtype=TEXT, name="product")
     values = pd.DataFrame(levels | dict(quantities.items()), quantities.index)
-    return Described(
-        products=products,
+    facts = products.facts.set_axis(index)
+    groups = chosen.groups
+    return Catalog(
         attributes=values.set_axis(index),
-        extras=pd.DataFrame(extras).set_axis(index) if extras else None,
-        measures=measures,
+        price=facts["price"],
         source=_with_choices(chosen.source, options),
+        units=facts.get("units"),
+        days=products.days,
+        groups=None if groups is None else groups.loc[values.index].set_axis(index),
+        extras=pd.DataFrame(extras).set_axis(index) if extras else None,
+        settings=options.given(),
+        curves=attributes.curves,
+        measures=measures,
     )
 
 
 def build_catalog(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Catalog:
     """Build the catalogue, if there are prices to explain."""
-    require_prices_to_compare(chosen.products, ledger)
+    products = chosen.products
+    require_prices_to_compare(products.facts["price"], products.file, ledger)
     if not chosen.is_published:
-        _warn_of_extreme_prices(chosen.products.facts, ledger)
-        _suggest_quantities(chosen.products.columns[chosen.attributes.categorical], ledger)
-    described = describe(chosen, options, ledger)
-    require_prices_to_compare(described.products, ledger)
-    facts = described.products.facts
-    index = described.attributes.index
-    groups = None if chosen.groups is None else chosen.groups.loc[facts.index].set_axis(index)
-    if groups is not None and options.group is not None:
-        _require_several_groups(groups)
-    return Catalog(
-        attributes=described.attributes,
-        price=facts["price"].set_axis(index),
-        source=described.source,
-        units=facts["units"].set_axis(index) if "units" in facts else None,
-        days=chosen.products.days,
-        groups=groups,
-        extras=described.extras,
-        dropped=dict(ledger.dropped),
-        rejected=ledger.table(),
-        notes=tuple(ledger.notes),
-        warnings=tuple(ledger.warnings),
-        settings=options.given(),
-        curves=chosen.attributes.curves,
-        measures=described.measures,
-    )
+        _warn_of_extreme_prices(products.facts.set_index("id")["price"], ledger)
+        _suggest_quantities(products.columns[chosen.attributes.categorical], ledger)
+    catalog = describe(chosen, options, ledger)
+    require_prices_to_compare(catalog.price, products.file, ledger)
+    if catalog.groups is not None and options.group is not None:
+        _require_several_groups(catalog.groups)
+    return replace(catalog, **ledger.account())
 
 
-def require_prices_to_compare(products: Products, ledger: Ledger) -> None:
+def require_prices_to_compare(price: pd.Series, file: str, ledger: Ledger) -> None:
     """Refuse a catalogue that has nothing to explain."""
-    price = products.facts["price"]
     if len(price) < 2:
         count = "only one product" if len(price) else "no product"
-        cause = f"{products.file} has {count} with a usable price."
+        cause = f"{file} has {count} with a usable price."
         remedy = "Prices can be compared only between two products or more."
         if ledger.dropped:
             cause += f" Dropped: {ledger.summary()}."
@@ -119,7 +91,7 @@ def require_prices_to_compare(products: Products, ledger: Ledger) -> None:
         raise InputError(cause, remedy)
     if price.max() - price.min() <= 1e-12 * price.max():
         raise InputError(
-            f"All {len(price):,} products in {products.file} have the same price, "
+            f"All {len(price):,} products in {file} have the same price, "
             f"{price.max():,.10g}. With constant prices there is nothing to explain.",
             "Check that the price column is the right one.",
         )
@@ -167,8 +139,7 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
     name = str(text.name)
     if not published:
         text, replaced = merge_spellings(text)
-        if replaced:
-            old, new = next(iter(replaced.items()))
+        for old, new in list(replaced.items())[:1]:
             ledger.note(
                 f"Merged {counted(len(replaced), 'spelling')} in {quoted(name)} by case "
                 f"and spacing, such as {quoted(old)} into {quoted(new)}."
@@ -181,25 +152,18 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
         why = f"it has {n_levels:,} different values for {n_products:,} products"
         raise id_as_attribute(name, why)
     if not published:
-        _warn_of_stray_punctuation(name, levels.tolist(), ledger)
+        is_stray = levels.str.contains("[.,;:]$") & levels.str.rstrip(".,;:").isin(levels)
+        for level in levels[is_stray][:1]:
+            ledger.warn(
+                f"{quoted(name)} has both {quoted(level.rstrip('.,;:'))} and {quoted(level)}. They "
+                "were kept as two levels; mend the file if they are one."
+            )
     if n_products >= 20 and n_levels > n_products / 2:
         ledger.warn(
             f"{quoted(name)} has {n_levels:,} levels for {n_products:,} products, so it is nearly "
             "an id. It will flatter the fit; go by the held-out figure, or leave it out."
         )
     return pd.Series(pd.Categorical.from_codes(codes, levels), text.index)
-
-
-def _warn_of_stray_punctuation(name: str, levels: list[str], ledger: Ledger) -> None:
-    known = set(levels)
-    for level in levels:
-        bare = level.rstrip(_PUNCTUATION)
-        if bare != level and bare in known:
-            ledger.warn(
-                f"{quoted(name)} has both {quoted(bare)} and {quoted(level)}. They were kept as "
-                "two levels; mend the file if they are one."
-            )
-            return
 
 
 def _check_number_of_levels(attributes: dict[str, pd.Series]) -> None:
@@ -247,10 +211,7 @@ def _with_choices(source: Source, options: LoadOptions) -> Source:
     parts = [source.extent] if source.extent else []
     if options.where:
         parts.append("where " + " and ".join(text.strip() for text in options.where))
-    if options.since is not None:
-        parts.append(f"since {options.since}")
-    if options.until is not None:
-        parts.append(f"until {options.until}")
+    parts += [f"{end} {day}" for end, day in options.given().items() if end in SALES_OPTIONS]
     if options.min_units is not None:
         parts.append(f"at least {counted(options.min_units, 'unit')} sold")
     if options.price_basis == "shelf":
@@ -258,35 +219,22 @@ def _with_choices(source: Source, options: LoadOptions) -> Source:
     return replace(source, extent="; ".join(parts))
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _warn_of_extreme_prices(facts: pd.DataFrame, ledger: Ledger) -> None:
+def _warn_of_extreme_prices(price: pd.Series, ledger: Ledger) -> None:
     """Warn of prices far from the rest. Where all are spread widely, far is further."""
-    price = facts["price"]
-    median = price.median()
-    lower_quartile, upper_quartile = np.log10(price).quantile([0.25, 0.75])
-    factor = max(_EXTREME, 10 ** min(100, 3 * (upper_quartile - lower_quartile)))
-
-    floor = _rounded(median / factor, 2)
-    ceiling = _rounded(median * factor, 2)
-    for side, prices in (("below", price[price < floor]), ("above", price[price > ceiling])):
-        if prices.empty:
-            continue
-        if side == "below":
-            bound = min(floor, 10.0 ** (math.floor(math.log10(prices.max())) + 1))
-            worst = prices.idxmin()
-        else:
-            bound = max(ceiling, 10.0 ** (math.ceil(math.log10(prices.min())) - 1))
-            worst = prices.idxmax()
-        verb = "is" if len(prices) == 1 else "are"
-        ledger.warn(
-            f"{counted(len(prices), 'price')} {verb} {side} {_rounded(bound, 6):,.15g}, while the "
-            f"median is {_rounded(median, 6):,.15g}: product {quoted(facts['id'][worst])} costs "
-            f"{_rounded(prices[worst], 10):,.15g}. Such prices were kept, and can sway the fit; "
-            "check them."
-        )
+    digits = np.log10(price)
+    spread = digits.quantile(0.75) - digits.quantile(0.25)
+    for side, sign in (("below", -1), ("above", 1)):
+        outwards = sign * digits
+        limit = outwards.median() + max(math.log10(_EXTREME), 3 * spread)
+        beyond = outwards[outwards > limit]
+        if len(beyond):
+            bound = float(f"{10 ** (sign * max(limit, math.ceil(beyond.min()) - 1)):.2g}")
+            ledger.warn(
+                f"{counted(len(beyond), 'price')} {'is' if len(beyond) == 1 else 'are'} {side} "
+                f"{bound:,.15g}, while the median is {price.median():,.10g}: product "
+                f"{quoted(beyond.idxmax())} costs {price[beyond.idxmax()]:,.10g}. Such prices were "
+                "kept, and can sway the fit; check them."
+            )
 
 
 def _suggest_quantities(attributes: pd.DataFrame, ledger: Ledger) -> None:

@@ -15,7 +15,7 @@ from afd_data.files.tables.values.dates import is_date
 from afd_data.files.tables.values.number_column import parse
 from afd_data.files.tables.values.numbers import Kind, is_number, read_number
 
-_MOST_ROWS = 20_000
+MOST_ROWS = 20_000
 _SAMPLE_CELLS = 500
 _TINY = 1e-9
 _SPELLED_DATE = re.compile(
@@ -66,7 +66,7 @@ class Evidence:
     """Some rows of a table. Each column is read when it is first asked for."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.cells = rows.iloc[:_MOST_ROWS]
+        self.cells = rows.iloc[:MOST_ROWS]
         step = max(1, len(rows) // _SAMPLE_CELLS)
         self.sample = cache(lambda name: as_text(rows[name].iloc[::step]))
         self.codes = cache(self._codes)

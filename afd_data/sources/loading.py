@@ -79,7 +79,7 @@ def load(source: Paths | pd.DataFrame | Catalog, **settings: Any) -> Catalog:
     source = as_pandas(source)
     options = parse_settings(LoadOptions, settings)
     try:
-        return _asking(_catalog, source, options, "validate")
+        return _asking(_catalog, source, options)
     except OnlyAHistory as error:
         given = options.given()
         commands = dict.fromkeys(command(source, given, verb) for verb in ("history", "demand"))
@@ -124,7 +124,7 @@ def load_history(
     source = as_pandas(source)
     if like is not None:
         settings = _inherited(like, source, settings) | settings
-    return _asking(_history, source, parse_settings(HistoryOptions, settings), "history")
+    return _asking(_history, source, parse_settings(HistoryOptions, settings))
 
 
 def fetch(name: str, *, force: bool = False) -> Path:
@@ -138,9 +138,7 @@ def fetch(name: str, *, force: bool = False) -> Path:
     return download.fetch(dataset, force)
 
 
-def _asking(
-    read: Callable[[object, Options], Result], source: object, options: Options, verb: str
-) -> Result:
+def _asking(read: Callable[[object, Options], Result], source: object, options: Options) -> Result:
     """Read the source, or put its question with the commands that answer it."""
     try:
         return read(source, options)
@@ -151,6 +149,7 @@ def _asking(
             error, sources, lambda more: read(source, parse_settings(type(options), given | more))
         )
         question = Question(error.cause, error.remedy, answers)
+        verb = "history" if options.is_history else "validate"
         raise question.with_commands(lambda answer: command(source, given | answer, verb)) from None
 
 
@@ -191,7 +190,7 @@ def _read(
         if not isinstance(table, Table):
             return table
         check_options(options)
-        is_frame = isinstance(source, pd.DataFrame) and not isinstance(options, HistoryOptions)
+        is_frame = isinstance(source, pd.DataFrame) and not options.is_history
         labels = _labels(source) if is_frame else None
         return read_own(table, labels, options, lines, ledger)
 
@@ -232,8 +231,7 @@ def _opened(
 
 def _stored_in(folder: Path, options: LoadOptions) -> Catalog | History | None:
     """Return what a folder of results holds. Refuse one that has something else than exports."""
-    is_history = isinstance(options, HistoryOptions)
-    for name in sorted(_STORED, reverse=is_history):
+    for name in sorted(_STORED, reverse=options.is_history):
         if os.path.lexists(folder / name):
             return _STORED[name](folder / name)
     if (folder / "summary.json").exists():
@@ -242,7 +240,8 @@ def _stored_in(folder: Path, options: LoadOptions) -> Catalog | History | None:
         )
     for name, dataset in DATASETS.items():
         if dataset.files_in(folder):
-            example = command(name, {"data_dir": folder}, "history" if is_history else "validate")
+            verb = "history" if options.is_history else "validate"
+            example = command(name, {"data_dir": folder}, verb)
             cause = f"{folder} holds {dataset.title}'s files, so it is a data folder."
             raise InputError(cause, f"Pass it as --data-dir:\n  {example}")
     return None

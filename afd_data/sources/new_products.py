@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afd_data.core.catalog import MISSING, Catalog
+from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError, did_you_mean
 from afd_data.core.frames import TEXT
 from afd_data.core.settings import parse_settings
 from afd_data.core.wording import counted, listed, quoted
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.names import look_up
 from afd_data.files.tables.opening import open_table
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.text import blanks, cell_text, row_text, standard_column
+from afd_data.files.tables.text import blanks, cell_text, map_distinct, row_text, standard_column
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.ids import read_ids
 from afd_data.files.tables.values.survey import survey_column
@@ -74,7 +73,7 @@ def read_new_products(
 
     free = [name for name in rows if name not in columns.values()]
     of_layout = layout.roles.get("price", ()) if layout else ()
-    price_name = _named(options.price, free) or first_present(of_layout, free)
+    price_name = first_present((options.price or "", *of_layout), free)
     price_name = price_name or _price_column(free, table.name, ledger)
     free = [name for name in free if name != price_name]
     price = pd.Series(np.nan, rows.index)
@@ -98,30 +97,19 @@ def read_new_products(
             unit = catalog.measures.get(name, "")
             attributes[name] = _as_quantities(rows[column], unit, options, mark, table)
         else:
-            attributes[name] = _as_levels(rows[column])
+            attributes[name] = pd.Categorical(map_distinct(rows[column], level_text))
 
-    id_name = own_id or _named(options.id, free) or id_column(rows[free])
+    id_name = own_id or first_present((options.id or "",), free) or id_column(rows[free])
     ids = _ids(rows, id_name, table.name, ledger)
     price = price[~is_total].set_axis(ids).rename("price")
-    return NewProducts(
-        ids=ids,
-        attributes=pd.DataFrame(attributes, index=ids),
-        price=price if price.notna().any() else None,
-        notes=tuple(ledger.notes),
-        warnings=tuple(ledger.warnings),
-    )
-
-
-def _named(wanted: str | None, columns: Sequence[str]) -> str | None:
-    if wanted is None:
-        return None
-    return next(iter(look_up(wanted, columns)), None)
+    price = price if price.notna().any() else None
+    values = pd.DataFrame(attributes, index=ids)
+    return NewProducts(ids, values, price, tuple(ledger.notes), tuple(ledger.warnings))
 
 
 def _price_column(columns: Sequence[str], file: str, ledger: Ledger) -> str | None:
-    """Return the one column named like a price. `price` beats `old price`."""
-    named = [name for name in columns if vocabulary.is_price(name) and not vocabulary.is_id(name)]
-    found = [name for name in named if vocabulary.stem(name) in vocabulary.PLAIN_PRICE] or named
+    """Return the one column named like a price."""
+    found = vocabulary.best_prices(columns)
     if len(found) > 1:
         ledger.warn(
             f"{file} has several columns that may be the price: {listed(found)}. None was read; "
@@ -181,28 +169,20 @@ def read_attributes(
     table = table.rename(columns=str)
     columns = {}
     for name in names:
-        column = _only_column(table, name, names)
+        n_found = list(table.columns).count(name)
+        if n_found != 1:
+            hint = "" if n_found else did_you_mean(name, table.columns)
+            cause = f"The products have {n_found or 'no'} columns named {name!r}."
+            raise InputError(cause, f"{hint}Give one column for each of: {', '.join(names)}.")
+        column = table[name]
         if name in measures:
             if column.dtype.kind == "b":
                 column = column.astype("Float64")
             cells = standard_column(column).set_axis(range(1, len(column) + 1)).rename(name)
             columns[name] = _as_quantities(cells, measures[name], LoadOptions(), ".")
         else:
-            columns[name] = _as_levels(column)
+            columns[name] = pd.Categorical(map_distinct(column, level_text))
     return pd.DataFrame(columns, index=table.index)
-
-
-def _only_column(table: pd.DataFrame, name: str, names: list[str]) -> pd.Series:
-    n_found = list(table.columns).count(name)
-    remedy = f"Give one column for each of: {', '.join(names)}."
-    if n_found == 0:
-        raise InputError(
-            f"The products have no columns named {name!r}.",
-            did_you_mean(name, table.columns) + remedy,
-        )
-    if n_found > 1:
-        raise InputError(f"The products have {n_found} columns named {name!r}.", remedy)
-    return table[name]
 
 
 def _as_quantities(
@@ -225,11 +205,3 @@ def _as_quantities(
                 f"Give every product a number, zero or more, {measured}.",
             )
     return np.abs(numbers)  # A cell may say -0.
-
-
-def _as_levels(column: pd.Series) -> pd.Categorical:
-    """Return each cell as text, with blanks as the missing level."""
-    codes, values = pd.factorize(column)
-    labels = [level_text(value) for value in values]
-    labels.append(MISSING)  # A blank has the code -1, which picks the last label.
-    return pd.Categorical(np.array(labels, dtype=object)[codes])

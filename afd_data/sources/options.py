@@ -170,6 +170,11 @@ class LoadOptions(BaseModel):
         """The attributes of every kind, as the user spelled them."""
         return (*self.attributes, *self.numeric, *self.curve)
 
+    @property
+    def is_history(self) -> bool:
+        """Whether the sales are to be kept apart by period."""
+        return isinstance(self, HistoryOptions)
+
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults, fit for JSON."""
         return self.model_dump(mode="json", exclude_defaults=True)

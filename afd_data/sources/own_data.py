@@ -6,7 +6,7 @@ import pandas as pd
 
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError
-from afd_data.core.wording import counted, flag, quoted
+from afd_data.core.wording import flag, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.table import Table
@@ -27,25 +27,18 @@ from afd_data.sources.columns.search import Search
 from afd_data.sources.evidence import is_row_counter
 from afd_data.sources.lines.checking import Plan
 from afd_data.sources.lines.identities import are_charges
-from afd_data.sources.lines.sales import Sales, read_sales
+from afd_data.sources.lines.sales import read_sales
 from afd_data.sources.lines.table import Lines
 from afd_data.sources.opening import open_tables, read_product_rows, request
 from afd_data.sources.options import (
     DATASET_OPTIONS,
     NONE,
     SALES_OPTIONS,
-    HistoryOptions,
     LoadOptions,
     is_none,
 )
 from afd_data.sources.price_list import read_price_list, read_prices
-from afd_data.sources.products import (
-    Chosen,
-    Products,
-    products_joined,
-    products_sold,
-    warn_of_losses,
-)
+from afd_data.sources.products import Chosen, Products, products_joined, products_sold
 from afd_data.sources.shops.exports import Export, prepare
 
 _PRICE_OPTIONS = ("price", "regular_price", "discount")
@@ -109,7 +102,7 @@ def read_own(
         groups = None
     if not options.attributes:
         attributes = _pick_attributes(products, attributes, barred, options, ledger)
-    if isinstance(options, HistoryOptions) and options.transactions is None:
+    if options.is_history and options.transactions is None:
         # Any other column of sales lines may be about the customer.
         kept = {*attributes.names, *filter(vocabulary.is_title, products.columns)}
         names = [name for name in products.columns if name in kept]
@@ -118,40 +111,24 @@ def read_own(
 
 
 def _holds_sales(search: Search, export: Export) -> bool:
-    if isinstance(search.options, HistoryOptions):
+    if search.options.is_history:
         return True
     if export.layout is None or (export.layout.is_sales and search.roles.id is None):
         return rows_are_sales(search)
     return export.layout.is_sales
 
 
-def _kind(options: LoadOptions) -> str:
-    return "history" if isinstance(options, HistoryOptions) else "sales"
-
-
 def _from_sales(search: Search, lines: Lines) -> Products:
     table, options = search.table, search.options
-    roles = resolve(search, _kind(options))
+    roles = resolve(search, is_sales=True)
     details = [name for name in table.columns if name in search.unused or name in search.described]
-    if _kind(options) == "sales" and roles.store:
+    if roles.store and not options.is_history:
         details.append(roles.store)
     conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
     plan = Plan(table, roles, options, conditions, details, search.described)
-    products = products_sold(_sum(plan, lines, search.ledger))
+    sales = read_sales(plan, lines, search.ledger)
+    products = products_sold(sales, sales.sums.index, table.name, sales.sums["id"], sales.details)
     return replace(products, separator=table.separator).only_sold(search.ledger)
-
-
-def _sum(plan: Plan, lines: Lines, ledger: Ledger, distinct: list[str] | None = None) -> Sales:
-    account = Ledger()
-    sales = read_sales(plan, lines, account, distinct)
-    warn_of_losses(sum(account.dropped.values()) + sales.sums["lines"].sum(), sales.file, account)
-    period = f", {sales.period}" if sales.days else ""
-    ledger.note(
-        f"Summed {counted(sales.n_chosen, 'sales line')} of {sales.file} into "
-        f"{counted(len(sales.sums), 'product')}{period}."
-    )
-    ledger.absorb(account)
-    return sales
 
 
 def _with_transactions(
@@ -164,21 +141,21 @@ def _with_transactions(
     assert options.transactions is not None
     with open_tables([options.transactions], asked, ledger) as sold:
         id_column, search = _search_sales(export, sold, options, ledger)
-        roles = resolve(search, _kind(options))
-        if roles.money is None and isinstance(options, HistoryOptions):
+        roles = resolve(search, is_sales=True)
+        if roles.money is None and options.is_history:
             raise InputError(
                 f"A history needs the price of each sale, and none was found in {sold.name}.",
                 "Name its column there with --price, or a column of line totals with --sales.",
             )
         columns = search.table.columns
         both = f"{table.name} with {sold.name}"
-        conditions = by_table(options.where, table.columns, columns, both)
+        on_products, on_lines = by_table(options.where, table.columns, columns, both)
         rows = read_product_rows(table, ledger)
         ids = read_ids(rows[id_column], table.name).drop_duplicates()
         distinct = ids[loose_keys(ids).duplicated(keep=False)].tolist()
-        plan = Plan(search.table, roles, search.options, conditions.lines)
-        sales = _sum(plan, lines, ledger, distinct)
-    for condition in conditions.products:
+        plan = Plan(search.table, roles, search.options, on_lines, distinct=distinct)
+        sales = read_sales(plan, lines, ledger)
+    for condition in on_products:
         if condition.column != id_column and look_up(condition.column, columns):
             ledger.warn(
                 f"Both files have {quoted(condition.column)}. {condition.choice} was applied to "
@@ -192,13 +169,13 @@ def _with_transactions(
     ledger.leave_out("product is a charge, such as postage or a fee", is_charge.sum())
     products = products.only(~is_charge)
     if roles.money:
-        products = products.where(conditions.products, options, ledger).only_sold(ledger)
+        products = products.where(on_products, options, ledger).only_sold(ledger)
     else:
         # The table of products has the prices, and the sales give only the units.
         of_list = options.model_copy(update={"id": id_column, "units": NONE, "date": None})
         search = begin_search(export, of_list, ledger)
-        resolve(search, "price list")
-        priced = read_prices(search, products.columns, conditions.products)
+        resolve(search, is_sales=False)
+        priced = read_prices(search, products.columns, on_products)
         facts = priced.facts.assign(**products.facts.loc[priced.facts.index, ["id", "units"]])
         products = replace(priced, facts=facts, days=products.days)
     idle = [name for name, cells in products.columns.items() if is_row_counter(cells)]
@@ -220,12 +197,8 @@ def _search_sales(
         if look_up(getattr(options, name) or "", table.columns)
         and not look_up(getattr(options, name), sold.columns)
     ]
-    update: dict[str, object] = {
-        "id": wanted,
-        "layout": NONE if is_none(options.layout) else None,
-        "group": None,
-    }
-    update |= dict.fromkeys(("attributes", "numeric", "curve"), ())
+    update: dict[str, object] = dict.fromkeys(("attributes", "numeric", "curve"), ())
+    update |= {"id": wanted, "group": None, "layout": NONE if is_none(options.layout) else None}
     if "price" in elsewhere:
         update |= dict.fromkeys(_PRICE_OPTIONS)
     elif elsewhere:
@@ -255,14 +228,13 @@ def _pick_attributes(
 ) -> Attributes:
     """A history may do without attributes, and a catalogue may not."""
     candidates = products.columns.drop(columns=list(barred - set(named.names)), errors="ignore")
-    price = products.facts["price"].to_numpy()
-    is_history = isinstance(options, HistoryOptions)
-    if not is_history:
-        require_prices_to_compare(products, ledger)
+    price = products.facts["price"]
+    if not options.is_history:
+        require_prices_to_compare(price, products.file, ledger)
     try:
-        return pick_attributes(candidates, named, products.file, ledger, price)
+        return pick_attributes(candidates, named, products.file, ledger, price.to_numpy())
     except InputError as error:
-        if is_history:
+        if options.is_history:
             ledger.note("No column is clearly an attribute of the products (--attribute).")
             return named
         if products.days:

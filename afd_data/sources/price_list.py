@@ -23,7 +23,7 @@ from afd_data.sources.columns.roles import resolve
 from afd_data.sources.columns.search import Search
 from afd_data.sources.evidence import is_row_counter
 from afd_data.sources.opening import read_product_rows
-from afd_data.sources.products import Products, warn_of_losses
+from afd_data.sources.products import Products
 from afd_data.sources.vocabulary import stem
 
 
@@ -32,10 +32,10 @@ def read_price_list(search: Search, labels: pd.Series | None) -> Products:
     table, options, ledger = search.table, search.options, search.ledger
     rows = read_product_rows(table, ledger)
     n_rows = len(rows) + sum(ledger.dropped.values())
-    roles = resolve(search, "price list")
+    roles = resolve(search, is_sales=False)
     conditions = with_columns(parse_conditions(options.where), table.columns, table.name)
     products = read_prices(search, rows, conditions)
-    require_prices_to_compare(products, ledger)
+    require_prices_to_compare(products.facts["price"], table.name, ledger)
 
     ids = roles.id
     if ids is None:
@@ -51,7 +51,7 @@ def read_price_list(search: Search, labels: pd.Series | None) -> Products:
 
     if roles.units is None and options.units is None:
         products = _with_units_sold(products, search.described, ledger)
-    warn_of_losses(n_rows, table.name, ledger)
+    ledger.warn_of_losses(n_rows, table.name)
     return products
 
 
@@ -61,7 +61,7 @@ def read_prices(search: Search, rows: pd.DataFrame, conditions: Sequence[Conditi
     others = [name for name in rows if name not in roles.columns and not is_row_counter(rows[name])]
     columns = rows[[name for name in rows if name in others or name == roles.id]]
     is_chosen = chosen_rows(
-        rows, conditions, table.name, options, ledger, noun="row", separator=table.separator
+        rows, conditions, table.name, options, ledger, table.separator, {}, "row"
     )
 
     first_reading = AmountReader(table, roles, options, "unsold too")
@@ -128,20 +128,16 @@ def total_rows(frame: pd.DataFrame, money: np.ndarray) -> np.ndarray:
 
 def _warn_if_sales(products: Products, ledger: Ledger) -> None:
     """Warn if the first filled column of product ids repeats as it would among sales."""
-    for name, column in products.columns.items():
-        if stem(name) not in vocabulary.PRODUCT_ID:
-            continue
-        ids = as_text(column)
-        ids = ids[ids != ""]
-        if ids.empty:
-            continue
-        if ids.nunique() <= 0.75 * len(ids):
+    named = [name for name in products.columns if stem(name) in vocabulary.PRODUCT_ID]
+    for name in [name for name in named if not blanks(products.columns[name]).all()][:1]:
+        ids = as_text(products.columns[name])
+        n_ids = ids[ids != ""].nunique()
+        if n_ids <= 0.75 * (ids != "").sum():
             ledger.warn(
                 f"Each row of {products.file} was read as a product, yet {quoted(name)} has only "
-                f"{ids.nunique():,} values in {len(column):,} rows. If the rows are sales, "
-                f"pass --id {quoted(name)}."
+                f"{n_ids:,} values in {len(ids):,} rows. If the rows are sales, pass --id "
+                f"{quoted(name)}."
             )
-        return
 
 
 def _with_ids(products: Products, column: str, ledger: Ledger) -> Products:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,8 +67,8 @@ class Products:
         for name in (condition.column for condition in conditions):
             cells[name] = self.columns.get(name, self.facts.get(name, self.facts["id"]))
         rows = pd.DataFrame(cells, self.facts.index)
-        how: dict[str, Any] = {"separator": self.separator, "measures": self.measures}
-        return self.only(chosen_rows(rows, conditions, self.file, options, ledger, **how))
+        how = (self.separator, self.measures)
+        return self.only(chosen_rows(rows, conditions, self.file, options, ledger, *how))
 
     def without_rare(self, options: LoadOptions, ledger: Ledger) -> "Products":
         """Return those that sold at least --min-units."""
@@ -114,11 +114,6 @@ class Chosen(NamedTuple):
     """It adds to a data set's history what the lines do not hold."""
 
 
-def products_sold(sales: Sales) -> Products:
-    """Return the products of sales lines that describe them too."""
-    return _priced(sales, sales.sums.index.to_numpy(), sales.file, sales.sums["id"], sales.details)
-
-
 def products_joined(
     rows: pd.DataFrame, id_column: str, file: str, sales: Sales, ledger: Ledger
 ) -> Products:
@@ -138,12 +133,13 @@ def products_joined(
             )
         rows = rows[~is_blank & ~is_repeat]
     owners = _owners(sales, rows, id_column, file, ledger)
-    return _priced(sales, owners, file, rows[id_column], rows)
+    return products_sold(sales, owners, file, rows[id_column], rows)
 
 
-def _priced(
-    sales: Sales, owners: np.ndarray, file: str, ids: pd.Series, columns: pd.DataFrame
+def products_sold(
+    sales: Sales, owners: np.ndarray | pd.Index, file: str, ids: pd.Series, columns: pd.DataFrame
 ) -> Products:
+    """Return the products with their prices. `owners` has each sum's line in `ids`, or -1."""
     sales = replace(sales, sums=sales.sums.assign(owner=owners))
     sums = sales.sums.drop(columns=["id", "code"]).groupby("owner").sum()
     facts = sums.reindex(ids.index, fill_value=0).assign(id=ids)
@@ -184,15 +180,3 @@ def _owners(
             f"{file} lacks, such as {quoted(unknown['id'].iloc[0])}."
         )
     return owners
-
-
-def warn_of_losses(n_rows: int, file: str, account: Ledger) -> None:
-    """Warn if so much of a file was at fault that the rest may not stand for it."""
-    faults = account.faults()
-    n_lost = sum(faults.dropped.values())
-    n_wanted = n_rows - sum(account.dropped.values()) + n_lost
-    if not are_strays(n_lost, n_wanted):
-        rows = "chosen rows" if n_wanted < n_rows else "rows"
-        account.warn(
-            f"Dropped {n_lost:,} of the {n_wanted:,} {rows} of {file} ({faults.summary()})."
-        )

@@ -29,7 +29,8 @@ def reuse_catalog(catalog: Catalog, options: LoadOptions) -> Catalog:
     options.allow_only(_allowed(options), "a catalogue that is already loaded", _READ_AGAIN)
     if not options.given():
         return catalog
-    ledger = _ledger_of(catalog, options)
+    # The old notes name the attributes, so they hold only while those stay.
+    ledger = _ledger_of(catalog, keeps_notes=not options.named_attributes)
     chosen = _choose_again(catalog, options, ledger)
     settings = _settings(catalog, chosen.attributes, options)
     return replace(build_catalog(chosen, options, ledger), settings=settings)
@@ -46,7 +47,7 @@ def catalog_of_history(history: History, options: LoadOptions, source: object) -
             f"Its sales can still show how shoppers respond to price:\n  {example}",
         )
     catalog = reuse_catalog(_summed(history), options)
-    require_prices_to_compare(_as_products(catalog), Ledger())
+    require_prices_to_compare(catalog.price, str(catalog.source), Ledger())
     return catalog
 
 
@@ -68,9 +69,7 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
         return history
 
     catalog = replace(_summed(history), settings=history.settings)
-    ledger = Ledger(
-        dict(history.dropped), notes=list(history.notes), warnings=list(history.warnings)
-    )
+    ledger = _ledger_of(history, keeps_notes=True)
     chosen = _choose_again(catalog, options, ledger)
     described = describe(chosen, options, ledger)
     ids = described.attributes.index
@@ -87,11 +86,9 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
         extras=described.extras,
         within=history.within if history.within in described.attributes else None,
         source=described.source,
-        dropped=ledger.dropped,
-        notes=tuple(ledger.notes),
-        warnings=tuple(ledger.warnings),
         settings=_settings(catalog, chosen.attributes, options),
         measures=described.measures,
+        **ledger.account(),
     )
 
 
@@ -120,11 +117,10 @@ def _summed(history: History) -> Catalog:
     )
 
 
-def _ledger_of(catalog: Catalog, options: LoadOptions) -> Ledger:
-    """The old notes name the attributes, so they hold only while those stay."""
-    notes = [] if options.named_attributes else list(catalog.notes)
-    ledger = Ledger(dict(catalog.dropped), notes=notes, warnings=list(catalog.warnings))
-    for row in catalog.rejected.itertuples() if catalog.rejected is not None else ():
+def _ledger_of(old: Catalog | History, keeps_notes: bool) -> Ledger:
+    notes = list(old.notes) if keeps_notes else []
+    ledger = Ledger(dict(old.dropped), notes=notes, warnings=list(old.warnings))
+    for row in old.rejected.itertuples() if old.rejected is not None else ():
         ledger.rejected.setdefault(row.reason, []).append((row.file, row.line, row.value))
     return ledger
 

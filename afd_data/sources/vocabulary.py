@@ -82,12 +82,17 @@ _FAMILIAR |= _keys("id brand category type")
 _PRICE_ENDINGS = ("pris", *(word for word in PRICE if len(word) > 4 or word > FIRST_IDEOGRAPH))
 
 
+_AROUND_DISCOUNTS = re.compile("(after|before|net of|less|pre|post) discounts?|discount price")
 _ID_ENDING = "(id|no|nr|nbr|num|number|code|key|name)?"
 _UNDONE = (
-    "cancel+ed|cancel+ation|cancel|void|voided|storniert|storno|annulee?|anulad[oa]|failed|declined"
+    "cancel+ed|cancel+ation|cancel|void|voided|storniert|storno|annulee?|(anul|cancel)ad[oa]"
+    "|annullat[oa]|geannuleerd|failed|declined"
 )
 CANCELLED = re.compile(rf"\b({_UNDONE})\b", re.I)
-CAME_BACK = re.compile(r"\b(refunded|returned|reversed|erstattet|retourniert|remboursee?)\b", re.I)
+CAME_BACK = re.compile(
+    r"\b(refunded|returned|reversed|(ruck)?erstattet|retourniert|remboursee?|reembolsad[oa]"
+    r"|devuelt[oa]|devolvid[oa]|rimborsat[oa]|terugbetaald)\b"
+)
 RETURN_LINE = re.compile(r"(sales? )?(return|refund|retoure?|credit note|credit memo)s?", re.I)
 NOT_WHOLLY = re.compile(r"\b(part\w*|not|no|non|never|requested)\b", re.I)
 STATUS_ALONE = re.compile(f"{CANCELLED.pattern}|{CAME_BACK.pattern}|return|refund", re.I)
@@ -135,6 +140,12 @@ def is_price(name: str) -> bool:
     return any(word in PRICE or word.endswith(_PRICE_ENDINGS) for word in words(name))
 
 
+def best_prices(names: Collection[str]) -> list[str]:
+    """Return those that are named like a unit's price. `price` beats `old price`."""
+    named = [name for name in names if is_price(name) and not is_id(name)]
+    return [name for name in named if stem(name) in PLAIN_PRICE] or named
+
+
 def is_id(name: str) -> bool:
     """Tell whether a name speaks of an identifier."""
     parts = words(name) or [""]
@@ -170,7 +181,7 @@ def is_of_order(name: str) -> bool:
 
 def is_side_amount(name: str) -> bool:
     """Tell whether a name speaks of money other than what the goods sold for."""
-    return not _SIDE_AMOUNTS.isdisjoint(words(name))
+    return not _SIDE_AMOUNTS.isdisjoint(_AROUND_DISCOUNTS.sub("", " ".join(words(name))).split())
 
 
 def is_units(name: str) -> bool:
@@ -212,11 +223,6 @@ def _named(pattern: str) -> Callable[[str], bool]:
     return lambda name: bool(re.fullmatch(pattern, stem(name)))
 
 
-def _with_word(known: str) -> Callable[[str], bool]:
-    """Return the test that a name has one of these words."""
-    return lambda name: not set(known.split()).isdisjoint(words(name))
-
-
 names_products = _named(f"(prod|product|item|article|art|variant|listing){_ID_ENDING}")
 is_title = _named(
     f"(line)?(item|product|article|variant)?(name|title|description|desc)|{'|'.join(NAME)}"
@@ -236,8 +242,9 @@ is_regular = _named(
     "(regular|base|normal|list|full|original|shelf|was|compareat)(unit)?price|gross(sales|amount|revenue)"
 )
 is_discount = _named(
-    "(line|item|lineitem|unit|order|total)?(discounts?|disc|rabatt|remise|descuento|markdown)"
-    "(amount|amt|value|applied|total|pct|percent|percentage|rate|perunit)?"
+    "(line|item|lineitem|unit|order|total|sales|retail|promo|promotion|coupon|loyalty|member)?"
+    "(discounts?|disc|rabatt|nachlass|remise|descuento|desconto|sconto|korting|markdown)"
+    "(amount|amt|value|applied|given|total|pct|percent|percentage|rate|perunit|betrag)?"
 )
 is_returns = _named(
     "(units|qty|quantity|items|amount)?(returns|returned|return|refunds|refunded|refund)"
@@ -252,7 +259,7 @@ is_tax = _named(
     "(amount|amt|value|rate|pct|percent|satz|included)?"
 )
 is_place = _named(f"(region|market|city|town|country|area|geography){_ID_ENDING}")
-is_vat = _with_word("vat gst mwst ust tva iva btw moms")
+VAT = _keys("vat gst mwst ust tva iva btw moms")
 
 
 def includes_tax(name: str) -> bool:

@@ -380,3 +380,58 @@ def test_a_costs_file(tmp_path, text):
     (tmp_path / "costs.csv").write_text(text)
     costs = read_costs(tmp_path / "costs.csv", pd.Index(["0041", "0052"]), typical_price=5)
     assert costs.cost.to_dict() == {"0041": 1.539, "0052": 3.1}
+
+
+def test_months_with_short_years(read):
+    rows = weekly(dates=pd.date_range("2022-11-01", periods=16, freq="MS"))
+    history = read(
+        rows.assign(week=rows["week"].dt.strftime("%b-%y")).rename(columns={"week": "m"})
+    )
+    assert_holds(history, rows)
+    assert (history.period, history.periods[0]) == ("month", pd.Timestamp("2022-11-01"))
+
+
+def test_days_without_a_year_are_not_taken_for_months(read):
+    rows = weekly()
+    with pytest.raises(afd.InputError, match="may be a day or a month"):
+        read(rows.assign(week=rows["week"].dt.strftime("%b-%d")))
+
+
+@pytest.mark.parametrize(
+    ("step", "styles"),
+    [
+        ("W-MON", {"Year": "%G", "Week No": "%V"}),
+        ("MS", {"YEAR": "%Y", "MONTH": "%B"}),
+        ("D", {"day": "%d", "month": "%m", "year": "%Y"}),
+    ],
+)
+def test_a_date_in_several_columns(read, step, styles):
+    dates = pd.date_range("2022-12-01", periods=40, freq=step)
+    rows = weekly(dates=dates)
+    parts = {name: rows["week"].dt.strftime(style) for name, style in styles.items()}
+    export = rows.drop(columns="week").assign(**parts)
+    history = read(export)
+    assert_holds(history, rows)
+    assert history.periods.tolist() == read(export, like=history).periods.tolist() == list(dates)
+
+
+@pytest.mark.parametrize("word", ["Annulé", "CANCELADO", "Rückerstattet"])
+def test_one_undone_sale_among_many_is_found_under_any_header(read, word):
+    rows = weekly(dates=pd.date_range("2022-01-03", periods=100, freq="7D"))
+    assert_holds(read(rows.assign(x=np.where(rows.index == 77, word, "OK"))), rows.drop(77))
+
+
+@pytest.mark.parametrize("name", ["Price after discount", "Coupon discount"])
+def test_discounts_under_other_names(read, name):
+    rows = weekly()
+    regular = rows.groupby("sku")["price"].transform("max")
+    told = rows["price"] if "Price" in name else (regular - rows["price"]).round(2)
+    assert_holds(read(rows.assign(price=regular, **{name: told})), rows)
+
+
+def test_a_title_that_mentions_shipping_is_no_charge(read):
+    rows = weekly(["Leeds"])
+    titles = {"0041": "Plum jam, free shipping", "0052": "Fig", "0063": "Lime", "0074": "Quince"}
+    assert_holds(read(rows.assign(title=rows["sku"].map(titles))), rows)
+    titles["0041"] = "Geleia de vinho do Porto"
+    assert_holds(read(rows.assign(title=rows["sku"].map(titles))), rows)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import repeat
+from typing import Any
 
 import pandas as pd
 
@@ -91,14 +92,32 @@ class Ledger:
         for text in other.warnings:
             self.warn(text)
 
-    def table(self) -> pd.DataFrame | None:
-        """Return the listed rows, in the order of their files."""
+    def account(self) -> dict[str, Any]:
+        """Return the fields in which a catalogue or a history tells of its reading."""
         records = []
         for reason, rows in self.rejected.items():
             records += [(file, line, reason, value) for file, line, value in rows]
-        if not records:
-            return None
-        return pd.DataFrame(sorted(records), columns=["file", "line", "reason", "value"])
+            if len(rows) >= limits.LISTED_ROWS:
+                most = f"{limits.LISTED_ROWS:,}"
+                self.note(f"Only the first {most} dropped rows of each kind are listed.")
+        table = pd.DataFrame(sorted(records), columns=["file", "line", "reason", "value"])
+        return {
+            "dropped": dict(self.dropped),
+            "rejected": table if records else None,
+            "notes": tuple(self.notes),
+            "warnings": tuple(self.warnings),
+        }
+
+    def warn_of_losses(self, n_rows: int, file: str) -> None:
+        """Warn if so many of a file's rows were at fault that the rest may not stand for it."""
+        faults = self.faults()
+        n_lost = sum(faults.dropped.values())
+        n_wanted = n_rows - sum(self.dropped.values()) + n_lost
+        if not are_strays(n_lost, n_wanted):
+            rows = "chosen rows" if n_wanted < n_rows else "rows"
+            self.warn(
+                f"Dropped {n_lost:,} of the {n_wanted:,} {rows} of {file} ({faults.summary()})."
+            )
 
     def summary(self) -> str:
         """Say what was dropped, with an example of each reason."""

@@ -182,6 +182,12 @@ def as_text(column: pd.Series) -> pd.Series:
     return map_distinct(as_written(column), tidy, only=_UNTIDY)
 
 
+def by_cell(column: pd.Series, read: Callable[[str], Any]) -> np.ndarray:
+    """Return what `read` makes of each cell's text. Each different cell is read once."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    return np.array([read(text) for text in as_text(pd.Series(distinct)).tolist()])[codes]
+
+
 def row_text(rows: pd.DataFrame) -> pd.Series:
     """Return each row's first cells, to show where one cell would not tell it apart."""
     first, *others = [as_text(column) for _, column in rows.iloc[:, :8].items()]

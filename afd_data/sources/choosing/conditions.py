@@ -10,9 +10,8 @@ from afd_data.core.wording import quoted
 from afd_data.files.tables.names import find_column, look_up
 from afd_data.sources.vocabulary import other_name
 
-_CONDITION = re.compile(r"(?P<column>.+?)(?P<operator>!=|<>|<=|>=|==|=|<|>)(?P<value>.*)", re.S)
-_QUOTED_COLUMN = re.compile(
-    r'"(?P<column>[^"]+)" *(?P<operator>!=|<>|<=|>=|==|=|<|>)(?P<value>.*)', re.S
+_CONDITION = re.compile(
+    r'(?s)(?:"(?P<quoted>[^"]+)" *|(?P<column>.+?))(?P<operator>!=|<>|<=|>=|==|=|<|>)(?P<value>.*)'
 )
 _SYNONYMS = {"==": "=", "<>": "!="}
 
@@ -43,7 +42,7 @@ def parse_conditions(texts: Sequence[str]) -> list[Condition]:
     conditions = []
     for text in texts:
         text = text.strip()
-        parts = _QUOTED_COLUMN.fullmatch(text) or _CONDITION.fullmatch(text)
+        parts = _CONDITION.fullmatch(text)
         if not parts or len(text) > csv.field_size_limit():
             raise InputError(
                 f"--where cannot be {quoted(text)}.",
@@ -51,7 +50,7 @@ def parse_conditions(texts: Sequence[str]) -> list[Condition]:
                 "quotes around it, as in --where 'size>=12'.",
             )
         operator = _SYNONYMS.get(parts["operator"], parts["operator"])
-        column = parts["column"].strip()
+        column = (parts["quoted"] or parts["column"]).strip()
         conditions.append(Condition(column, operator, parts["value"].strip(), f"--where {text}"))
     return conditions
 
@@ -67,20 +66,11 @@ def with_columns(
     return found
 
 
-class Conditions(NamedTuple):
-    """The conditions on a table of products, and those on its sales."""
-
-    products: list[Condition]
-    lines: list[Condition]
-
-
 def by_table(
     texts: Sequence[str], product_columns: Sequence[str], line_columns: Sequence[str], files: str
-) -> Conditions:
-    """Sort the conditions by the table that has their column. The products' table comes first."""
+) -> tuple[list[Condition], list[Condition]]:
+    """Return the conditions on the products, and those on a column that only the sales have."""
     only_of_lines = [name for name in line_columns if not look_up(name, product_columns)]
     conditions = with_columns(parse_conditions(texts), [*product_columns, *only_of_lines], files)
-    return Conditions(
-        products=[one for one in conditions if one.column in product_columns],
-        lines=[one for one in conditions if one.column not in product_columns],
-    )
+    on_products = [one for one in conditions if one.column in product_columns]
+    return on_products, [one for one in conditions if one not in on_products]

@@ -24,12 +24,9 @@ def line_rules(
 ) -> list[Rule]:
     """Return the rules for sales lines: --since and --until, then the `conditions`."""
     rules = []
-    for flag, operator, text in (
-        ("--since", ">=", options.since),
-        ("--until", "<=", options.until),
-    ):
+    for flag, sign, text in (("--since", ">=", options.since), ("--until", "<=", options.until)):
         if text is not None:
-            bound = Condition(date_column or "", operator, text, f"{flag} {text}")
+            bound = Condition(date_column or "", sign, text, f"{flag} {text}")
             rules.append(_period_rule(table, bound, options))
     for condition in conditions:
         rules.append(make_rule(condition, _streamed(table, condition.column), options))
@@ -58,9 +55,7 @@ def _period_rule(table: Table, bound: Condition, options: LoadOptions) -> Rule:
 
 def _streamed(table: Table, name: str) -> Column:
     def batches() -> Iterator[pd.Series]:
-        for batch in table.batches([name], Ledger()):
-            if len(batch):
-                yield batch[name]
+        yield from (batch[name] for batch in table.batches([name], Ledger()) if len(batch))
 
     return Column(name, table.name, batches(), table.separator)
 
@@ -71,10 +66,9 @@ def chosen_rows(
     file: str,
     options: LoadOptions,
     ledger: Ledger,
-    *,
-    noun: str = "product",
     separator: str = "",
     measures: Mapping[str, str] | None = None,
+    noun: str = "product",
 ) -> np.ndarray:
     """Mark the rows of a table in memory that meet the conditions, and count the others."""
     rules = []
@@ -93,12 +87,11 @@ def passing(
     """Mark the rows that pass every rule. Each other row is counted under the first it fails."""
     keep = np.ones(len(rows), dtype=bool)
     for rule in rules:
-        verdict = rule.test(days if rule.takes_days else rows[rule.column])
-        fails = ~verdict.passes & ~verdict.unreadable
-        ledger.leave_out(f"{noun} left out by {rule.choice}", (keep & fails).sum())
+        passes, unreadable = rule.test(days if rule.takes_days else rows[rule.column])
+        ledger.leave_out(f"{noun} left out by {rule.choice}", (keep & ~passes & ~unreadable).sum())
         reason = f"{noun} has no value to compare for {rule.choice}"
-        ledger.leave_out(reason, (keep & verdict.unreadable).sum())
-        keep &= verdict.passes
+        ledger.leave_out(reason, (keep & unreadable).sum())
+        keep &= passes
     return keep
 
 

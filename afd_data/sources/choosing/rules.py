@@ -13,7 +13,7 @@ from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.text import as_text, is_numeric
+from afd_data.files.tables.text import as_text, by_cell, is_numeric
 from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
 from afd_data.files.tables.values.dates import FIRST_DATE, day_name, is_date, read_date
 from afd_data.files.tables.values.number_column import Style, parse
@@ -43,12 +43,8 @@ class Column(NamedTuple):
     """That of its numbers, if the cells no longer name it."""
 
 
-class Verdict(NamedTuple):
-    """Each is a (rows,) mask."""
-
-    passes: np.ndarray
-    unreadable: np.ndarray
-    """The cells that hold nothing to compare. They do not pass."""
+Verdict = tuple[np.ndarray, np.ndarray]
+"""The cells that pass, and those that do not since they hold nothing to compare."""
 
 
 class Rule(NamedTuple):
@@ -99,7 +95,7 @@ def day_rule(condition: Condition, column: Column, options: LoadOptions) -> Rule
             )
         is_unreadable = days.to_numpy() == NO_DAY
         passes = _COMPARISONS[condition.operator](days.to_numpy(), bound)
-        return Verdict(passes & ~is_unreadable, is_unreadable)
+        return passes & ~is_unreadable, is_unreadable
 
     return Rule(column.name, condition.choice, test, takes_days=True)
 
@@ -135,7 +131,7 @@ def number_rule(condition: Condition, column: Column, options: LoadOptions) -> R
     def test(cells: pd.Series) -> Verdict:
         numbers = style.values(parse(cells, is_money, options.ranges)).numbers
         passes = compare(np.round(numbers, _DIGITS), np.round(limit, _DIGITS))
-        return Verdict(passes, np.isnan(numbers))
+        return passes, np.isnan(numbers)
 
     return Rule(column.name, condition.choice, test)
 
@@ -167,15 +163,10 @@ def _value_rule(condition: Condition, column: Column) -> Rule:
     is_wanted = condition.operator == "="
 
     def test(cells: pd.Series) -> Verdict:
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-        is_listed = np.array([_key(text) in keys for text in _texts(distinct)], dtype=bool)
-        return Verdict(is_listed[codes] == is_wanted, np.zeros(len(cells), dtype=bool))
+        is_listed = by_cell(cells, lambda text: _key(text) in keys)
+        return is_listed == is_wanted, np.zeros(len(cells), dtype=bool)
 
     return Rule(column.name, condition.choice, test)
-
-
-def _texts(cells: pd.Index | pd.Series) -> list[str]:
-    return as_text(pd.Series(cells)).tolist()
 
 
 def _key(text: str) -> str:
@@ -190,7 +181,7 @@ def _find_keys(condition: Condition, column: Column) -> set[str]:
     as_numbers: dict[str, set[str]] = {}
     examples: dict[str, None] = {}
     for cells in column.batches:
-        texts = _texts(cells.drop_duplicates())
+        texts = as_text(cells.drop_duplicates()).tolist()
         keys = {_key(text) for text in texts}
         exact |= {value: {_key(value)} for value in values if _key(value) in keys}
         if any(exact.keys() >= set(reading) for reading in readings):

@@ -64,11 +64,7 @@ def named_attributes(
 
 
 def pick_attributes(
-    frame: pd.DataFrame,
-    named: Attributes,
-    file: str,
-    ledger: Ledger,
-    price: np.ndarray,
+    frame: pd.DataFrame, named: Attributes, file: str, ledger: Ledger, price: np.ndarray
 ) -> Attributes:
     """Add to the `named` quantities the columns whose values many products share.
 

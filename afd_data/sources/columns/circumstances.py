@@ -2,7 +2,6 @@
 
 import re
 import zoneinfo
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,12 @@ from afd_data.files.tables.names import name_key
 from afd_data.files.tables.text import as_text, folded
 from afd_data.files.tables.values.currencies import CURRENCY
 from afd_data.files.tables.values.date_column import named_step
-from afd_data.files.tables.values.dates import NO_DATE, is_calendar_date, is_date, read_date
+from afd_data.files.tables.values.dates import is_calendar_date, is_date, is_period, read_date
 from afd_data.sources import vocabulary
 from afd_data.sources.columns import money
 from afd_data.sources.columns.search import Reading, Search
-from afd_data.sources.evidence import Evidence, holds_currencies, share
-from afd_data.sources.options import NONE, HistoryOptions
+from afd_data.sources.evidence import holds_currencies, share
+from afd_data.sources.options import NONE
 from afd_data.sources.vocabulary import stem
 
 _DATE_OF_SALE = re.compile("^(date|datum|fecha)$|order|invoice|sale|sold|trans|purchase")
@@ -56,11 +55,11 @@ def find_date(search: Search) -> list[Reading]:
     """Return the columns of days, or else those of longer periods, spelled out or numbered."""
     rows = search.rows
     found = dated_columns(search)
-    is_history = isinstance(search.options, HistoryOptions)
+    is_history = search.options.is_history
     if not found and is_history:
         found = [name for name in search.unused if share(rows.sample(name), is_calendar_date) > 0.9]
     periods = [name for name in search.free if named_step(name) or stem(name) == "period"]
-    periods = [name for name in periods if share(rows.sample(name), _is_period) > 0.9]
+    periods = [name for name in periods if share(rows.sample(name), is_period) > 0.9]
     if not is_history:
         # A year may describe a car or a wine, and says nothing of when it was sold.
         periods = [name for name in periods if not rows.is_constant_within(name, search.roles.id)]
@@ -80,10 +79,6 @@ def find_date(search: Search) -> list[Reading]:
             f"{quoted(parts[0])} runs on from year to year, name it with --date.",
         )
     return [{"date": name} for name in found]
-
-
-def _is_period(cell: str) -> bool:
-    return read_date(cell) != NO_DATE
 
 
 def _no_dates(search: Search) -> InputError:
@@ -150,7 +145,7 @@ def find_unnamed_store(search: Search) -> list[Reading]:
 
 
 def _may_number_stores(search: Search, name: str) -> bool:
-    if not isinstance(search.options, HistoryOptions) or "store" in search.declined:
+    if not search.options.is_history or "store" in search.declined:
         return False
     is_amount = vocabulary.is_units(name) or vocabulary.is_price(name) or vocabulary.is_total(name)
     return search.rows.holds_amounts(name) and search.rows.is_whole(name) and not is_amount
@@ -185,7 +180,8 @@ def find_statuses(search: Search) -> list[Reading]:
             is_status = is_flag and not counts_units
         else:
             has_few_words = rows.n_levels(name) <= 12 and not rows.holds_numbers(name)
-            shows_it = has_few_words and share(cells, vocabulary.STATUS_ALONE.fullmatch) > 0
+            words = as_text(rows.cells[name].drop_duplicates()) if has_few_words else []
+            shows_it = any(vocabulary.STATUS_ALONE.fullmatch(folded(word)) for word in words)
             is_status = vocabulary.is_status(name) or (shows_it and not vocabulary.is_title(name))
         if is_status:
             found.append(name)
@@ -205,10 +201,6 @@ def find_promotions(search: Search) -> list[Reading]:
     return [{"promotions": tuple(found)}] if found else []
 
 
-def _differs_from_first(rows: Evidence, name: str) -> np.ndarray:
-    return rows.codes(name) > 0
-
-
 def settle_promotions(search: Search) -> None:
     """Where a column has words such as "Sale" and "Full price", the dearest means no promotion."""
     for name in search.roles.promotions:
@@ -216,7 +208,7 @@ def settle_promotions(search: Search) -> None:
         sizes = {cell: vocabulary.as_number(cell, np.nan) for cell in cells.unique()}
         if not np.isnan(list(sizes.values())).any() or (cells.map(sizes) == 0).mean() > 0.05:
             continue
-        rows = search.rows_with(partial(_differs_from_first, name=name)) or search.rows
+        rows = search.rows_with(name, lambda rows, name: rows.codes(name)) or search.rows
         price = pd.Series(search.unit_prices(rows))
         relative = price / price.groupby(rows.joint(search.roles.id)).transform("mean")
         words = as_text(rows.cells[name]).map(folded).to_numpy()

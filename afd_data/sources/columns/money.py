@@ -13,14 +13,8 @@ from afd_data.core.errors import InputError, NeedsOption
 from afd_data.core.wording import listed, quoted
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Reading, Search
-from afd_data.sources.evidence import (
-    Evidence,
-    agreement,
-    find_sums,
-    has_currency,
-    spread_within,
-)
-from afd_data.sources.options import NONE, HistoryOptions
+from afd_data.sources.evidence import Evidence, agreement, find_sums, has_currency, spread_within
+from afd_data.sources.options import NONE
 from afd_data.sources.vocabulary import stem
 
 Kind = Literal["price", "sales"]
@@ -69,7 +63,7 @@ def find_units(search: Search) -> list[Reading]:
     if len(named) == 1 and stem(named[0]) in vocabulary.UNITS:
         return [{"units": named[0]}]
 
-    price = search.roles.price or next(iter(_named_prices(rows, search.free)), None)
+    price = search.roles.price or next(iter(vocabulary.best_prices(search.numbers)), None)
     totals = [name for name in search.numbers if vocabulary.is_total(name) and name != price]
     totals = list(filter(vocabulary.may_count_units, totals))
     if price is None:
@@ -92,7 +86,7 @@ def find_units(search: Search) -> list[Reading]:
         return [{"price": price}]
     if revenues and not search.roles.sales:
         return [{"price": price, "sales": name} for name in revenues]
-    if search.is_summed and isinstance(search.options, HistoryOptions):
+    if search.is_summed and search.options.is_history:
         return _units_of_sums(search, candidates)
     return []
 
@@ -188,13 +182,6 @@ def amounts(rows: Evidence, free: Sequence[str]) -> list[str]:
     return [name for name in paid if rows.filled(name) >= 0.5] or paid or unknown or named
 
 
-def _named_prices(rows: Evidence, free: Sequence[str]) -> list[str]:
-    """Return the columns named like a unit's price. `price` beats `old price`."""
-    named = [name for name in free if vocabulary.is_price(name) and not vocabulary.is_id(name)]
-    named = [name for name in named if rows.holds_numbers(name)]
-    return [name for name in named if stem(name) in vocabulary.PLAIN_PRICE] or named
-
-
 def find_money(search: Search) -> list[Reading]:
     """Return the columns that may hold what was paid, each as a price or as a total."""
     readings = _money_of_lines(search) if search.is_sales else _money_of_list(search)
@@ -219,7 +206,7 @@ def _money_of_list(search: Search) -> list[_Money]:
     """Return the prices of a price list, or else the totals of each product's sales."""
     rows = search.rows
     numbers = search.numbers
-    named = _named_prices(rows, numbers) or _named_without_numbers(search)
+    named = vocabulary.best_prices(numbers) or _named_without_numbers(search)
     prices = named or [name for name in numbers if has_currency(rows.sample(name))]
     prices = prices or [name for name in numbers if stem(name) in vocabulary.PRICE_LIKE]
     prices = [name for name in prices if rows.filled(name) >= 0.5] or prices

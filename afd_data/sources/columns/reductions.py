@@ -94,7 +94,7 @@ def _amounts_or_blank(search: Search) -> list[str]:
 
 
 def _rows_with(search: Search, name: str) -> Evidence | None:
-    return search.rows_with(lambda rows: np.abs(rows.numbers(name)) > 0)
+    return search.rows_with(name, lambda rows, name: np.abs(rows.numbers(name)))
 
 
 def settle_discount(search: Search, is_picked: bool) -> None:
@@ -242,7 +242,9 @@ def find_vat(search: Search) -> list[Reading]:
         if is_included and not is_added:
             return [{"vat": name}]
         # A sales tax is added at the till, and its rates are seldom round.
-        if is_included or (not is_added and (is_rate or vocabulary.is_vat(name))):
+        if is_included or (
+            not is_added and (is_rate or vocabulary.VAT & set(vocabulary.words(name)))
+        ):
             answers.append({"vat": name})
     if not answers and vocabulary.includes_tax(search.roles.money or ""):
         raise NeedsOption(

@@ -90,10 +90,11 @@ def begin_search(export: Export, options: LoadOptions, ledger: Ledger) -> Search
     return search
 
 
-def resolve(search: Search, kind: str) -> Roles:
-    """Fill the other roles of a "price list", of "sales" or of a "history", and say so."""
+def resolve(search: Search, is_sales: bool) -> Roles:
+    """Fill the other roles of sales or of a price list, and say so."""
     roles = search.roles
-    search.is_sales = kind != "price list"
+    search.is_sales = is_sales
+    kind = ("history" if search.options.is_history else "sales") if is_sales else "price list"
     has_named_money = search.options.price or search.options.sales
     had_discount = roles.discount is not None
     picks = []
@@ -115,9 +116,9 @@ def resolve(search: Search, kind: str) -> Roles:
                 picks.append(f"{listed(columns)} as {role.meaning}{named}")
     if picks:
         search.ledger.note(f"Picked in {search.table.name}: {'; '.join(picks)}.")
-    if search.is_sales and not roles.units and not (roles.price and roles.sales):
+    if is_sales and not roles.units and not (roles.price and roles.sales):
         search.ledger.note(f"Each line of {search.table.name} counts as one unit (--units).")
-    if search.is_sales and has_named_money:
+    if is_sales and has_named_money:
         money.warn_of_wrong_kind(search)
     if roles.money:
         reductions.settle_discount(search, is_picked=not had_discount)
@@ -172,7 +173,7 @@ def _take_layout(search: Search, export: Export) -> None:
     declined = set(search.declined)
     if "discount" in declined:
         declined.add("order_discount")
-    if "id" in declined and not isinstance(search.options, HistoryOptions):
+    if "id" in declined and not search.options.is_history:
         declined.add("date")
     picks = []
     for role, spellings in export.layout.roles.items():

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.table import Table
-from afd_data.sources.evidence import Evidence, is_row_counter
+from afd_data.sources.evidence import MOST_ROWS, Evidence, is_row_counter
 from afd_data.sources.options import LoadOptions
 
 Reading = dict[str, Any]
@@ -143,24 +143,19 @@ class Search:
         units = self.units(rows)
         return np.abs(rows.numbers(self.roles.sales)) / np.where(units > 0, units, np.nan)
 
-    def rows_with(self, is_telling: Callable[[Evidence], np.ndarray]) -> Evidence | None:
-        """Return the first rows, or later ones if too few of those are telling."""
-        if is_telling(self.rows).sum() >= _ENOUGH_ROWS:
-            return self.rows
+    def rows_with(
+        self, column: str, values: Callable[[Evidence, str], np.ndarray]
+    ) -> Evidence | None:
+        """Return the first rows, or later ones if too few of the column's `values` are above 0."""
         best = None
-        for batch in self.table.batches(self.table.columns, Ledger()):
-            for rows in _pieces(batch):
-                n_telling = is_telling(rows).sum()
-                if n_telling >= _ENOUGH_ROWS:
-                    return rows
-                if n_telling and best is None:
-                    best = rows
+        for rows in chain([self.rows], self._later_rows()):
+            n_telling = (values(rows, column) > 0).sum()
+            if n_telling >= _ENOUGH_ROWS:
+                return rows
+            best = best or (rows if n_telling else None)
         return best
 
-
-def _pieces(batch: pd.DataFrame) -> Iterator[Evidence]:
-    start = 0
-    while start < len(batch):
-        rows = Evidence(batch.iloc[start:])
-        yield rows
-        start += len(rows)
+    def _later_rows(self) -> Iterator[Evidence]:
+        for batch in self.table.batches(self.table.columns, Ledger()):
+            for start in range(0, len(batch), MOST_ROWS):
+                yield Evidence(batch.iloc[start:])

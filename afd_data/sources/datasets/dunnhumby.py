@@ -13,12 +13,10 @@ from afd_data.core.errors import InputError, NeedsOption, did_you_mean
 from afd_data.core.frames import fullmatch
 from afd_data.core.history import History
 from afd_data.core.wording import listed, quoted
-from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
-from afd_data.files.tables.opening import read_table
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.text import as_text
+from afd_data.files.tables.text import by_cell
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.search import Roles
@@ -27,7 +25,6 @@ from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.levels import as_published
 from afd_data.sources.lines.checking import read_ahead
 from afd_data.sources.lines.table import Groups, Lines
-from afd_data.sources.opening import request
 from afd_data.sources.options import FILE_OPTIONS, HistoryOptions, LoadOptions
 from afd_data.sources.products import Chosen, Products
 from afd_data.sources.shops.layouts import first_present
@@ -70,14 +67,14 @@ def read_dunnhumby(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen
         week = "WEEK_NO" if folder else "week"
         dataset = replace(dataset, roles=replace(dataset.roles, outlet="STORE_ID", week=week))
     folder = folder or _bundled_folder()
-    read = reading.read_folder(folder, dataset, KAGGLE_NAMES, options, lines, ledger)
-    products = _chosen(read.products, read.conditions, options, ledger).only_sold(ledger)
+    products, extent, conditions = reading.read_folder(folder, dataset, options, lines, ledger)
+    products = _chosen(products, conditions, options, ledger).only_sold(ledger)
     if "SUB_COMMODITY_DESC" in products.columns:
         is_fuel = products.columns["SUB_COMMODITY_DESC"] == _FUEL
         ledger.count("product is fuel, which has other units", is_fuel.sum())
         products = products.only(~is_fuel)
     products = products.without_rare(options, ledger)
-    source = Source(DATASET.name, edition, "$", _CREDITS[edition], read.extent)
+    source = Source(DATASET.name, edition, "$", _CREDITS[edition], extent)
     columns = list(products.columns)
     attributes = named_attributes(options, columns, products.file, DATASET.attributes)
     finish = partial(_finish, folder=folder, store_sales=_store_sales(lines), options=options)
@@ -147,17 +144,15 @@ def _finish(
     if store_sales is None:
         return _warned(history, "Promotions go by Dunnhumby's own weeks, so this history has none.")
     name = _PROMOTION_FILES[history.source.edition]
-    path = replace(DATASET, products=name).files_in(folder).get(name)
+    dataset = replace(DATASET, products=name)
+    path = dataset.files_in(folder).get(name)
     if path is None:
         advice = f"Put {name} from {DATASET.page} beside the sales file."
         return _warned(history, f"Promotions are unknown. {advice}")
 
     ledger = Ledger()
     try:
-        with (
-            open_file(path, member=name) as file,
-            read_table(file, request(LoadOptions(), ["product_id", "store_id"]), ledger) as table,
-        ):
+        with reading.open_part(folder, dataset, name, LoadOptions(), ledger) as table:
             promotions, is_covered = _promotions(table, history, store_sales, ledger)
     except InputError as error:
         if path.stem == DATASET.archive_name:
@@ -189,11 +184,8 @@ def _promotions(
     for key, spellings in _PROMOTION_COLUMNS.items():
         name = first_present(spellings, table.columns) or spellings[0]
         columns[key] = table.find(name, "part of Dunnhumby's layout")
-    known = {
-        "product": history.attributes.index,
-        "store": store_sales.index,
-        "week": history.periods,
-    }
+    products = history.attributes.index
+    known = {"product": products, "store": store_sales.index, "week": history.periods}
     # Numbers are quicker to look up than text.
     known = {key: pd.to_numeric(ids, errors="coerce").astype(float) for key, ids in known.items()}
     shape = (len(known["product"]), len(known["week"]))
@@ -208,8 +200,7 @@ def _promotions(
         is_listed[store[store >= 0]] = True
         is_wanted = (week >= 0) & (store >= 0) & (product >= 0)
         for kind, total in totals.items():
-            codes, distinct = pd.factorize(batch[columns[kind]], use_na_sentinel=False)
-            chosen = is_wanted & ~as_text(pd.Series(distinct)).isin(["", "0"]).to_numpy()[codes]
+            chosen = is_wanted & by_cell(batch[columns[kind]], lambda code: code not in ("", "0"))
             np.add.at(total, (product[chosen], week[chosen]), weights[store[chosen]])
     # Nothing is known of the stores that the file never lists.
     whole = weights[is_listed].sum() or 1.0
@@ -245,6 +236,7 @@ DATASET = Dataset(
         discount_taken="already",
     ),
     attributes=("COMMODITY_DESC", "SUB_COMMODITY_DESC", "MANUFACTURER"),
+    names=KAGGLE_NAMES,
     lines=2_595_732,
     read=read_dunnhumby,
     without_account="Pass --edition bundled for the one-year edition, which needs no download.",

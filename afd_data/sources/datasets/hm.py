@@ -12,7 +12,7 @@ from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.kaggle import reading
 from afd_data.sources.kaggle.dataset import Dataset
-from afd_data.sources.kaggle.failures import no_credentials
+from afd_data.sources.kaggle.download import no_credentials
 from afd_data.sources.levels import as_published
 from afd_data.sources.lines.table import Lines
 from afd_data.sources.options import LoadOptions
@@ -37,8 +37,8 @@ def read_hm(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen:
     folder = reading.find_folder(DATASET, options, ledger)
     if folder is None:
         raise no_credentials(DATASET)
-    read = reading.read_folder(folder, DATASET, {_MODEL: _MODEL}, options, lines, ledger)
-    products = read.products.where(read.conditions, options, ledger)
+    products, extent, conditions = reading.read_folder(folder, DATASET, options, lines, ledger)
+    products = products.where(conditions, options, ledger)
     products = products.only_sold(ledger).without_rare(options, ledger)
     columns = products.columns
     attributes = named_attributes(options, list(columns), products.file, DATASET.attributes)
@@ -57,7 +57,7 @@ def read_hm(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen:
     code_columns = [name for name in columns if name.endswith(("_no", "_id", "_code"))]
     unused = [name for name in code_columns if name not in attributes.names]
     products = replace(products, columns=columns.drop(columns=unused))
-    source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=read.extent)
+    source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=extent)
     return Chosen(products, attributes, source, groups, is_published=True)
 
 
@@ -79,6 +79,7 @@ DATASET = Dataset(
     sales="transactions_train.csv",
     roles=Roles(id="article_id", price="price", date="t_dat"),
     attributes=("product_type_name", "garment_group_name", "index_name", "section_name"),
+    names={_MODEL: _MODEL},
     lines=31_788_324,
     read=read_hm,
 )

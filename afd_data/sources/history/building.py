@@ -14,7 +14,7 @@ from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.sources import limits
 from afd_data.sources.catalog import describe
 from afd_data.sources.history.periods import Periods, find_periods
-from afd_data.sources.history.rows import Grid, Rows, fill_rows
+from afd_data.sources.history.rows import Grid, drop_gaps, fill_rows
 from afd_data.sources.lines.sales import Settled
 from afd_data.sources.lines.table import Batch, Groups, Lines, among
 from afd_data.sources.options import NONE, HistoryOptions, is_none
@@ -33,7 +33,7 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
     store_positions, stores = _stores(lines, settled, adds_stores_up, ledger)
     sold = _units_by_store(lines, store_positions, len(stores), periods, sales.file)
 
-    facts = described.products.facts
+    facts = chosen.products.facts
     by_owner = pd.Series(ids.get_indexer(facts["id"]), facts.index)
     positions = np.full(len(lines.ids), -1)
     positions[sales.sums["code"]] = by_owner.reindex(sales.sums["owner"], fill_value=-1)
@@ -44,12 +44,12 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
             "Widen the choice of rows, or pass a shorter --period.",
         )
     grid = Grid(lines, positions, store_positions, periods, sales.file)
-    rows = fill_rows(grid, lines, settled, sold, options.period_price, ledger)
-    _report(rows.gaps, sold, periods.period, ledger)
+    columns, period_price = fill_rows(grid, lines, settled, options.period_price, ledger)
+    gaps = drop_gaps(columns, grid, settled, sold)
+    _report(gaps, sold, periods.period, ledger)
 
-    columns = rows.columns
     table: dict[str, Any] = {
-        "product": categorical(columns["product"], ids.rename(None)),
+        "product": categorical(grid.product.astype(np.int32)[columns["series"]], ids.rename(None)),
         "store": categorical(columns["store"], stores),
     }
     names = ("period", "units", "sales", "price", "regular_price", "cost", "usual_price")
@@ -69,14 +69,11 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
         period=periods.period,
         source=described.source,
         extras=None if described.extras is None else described.extras.loc[present],
-        dropped=dict(ledger.dropped),
-        notes=tuple(ledger.notes),
-        warnings=tuple(ledger.warnings),
-        settings=_settings(chosen, settled, options, periods, rows),
+        settings=_settings(chosen, settled, options, periods, period_price),
         measures=described.measures,
-        gaps=rows.gaps,
+        gaps=gaps,
         left_out=dict(sorted(ledger.left_out.items())),
-        rejected=ledger.table(),
+        **ledger.account(),
     )
 
 
@@ -168,14 +165,14 @@ def _report(gaps: dict[str, int], sold: np.ndarray, period: str, ledger: Ledger)
 
 
 def _settings(
-    chosen: Chosen, settled: Settled, options: HistoryOptions, periods: Periods, rows: Rows
+    chosen: Chosen, settled: Settled, options: HistoryOptions, periods: Periods, period_price: str
 ) -> dict[str, Any]:
     """Return the options with what was picked, so that a later export is read in the same way."""
     roles = settled.roles
     picked: dict[str, Any] = {
         "period": periods.period,
         "week_start": periods.week_start,
-        "period_price": rows.period_price,
+        "period_price": period_price,
         "date_order": settled.date_order,
     }
     if not chosen.is_published:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from afd_data.sources.history.periods import Periods
 from afd_data.sources.lines.sales import Settled
 from afd_data.sources.lines.table import FIRST_AND_LAST, Batch, Groups, Lines
 
-_LINES_AT_ONCE = 2_000_000
+_LINES_AT_ONCE = 4_000_000
 _MOST_SLICES = 8
 _RANK = 2**32 - 1
 _NOTABLE_GAP = 0.05
@@ -25,16 +24,6 @@ _CHANCE_IF_STATED = 1e-6
 _DISPERSION = 0.5
 """A period's units are taken to have the variance mean + this × mean²."""
 _ENOUGH_SALES = 10
-
-
-class Rows(NamedTuple):
-    """What is left of a grid without its gaps."""
-
-    columns: dict[str, np.ndarray]
-    """Each is (rows,): `product, store, period, units, sales, price`, and any others."""
-    gaps: dict[str, int]
-    period_price: str
-    """`average` or `typical`."""
 
 
 class Grid:
@@ -58,12 +47,12 @@ class Grid:
         self.n_rows = int(self.length.sum())
         limits.check_history_size(self.n_rows, file)
 
-        self._start = self.first_row - spans["first"].to_numpy()
+        self.start = self.first_row - spans["first"].to_numpy()
         series = by_series.ngroup().to_numpy()
         self.n_lines = int(spans["lines"].sum())
-        self._starts = coded[["product", "store"]].assign(series=series, start=self._start[series])
+        self._starts = coded[["product", "store"]].assign(series=series, start=self.start[series])
         starts = np.zeros(len(groups.cells), dtype=np.int32)
-        starts[coded.index] = self._start[series]
+        starts[coded.index] = self.start[series]
         first_day = int(periods.edges[0])
         period_of = periods.of(np.arange(first_day, periods.edges[-1])).astype(np.int32)
         self._rows = [starts[groups.of(x)] + period_of.take(x["day"] - first_day) for x in lines]
@@ -92,20 +81,11 @@ class Grid:
         """Give each row its series' value, which is a small whole number."""
         return np.repeat(values.astype(np.int32), self.length)
 
-    def periods(self) -> np.ndarray:
-        """Return each row's period."""
-        return np.arange(self.n_rows, dtype=np.int32) - self.by_row(self._start)
-
 
 def fill_rows(
-    grid: Grid,
-    lines: Lines,
-    settled: Settled,
-    sold: np.ndarray,
-    period_price: str | None,
-    ledger: Ledger,
-) -> Rows:
-    """Add up the lines. `sold` is (stores, periods), and has the units of all products."""
+    grid: Grid, lines: Lines, settled: Settled, period_price: str | None, ledger: Ledger
+) -> tuple[dict[str, np.ndarray], str]:
+    """Return the rows' columns, and whether their price is the `average` or the `typical` one."""
     columns = {"units": np.zeros(grid.n_rows), "sales": np.zeros(grid.n_rows)}
     has_line = np.zeros(grid.n_rows, dtype=bool)
     for rows, batch in grid:
@@ -134,11 +114,10 @@ def fill_rows(
         is_missing = np.isnan(columns[name]) & (is_unpriced | (name != "regular_price"))
         _carry_forward(columns[name], is_missing, grid)
 
-    columns |= {"series": grid.by_row(np.arange(len(grid.length))), "period": grid.periods()}
+    columns["series"] = grid.by_row(np.arange(len(grid.length)))
+    columns["period"] = np.arange(grid.n_rows, dtype=np.int32) - grid.by_row(grid.start)
     columns |= {"store": grid.by_row(grid.store), "has_line": has_line}
-    gaps = _drop_gaps(columns, grid, settled, sold)
-    columns["product"] = grid.product.astype(np.int32)[columns.pop("series")]
-    return Rows(columns, gaps, period_price or "average")
+    return columns, period_price or "average"
 
 
 def _any_one(grid: Grid, column: str) -> np.ndarray:
@@ -180,7 +159,7 @@ def _ranked(grid: Grid, column: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for start, end in pairwise(np.linspace(0, grid.n_rows, n_slices + 1).astype(int)):
         keys, found = [], []
         for rows, values, _ in grid.known(column):
-            inside = np.flatnonzero((rows >= start) & (rows < end))
+            inside = np.flatnonzero((rows >= start) & (rows < end)) if n_slices > 1 else slice(None)
             keys.append(rows[inside] << 32)
             found.append(pa.array(values[inside]))
         codes, written = encoded(pa.chunked_array(found))
@@ -243,10 +222,10 @@ def _carry_forward(values: np.ndarray, is_missing: np.ndarray, grid: Grid) -> No
         values[is_missing] = values[source[is_missing]]
 
 
-def _drop_gaps(
+def drop_gaps(
     columns: dict[str, np.ndarray], grid: Grid, settled: Settled, sold: np.ndarray
 ) -> dict[str, int]:
-    """Take out the rows that are not known to be zero sales, and count them by cause."""
+    """Take out the rows that are no true zeros. `sold` is (stores, periods), of all products."""
     gaps = {}
     if settled.is_summed and settled.unknown is not None and len(settled.unknown):
         is_unknown = np.zeros(grid.n_rows, dtype=bool)

@@ -32,6 +32,8 @@ class Dataset:
     """The columns of the sales file. The table of products has the same id."""
     attributes: tuple[str, ...]
     """The default ones."""
+    names: dict[str, str]
+    """Another spelling of a column of products → the one that afd shows."""
     lines: int
     """In the whole sales file."""
     read: Callable[[LoadOptions, Lines, Ledger], Chosen]

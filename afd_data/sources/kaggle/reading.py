@@ -1,11 +1,11 @@
 """From the folder of a named data set to its products and their prices."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from afd_data.core.errors import InputError, NeedsOption
 from afd_data.core.wording import counted
@@ -26,7 +26,6 @@ from afd_data.sources.opening import read_product_rows, request
 from afd_data.sources.options import (
     PRODUCT_OPTIONS,
     SALES_OPTIONS,
-    HistoryOptions,
     LoadOptions,
     at_home,
     is_none,
@@ -37,26 +36,12 @@ _OPTIONS = PRODUCT_OPTIONS | SALES_OPTIONS | {
     "data_dir", "edition", "decimal", "date_order", "separator", "encoding", "period",
     "period_price",
 }  # fmt: skip
-_ESSENTIAL = ("id", "price", "sales", "units")
-
-
-class Folder(NamedTuple):
-    """Every product of a data set, sold or not."""
-
-    products: Products
-    extent: str
-    """Which part of the published data this is; "" if it is the whole."""
-    conditions: list[Condition]
-    """Those of --where that are on the products. They have yet to be applied."""
 
 
 def check_options(dataset: Dataset, options: LoadOptions, *also: str) -> None:
     """Refuse the options that apply neither to every data set nor `also` to this one."""
-    values = {
-        "store": [getattr(options, "store", None)],
-        "promotions": getattr(options, "promotions", ()),
-    }
-    declined = [name for name, columns in values.items() if all(map(is_none, columns))]
+    declined = ["store"] * is_none(getattr(options, "store", None))
+    declined += ["promotions"] * all(map(is_none, getattr(options, "promotions", ())))
     remedy = "Its layout is fixed, and it is read as one store."
     options.allow_only({*_OPTIONS, *also, *declined}, dataset.title, remedy)
 
@@ -99,14 +84,9 @@ def open_part(
 
 
 def read_folder(
-    folder: Path,
-    dataset: Dataset,
-    renamed: Mapping[str, str],
-    options: LoadOptions,
-    lines: Lines,
-    ledger: Ledger,
-) -> Folder:
-    """Read the two files. Columns of products are `renamed`, and attributes spelled as usual."""
+    folder: Path, dataset: Dataset, options: LoadOptions, lines: Lines, ledger: Ledger
+) -> tuple[Products, str, list[Condition]]:
+    """Return all products, the extent of the data, and the conditions that they must yet meet."""
     try:
         with (
             open_part(folder, dataset, dataset.products, options, ledger) as table,
@@ -116,8 +96,8 @@ def read_folder(
             if any(look_up(name, [id_column]) for name in options.named_attributes):
                 raise id_as_attribute(str(dataset.roles.id), "each product has its own")
             roles = _roles_in(sold, dataset, options, ledger)
-            conditions = by_table(options.where, table.columns, sold.columns, dataset.title)
-            plan = Plan(sold, roles, options, conditions.lines, is_published=True)
+            waiting, on_lines = by_table(options.where, table.columns, sold.columns, dataset.title)
+            plan = Plan(sold, roles, options, on_lines, is_published=True)
             sales = read_sales(plan, lines, ledger)
             rows = read_product_rows(table, ledger)
             products = products_joined(rows, id_column, table.name, sales, ledger)
@@ -128,20 +108,19 @@ def read_folder(
         raise InputError(error.cause, f"{error.remedy} {remedy}") from error
 
     kept = [name for name in products.columns if name != id_column and not is_unnamed(name)]
-    spellings = {name: name for name in (*dataset.attributes, *renamed.values())} | dict(renamed)
+    spellings = {
+        name: name for name in (*dataset.attributes, *dataset.names.values())
+    } | dataset.names
     names = {found: new for old, new in spellings.items() for found in look_up(old, kept)[:1]}
-    waiting = [
-        one._replace(column=names.get(one.column, one.column)) for one in conditions.products
-    ]
+    waiting = [one._replace(column=names.get(one.column, one.column)) for one in waiting]
     columns = products.columns[kept].rename(columns=names)
     products = replace(products, columns=columns, separator=table.separator)
-    return Folder(products, _extent(sales, folder, dataset), waiting)
+    return products, _extent(sales, folder, dataset), waiting
 
 
 def _roles_in(table: Table, dataset: Dataset, options: LoadOptions, ledger: Ledger) -> Roles:
     """Return the data set's roles as this copy spells them. A copy may lack some columns."""
-    is_history = isinstance(options, HistoryOptions)
-    needed = [*_ESSENTIAL, *(["date"] if is_history else [])]
+    needed = ["id", "price", "sales", "units", *(["date"] if options.is_history else [])]
     needed += ["discount", "second_discount"] if options.price_basis == "shelf" else []
     found: dict[str, Any] = {}
     for role, name in dataset.roles.filled():

@@ -16,7 +16,7 @@ from afd_data.files.tables import limits
 from afd_data.files.tables.files import File, stamp_of
 from afd_data.sources.options import cache_folder
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 SMALLEST = limits.MB // 2
 """A smaller file is read again as quickly as its sums would be."""
 _DETAIL = "column:"

@@ -7,7 +7,7 @@ or its dates in another, it is read a second time.
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from afd_data.core.history import DAYS_A_PERIOD
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.text import as_text, blanks, folded, is_numeric, row_text
+from afd_data.files.tables.text import as_text, blanks, by_cell, folded, is_numeric, row_text
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
 from afd_data.files.tables.values.dates import ORDERS, in_zone
@@ -31,7 +31,6 @@ from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines.orders import order_shares
 from afd_data.sources.lines.table import CANCELLED, FIRST_AND_LAST, REFUNDED, SOLD, Groups, Lines
 from afd_data.sources.options import HistoryOptions, LoadOptions, is_none
-from afd_data.sources.shops.exports import Derived, View
 
 BATCH_CELLS = 600_000
 _LINES_UNCHECKED = 2_000_000
@@ -54,81 +53,56 @@ class Plan:
     """Those of them that must."""
     is_published: bool = False
     """A named data set is taken as it is, with only its positive amounts."""
-
-    @property
-    def is_history(self) -> bool:
-        """Whether each line needs its day."""
-        return isinstance(self.options, HistoryOptions)
+    distinct: Sequence[str] = ()
+    """Ids that are never merged, since a table of products lists them apart."""
 
 
-@dataclass
-class Checked:
-    """What the reading found out, beside the lines."""
+class Checker:
+    """Fills the lines, file by file, and accounts for every row that does not become one."""
 
-    details: dict[str, str]
-    """A column of `lines` → the table's column, for those that are steady within a product."""
-    n_rows: int = 0
-    n_chosen: int = 0
-    date_style: str | None = None
-    date_order: str | None = None
-    """The order of day and month, where the dates depend on it."""
-    decimal: str | None = None
-    currencies: dict[str, str] = field(default_factory=dict)
-    """Each that was seen → a file that has it."""
-
-
-def check_lines(plan: Plan, lines: Lines, ledger: Ledger) -> Checked:
-    """Fill `lines`, and account for every row that does not become one."""
-    table = plan.table
-    if plan.roles.timezone and plan.roles.date:
-        local = partial(_local_times, zone=plan.roles.timezone)
-        table = View(table, derived={plan.roles.date: Derived([plan.roles.date], local)})
-    checked = Checked({f"detail_{n}": name for n, name in enumerate(plan.details)})
-    reader = _Reader(plan, table, lines, checked)
-    unclear = set()
-    for number, part in enumerate(table.parts()):
-        try:
-            reader.read(part, plan.options, ledger)
-        except NeedsOption:
-            if part.name == table.name:
-                raise
-            unclear.add(number)
-    # The other files may have shown what one leaves open.
-    shown = {"date_order": checked.date_order, "decimal": checked.decimal}
-    hints = {name: getattr(plan.options, name) or value for name, value in shown.items()}
-    for number, part in enumerate(table.parts() if unclear else ()):
-        if number in unclear:
-            reader.read(part, plan.options.model_copy(update=hints), ledger)
-
-    if not checked.n_rows:
-        raise table.no_rows(ledger)
-    if len(set(map(currency_code, checked.currencies))) > 1:
-        found = "; ".join(f"{file} is in {sign}" for sign, file in checked.currencies.items())
-        remedy = "Convert them to one, or pass only the files that are in one of them."
-        raise InputError(f"The files mix currencies: {found}.", remedy)
-    choices = [rule.choice for rule in reader.rules]
-    report_choice(choices, checked.n_chosen, checked.n_rows, _NOUN, table.name, ledger)
-    return checked
-
-
-def _local_times(rows: pd.DataFrame, zone: str) -> pd.Series:
-    return in_zone(rows.iloc[:, 0], zone)
-
-
-class _Reader:
-    """Adds one file after another to the lines."""
-
-    def __init__(self, plan: Plan, table: Table, lines: Lines, checked: Checked) -> None:
+    def __init__(self, plan: Plan, lines: Lines) -> None:
+        self.details = {f"detail_{n}": name for n, name in enumerate(plan.details)}
+        """A column of `lines` → the table's column, while it is steady within a product."""
+        self.n_rows = 0
+        self.n_chosen = 0
+        self.date_style: str | None = None
+        self.shown: dict[str, str] = {}
+        """The `date_order` and the `decimal` mark, where the cells depend on them."""
+        self.currencies: dict[str, str] = {}
+        """Each that was seen → a file that has it."""
         self._plan = plan
         self._roles = plan.roles
         self._lines = lines
-        self._checked = checked
-        self._table = table
         self._lines_before = 0
         self._line_checked = _LINES_UNCHECKED
-        self.rules = line_rules(table, plan.conditions, plan.roles.date, plan.options)
+        self._rules = line_rules(plan.table, plan.conditions, plan.roles.date, plan.options)
 
-    def read(self, part: Table, options: LoadOptions, ledger: Ledger) -> None:
+    def read(self, ledger: Ledger) -> None:
+        """Read all files. The others may show what one of them leaves open."""
+        table, options = self._plan.table, self._plan.options
+        unclear = set()
+        for number, part in enumerate(table.parts()):
+            try:
+                self._read_file(part, options, ledger)
+            except NeedsOption:
+                if part.name == table.name:
+                    raise
+                unclear.add(number)
+        hints = {name: value for name, value in self.shown.items() if not getattr(options, name)}
+        for number, part in enumerate(table.parts() if unclear else ()):
+            if number in unclear:
+                self._read_file(part, options.model_copy(update=hints), ledger)
+
+        if not self.n_rows:
+            raise table.no_rows(ledger)
+        if len(set(map(currency_code, self.currencies))) > 1:
+            found = "; ".join(f"{file} is in {sign}" for sign, file in self.currencies.items())
+            remedy = "Convert them to one, or pass only the files that are in one of them."
+            raise InputError(f"The files mix currencies: {found}.", remedy)
+        choices = [rule.choice for rule in self._rules]
+        report_choice(choices, self.n_chosen, self.n_rows, _NOUN, table.name, ledger)
+
+    def _read_file(self, part: Table, options: LoadOptions, ledger: Ledger) -> None:
         """Add a file's lines, or none of them if it raises a question."""
         roles = self._roles
         for column in filter(None, (roles.id, roles.money, roles.units, roles.date, roles.store)):
@@ -140,10 +114,10 @@ class _Reader:
             amounts = AmountReader(part, roles, options, signs, styles)
             dates = DateColumn(part.name, roles.date or "", options.date_order, date_style)
             account = Ledger()
-            n_rows, n_chosen, last_line = self._pass(part, options, amounts, dates, account)
+            n_rows, n_chosen, last_line = self._pass(part, amounts, dates, account)
             try:
                 styles = amounts.settle(account)
-                date_style = dates.settle(self._plan.is_history or bool(self.rules))
+                date_style = dates.settle(self._plan.options.is_history or bool(self._rules))
             except NeedsOption:
                 self._undo()
                 raise
@@ -155,35 +129,30 @@ class _Reader:
         ledger.absorb(account)
         self._lines.files.append((part.name, self._lines_before))
         self._lines_before += last_line
-        checked = self._checked
-        checked.n_rows += n_rows
-        checked.n_chosen += n_chosen
-        checked.date_style = checked.date_style or date_style
+        self.n_rows += n_rows
+        self.n_chosen += n_chosen
+        self.date_style = self.date_style or date_style
         if date_style in ORDERS and not dates.reads_alike("dmy", "mdy"):
-            checked.date_order = date_style
+            self.shown["date_order"] = date_style
         money = styles.get("sales") or styles.get("price")
-        if money:
-            checked.decimal = checked.decimal or money.proven_mark
-            checked.currencies |= {money.currency: part.name} if money.currency else {}
+        if money and money.proven_mark:
+            self.shown.setdefault("decimal", money.proven_mark)
+        if money and money.currency:
+            self.currencies[money.currency] = part.name
 
     def _undo(self) -> None:
         self._lines.remove(lambda batch: batch["line"] > self._lines_before)
 
     def _pass(
-        self,
-        part: Table,
-        options: LoadOptions,
-        reader: AmountReader,
-        dates: DateColumn,
-        ledger: Ledger,
+        self, part: Table, reader: AmountReader, dates: DateColumn, ledger: Ledger
     ) -> tuple[int, int, int]:
         """Return how many rows there were, how many were chosen, and the last one's line."""
         roles = self._roles
-        shares = order_shares(part, roles, options)
+        shares = order_shares(part, roles, reader.options)
         used = [name for role, name in roles.filled() if not role.startswith("order")]
-        if roles.order and part.name != self._table.name:
+        if roles.order and part.name != self._plan.table.name:
             used.append(roles.order)
-        used += [*self._checked.details.values(), *(rule.column for rule in self.rules)]
+        used += [*self.details.values(), *(rule.column for rule in self._rules)]
         n_rows = n_chosen = last_line = 0
         undated = Ledger()
         # The rows are split on another thread, which needs a ledger of its own.
@@ -192,10 +161,12 @@ class _Reader:
             for batch in batches:
                 n_rows += len(batch)
                 last_line = int(batch.index[-1])
+                if roles.date and roles.timezone:
+                    batch[roles.date] = in_zone(batch[roles.date], roles.timezone)
                 ordinals = dates.read(batch[roles.date]) if roles.date else 0
                 days = pd.Series(ordinals, batch.index, np.int32)
-                if self.rules:
-                    batch = batch[passing(self.rules, batch, days, _NOUN, ledger)]
+                if self._rules:
+                    batch = batch[passing(self._rules, batch, days, _NOUN, ledger)]
                 n_chosen += len(batch)
                 lacks_id = blanks(batch[roles.id]) if roles.id else np.zeros(len(batch), dtype=bool)
                 if lacks_id.any():
@@ -205,16 +176,19 @@ class _Reader:
                 if batch.empty:
                     continue
                 amounts = reader.read(batch, ledger)
+                if shares is not None:
+                    amounts["price"] -= shares["discount"].reindex(amounts.index, fill_value=0)
+                    amounts["returned"] = shares["returned"].reindex(amounts.index, fill_value=0)
                 if len(amounts) < len(days):
                     batch = batch.loc[amounts.index]
                     days = days.loc[amounts.index]
                 if roles.date and (days == NO_DAY).any():
                     undated.reject(part.name, "", batch[roles.date][days == NO_DAY])
                 if len(batch):
-                    self._add(batch, _after_orders(amounts, shares).assign(day=days), part, ledger)
+                    self._add(batch, amounts.assign(day=days), part, ledger)
         ledger.absorb(splitting)
         for _, line, value in undated.rejected.get("", [])[:1]:
-            fate = "were left out" if self._plan.is_history else "still count"
+            fate = "were left out" if self._plan.options.is_history else "still count"
             ledger.warn(
                 f"{quoted(roles.date)} in {part.name} has no readable date on "
                 f"{counted(undated.dropped[''], 'line')}, such as {quoted(value)} on line "
@@ -238,7 +212,7 @@ class _Reader:
             )
         if roles.statuses or "returned" in batch:
             _add_status(batch, cells[list(roles.statuses)], ledger)
-        if part.name != self._table.name:
+        if part.name != self._plan.table.name:
             batch["part"] = np.full(len(cells), len(self._lines.files), dtype=np.int32)
             receipts = as_text(cells[roles.order]).to_numpy(object) if roles.order else only_one
             batch["receipt"] = pd.util.hash_array(receipts)
@@ -253,14 +227,13 @@ class _Reader:
             batch[f"promotion_{number}"] = _numbers(cells[name], read)
         self._add_details(batch, cells)
         self._lines.add(batch)
-        if self._plan.is_history and batch["line"][-1] > 2 * self._line_checked:
+        if self._plan.options.is_history and batch["line"][-1] > 2 * self._line_checked:
             self._line_checked = batch["line"][-1]
             _refuse_early(self._plan, self._lines)
 
     def _add_details(self, batch: dict[str, Any], cells: pd.DataFrame) -> None:
         """Code the details, and give up on any that has several values for the average product."""
-        details = self._checked.details
-        for key, name in list(details.items()):
+        for key, name in list(self.details.items()):
             coder = self._lines.coders[key]
             n_known = len(coder)
             batch[key] = coder.encode(cells[name])
@@ -269,8 +242,8 @@ class _Reader:
             n_pairs = len(pd.unique(batch["product"].astype(np.int64) * len(coder) + batch[key]))
             if max(n_pairs, len(coder)) > 3 * len(self._lines.coders["product"]) + 1000:
                 if name in self._plan.needed:
-                    raise varies_within_products(name, self._table.name)
-                del details[key], batch[key], self._lines.coders[key]
+                    raise varies_within_products(name, self._plan.table.name)
+                del self.details[key], batch[key], self._lines.coders[key]
 
 
 def _refuse_early(plan: Plan, lines: Lines) -> None:
@@ -300,44 +273,27 @@ def varies_within_products(column: str, file: str) -> InputError:
 
 
 def read_ahead(batches: Iterator[pd.DataFrame]) -> Generator[pd.DataFrame, None, None]:
-    """Yield the rows in large batches, while another thread splits the next one."""
-    gathered = _gathered(batches)
+    """Yield the rows in large batches, since each has a fixed cost. A thread splits the next."""
+
+    def gather() -> list[pd.DataFrame]:
+        parts = []
+        for batch in filter(len, batches):
+            parts.append(batch)
+            if sum(part.size for part in parts) >= BATCH_CELLS:
+                break
+        return parts
+
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, gathered, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, gathered, None)
-            yield batch
-
-
-def _gathered(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Join small batches, since each one has a fixed cost."""
-    parts = []
-    for batch in filter(len, batches):
-        parts.append(batch)
-        if sum(part.size for part in parts) >= BATCH_CELLS:
+        coming = pool.submit(gather)
+        while parts := coming.result():
+            coming = pool.submit(gather)
             yield pd.concat(parts)
-            parts = []
-    if parts:
-        yield pd.concat(parts)
-
-
-def _after_orders(amounts: pd.DataFrame, shares: pd.DataFrame | None) -> pd.DataFrame:
-    if shares is None:
-        return amounts
-    shares = shares.reindex(amounts.index, fill_value=0)
-    return amounts.assign(price=amounts["price"] - shares["discount"], returned=shares["returned"])
-
-
-def _by_cell(cells: pd.Series, read: Callable[[str], float]) -> np.ndarray:
-    """Return the numbers that `read` makes of the cells, each different one being read once."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return np.array([read(text) for text in as_text(pd.Series(distinct))])[codes]
 
 
 def _numbers(cells: pd.Series, read: Callable[[str], float]) -> np.ndarray:
     if is_numeric(cells):
         return np.nan_to_num(cells.to_numpy(float, na_value=0), posinf=0, neginf=0)
-    return _by_cell(cells, read)
+    return by_cell(cells, read)
 
 
 def _promotion(text: str, no_promotion: str | None) -> float:
@@ -349,7 +305,7 @@ def _status(text: str, column: str) -> int:
     if vocabulary.is_undone(column):
         text = " ".join(vocabulary.words(column)) if vocabulary.as_number(text) else ""
         text = text.replace("is ", "")
-    text = text.replace("_", " ")
+    text = folded(text).replace("_", " ")
     if vocabulary.NOT_WHOLLY.search(text):
         return SOLD
     if vocabulary.CANCELLED.search(text):
@@ -363,7 +319,7 @@ def _add_status(batch: dict[str, Any], cells: pd.DataFrame, ledger: Ledger) -> N
     """Say what became of each sale, and take off the units that its own row says came back."""
     status = np.full(len(cells), SOLD, dtype=np.int8)
     for name, column in cells.items():
-        said = _by_cell(column, partial(_status, column=str(name)))
+        said = by_cell(column, partial(_status, column=str(name)))
         status = np.where(status == SOLD, said, status).astype(np.int8)
     units = np.where(status == _RETURN, -np.abs(batch["units"]), batch["units"])
     status[status == _RETURN] = SOLD

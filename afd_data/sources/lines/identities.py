@@ -1,6 +1,7 @@
 """Which spellings are one product or one store, and which are neither: totals and charges."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,16 +37,17 @@ _SOLD_SIDE_BY_SIDE = """
 _ALL_OF_THEM = r"(?i)^(total|all\b|alle\b|overall|chain\b|company\b|national\b|gesamt)|total$"
 _MOST_PARTS = 400
 _CHARGE = (
-    r"(?i)(^|\W)(postage|shipping|freight|porto|versand(kosten)?|fees?|commission|gratuity"
+    r"(?i)(^|\W)(postage|shipping|freight|versand(kosten)?|fees?|commission|gratuity"
     r"|surcharge|adjustments?|bad debt|custom amount|(day|express|standard) (carriage|delivery)"
     r"|(packing|packaging|delivery|service|bank|handling|shipping|card) (charges?|costs?))\W*$"
     r"|gift ?(card|voucher|certificate)s?(\W|\d)*$"
-    r"|^\W*(manual|carriage|delivery|discount|samples|tips?|charges?|rounding|deposit)\W*$"
+    r"|^\W*(manual|porto|carriage|delivery|discount|samples|tips?|charges?|rounding|deposit)\W*$"
 )
+_COMES_WITH = r"(?i)\b(free|fast|with|incl\w*\.?) (shipping|postage)"
 
 
 def name_products(
-    lines: Lines, roles: Roles, file: str, distinct: list[str] | None, ledger: Ledger
+    lines: Lines, roles: Roles, file: str, distinct: Sequence[str] | None, ledger: Ledger
 ) -> None:
     """Give each product one id and one code. None for `distinct` keeps every spelling apart.
 
@@ -61,7 +63,7 @@ def name_products(
 
 
 def _one_spelling_each(
-    ids: pd.Series, lines: Lines, distinct: list[str], ledger: Ledger
+    ids: pd.Series, lines: Lines, distinct: Sequence[str], ledger: Ledger
 ) -> pd.Series:
     families = pd.Series(pd.factorize(loose_keys(ids))[0])
     codes = pd.DataFrame({"id": ids, "family": families, "spelling": pd.factorize(ids)[0]})
@@ -150,9 +152,9 @@ def _sums_of_others(lines: Lines, key: str, other: str, n_keys: int) -> set[int]
 
 def are_charges(ids: pd.Series, titles: pd.DataFrame) -> np.ndarray:
     """Mark what is called postage, a fee or the like, unless that is what the shop sells."""
-    is_charge = matches(ids, _CHARGE)
-    for _, title in titles.items():
-        is_charge = is_charge | matches(title, _CHARGE)
+    is_charge = np.zeros(len(ids), dtype=bool)
+    for text in (ids, *(title for _, title in titles.items())):
+        is_charge |= matches(text, _CHARGE) & ~matches(text, _COMES_WITH)
     return is_charge & (is_charge.mean() < 0.5)
 
 

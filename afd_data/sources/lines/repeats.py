@@ -12,7 +12,7 @@ from afd_data.sources.lines.sql import query
 from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among
 from afd_data.sources.lines.timeline import Timeline
 
-_SAMPLE_LINES = 100_000
+_SAMPLE_LINES = 30_000
 
 # Two files overlap if, on the days that both cover, one says nearly all that the other says. On its
 # first and its last day, an export may have caught only some of the sales. Files of two tills

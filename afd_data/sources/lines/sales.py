@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
+from afd_data.core.wording import counted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.text import as_text
 from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines import cache, identities, prices, repeats
-from afd_data.sources.lines.checking import Plan, check_lines
+from afd_data.sources.lines.checking import Checker, Plan
 from afd_data.sources.lines.details import product_details
 from afd_data.sources.lines.table import Batch, Lines
 from afd_data.sources.lines.timeline import Timeline, find_timeline
@@ -51,13 +52,11 @@ class Sales:
     """None if the sums came from the cache, so that there are no lines."""
 
 
-def read_sales(
-    plan: Plan, lines: Lines, ledger: Ledger, distinct: list[str] | None = None
-) -> Sales:
-    """Return the sums, from the cache unless a history follows. `distinct` ids are never merged."""
-    file = None if plan.is_history else plan.table.file
+def read_sales(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
+    """Return the sums, from the cache unless a history follows."""
+    file = None if plan.options.is_history else plan.table.file
     options = plan.options.model_dump(mode="json", exclude=PRODUCT_OPTIONS - {"where", "group"})
-    request = [vars(plan.roles), plan.conditions, plan.details, plan.needed, distinct, options]
+    request = [vars(plan.roles), plan.conditions, plan.details, plan.needed, plan.distinct, options]
     stored = cache.fetch_sums(file, request)
     if stored:
         sums, details, about = stored
@@ -65,21 +64,23 @@ def read_sales(
         return Sales(sums, details, **about)
 
     account = Ledger()
-    sales = _read(plan, lines, distinct or [], account)
+    sales = _read(plan, lines, account)
     about = {key: fact for key, fact in vars(sales).items() if isinstance(fact, int | str | None)}
     cache.store_sums(file, request, sales.sums, sales.details, about | {"ledger": vars(account)})
     ledger.absorb(account)
     return sales
 
 
-def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sales:
+def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
     roles = plan.roles
     file = plan.table.name
     lines.watched = set() if plan.is_published else {"units", "price", "regular", "cost"}
-    checked = check_lines(plan, lines, ledger)
+    checked = Checker(plan, lines)
+    checked.read(ledger)
     _require_sales(lines, file, ledger)
     timeline = find_timeline(lines, plan, checked.date_style, ledger)
-    identities.name_products(lines, roles, file, None if plan.is_published else distinct, ledger)
+    distinct = None if plan.is_published else plan.distinct
+    identities.name_products(lines, roles, file, distinct, ledger)
     identities.name_stores(lines, roles, file, timeline, ledger)
 
     is_summed = False
@@ -106,6 +107,13 @@ def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sale
         sums = sums.assign(sales=lines.totals["sales"])
     sums = sums.reset_index(names="code").astype({"line": int}).set_index("line").sort_index()
     sums["id"] = lines.ids.array.take(sums["code"].to_numpy())
+    if not plan.is_published:
+        ledger.warn_of_losses(sum(ledger.dropped.values()) + sums["lines"].sum(), file)
+        period = f", {timeline.text}" if timeline.text else ""
+        ledger.note(
+            f"Summed {counted(checked.n_chosen, 'sales line')} of {file} into "
+            f"{counted(len(sums), 'product')}{period}."
+        )
     return Sales(
         sums=sums.filter(["id", "code", "units", "sales", "lines", "discounted"]),
         details=details.loc[sums["code"]].set_axis(sums.index),
@@ -115,7 +123,7 @@ def _read(plan: Plan, lines: Lines, distinct: list[str], ledger: Ledger) -> Sale
         days=timeline.days_covered,
         period=timeline.text,
         currency=next(iter(checked.currencies), ""),
-        settled=Settled(roles, timeline, checked.date_order, is_summed, unknown),
+        settled=Settled(roles, timeline, checked.shown.get("date_order"), is_summed, unknown),
     )
 
 

@@ -35,7 +35,7 @@ import pyarrow.compute as pc
 from afd_data.core.errors import AfdError
 from afd_data.core.frames import TEXT
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.text import as_text, is_text, standard_column
+from afd_data.files.tables.text import as_text, encoded, is_text, standard_column
 
 SOLD, CANCELLED, REFUNDED = range(3)
 _MOST_DENSE_GROUPS = 1 << 21
@@ -45,11 +45,11 @@ class Coder:
     """Numbers a column's different cells, in the order in which they turn up."""
 
     def __init__(self) -> None:
-        self._texts = pa.array([], pa.large_string())
+        self._keys = pa.array([], pa.int64())
         self._cells = [pd.Series([], dtype=TEXT)]
 
     def __len__(self) -> int:
-        return len(self._texts)
+        return len(self._keys)
 
     @property
     def cells(self) -> pd.Series:
@@ -58,20 +58,24 @@ class Coder:
 
     def encode(self, cells: pd.Series) -> np.ndarray:
         """Return each cell's code."""
+        # Whole numbers are quicker to look up, for as long as nothing else turns up.
+        if cells.dtype.kind == "i" and not cells.hasnans and self._keys.type == pa.int64():
+            return self._encode(pa.array(cells, pa.int64()), cells)
+        self._keys = self._keys.cast(pa.large_string())
         if is_text(cells):
-            return self._encode(cells, cells)
+            return self._encode(pa.array(cells, pa.large_string()), cells)
         positions, distinct = pd.factorize(cells, use_na_sentinel=False)
-        return self._encode(as_text(pd.Series(distinct)), pd.Series(distinct))[positions]
+        cells = pd.Series(distinct)
+        return self._encode(pa.array(as_text(cells), pa.large_string()), cells)[positions]
 
-    def _encode(self, text: pd.Series, cells: pd.Series) -> np.ndarray:
-        texts = pa.array(text, pa.large_string())
-        codes = pc.index_in(texts, self._texts).fill_null(-1).to_numpy().copy()
+    def _encode(self, keys: pa.Array, cells: pd.Series) -> np.ndarray:
+        codes = pc.index_in(keys, self._keys).fill_null(-1).to_numpy().copy()
         new = np.flatnonzero(codes < 0)
         if len(new):
-            found = pa.chunked_array(texts.take(new)).combine_chunks().dictionary_encode()
-            codes[new] = len(self) + found.indices.to_numpy()
-            self._texts = pa.concat_arrays([self._texts, found.dictionary])
-            self._cells.append(cells.iloc[new[~pd.Index(codes[new]).duplicated()]])
+            positions, found = encoded(keys.take(new))
+            codes[new] = len(self) + positions
+            self._keys = pa.concat_arrays([self._keys, found])
+            self._cells.append(cells.iloc[new[~pd.Index(positions).duplicated()]])
         return codes
 
 

@@ -10,7 +10,9 @@ from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import look_up
 from afd_data.files.tables.table import MemoryTable, Table
 from afd_data.files.tables.text import as_text
+from afd_data.files.tables.values.date_column import date_parts_in, joined_date
 from afd_data.sources.choosing.conditions import parse_conditions
+from afd_data.sources.evidence import holds_dates
 from afd_data.sources.opening import read_product_rows
 from afd_data.sources.options import LoadOptions
 from afd_data.sources.shops.customers import customer_columns
@@ -44,7 +46,8 @@ class View(Table):
     def __init__(
         self,
         table: Table,
-        hidden: Collection[str] = (),
+        hidden: Sequence[str],
+        unpicked: Collection[str],
         family: Family | None = None,
         derived: Mapping[str, Derived] | None = None,
     ) -> None:
@@ -54,13 +57,14 @@ class View(Table):
         self.name = table.name
         self.file = table.file
         self.separator = table.separator
-        self.hidden = [*table.hidden, *hidden]
+        self.hidden = hidden
+        self.unpicked = unpicked
         self.columns = [name for name in table.columns if name not in hidden]
         self.columns += [name for name in self._derived if name not in self.columns]
 
     def parts(self) -> Iterator[Table]:
         for part in self._table.parts():
-            yield View(part, self.hidden, self._family, self._derived)
+            yield View(part, self.hidden, self.unpicked, self._family, self._derived)
 
     def require(self, column: str) -> None:
         if column not in self._derived:
@@ -78,12 +82,9 @@ class View(Table):
         derived = {name: one for name, one in self._derived.items() if name in columns}
         needed = [name for name in columns if name not in derived]
         needed += [name for one in derived.values() for name in one.columns]
-        if self._family and not set(needed).isdisjoint(self._family.inherited):
-            needed.append(self._family.parent)
-            batches = carried_down(read(list(dict.fromkeys(needed))), self._family)
-        else:
-            batches = read(list(dict.fromkeys(needed)))
-        for batch in batches:
+        family = self._family if self._family and {*needed} & {*self._family.inherited} else None
+        batches = read(list(dict.fromkeys([*needed, family.parent] if family else needed)))
+        for batch in carried_down(batches, family) if family else batches:
             for name, one in derived.items():
                 batch = batch.assign(**{name: one.make(batch[one.columns])})
             yield batch if list(batch) == list(columns) else batch[list(columns)]
@@ -104,24 +105,21 @@ def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Export:
         ledger.note(f"Left out what may tell of people, such as who bought: {listed(hidden)}.")
 
     id_column, derived = _ids(table, layout, options.id, ledger)
+    unpicked = private + matching(layout.unpicked if layout else (), table.columns)
+    if date_parts := _parts_of(options.date, table, "--date") or _date_parts(table, options):
+        derived[options.date or "+".join(date_parts)] = Derived(date_parts, joined_date)
+        unpicked += date_parts
     if layout is None:
         family = find_family(table.head)
-        shown = [name for name in family.inherited if name not in hidden] if family else []
-        if family and shown:
-            ledger.note(
-                f"Carried {listed(shown)} to all rows with the same {quoted(family.parent)}."
-            )
-        view = View(table, hidden, family, derived)
-        view.unpicked = private
-        return Export(view, None, id_column)
+        if family and (shown := [name for name in family.inherited if name not in hidden]):
+            parent = quoted(family.parent)
+            ledger.note(f"Carried {listed(shown)} to all rows with the same {parent}.")
+        return Export(View(table, hidden, unpicked, family, derived), None, id_column)
 
-    unpicked = private + matching(layout.unpicked, table.columns)
-    parent = first_present(layout.parent, table.columns)
+    shared = first_present(layout.parent, table.columns)
     if layout.is_sales:
-        family = Family(parent, matching(layout.inherited, table.columns)) if parent else None
-        view = View(table, hidden, family, derived)
-        view.unpicked = unpicked
-        return Export(view, layout, id_column)
+        family = Family(shared, matching(layout.inherited, table.columns)) if shared else None
+        return Export(View(table, hidden, unpicked, family, derived), layout, id_column)
 
     rows, of_options = variant_rows(read_product_rows(table, ledger), layout, ledger)
     for name, one in derived.items():
@@ -133,19 +131,31 @@ def prepare(table: Table, options: LoadOptions, ledger: Ledger) -> Export:
     status = first_present(layout.status, table.columns)
     if status and not any(look_up(name, [status]) for name in filtered):
         _warn_of_drafts(as_text(rows[status]), layout, table.name, ledger)
-    view = View(MemoryTable(table.name, rows, rows.index, ledger), hidden)
+    view = View(MemoryTable(table.name, rows, rows.index, ledger), hidden, unpicked + of_options)
     view.separator = table.separator
-    view.unpicked = unpicked + of_options
-    return Export(view, layout, id_column, parent)
+    return Export(view, layout, id_column, shared)
+
+
+def _parts_of(wanted: str | None, table: Table, flag: str) -> list[str]:
+    """Return the columns that a name such as `Item+Size` joins, or none."""
+    parts = wanted.split("+") if wanted and wanted not in table.columns else []
+    is_joined = len(parts) > 1 and all(look_up(part, table.columns) for part in parts)
+    return [table.find(part, flag) for part in parts] if is_joined else []
+
+
+def _date_parts(table: Table, options: LoadOptions) -> list[str]:
+    if not options.is_history or options.date:
+        return []
+    parts = date_parts_in(table.sample)
+    return [] if parts and any(holds_dates(cells) for _, cells in table.sample.items()) else parts
 
 
 def _ids(
     table: Table, layout: Layout | None, wanted: str | None, ledger: Ledger
 ) -> tuple[str | None, dict[str, Derived]]:
     """Return the column that `--id Item+Size` or the layout gives, and how it is made."""
-    parts = wanted.split("+") if wanted and wanted not in table.columns else []
-    if wanted and len(parts) > 1 and all(look_up(part, table.columns) for part in parts):
-        return wanted, {wanted: Derived([table.find(part, "--id") for part in parts], joined)}
+    if wanted and (parts := _parts_of(wanted, table, "--id")):
+        return wanted, {wanted: Derived(parts, joined)}
     own = first_present(layout.id, table.columns) if layout else None
     if layout is None or (wanted and not look_up(wanted, [own or _JOINED_ID])):
         return None, {}

@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from afd_data.core.errors import NeedsOption, SeveralReadings
+from afd_data.core.errors import InputError, NeedsOption, SeveralReadings
 from afd_data.core.wording import quoted
 from afd_data.files.tables.ledger import are_strays
 from afd_data.files.tables.names import name_key
-from afd_data.files.tables.text import cell_text, encoded, tidy
+from afd_data.files.tables.text import as_text, cell_text, encoded, tidy
 from afd_data.files.tables.values.dates import ORDERS, Readings, read_date, without_times
 
 NO_DAY = -1
@@ -24,6 +24,7 @@ _STEP_NAMES = {
     "year": "year|yr|fy|jahr|annee|ano",
 }
 _STEP_ENDING = "(id|no|nr|num|number|index|of|start|starting|beginning|commencing|end|ending)?"
+_SHORT_MONTH = re.compile(r"[^\W\d]{3,9}\W+\d\d")
 _THREE_YEARS = 1100
 _REMEDY = "Pass --date-order dmy, mdy or ymd."
 
@@ -37,6 +38,42 @@ def named_step(column: str) -> str | None:
     return None
 
 
+def date_parts_in(sample: pd.DataFrame) -> list[str]:
+    """Return a column of years, and those that count within a year. `sample` is text."""
+    named = {named_step(name): name for name in sample}
+    named.pop(None, None)
+    highest = {step: pd.to_numeric(_bare(sample[x]), "coerce").max() for step, x in named.items()}
+    if not 1900 < highest.get("year", 0) < 2200:
+        return []
+    # A fiscal year does not start in January, so its months have no plain order.
+    has_months = "month" in named and not re.search("fy|fiscal", name_key(named["year"]))
+    if has_months and highest.get("day", 99) <= 31 and "week" not in named:
+        steps = ["month", "day"]
+    elif "week" in named:
+        # Beside months, the weeks may count within each of them.
+        steps = ["week"] if (6 if "month" in named else 0) < highest["week"] <= 53 else []
+    elif "month" in named:
+        steps = ["month"] if has_months and not highest["month"] > 12 else []
+    else:
+        steps = ["quarter"] if highest.get("quarter", 99) <= 4 else []
+    parts = [named[step] for step in steps]
+    is_dated = any(sample[name].str.contains(r"\d\d\D+\d\d|\d{4}").any() for name in parts)
+    return [named["year"], *parts] if parts and not is_dated else []
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    return text.str.replace(r"(?i)^(fy|week|wk|kw|w|q) ?", "", regex=True)
+
+
+def joined_date(parts: pd.DataFrame) -> pd.Series:
+    """Return a year and its week, month or day as one date, such as `2024-W13`."""
+    date = _bare(as_text(parts.iloc[:, 0]))
+    for name in parts.columns[1:]:
+        sign = {"week": "-W", "quarter": "-Q"}.get(str(named_step(name)), "-")
+        date = date + sign + _bare(as_text(parts[name]))
+    return date
+
+
 class DateColumn:
     """Reads a column batch by batch. A `style` is a field of `Readings`."""
 
@@ -48,12 +85,14 @@ class DateColumn:
         self._order = order
         self._counts: Counter[Readings] = Counter()
         self._examples: dict[Readings, str] = {}
+        self._short_month = ""
 
     def read(self, cells: pd.Series) -> np.ndarray:
         """Return the days of a batch, which is indexed by line."""
         codes, distinct = encoded(without_times(cells))
         texts = [tidy(cell_text(cell)) for cell in distinct.to_pylist()]
         readings = [read_date(text) for text in texts]
+        self._short_month = self._short_month or next(filter(_SHORT_MONTH.fullmatch, texts), "")
         for code, count in enumerate(np.bincount(codes)):
             one = readings[code]
             self._counts[one] += int(count)
@@ -98,6 +137,12 @@ class DateColumn:
                 _REMEDY,
                 [{"date_order": order} for order in (best, *others)],
             )
+        if best == "month" and self._short_month:
+            # Days of one year, if taken for months, lie scattered over three decades.
+            n_months = self._span(best) / 30.4
+            if n_months > min(240, 4 * len(self._counts)):
+                cause = f"In {self._where}, {quoted(self._short_month)} may be a day or a month."
+                raise InputError(cause, "Write the years in full, as in 2023-01-23 or Jan 2023.")
         lost = [one for one in self._examples if not _has(one, best)]
         n_lost = sum(self._counts[one] for one in lost)
         if best in ORDERS and not self._order and not are_strays(n_lost, self._counts.total()):

@@ -35,7 +35,8 @@ _PERIOD_SPELLINGS = {
     "week": [rf"{_YEAR}[-/_ ]?(?:w|kw|wk|week ?|[-/])(?P<n>\d\d?)",
              rf"(?:w|kw|wk|week) ?(?P<n>\d\d?)[-/, ]+{_YEAR}"],
     "month": [rf"{_YEAR}[-/m ](?P<n>\d\d?|[a-z]{{3,9}})",
-              rf"(?P<n>\d\d?|[a-z]{{3,9}})\.?[-/ ]{_YEAR}"],
+              rf"(?P<n>\d\d?|[a-z]{{3,9}})\.?[-/ ]{_YEAR}",
+              r"(?P<n>[a-z]{3,9})\.?[-/' ]+(?P<year>\d\d)"],
     "quarter": [rf"{_YEAR}[-/_ ]?q(?P<n>\d)", rf"q(?P<n>\d)[-/, ]*{_YEAR}",
                 r"q(?P<n>\d)[-/' ]+(?:fy)?(?P<year>\d\d)"],
     "year": [rf"{_YEAR}(?P<n>)"],
@@ -79,8 +80,7 @@ def read_date(cell: str) -> Readings:
     for step, spellings in _PERIOD_SPELLINGS.items():
         for parts in filter(None, (re.fullmatch(spelling, text) for spelling in spellings)):
             number = int(parts["n"]) if parts["n"].isdecimal() else _named_month(parts["n"])
-            year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
-            periods[step] = _first_day(step, year, number or 0)
+            periods[step] = _first_day(step, _full_year(parts["year"]), number or 0)
     if periods:
         return Readings(**periods)
 
@@ -105,9 +105,14 @@ def is_date(cell: str) -> bool:
     return any(getattr(readings, style) is not None for style in (*ORDERS, "number"))
 
 
+def is_period(cell: str) -> bool:
+    """Tell whether a cell can be read as a day or a longer period, spelled out or numbered."""
+    return read_date(cell) != NO_DATE
+
+
 def is_calendar_date(cell: str) -> bool:
     """Tell whether a cell spells out a day or a longer period, which a bare number does not."""
-    return read_date(cell) != NO_DATE and not _NUMBER.fullmatch(cell)
+    return is_period(cell) and not _NUMBER.fullmatch(cell)
 
 
 def day_name(day: int) -> str:
@@ -166,8 +171,11 @@ def _in_each_order(first: str, second: str, third: str) -> Readings:
 def _day(year: str, month: str, day: str) -> int | None:
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
-    return _ordinal(dt.date, century + int(year), int(month), int(day))
+    return _ordinal(dt.date, _full_year(year), int(month), int(day))
+
+
+def _full_year(year: str) -> int:
+    return int(year) + (0 if len(year) == 4 else 1900 if int(year) > 68 else 2000)
 
 
 def _first_day(step: str, year: int, number: int) -> int | None:
