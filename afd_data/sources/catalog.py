@@ -138,8 +138,9 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
     """Return an attribute as a categorical column, unless it is an id."""
     name = str(text.name)
     if not published:
-        text, replaced = merge_spellings(text)
-        for old, new in list(replaced.items())[:1]:
+        written, text = text, merge_spellings(text)
+        replaced = written[written != text].drop_duplicates()
+        for old, new in zip(replaced[:1], text[replaced.index], strict=False):
             ledger.note(
                 f"Merged {counted(len(replaced), 'spelling')} in {quoted(name)} by case "
                 f"and spacing, such as {quoted(old)} into {quoted(new)}."

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from decimal import Decimal
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,15 +53,7 @@ def without_point(text: str) -> str:
     return _WHOLE_WITH_POINT.sub(r"\1", text)
 
 
-class MergedLevels(NamedTuple):
-    """A column with one spelling for each level."""
-
-    text: pd.Series
-    replaced: dict[str, str]
-    """Each spelling that went → the one that took its place."""
-
-
-def merge_spellings(text: pd.Series) -> MergedLevels:
+def merge_spellings(text: pd.Series) -> pd.Series:
     """Give levels that differ only in case or spacing their commonest spelling."""
     if matches(text, _NUMBER_OR_BLANK).all():
         text = map_distinct(text, without_point, only="[.,]0")
@@ -76,7 +67,7 @@ def merge_spellings(text: pd.Series) -> MergedLevels:
             replaced[spelling] = kept
     if replaced:
         text = map_distinct(text, lambda spelling: replaced.get(spelling, spelling))
-    return MergedLevels(text, replaced)
+    return text
 
 
 def as_published(column: pd.Series) -> pd.Series:

@@ -159,20 +159,14 @@ def _with_ids(products: Products, column: str, ledger: Ledger) -> Products:
         f"{quoted(repeats.iloc[0])}. Rows with one id became one product, with their "
         "average price, their total units and the first row's attributes."
     )
-    return replace(products, facts=_averaged_by_id(products.facts)).only(~is_repeat)
-
-
-def _averaged_by_id(facts: pd.DataFrame) -> pd.DataFrame:
-    """Give each row its id's total units, and its average price, by units where any were sold."""
-    ids = facts["id"]
-    weights = pd.Series(1.0, facts.index)
-    if "units" in facts:
-        total_units = facts["units"].groupby(ids).transform("sum")
-        weights = facts["units"].where(total_units > 0, 1.0)
-        facts = facts.assign(units=total_units)
-    weighted_prices = (facts["price"] * weights).groupby(ids).transform("sum")
-    average = weighted_prices / weights.groupby(ids).transform("sum")
-    return facts.assign(price=average.where(ids.duplicated(keep=False), facts["price"]))
+    facts = products.facts
+    # A product that sold nothing has the plain average of its prices.
+    weights = facts.get("units", 0 * facts["price"]) + 1e-30
+    weighted = facts.assign(price=facts["price"] * weights, weight=weights)
+    sums = weighted.groupby("id").transform("sum")
+    average = (sums["price"] / sums["weight"]).where(facts["id"].duplicated(keep=False))
+    facts = facts.assign(price=average.fillna(facts["price"]), **sums.filter(["units"]))
+    return replace(products, facts=facts).only(~is_repeat)
 
 
 def _with_units_sold(products: Products, attributes: list[str], ledger: Ledger) -> Products:

@@ -97,7 +97,7 @@ class Products:
         if wanted is None or (is_none(wanted) and not look_up(wanted, columns)):
             return None
         column = find_column(vocabulary.other_name(wanted, columns), columns, self.file, "--group")
-        labels = merge_spellings(as_text(self.columns[column])).text
+        labels = merge_spellings(as_text(self.columns[column]))
         return labels.mask(labels == "", f"{MISSING} " + self.facts["id"]).rename(column)
 
 

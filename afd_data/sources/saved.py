@@ -131,7 +131,8 @@ def _choose_again(catalog: Catalog, options: LoadOptions, ledger: Ledger) -> Cho
     attributes = named_attributes(options, columns, products.file)
     if not options.attributes:
         # --numeric and --curve alone change the old choice.
-        numeric = list(dict.fromkeys(_quantities(catalog) + attributes.numeric))
+        quantities = [*catalog.attributes.select_dtypes(float), *attributes.numeric]
+        numeric = list(dict.fromkeys(quantities))
         levels = [name for name in catalog.attributes if name not in numeric]
         curves = [name for name in catalog.curves if name not in attributes.numeric]
         attributes = Attributes(levels, numeric, (*curves, *attributes.curves))
@@ -163,10 +164,6 @@ def _settings(old: Catalog, attributes: Attributes, options: LoadOptions) -> dic
     return settings | ({"curve": list(attributes.curves)} if attributes.curves else {})
 
 
-def _quantities(catalog: Catalog) -> list[str]:
-    return list(catalog.attributes.select_dtypes("floating"))
-
-
 def _as_products(catalog: Catalog) -> Products:
     """Return a catalogue as it was before its attributes were chosen."""
     lines = pd.RangeIndex(1, len(catalog) + 1)
@@ -174,7 +171,7 @@ def _as_products(catalog: Catalog) -> Products:
     if catalog.units is not None:
         facts["units"] = catalog.units.to_numpy()
     columns = pd.concat([catalog.attributes, catalog.extras], axis=1).set_axis(lines)
-    for name in columns.columns.difference(_quantities(catalog)):
+    for name in columns.select_dtypes(exclude=float):
         columns[name] = columns[name].astype(TEXT).fillna("").replace(MISSING, "")
     return Products(
         str(catalog.source), facts, columns, days=catalog.days, measures=catalog.measures

@@ -273,11 +273,6 @@ def is_rate(name: str) -> bool:
     return "%" in name or stem(name).endswith(("pct", "percent", "percentage", "rate", "satz"))
 
 
-def is_yes_or_no(cell: str) -> bool:
-    """Tell whether a cell is a flag."""
-    return as_number(cell, np.nan) in (0, 1)
-
-
 def as_number(cell: str, other_text: float = 1.0) -> float:
     """Return a number as it is, 0 for a blank or a no, 1 for a yes, and otherwise `other_text`."""
     if folded(cell) in _NO | _YES:

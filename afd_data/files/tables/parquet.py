@@ -27,6 +27,17 @@ _LONGEST_BINARY_ID = 16
 _BINARY = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
 
 
+@contextmanager
+def _explained(table: Table) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        cause = f"The Parquet files in {table.name} cannot be read as one table ({error})."
+        if table.file:
+            cause = f"{table.name} is a damaged or incomplete Parquet file."
+        raise InputError(cause, "Copy or export it again.") from error
+
+
 class ParquetTable(Table):
     """Its lines are its rows, counted from 1."""
 
@@ -34,19 +45,10 @@ class ParquetTable(Table):
         self.name = file.name
         self.file = file
         stream = file.seekable()
-        with self._explained():
+        with _explained(self):
             self._parquet = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
             self._stored_names = self._parquet.schema_arrow.names
         self.columns = column_names(self._stored_names, self.name, ledger)
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-            raise InputError(
-                f"{self.name} is a damaged or incomplete Parquet file.", "Copy or export it again."
-            ) from error
 
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
         positions = [self.columns.index(name) for name in columns]
@@ -54,7 +56,7 @@ class ParquetTable(Table):
         by_name = None
         if len(set(self._stored_names)) == len(self._stored_names):
             by_name = [self._stored_names[position] for position in positions]
-        with self._explained():
+        with _explained(self):
             stored = self._parquet.iter_batches(BATCH_ROWS, columns=by_name)
             arrays = (batch.select(by_name or positions).columns for batch in stored)
             yield from _numbered_batches(arrays, columns, len(columns) == len(self.columns))
@@ -71,7 +73,7 @@ class ParquetFolder(Table):
         keys = [step.partition("=")[0] for step in parts[0].relative_to(folder).parts[:-1]]
         # As text, a level such as 007 keeps its zeros.
         key_schema = pa.schema([(key, pa.string()) for key in keys])
-        try:
+        with _explained(self):
             dataset = ds.dataset(
                 list(map(str, parts)),
                 partitioning=ds.partitioning(key_schema, flavor="hive"),
@@ -84,33 +86,21 @@ class ParquetFolder(Table):
                     "Pass one of the files, or a folder that holds the parts of one table.",
                 )
             schema = pa.unify_schemas([dataset.schema, *schemas], promote_options="permissive")
-        except (pa.ArrowException, OSError) as error:
-            raise self._unreadable(error) from error
         self._dataset = dataset.replace_schema(schema)
         self.columns = column_names(schema.names, self.name, ledger)
         ledger.note(f"Read {counted(len(parts), 'Parquet file')} in {self.name} as one table.")
 
-    def _unreadable(self, error: Exception) -> InputError:
-        return InputError(
-            f"The Parquet files in {self.name} cannot be read as one table ({error}).",
-            "Copy or export them again.",
-        )
-
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
         names = [self._dataset.schema.names[self.columns.index(name)] for name in columns]
         stored = self._dataset.to_batches(columns=names, batch_size=BATCH_ROWS, use_threads=False)
-        try:
+        with _explained(self):
             arrays = (batch.columns for batch in stored)
             yield from _numbered_batches(arrays, columns, len(columns) == len(self.columns))
-        except (pa.ArrowException, OSError) as error:
-            raise self._unreadable(error) from error
 
     def first_batches(self, ledger: Ledger) -> Iterator[pd.DataFrame]:
         """One part may be a few rows of one level, so the first rows come from several."""
-        try:
+        with _explained(self):
             arrays = self._dataset.head(BATCH_ROWS).combine_chunks().to_batches()
-        except (pa.ArrowException, OSError) as error:
-            raise self._unreadable(error) from error
         return _numbered_batches((batch.columns for batch in arrays), self.columns, True)
 
 

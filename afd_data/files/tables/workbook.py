@@ -25,14 +25,6 @@ class _Sheet(NamedTuple):
     """The rows that are not empty, by their number in the sheet."""
 
 
-class _Merit(NamedTuple):
-    """How likely a sheet is to be the one meant. Earlier fields weigh more."""
-
-    is_table: bool
-    n_wanted: int
-    has_essential_column: bool
-
-
 def read_workbook(file: File, request: Request, ledger: Ledger) -> MemoryTable:
     """Read the sheet that the request names, or the only one that can be meant."""
     stream = file.seekable()
@@ -89,17 +81,16 @@ def _top(sheet: _Sheet, n_rows: int) -> list[list[str]]:
     return [[cell_text(cell) for cell in row] for row in islice(sheet.rows.values(), n_rows)]
 
 
-def _merit(sheet: _Sheet, request: Request) -> _Merit:
+def _merit(sheet: _Sheet, request: Request) -> tuple[bool, int, bool]:
+    """Rank a sheet: is it a table, how many wanted names has it, and has it the main numbers?"""
     if len(sheet.rows) < 2:
         # An empty sheet ranks below one with a single row.
-        return _Merit(False, len(sheet.rows) - 1, False)
+        return False, len(sheet.rows) - 1, False
     header = find_header(_top(sheet, SAMPLE_ROWS), request)
     n_names = sum(map(bool, header.cells))
-    return _Merit(
-        is_table=n_names > 1 and len(sheet.rows) > header.first_data + 1,
-        n_wanted=header.n_wanted,
-        has_essential_column=header.names_numbers and any(map(request.is_essential, header.cells)),
-    )
+    is_table = n_names > 1 and len(sheet.rows) > header.first_data + 1
+    has_essentials = header.names_numbers and any(map(request.is_essential, header.cells))
+    return is_table, header.n_wanted, has_essentials
 
 
 def _choose_sheet(book: CalamineWorkbook, file: str, request: Request) -> _Sheet:
@@ -123,7 +114,7 @@ def _choose_sheet(book: CalamineWorkbook, file: str, request: Request) -> _Sheet
     merits = {title: _merit(sheet, request) for title, sheet in sheets.items()}
     highest = max(merits.values())
     best = [title for title in sheets if merits[title] == highest]
-    if len(best) > 1 and highest.is_table:
+    if len(best) > 1 and highest[0]:
         raise SeveralReadings(
             f"{file} has several sheets that may hold the data: {listed(best)}.",
             f"Name one with {flag(request.sheet_option)}.",

@@ -77,7 +77,7 @@ def pick_attributes(
     for name, column in frame.drop(columns=named.numeric).items():
         text = as_text(column)
         if text.nunique() <= 2 * most_levels:
-            text = merge_spellings(text).text
+            text = merge_spellings(text)
         objection = _objection(column, text, text.nunique(), most_levels)
         if objection:
             left_out.setdefault(objection, []).append(name)

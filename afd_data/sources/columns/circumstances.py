@@ -173,11 +173,11 @@ def find_statuses(search: Search) -> list[Reading]:
     for name in search.unused:
         cells = rows.sample(name)
         if vocabulary.is_undone(name):
-            is_flag = all(map(vocabulary.is_yes_or_no, cells)) or rows.holds_dates(name)
+            is_flag = all(vocabulary.as_number(cell, np.nan) in (0, 1) for cell in set(cells))
             # Among sums, a 1 under "returned" counts units.
             counts_units = vocabulary.is_returns(name) and rows.holds_numbers(name)
             counts_units = counts_units and search.is_summed
-            is_status = is_flag and not counts_units
+            is_status = (is_flag or rows.holds_dates(name)) and not counts_units
         else:
             has_few_words = rows.n_levels(name) <= 12 and not rows.holds_numbers(name)
             words = as_text(rows.cells[name].drop_duplicates()) if has_few_words else []

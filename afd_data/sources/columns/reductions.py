@@ -50,7 +50,7 @@ def find_regular_price(search: Search) -> list[Reading]:
         is_money = vocabulary.is_price(name) or vocabulary.is_total(name)
         if vocabulary.is_side_amount(name) or not (is_money or vocabulary.is_regular(name)):
             continue
-        regular = rows.numbers(name) / (_units(search, rows) if _is_total(search, name) else 1)
+        regular = rows.numbers(name) / (search.units(rows) if _is_total(search, name) else 1)
         is_named = vocabulary.is_regular(name) and (regular > 0).any()
         # With a tax in it, a gross amount is never the same as the net one.
         if is_named and vocabulary.is_total(name):
@@ -60,11 +60,6 @@ def find_regular_price(search: Search) -> list[Reading]:
     found = [name for name in found if vocabulary.is_regular(name)] or found
     found = [name for name in found if not _is_total(search, name)] or found
     return [{"regular_price": name} for name in found]
-
-
-def _units(search: Search, rows: Evidence) -> np.ndarray:
-    units = search.units(rows)
-    return np.where(units > 0, units, np.nan)
 
 
 def _is_total(search: Search, name: str) -> bool:
@@ -149,7 +144,7 @@ def _likeliest_readings(
     has_discount = off > 0
     if len(readings) == 1 or not has_discount.any():
         return readings
-    units = _units(search, rows)
+    units = search.units(rows)
     price = search.unit_prices(rows)
     other_prices = {}
     for form, taken in readings:
@@ -230,7 +225,7 @@ def find_vat(search: Search) -> list[Reading]:
         if not (tax > 0).any():
             continue
         form = _tax_form(search, name)
-        units = _units(search, rows)
+        units = search.units(rows)
         net = less_tax(search.unit_prices(rows), units, tax, form) * units
         is_rate = form in ("share", "percent")
         with_tax = paid * paid / net if is_rate else 2 * paid - net
@@ -272,7 +267,7 @@ def _tax_form(search: Search, name: str) -> str:
     rows = search.rows
     tax = np.log(np.abs(np.where(rows.numbers(name) == 0, np.nan, rows.numbers(name))))
     price = np.log(np.where(search.unit_prices(rows) > 0, search.unit_prices(rows), np.nan))
-    units = np.log(_units(search, rows))
+    units = np.log(search.units(rows))
     products = rows.joint(search.roles.id)
     spreads = {
         "rate": spread_within(tax, products),

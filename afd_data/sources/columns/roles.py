@@ -4,7 +4,6 @@ A role goes to the column that the user names, else to that of the shop's layout
 that its finder shows. A finder that returns several readings makes that a question.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -149,10 +148,9 @@ def _take_option(search: Search, role: str, value: str | tuple[str, ...] | None)
 
 
 def _refuse_two_uses(search: Search) -> None:
-    filled = list(search.roles.filled())
-    for column, count in Counter(search.roles.columns).items():
-        flags = [flag(role) for role, name in filled if name == column]
-        if count > 1:
+    for column in search.roles.columns:
+        flags = [flag(role) for role, name in search.roles.filled() if name == column]
+        if len(flags) > 1:
             cause = f"{' and '.join(flags)} both name {quoted(column)}."
             raise InputError(cause, "Each needs its own column.")
         if look_up(search.options.group or "", [column]):

@@ -133,15 +133,15 @@ class Search:
         return n_dates > 3 and len(rows) >= 0.6 * rows.n_joint(*keys[:2]) * n_dates
 
     def units(self, rows: Evidence) -> np.ndarray:
-        """Return (rows,) the units, without their sign."""
-        return np.abs(rows.numbers(self.roles.units)) if self.roles.units else np.ones(len(rows))
+        """Return (rows,) the units without their sign, and NaN for none."""
+        units = np.abs(rows.numbers(self.roles.units)) if self.roles.units else np.ones(len(rows))
+        return np.where(units > 0, units, np.nan)
 
     def unit_prices(self, rows: Evidence) -> np.ndarray:
         """Return (rows,) the price of one unit, as the column of money has it."""
         if self.roles.price:
             return np.abs(rows.numbers(self.roles.price))
-        units = self.units(rows)
-        return np.abs(rows.numbers(self.roles.sales)) / np.where(units > 0, units, np.nan)
+        return np.abs(rows.numbers(self.roles.sales)) / self.units(rows)
 
     def rows_with(
         self, column: str, values: Callable[[Evidence, str], np.ndarray]

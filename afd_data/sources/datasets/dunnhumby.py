@@ -77,15 +77,14 @@ def read_dunnhumby(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen
     source = Source(DATASET.name, edition, "$", _CREDITS[edition], extent)
     columns = list(products.columns)
     attributes = named_attributes(options, columns, products.file, DATASET.attributes)
-    finish = partial(_finish, folder=folder, store_sales=_store_sales(lines), options=options)
+    store_sales = None
+    if {"outlet", "week"}.issubset(lines.columns):
+        # All departments count, so this comes before any line is taken out.
+        store_sales = (
+            Groups(lines, "outlet").table(all=(np.add, "sales")).set_index("outlet")["all"]
+        )
+    finish = partial(_finish, folder=folder, store_sales=store_sales, options=options)
     return Chosen(products, attributes, source, products.groups(options.group), True, finish)
-
-
-def _store_sales(lines: Lines) -> pd.Series | None:
-    """Return each store's sales in all departments, if the lines have stores and weeks."""
-    if not {"outlet", "week"}.issubset(lines.columns):
-        return None
-    return Groups(lines, "outlet").table(sales=(np.add, "sales")).set_index("outlet")["sales"]
 
 
 def _bundled_folder() -> Path:

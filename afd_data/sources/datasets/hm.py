@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError
 from afd_data.files.tables.ledger import Ledger
@@ -49,7 +47,9 @@ def read_hm(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen:
         products = replace(products, facts=products.facts.assign(id=padded_ids))
 
     if options.group is None or look_up(options.group, [_MODEL]):
-        groups = _product_codes(padded_ids, columns)
+        # An article's id is its product code, and three digits for the colour.
+        written = as_published(columns.get(_MODEL, ids.str[:0]))
+        groups = written.mask(written == "", padded_ids.str[:-3]).rename(_MODEL)
     else:
         groups = products.groups(options.group)
 
@@ -59,15 +59,6 @@ def read_hm(options: LoadOptions, lines: Lines, ledger: Ledger) -> Chosen:
     products = replace(products, columns=columns.drop(columns=unused))
     source = Source(DATASET.name, "kaggle", currency="", credit=_CREDIT, extent=extent)
     return Chosen(products, attributes, source, groups, is_published=True)
-
-
-def _product_codes(ids: pd.Series, columns: pd.DataFrame) -> pd.Series:
-    """Return each article's product code, which is its id less three digits for the colour."""
-    codes = ids.str[:-3]
-    if _MODEL in columns:
-        written = as_published(columns[_MODEL])
-        codes = written.mask(written == "", codes)
-    return codes.rename(_MODEL)
 
 
 DATASET = Dataset(

@@ -119,12 +119,10 @@ def _keep_chosen(
     lines: Lines, unwanted: pd.DataFrame, settled: Settled, periods: Periods, ledger: Ledger
 ) -> None:
     """Take out the lines that belong in no row. `unwanted` has the sums of such products."""
-    if len(unwanted):
-        # The sales of an unknown product have been counted already.
-        lost = unwanted.loc[unwanted["owner"] >= 0, ["lines", "units", "sales"]].sum()
-        ledger.leave_out("sales line of a product that was left out", lost["lines"])
-        ledger.weigh("sales line of a product that was left out", *lost)
-        lines.remove(among("product", unwanted["code"]))
+    # The sales of an unknown product have been counted already.
+    reason = "sales line of a product that was left out"
+    for is_known, codes in unwanted["code"].groupby(unwanted["owner"] >= 0):
+        lines.set_aside(among("product", codes), reason, ledger if is_known else Ledger(), False)
     timeline = settled.timeline
     undated = "sales line has no readable date"
     first, last = timeline.days[[0, -1]]

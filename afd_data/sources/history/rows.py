@@ -144,7 +144,7 @@ def _compare_lines(grid: Grid, price: np.ndarray) -> tuple[float, bool]:
     n_lines = np.zeros(grid.n_rows)
     is_blended = False
     for rows, values, _ in grid.known("price"):
-        gaps = values / price[rows] - 1
+        gaps = values / price.take(rows) - 1
         is_blended = is_blended or bool((np.abs(gaps) > 1e-9).any())
         np.add.at(above, rows, gaps)
         np.add.at(n_lines, rows, 1.0)

@@ -16,11 +16,11 @@ from afd_data.files.tables import limits
 from afd_data.files.tables.files import open_file
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.opening import foreign_format, read_table
-from afd_data.sources.kaggle.credentials import check_encoding, config_folder, has_credentials
 from afd_data.sources.kaggle.dataset import Dataset
 from afd_data.sources.opening import request
-from afd_data.sources.options import LoadOptions, cache_folder
+from afd_data.sources.options import LoadOptions, at_home, cache_folder
 
+_TOKEN_FILES = ("access_token", "access_token.txt")
 _SUFFIX_OF_MAGIC = {b"PK": ".zip", b"\x1f\x8b": ".gz"}
 _SET_UP = (
     "create an API token at https://www.kaggle.com/settings, and put it in KAGGLE_API_TOKEN or in "
@@ -163,6 +163,61 @@ def _fault(path: Path, name: str, columns: list[str], size_was_known: bool) -> s
             if file.handle.read() != b"\n":
                 return "cut"
     return None
+
+
+def has_credentials() -> bool:
+    """Look for any where the client would. Importing the client would sign in."""
+    env = os.environ
+    if env.get("KAGGLE_API_TOKEN") or env.get("KAGGLE_API_V1_TOKEN"):
+        return True
+    for name in (*_TOKEN_FILES, "credentials.json"):
+        if _content(at_home("~/.kaggle") / name):
+            return True
+    saved = {}
+    with suppress(ValueError, TypeError):
+        saved = dict(json.loads(_content(config_folder() / "kaggle.json")))
+    return all(env.get(f"KAGGLE_{key.upper()}") or saved.get(key) for key in ("username", "key"))
+
+
+def config_folder() -> Path:
+    """Return the folder of `kaggle.json`. It may not exist."""
+    chosen = os.environ.get("KAGGLE_CONFIG_DIR")
+    if chosen:
+        return Path(chosen)
+    home = at_home("~/.kaggle")
+    if sys.platform == "linux" and not os.path.exists(home):  # noqa: PTH110 - never raises
+        return Path(os.environ.get("XDG_CONFIG_HOME") or at_home("~/.config"), "kaggle")
+    return home
+
+
+def check_encoding() -> None:
+    """Refuse a file of credentials that the client would misread, as PowerShell's `>` writes."""
+    token = os.environ.get("KAGGLE_API_TOKEN")
+    if token:
+        # The variable holds a token or the path of one, and the client then reads nothing else.
+        paths = [Path(token)]
+    else:
+        paths = [at_home("~/.kaggle") / name for name in _TOKEN_FILES]
+        if not os.environ.get("KAGGLE_KEY"):
+            paths.append(config_folder() / "kaggle.json")
+    for path in paths:
+        content = _content(path)
+        if not content:
+            continue
+        if b"\0" in content or not content[:1].isascii():
+            raise InputError(
+                f"{path} is saved as UTF-16 or with a byte order mark, which the Kaggle client "
+                "cannot read.",
+                "Save it again as plain UTF-8, or put the token itself in KAGGLE_API_TOKEN.",
+            )
+        return
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes().strip()
+    except OSError:
+        return b""
 
 
 def no_credentials(dataset: Dataset) -> InputError:

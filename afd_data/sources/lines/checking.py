@@ -141,7 +141,7 @@ class Checker:
             self.currencies[money.currency] = part.name
 
     def _undo(self) -> None:
-        self._lines.remove(lambda batch: batch["line"] > self._lines_before)
+        self._lines.set_aside(lambda x: x["line"] > self._lines_before, "", Ledger(), listed=False)
 
     def _pass(
         self, part: Table, reader: AmountReader, dates: DateColumn, ledger: Ledger

@@ -86,8 +86,10 @@ def set_absurd_aside(lines: Lines, roles: Roles, is_summed: bool, ledger: Ledger
             lines.set_aside(among("line", cells["line"]), f"{what} is absurd", ledger)
             gone += cells[["product", "store", "day"]].to_numpy().tolist()
     for column, what in (("regular", "regular price"), ("cost", "cost")):
-        cells = _absurd_beside_price(lines, column)
-        if len(cells):
+        if column in lines.columns and (far := _high_and_low(lines, column)):
+            high, low = far
+            # A supplier may pay for nearly all of a deal, which then sells more.
+            cells = pd.concat([high, low[low["units"] < 2 * low["usual_units"]]])
             _warn(what, cells, lines, ledger)
             lines.update(pd.Series(np.nan, cells["line"].unique(), name=column))
     return pd.DataFrame(gone, columns=["product", "store", "day"])
@@ -96,10 +98,10 @@ def set_absurd_aside(lines: Lines, roles: Roles, is_summed: bool, ledger: Ledger
 def _absurd_prices(lines: Lines, roles: Roles, is_summed: bool) -> pd.DataFrame:
     # A discount that has a column of its own is no slip of the finger.
     column = "regular" if roles.discount or roles.order_discount else "price"
-    uneven = _uneven_products(lines, column)
-    if uneven.empty:
-        return uneven
-    high, low = _high_and_low(lines, column, uneven)
+    far = _high_and_low(lines, column)
+    if far is None:
+        return pd.DataFrame()
+    high, low = far
     # A real deal sells more. A clearance may not, but is seldom just a tenth of the price.
     is_a_tenth = np.abs(np.log(low["ratio"] / 10)) < 0.3
     low = low[(low["units"] < 5 * low["usual_units"]) & (is_a_tenth | (low["ratio"] >= 30))]
@@ -129,24 +131,12 @@ def _absurd_units(lines: Lines, is_summed: bool) -> pd.DataFrame:
     return found[is_absurd & (is_alone | is_filler) & (found["size"] >= least)]
 
 
-def _absurd_beside_price(lines: Lines, column: str) -> pd.DataFrame:
-    uneven = _uneven_products(lines, column) if column in lines.columns else pd.DataFrame()
-    if uneven.empty:
-        return uneven
-    high, low = _high_and_low(lines, column, uneven)
-    # A supplier may pay for nearly all of a deal, which then sells more.
-    return pd.concat([high, low[low["units"] < 2 * low["usual_units"]]])
-
-
-def _uneven_products(lines: Lines, column: str) -> pd.DataFrame:
-    totals = lines.totals.reset_index()
-    return totals.loc[totals[f"high_{column}"] >= 6 * totals[f"low_{column}"], ["product"]]
-
-
-def _high_and_low(
-    lines: Lines, column: str, uneven: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _high_and_low(lines: Lines, column: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """Return the values that are far above a product's others, and those that are far below."""
+    is_uneven = f"high_{column} >= 6 * low_{column}"
+    uneven = lines.totals.query(is_uneven).reset_index()[["product"]]
+    if uneven.empty:
+        return None
     high = _beyond_a_gap(lines, column, uneven, gap=4)
     low = _beyond_a_gap(lines, f"1 / {column}", uneven, gap=3)
     low = low.assign(size=1 / low["size"], usual_size=1 / low["usual_size"])
@@ -164,4 +154,5 @@ def _warn(what: str, cells: pd.DataFrame, lines: Lines, ledger: Ledger) -> None:
         f"usually has {cell.usual_size:,.6g}"
         for cell in cells.sort_values("line").iloc[:_NAMED_LINES].itertuples()
     ]
-    ledger.warn(f"Set aside {counted(len(cells), f'absurd {what}')}: {'; '.join(named)}.")
+    if named:
+        ledger.warn(f"Set aside {counted(len(cells), f'absurd {what}')}: {'; '.join(named)}.")

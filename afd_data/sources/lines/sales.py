@@ -13,7 +13,6 @@ from afd_data.sources import vocabulary
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines import cache, identities, prices, repeats
 from afd_data.sources.lines.checking import Checker, Plan
-from afd_data.sources.lines.details import product_details
 from afd_data.sources.lines.table import Batch, Lines
 from afd_data.sources.lines.timeline import Timeline, find_timeline
 from afd_data.sources.lines.undoing import undo_sales
@@ -91,7 +90,7 @@ def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
         identities.set_totals_aside(lines, is_summed, ledger)
         undo_sales(lines, file, ledger)
         _require_sales(lines, file, ledger)
-    details = product_details(lines, plan, checked.details, ledger)
+    details = identities.product_details(lines, plan, checked.details, ledger)
     unknown = None
     if not plan.is_published:
         titles = details[[name for name in details if vocabulary.is_title(name)]]
@@ -99,7 +98,12 @@ def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
         if roles.modifiers:
             prices.take_off_modifiers(lines, ledger)
         unknown = prices.set_absurd_aside(lines, roles, is_summed, ledger)
-        _set_idle_aside(lines, is_summed, roles, ledger)
+        # An order's discount may leave nothing paid, and a till's line of no units says nothing.
+        if roles.order_discount:
+            lines.set_aside(lambda x: x["price"] < 1e-9, "price is zero or negative", ledger)
+        if not is_summed and lines.totals["low_units"].min() == 0:
+            reason = "unit count is zero or negative"
+            lines.set_aside(lambda x: np.isnan(x["price"]), reason, ledger)
 
     sums = lines.totals
     if plan.options.price_basis == "shelf" and "regular" in lines.columns:
@@ -129,14 +133,6 @@ def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
 
 def _shelf_price(batch: Batch) -> np.ndarray:
     return np.where(np.isnan(batch["regular"] + batch["price"]), batch["price"], batch["regular"])
-
-
-def _set_idle_aside(lines: Lines, is_summed: bool, roles: Roles, ledger: Ledger) -> None:
-    """Take out what was given away with an order, and a till's lines that say nothing."""
-    if roles.order_discount:
-        lines.set_aside(lambda batch: batch["price"] < 1e-9, "price is zero or negative", ledger)
-    if not is_summed and lines.totals["low_units"].min() == 0:
-        lines.set_aside(lambda x: np.isnan(x["price"]), "unit count is zero or negative", ledger)
 
 
 def _require_sales(lines: Lines, file: str, ledger: Ledger) -> None:

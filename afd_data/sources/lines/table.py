@@ -220,33 +220,23 @@ class Lines:
         if len(values):
             self.change(str(values.name), updated)
 
-    def remove(self, is_lost: Formula, tell: Callable[[pd.DataFrame], None] | None = None) -> None:
-        """Delete lines, after telling their `line, product, units, sales` batch by batch."""
+    def set_aside(self, is_lost: Formula, reason: str, ledger: Ledger, listed: bool = True) -> None:
+        """Delete lines, and enter them in the ledger."""
         for batch in self:
             lost = is_lost(batch)
             if not lost.any():
                 continue
+            ledger.leave_out(reason, lost.sum())
+            ledger.weigh(reason, lost.sum(), batch["units"][lost].sum(), batch["sales"][lost].sum())
+            if listed:
+                file, start = self._file_of(batch["line"][0])
+                ids = self.ids.take(batch["product"][lost]).set_axis(batch["line"][lost] - start)
+                ledger.reject(file, reason, ids, n=0)
             self._totals = None
-            if tell:
-                names = ("line", "product", "units", "sales")
-                tell(pd.DataFrame({name: batch[name][lost] for name in names}))
             kept = np.flatnonzero(~lost)
             batch.save({name: batch[name][kept] for name in self.columns})
             if not len(kept):
                 self._batches.remove(batch.folder)
-
-    def set_aside(self, is_lost: Formula, reason: str, ledger: Ledger, listed: bool = True) -> None:
-        """Delete lines, and enter them in the ledger."""
-
-        def enter(lost: pd.DataFrame) -> None:
-            ledger.leave_out(reason, len(lost))
-            ledger.weigh(reason, len(lost), lost["units"].sum(), lost["sales"].sum())
-            if listed:
-                file, start = self._file_of(lost["line"][0])
-                ids = self.ids.take(lost["product"]).set_axis(lost["line"] - start)
-                ledger.reject(file, reason, ids, n=0)
-
-        self.remove(is_lost, enter)
 
     def place(self, line: int) -> str:
         """Say where a line stands."""

@@ -202,31 +202,22 @@ def matching(patterns: Names, columns: Sequence[str]) -> list[str]:
 
 def find_layout(table: Table, wanted: str | None, ledger: Ledger) -> Layout | None:
     """Return the layout that --layout names, or else the first whose columns the table has."""
-    if is_none(wanted):
-        return None
-    if wanted is not None:
-        return _named_layout(table, wanted)
     for name, layout in LAYOUTS.items():
-        if all(first_present(spellings, table.columns) for spellings in layout.signature):
+        money = layout.roles.get("price") or layout.roles["sales"]
+        if name == wanted and not first_present(money, table.columns):
+            raise InputError(
+                f"{table.name} is not {layout.title}: it has no column {quoted(money[0])}.",
+                "Leave out --layout, or export the file again with the usual names of its columns.",
+            )
+        if name == wanted:
+            return layout
+        if wanted is None and all(first_present(one, table.columns) for one in layout.signature):
             ledger.note(
                 f"Recognised {table.name} as {layout.title}, the layout {name} "
                 "(--layout none reads it as any other table)."
             )
             return layout
-    return None
-
-
-def _named_layout(table: Table, name: str) -> Layout:
-    if name not in LAYOUTS:
-        raise InputError(
-            f"There is no layout {quoted(name)}.",
-            f"{did_you_mean(name, LAYOUTS)}The layouts are: {listed([*LAYOUTS, NONE])}.",
-        )
-    layout = LAYOUTS[name]
-    money = layout.roles.get("price") or layout.roles["sales"]
-    if not first_present(money, table.columns):
-        raise InputError(
-            f"{table.name} is not {layout.title}: it has no column {quoted(money[0])}.",
-            "Leave out --layout, or export the file again with the usual names of its columns.",
-        )
-    return layout
+    if wanted is None or is_none(wanted):
+        return None
+    remedy = f"{did_you_mean(wanted, LAYOUTS)}The layouts are: {listed([*LAYOUTS, NONE])}."
+    raise InputError(f"There is no layout {quoted(wanted)}.", remedy)

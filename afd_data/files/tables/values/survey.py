@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,6 @@ class NumberChoices(Protocol):
     def ranges(self) -> str | None: ...
 
 
-class _Example(NamedTuple):
-    line: int
-    text: str
-
-
 class Survey:
     """Counts the forms in a column, and settles its style or says why it cannot."""
 
@@ -47,7 +42,7 @@ class Survey:
         self._separator = separator
         self._where = f"{quoted(column)} in {file}"
         self._counts: Counter[Form] = Counter()
-        self._examples: dict[Form, _Example] = {}
+        self._examples: dict[Form, tuple[int, str]] = {}
         self._magnitudes: dict[Form, float] = {}
         self._has_text = False
 
@@ -70,7 +65,7 @@ class Survey:
             if form not in self._examples:
                 row = np.argmax((parsed.form_of == position)[parsed.codes])
                 cell = as_text(parsed.cells.iloc[[row]])
-                self._examples[form] = _Example(int(cell.index[0]), cell.iloc[0])
+                self._examples[form] = (int(cell.index[0]), cell.iloc[0])
                 sizes = np.abs(np.fmin(parsed.dot, parsed.comma)[parsed.form_of == position])
                 self._magnitudes[form] = float(np.log10(1 + np.median(sizes)))
 
@@ -118,8 +113,8 @@ class Survey:
         return sum(self._counts[form] for form in forms)
 
     def _example(self, forms: Iterable[Form]) -> str:
-        first = min(self._examples[form] for form in forms)
-        return f"{quoted(first.text)} on line {first.line}"
+        line, text = min(self._examples[form] for form in forms)
+        return f"{quoted(text)} on line {line}"
 
     def _decimal_mark(self, hint: str | None, ledger: Ledger) -> str:
         certain = {mark: self._forms(mark=mark, ambiguous=False) for mark in ".,"}
