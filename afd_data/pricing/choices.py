@@ -60,6 +60,11 @@ class Choices:
             shares[..., position] = objective.revenue_share(self.ladders.at(rungs), limit.picked)
         return shares
 
+    def reached_floors(self, objective: Objective) -> np.ndarray:
+        """Return each floor on revenue: what its rule asks, or else what mending reached."""
+        asked = np.array([limit.least_revenue for limit in self.floors], dtype=float)
+        return np.minimum(asked, self.revenue_shares(objective, self.start))
+
     def program(self, value: np.ndarray, constraints: Constraints) -> Program:
         """Return the program that maximises (ladders, rungs) values."""
         return _with_levels(
@@ -78,6 +83,30 @@ def make_choices(shelf: Shelf, limits: list[Limit], scope: Scope) -> Choices:
     constraints = linear_constraints(shelf, ladders, limits, scope.average_price)
     choices = Choices(shelf, limits, ladders, closed_by, constraints, ladders.today)
     return _no_worse_than(choices, _mended(choices))
+
+
+def with_sparing_start(choices: Choices) -> Choices:
+    """Start from the fewest and smallest changes that mend as much.
+
+    Beside a breach, needless changes are too small a cost for the solver that mends it to see.
+    """
+    shelf, ladders, start = choices.shelf, choices.ladders, choices.start
+    if np.array_equal(start, ladders.today):
+        return choices
+    n_rungs = ladders.is_open.shape[1]
+    distance = np.abs(np.arange(n_rungs) - n_rungs // 2) / n_rungs
+    cost = ladders.n_changes(shelf, np.ones(len(shelf.price), dtype=bool)) * (1 + distance)
+    revenue = Objective(shelf, shelf.model, "revenue")
+    floors = choices.reached_floors(revenue)
+    rows = revenue_rows(revenue, ladders, start, choices.floors, floors)
+    constraints = stack([choices.constraints, rows])
+    rungs = solve(choices.program(-cost, constraints), fallback=start).rungs
+
+    each = np.arange(len(start))
+    is_better = cost[each, rungs].sum() < cost[each, start].sum()
+    meets_rules = (constraints.values(rungs) <= constraints.bound + TOLERANCE).all()
+    meets_floors = (choices.revenue_shares(revenue, rungs) >= floors - TOLERANCE).all()
+    return replace(choices, start=rungs) if is_better and meets_rules and meets_floors else choices
 
 
 def held_prices(shelf: Shelf, limits: list[Limit]) -> dict[str, np.ndarray]:

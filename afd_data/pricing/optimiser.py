@@ -100,9 +100,7 @@ class Optimiser:
 
     @cached_property
     def _floors(self) -> np.ndarray:
-        """Each floor on revenue: what its rule asks, or else what mending reached."""
-        asked = [limit.least_revenue for limit in self.choices.floors]
-        return np.minimum(np.array(asked, float), self._revenue_shares(self.choices.start))
+        return self.choices.reached_floors(self.objective)
 
     @cached_property
     def _n_changes(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from afd_data.core.wording import counted, quoted
 from afd_data.demand import DemandFit
 from afd_data.files.tables.ledger import Ledger
 from afd_data.pricing.amendments import amended, is_amendment
-from afd_data.pricing.choices import Choices, make_choices
+from afd_data.pricing.choices import Choices, make_choices, with_sparing_start
 from afd_data.pricing.grid import WHOLE_CURRENCIES, Grid, decimals_of, usual_step
 from afd_data.pricing.limits import Limit, limit_of
 from afd_data.pricing.objective import Objective
@@ -52,7 +52,7 @@ class Shop:
     @cached_property
     def choices(self) -> Choices:
         """Every price list that the rules allow."""
-        return make_choices(self.shelf, self.limits, self.scope)
+        return with_sparing_start(make_choices(self.shelf, self.limits, self.scope))
 
     @property
     def has_evidence(self) -> bool:

@@ -9,6 +9,7 @@ import pytest
 import afd_data as afd
 from afd_data.pricing.grid import Grid, read_endings, usual_endings
 from afd_data.pricing.knapsack import solve_knapsack
+from afd_data.pricing.shop import open_shop
 from afd_data.pricing.stored import load_price_list
 from afd_data.report.pricing.prices import prices_report
 from tests.demand.planted import shop
@@ -50,6 +51,16 @@ def test_a_broken_rule_is_said_first_and_alone_changes_prices(alike):
     assert prices_report(advice).headline.startswith("Today's prices break 'cap'. Changing 1 price")
     stuck = afd.recommend(alike, margin=0.35, rules={"rule": [rule]}, max_change=0.001)
     assert prices_report(stuck).headline.startswith("Today's prices break 'cap'")
+
+
+@pytest.mark.parametrize("other", [{"most_changes": 16}, {"least_revenue": 0.9}, {"floor": 1.0}])
+def test_mending_one_price_changes_no_more_than_it_must(other):
+    rules = [{"least_margin": 0.12, "where": "kind=mint"}, other]
+    shop = open_shop(chain(), {"rules": {"rule": rules}}, "recommend")
+    mended = afd.PriceList(shop, shop.choices.ladders.at(shop.choices.start))
+    # Cedar mint must rise by 2.3%, and one cut is enough to hold the average.
+    assert mended.prices.loc["Cedar mint", "change"] == pytest.approx(0.9 / 0.88 - 1, abs=0.003)
+    assert (mended.n_changes, mended.rules["broken_after"].sum()) == (2, 0)
 
 
 def test_no_change_is_tiny_and_no_reason_contradicts_its_gain():
