@@ -1,5 +1,6 @@
 """The account of a reading: what was dropped, what was picked, and what looks wrong."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
@@ -8,12 +9,17 @@ import pandas as pd
 
 from afd_data.core.wording import quoted
 from afd_data.files.tables import limits
-from afd_data.files.tables.text import EMAIL, as_text
+from afd_data.files.tables.text import EMAIL, by_cell
 
 
 def are_strays(count: float, total: float) -> bool:
     """Tell strays, which are dropped, from a pattern, which needs the user's word."""
     return count <= 0.05 * total or (count == 1 and total >= 10)
+
+
+def _shown(cell: str) -> str:
+    # In a row whose cells have slipped, any column may hold a customer's address.
+    return (re.sub(EMAIL, "(e-mail address)", cell[:500]) if "@" in cell else cell)[:200]
 
 
 @dataclass
@@ -74,9 +80,8 @@ class Ledger:
         room = limits.LISTED_ROWS - len(rows)
         if room <= 0:
             return
-        # In a row whose cells have slipped, any column may hold a customer's address.
-        listed = as_text(values.iloc[:room]).str.replace(EMAIL, "(e-mail address)", regex=True)
-        rows += zip(repeat(file), listed.index.tolist(), listed.str[:200].tolist())
+        listed = values.iloc[:room]
+        rows += zip(repeat(file), listed.index.tolist(), by_cell(listed, _shown).tolist())
 
     def absorb(self, other: "Ledger") -> None:
         """Add the account of another reading, which may have come back from JSON."""

@@ -10,13 +10,12 @@ import pandas as pd
 
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError, NeedsOption, did_you_mean
-from afd_data.core.frames import fullmatch
 from afd_data.core.history import History
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
 from afd_data.files.tables.table import Table
-from afd_data.files.tables.text import by_cell
+from afd_data.files.tables.text import by_cell, matches
 from afd_data.sources.choosing.conditions import Condition
 from afd_data.sources.columns.attributes import named_attributes
 from afd_data.sources.columns.search import Roles
@@ -30,7 +29,7 @@ from afd_data.sources.products import Chosen, Products
 from afd_data.sources.shops.layouts import first_present
 from afd_data.sources.vocabulary import KAGGLE_NAMES
 
-_NO_DESCRIPTION = r"NO (SUB[ -]?)?COMMODITY DESCRIPTION"
+_NO_DESCRIPTION = r"^NO (SUB[ -]?)?COMMODITY DESCRIPTION$"
 _FUEL = "GASOLINE-REG UNLEADED"
 _CREDITS = {
     "kaggle": "Data: dunnhumby, The Complete Journey.",
@@ -106,7 +105,7 @@ def _chosen(
     department = options.department or ("all" if names_department else "GROCERY")
     products = _in_department(products, department, ledger)
     text = products.columns.apply(as_published)
-    described = text.apply(lambda cells: cells.mask(fullmatch(cells, _NO_DESCRIPTION), ""))
+    described = text.apply(lambda cells: cells.mask(matches(cells, _NO_DESCRIPTION), ""))
     try:
         return replace(products, columns=described).where(conditions, options, ledger)
     except InputError as error:

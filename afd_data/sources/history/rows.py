@@ -62,12 +62,12 @@ class Grid:
         for rows, batch in zip(self._rows, self._lines, strict=True):
             yield rows.astype(np.intp), batch
 
-    def known(self, column: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield the rows, the values and the units of the lines that have a value."""
+    def known(self, *columns: str) -> Iterator[list[np.ndarray]]:
+        """Yield the rows and these columns of the lines that have a value in the first."""
         for rows, batch in self:
-            is_unknown = np.isnan(batch[column])
+            is_unknown = np.isnan(batch[columns[0]])
             known = ~is_unknown if is_unknown.any() else slice(None)
-            yield rows[known], batch[column][known], batch["units"][known]
+            yield [rows[known], *(batch[name][known] for name in columns)]
 
     def rows_of(self, cells: pd.DataFrame) -> np.ndarray:
         """Return the rows of those `product, store, day` that lie within their series."""
@@ -122,7 +122,7 @@ def fill_rows(
 
 def _any_one(grid: Grid, column: str) -> np.ndarray:
     found = np.full(grid.n_rows, np.nan)
-    for rows, values, _ in grid.known(column):
+    for rows, values in grid.known(column):
         found[rows] = values
     return found
 
@@ -131,10 +131,11 @@ def _mean(grid: Grid, column: str) -> np.ndarray:
     """Return each row's mean over units, rounded so that a steady price does not seem to move."""
     total = np.zeros(grid.n_rows)
     weight = np.zeros(grid.n_rows)
-    for rows, values, units in grid.known(column):
+    for rows, values, units in grid.known(column, "units"):
         # A line of zero units has a weight too small to matter beside any sale.
-        np.add.at(total, rows, values * (units + 1e-30))
-        np.add.at(weight, rows, units + 1e-30)
+        units = units + 1e-30
+        np.add.at(total, rows, values * units)
+        np.add.at(weight, rows, units)
     return (total / np.where(weight > 0, weight, np.nan)).round(12)
 
 
@@ -143,7 +144,7 @@ def _compare_lines(grid: Grid, price: np.ndarray) -> tuple[float, bool]:
     above = np.zeros(grid.n_rows)
     n_lines = np.zeros(grid.n_rows)
     is_blended = False
-    for rows, values, _ in grid.known("price"):
+    for rows, values in grid.known("price"):
         gaps = values / price.take(rows) - 1
         is_blended = is_blended or bool((np.abs(gaps) > 1e-9).any())
         np.add.at(above, rows, gaps)
@@ -158,7 +159,7 @@ def _ranked(grid: Grid, column: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     n_slices = min(_MOST_SLICES, 1 + grid.n_lines // _LINES_AT_ONCE)
     for start, end in pairwise(np.linspace(0, grid.n_rows, n_slices + 1).astype(int)):
         keys, found = [], []
-        for rows, values, _ in grid.known(column):
+        for rows, values in grid.known(column):
             inside = np.flatnonzero((rows >= start) & (rows < end)) if n_slices > 1 else slice(None)
             keys.append(rows[inside] << 32)
             found.append(pa.array(values[inside]))

@@ -67,7 +67,7 @@ def find_timeline(lines: Lines, plan: Plan, style: str | None, ledger: Ledger) -
     if column is None:
         return Timeline(pd.Series([], dtype=np.int64), None, False)
     days = Groups(lines, "day").table(sold=(np.add, lambda batch: batch["units"] > 0))
-    every = days.query(f"sold > 0 and day != {NO_DAY}").set_index("day")["sold"].astype(int)
+    every = days[(days["sold"] > 0) & (days["day"] != NO_DAY)].set_index("day")["sold"].astype(int)
     n_lines = _without_far_dates(every, 10 if style == "number" else 90)
     for day in every.index.difference(n_lines.index)[:1]:
         line = lines.select(among("day", [day]), "line")["line"].min()

@@ -29,6 +29,8 @@ class Matches(NamedTuple):
 
 def read_ids(cells: pd.Series, file: str) -> pd.Series:
     """Return ids as text, undoing `12.0`, `1.2E+01` and `'012`; "" where there is none."""
+    if cells.dtype.kind in "iu":
+        return as_text(cells)
     # Shopify writes an apostrophe before an id, so that a spreadsheet keeps it as text.
     ids = as_text(cells).str.removeprefix("'")
     scientific = ids[fullmatch(ids, _SCIENTIFIC)]

@@ -51,7 +51,7 @@ def parse(cells: pd.Series, is_money: bool, range_end: str | None = None) -> Par
     """Read `cells`, which are indexed by line."""
     if is_numeric(cells):
         values = cells.to_numpy(float, na_value=np.nan)
-        form_of = np.isnan(values).astype(np.intp)
+        form_of = np.isnan(values).view(np.int8)
         return Parsed(cells, slice(None), values, values, form_of, [Form(), BLANK.form])
 
     if is_mixed(cells):
@@ -84,7 +84,9 @@ def parse(cells: pd.Series, is_money: bool, range_end: str | None = None) -> Par
 def with_currencies(parsed: Parsed, currencies: pd.Series) -> Parsed:
     """Give each row the currency that another column names for it."""
     currency_of, names = pd.factorize(as_text(currencies))
-    form_of, pairs = pd.factorize(parsed.form_of[parsed.codes] * len(names) + currency_of)
+    form_of, pairs = pd.factorize(
+        parsed.form_of[parsed.codes].astype(int) * len(names) + currency_of
+    )
     forms = []
     for pair in pairs:
         old_form, currency = divmod(pair, len(names))
@@ -154,7 +156,7 @@ class Style:
         if self.has_credits:
             factors[[form.scale == "cr" for form in parsed.forms]] /= -SCALES["cr"]
         numbers = parsed.dot if self.mark == "." else parsed.comma
-        numbers = numbers * factors[parsed.form_of]
+        numbers = numbers * (factors[parsed.form_of] if parsed.form_of.any() else factors[:1])
 
         unusable = ~(np.abs(numbers) < _LARGEST)
         numbers[unusable] = np.nan
