@@ -139,3 +139,15 @@ def test_a_released_demand_model_gives_the_market_that_it_gave():
     market = measured_market(load_demand_model(RELEASE / "demand"), objective="profit")
     np.testing.assert_allclose(market.fitted.slopes, released.fitted.slopes, rtol=1e-5)
     np.testing.assert_allclose(market.fitted.v, released.fitted.v, rtol=1e-5)
+
+
+def test_a_stored_fit_opens_without_a_new_fit_and_gives_what_it_gave(monkeypatch):
+    monkeypatch.setattr("afd_data.demand.fitting.take_step", None)
+    folder = ROOT / "tests/stored/demand-v2/fit"
+    wanted = expected(folder.parent)
+    fit = afd.load_demand(folder)
+    assert vars(fit.elasticity.regular) == pytest.approx(wanted["regular"])
+    dearer = fit.today.assign(price=fit.today["price"] + 0.2)
+    assert fit.predict(dearer)["units"].sum() == pytest.approx(wanted["units"])
+    model = load_demand_model(folder)
+    assert model.units_at(dearer["price"].to_numpy()).sum() == pytest.approx(wanted["units"])
