@@ -15,10 +15,10 @@ from afd_data.pricing.amendments import amended, named_by
 from afd_data.pricing.choices import make_ladders
 from afd_data.pricing.deal_plan import DealPlan, plan_deal
 from afd_data.pricing.price_change import FILE_NAME, LIST_FILES, load_change
+from afd_data.pricing.price_file import PriceSource, read_price_file
 from afd_data.pricing.price_list import PASS_ON, PriceList
 from afd_data.pricing.shop import Shop, open_shop
 from afd_data.sources.options import at_home
-from afd_data.sources.price_file import PriceSource, read_price_file
 
 _SAME_MEAN = 1e-6
 

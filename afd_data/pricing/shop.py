@@ -20,10 +20,10 @@ from afd_data.pricing.grid import WHOLE_CURRENCIES, Grid, decimals_of, usual_ste
 from afd_data.pricing.limits import Limit, limit_of
 from afd_data.pricing.objective import Objective
 from afd_data.pricing.options import Options, Scope, read_scope
+from afd_data.pricing.price_file import PriceFile, PriceSource, read_price_file
 from afd_data.pricing.rules import StoredRules, read_rules
 from afd_data.pricing.shelf import Shelf
 from afd_data.sources.costs import CostSource, read_costs, refuse_other_unit
-from afd_data.sources.price_file import PriceFile, PriceSource, read_price_file
 
 _ODD_MARGIN = 0.95
 _MOST_DECIMALS = 6
