@@ -7,6 +7,7 @@ import afd_data as afd
 from afd_data.report import history as history_plots
 from tests.additive import planted
 from tests.demand.planted import shop
+from tests.pricing.store import Store, as_history, weeks_of
 from tests.report.test_validation import OF_A_FIT
 
 
@@ -16,11 +17,14 @@ def subjects():
     market = afd.calibrate(planted.additive(n=60, sizes=(2, 3)))
     result = afd.simulate(market, "S1", ["hold", "probe"], horizon=20, seeds=2)
     sweep = afd.sweep("synthetic", {"alpha_cross": [0.5, 1]}, "S1", ["hold"], horizon=5, seeds=2)
+    store = Store(0)
+    plan = afd.plan_trial(afd.estimate_demand(as_history(store.past_sales())), max_change=0.1)
+    trial = afd.read_trial(plan, as_history(store.sell(weeks_of(plan.assignment))))
     return (
         dict.fromkeys(["backtest", "baselines", "demand_curves", "demand_levels"], demand)
         | dict.fromkeys(["calibration", "elasticities"], market)
         | dict.fromkeys(["first_year", "league", "regret", "revenue", "price_paths"], result)
-        | {"ranking": sweep}
+        | {"ranking": sweep, "deal_calendar": afd.review_deals(demand), "trial_levels": trial}
     )
 
 
