@@ -14,6 +14,7 @@ from afd_data.demand.backtest import PlainRows
 from afd_data.demand.files import load_demand_model, save_demand_model
 from afd_data.demand.pooling import Posterior
 from afd_data.demand.regression import Linearised, blocks_of
+from afd_data.demand.verdict import doubts
 from tests.demand.planted import history_of, shop
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -183,6 +184,27 @@ def test_a_backtest_in_which_no_price_moved_decides_nothing(truth):
     fit = afd.estimate_demand(history_of(sales, ["brand", "size"], ["feature"]))
     assert fit.backtest.calibration is None
     assert not any("held-out" in reason for reason in fit.doubts)
+
+
+def test_a_response_that_turns_round_in_the_held_out_periods_is_weak(truth):
+    # From week 59, dearer weeks sell more. A fit on the earlier ones has a slope near 2.5.
+    sales = truth.sales
+    usual = sales.groupby(["product", "store"])["price"].transform("median")
+    is_late = sales["period"] >= 59
+    fits = []
+    for power in (4, 6):
+        units = sales["units"] * (sales["price"] / usual) ** (power * is_late)
+        history = history_of(sales.assign(units=units), ["brand", "size"], ["feature"])
+        fits.append(afd.estimate_demand(history))
+    assert "In the held-out periods, prices explained no more" in doubts(fits[0].measurement)[-1]
+    assert fits[1].backtest.calibration.value == pytest.approx(-1.3, abs=0.6)
+
+
+def test_no_product_is_predicted_to_sell_more_when_dearer():
+    sales = shop(mean=0, spread=0.5, delta=0, **SMALL).sales
+    fit = afd.estimate_demand(history_of(sales, ["brand"], ["feature"]))
+    assert fit.figures.response.slopes[:, 0].min() < 0
+    assert fit.model.elasticities().min() > 0
 
 
 def test_a_response_that_stores_do_not_show_is_weak_and_its_interval_is_wider(truth, fit):
