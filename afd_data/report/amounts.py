@@ -92,10 +92,10 @@ def share(value: float | None, decimals: int = 1) -> str:
     return f"{value:+z.{decimals}%}".replace("-", "−")
 
 
-def share_span(estimate: Estimate) -> str:
+def share_span(estimate: Estimate, form: str = "between {} and {}") -> str:
     """Write the interval of a change."""
     low, high = (share(end, _enough(100 * end, 1)) for end in (estimate.ci_low, estimate.ci_high))
-    return f"between {low} and {high}"
+    return form.format(low, high)
 
 
 def score(r2: float | None, *, signed: bool = False) -> str:

@@ -202,8 +202,9 @@ def _baselines(fit: DemandFit) -> Section:
         partial(plots.baselines, fit),
         alt="The best sellers' units over time, against their baselines",
         caption="The baseline is what a product would have sold at its usual price, with no deal "
-        "in the shop. It follows the season and the product's own trend. The elasticity comes "
-        "from how far sales leave it when the regular price changes, at the marks above.",
+        "in the shop, so rivals' deals can keep sales below it. It follows the season and the "
+        "product's own trend. The elasticity comes from how far sales leave it when the regular "
+        "price changes, at the dotted lines.",
     )
     return Section("Where the figure comes from", [figure])
 

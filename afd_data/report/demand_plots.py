@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from afd_data.demand import DemandFit
 from afd_data.demand.best_sellers import best_sellers
@@ -202,6 +202,7 @@ def _draw_baseline(axes: Axes, sales: pd.DataFrame) -> None:
     # Deals can sell many times the usual, which would flatten all else.
     if sales["units"].max() > 5 * sales["baseline"].median() and sales["units"].min() > 0:
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.minorticks_off()
     axes.margins(y=0.2)
     axes.yaxis.set_major_formatter(FuncFormatter(tick))

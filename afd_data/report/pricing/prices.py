@@ -16,7 +16,7 @@ from afd_data.pricing.constraints import AVERAGE_PRICE
 from afd_data.pricing.price_change import FILE_NAME, UNPROVEN_FILE, change_of, save_change
 from afd_data.pricing.price_list import Total
 from afd_data.pricing.stored import CURRENT_FILE
-from afd_data.report.amounts import Money, share
+from afd_data.report.amounts import Money, share, share_span
 from afd_data.report.content import FOLDER, Bullets, File, NextStep, Report, Section, Table
 from afd_data.report.demand import demand_settings
 from afd_data.report.folder import estimate_keys, free_names, records
@@ -117,7 +117,7 @@ def _change_cells(total: Total) -> list[str]:
         return ["not known", ""]
     if change.ci_high - change.ci_low < 1e-12:
         return [share(change.value), "certain"]
-    return [share(change.value), f"{share(change.ci_low)} to {share(change.ci_high)}"]
+    return [share(change.value), share_span(change, "{} to {}")]
 
 
 def _plain_answers(prices: PriceList) -> Table | None:
