@@ -40,7 +40,7 @@ def test_without_a_clear_gain_nothing_changes_and_the_best_list_is_offered(alike
     afd.save(advice, tmp_path / "advice")
     assert load_price_list(tmp_path / "advice").n_changes == 0
     offered = load_price_list(tmp_path / "advice", or_unproven=True)
-    assert offered.store_prices.equals(advice.unproven.store_prices)
+    assert offered.store_prices.to_dict() == advice.unproven.store_prices.to_dict()
 
 
 def test_a_broken_rule_is_said_first_and_alone_changes_prices(alike):
