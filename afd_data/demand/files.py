@@ -30,6 +30,7 @@ from afd_data.demand.trials import TRIALS_FILE, load_trials, save_trials
 from afd_data.files.store import history_file
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.store.formats import stored_settings
+from afd_data.sources.options import at_home
 
 MODEL_FILE = "demand.npz"
 FIT_FILE = "fit.npz"
@@ -73,7 +74,7 @@ def load_demand(folder: str | PathLike[str]) -> DemandFit:
 
     A folder that has a history but no stored fit is fitted again.
     """
-    path = Path(folder).expanduser()
+    path = at_home(folder)
     if not (path / history_file.FILE_NAME).is_file():
         raise InputError(
             f"{folder} is not a folder that `afd demand` wrote.", "Run `afd demand` first."

@@ -14,6 +14,7 @@ from afd_data.core.frames import TEXT
 from afd_data.core.history import ONE_STORE, History
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.tables.values.ids import match_ids
+from afd_data.sources.options import at_home
 
 TRIALS_FILE = "trials.npz"
 SAME_PRICE = 0.004
@@ -196,7 +197,7 @@ def save_trials(trials: Iterable[Trial], path: Path) -> None:
 
 def load_trials(folder: str | PathLike[str]) -> tuple[Trial, ...]:
     """Return the trials that a folder holds, if any."""
-    path = Path(folder).expanduser() / TRIALS_FILE
+    path = at_home(folder) / TRIALS_FILE
     if not path.is_file():
         return ()
     with read_archive(path, "trials") as (header, arrays):

@@ -1,7 +1,6 @@
 """`afd demand`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from afd_cli.flags import flags_of, with_flags
@@ -50,9 +49,10 @@ def open_demand(
     from afd_data.demand import estimate_demand
     from afd_data.demand.files import FIT_FILE, load_demand
     from afd_data.demand.trials import load_trials
+    from afd_data.sources.options import at_home
 
     stored = stored_summary(source).get("settings", {})
-    has_fit = bool(stored) and (Path(source).expanduser() / FIT_FILE).is_file()
+    has_fit = bool(stored) and (at_home(source) / FIT_FILE).is_file()
     if has_fit and not source_options and not trials and within in (None, stored.get("within")):
         return load_demand(source)
     history = read_history(source, source_options)

@@ -26,9 +26,10 @@ _ASSIGNMENT = "assignment.csv"
 def results_folder(out: Path | None, command: str, source: str | None = None) -> Path:
     """Return where the command will write, or refuse the place before any work is done."""
     from afd_data.files.store.atomic import check_replaceable, new_run_folder
+    from afd_data.sources.options import at_home
 
     folder = out or new_run_folder(command)
-    if source is not None and folder.resolve() == Path(source).expanduser().resolve():
+    if source is not None and folder.resolve() == at_home(source).resolve():
         raise InputError(f"The results would replace {source}, which they come from.", _OWN_FOLDER)
     check_replaceable(folder)
     if command != "trial-plan":

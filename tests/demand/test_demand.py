@@ -327,3 +327,10 @@ def test_todays_profit_on_orange_juice_is_steady_from_week_to_week(real_data):
         profits.append((today["price"] - today["cost"]) @ today["units"])
     # Release 373c90a read between 53,507 and 67,209.
     assert max(profits) / min(profits) < 1.1
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_a_name_that_starts_with_a_tilde_but_is_nobodys_home_is_a_plain_path(cli):
+    shop(**SMALL).sales.rename(columns={"period": "week"}).to_csv("~sales.csv", index=False)
+    assert cli("deals", "~sales.csv", "--id", "product", "--out", "~deals").code == 0
+    assert cli("demand", "~deals").code == 0
