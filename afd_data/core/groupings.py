@@ -48,7 +48,10 @@ def summing_matrix(
     return sparse.csc_array((weight, group, np.arange(n_rows + 1)), shape=shape)
 
 
-def group_means(group: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def group_means(
+    group: np.ndarray, values: np.ndarray, weight: np.ndarray, n_groups: int = 0
+) -> np.ndarray:
     """Return each group's weighted mean. It is zero for a group without weight."""
-    totals = np.bincount(group, weights=weight)
-    return np.bincount(group, weights=weight * values) / np.maximum(totals, 1e-300)
+    totals = np.bincount(group, weights=weight, minlength=n_groups)
+    sums = np.bincount(group, weights=weight * values, minlength=n_groups)
+    return sums / np.maximum(totals, 1e-300)

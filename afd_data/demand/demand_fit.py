@@ -218,10 +218,8 @@ class DemandFit:
     @cached_property
     def _log_regular_today(self) -> np.ndarray:
         today = self.measurement.today
-        means = group_means(
-            *(today[name].to_numpy() for name in ("product", "log_regular", "units"))
-        )
-        return np.pad(means, (0, self.panel.n_products - len(means)))
+        product, units = today["product"].to_numpy(), today["units"].to_numpy()
+        return group_means(product, today["log_regular"].to_numpy(), units, self.panel.n_products)
 
     def _model_from(self, figures: Elasticities, least_slope: float) -> DemandModel:
         panel, history, today = self.panel, self.history, self.measurement.today

@@ -79,8 +79,8 @@ class DemandModel:
 
     def product_means(self, by_series: np.ndarray) -> np.ndarray:
         """Return each product's mean over its stores, by today's units: (products,)."""
-        means = group_means(self.today["product"].to_numpy(), by_series, self.today["units"].values)
-        return np.pad(means, (0, len(self.slopes) - len(means)))
+        product, units = self.today["product"].to_numpy(), self.today["units"].to_numpy()
+        return group_means(product, by_series, units, len(self.slopes))
 
     @property
     def substitution(self) -> np.ndarray:

@@ -119,7 +119,7 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
     if n_steps in _BASELINE_STEPS:
         variances = _better_variances(cells, state, noise_columns @ state.noise, errors, columns)
         state = replace(state, variances=variances)
-    if n_steps < _LEARNING_STEPS:
+    if n_steps in _NOISE_STEPS or n_steps in _BASELINE_STEPS:
         smoother = Smoother(cells.timeline, noise_columns @ state.noise, state.variances)
 
     target = residuals + row_values(columns, response.slopes[panel.product], response.common)

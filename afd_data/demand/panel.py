@@ -120,9 +120,9 @@ class Panel:
     def own_shares(self) -> np.ndarray:
         """(products, terms) each product's usual share of the units in its set of rivals."""
         shares = np.zeros((self.n_products, len(self.terms)))
+        size = self.size[self.series]
         for term, rivals in enumerate(self.rivals):
-            means = group_means(self.product, rivals.share, self.size[self.series])
-            shares[: len(means), term] = means
+            shares[:, term] = group_means(self.product, rivals.share, size, self.n_products)
         return shares
 
     @cached_property

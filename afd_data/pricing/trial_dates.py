@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
-from afd_data.core.history import PERIODS_A_YEAR, History
+from afd_data.core.history import DAYS_A_PERIOD, PERIODS_A_YEAR, History
 from afd_data.core.wording import quoted
 from afd_data.demand import DemandFit
 from afd_data.files.tables.values.dates import FIRST_DATE, read_date
 
-_DAYS = {"day": 1, "week": 7}
 _FURTHEST_YEARS = 10
 
 
@@ -25,8 +24,8 @@ def periods_at(history: History, positions: np.ndarray) -> pd.Index:
     first = history.periods[0]
     if not is_dated(history):
         return pd.Index(first + positions)
-    if history.period in _DAYS:
-        return first + pd.to_timedelta(positions * _DAYS[history.period], unit="D")
+    if history.period in ("day", "week"):
+        return first + pd.to_timedelta(positions * DAYS_A_PERIOD[history.period], unit="D")
     months = positions * 12 // PERIODS_A_YEAR[history.period]
     return pd.DatetimeIndex([first + pd.DateOffset(months=n) for n in months.tolist()])
 
@@ -36,7 +35,7 @@ def positions_of(history: History, periods: pd.Index | np.ndarray) -> np.ndarray
     first = history.periods[0]
     if not is_dated(history):
         return np.asarray(periods) - first
-    length = _DAYS.get(history.period, 365.25 / PERIODS_A_YEAR[history.period])
+    length = DAYS_A_PERIOD[history.period]
     return np.rint((pd.DatetimeIndex(periods) - first).days.to_numpy() / length).astype(np.int64)
 
 
