@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from afd_data.core.errors import AfdError as AfdError
     from afd_data.core.errors import InputError as InputError
     from afd_data.core.history import History as History
+    from afd_data.core.workers import Workers as Workers
     from afd_data.demand import DemandFit as DemandFit
     from afd_data.demand import estimate_demand as estimate_demand
     from afd_data.demand.files import load_demand as load_demand
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from afd_data.learning.simulation.loop import start_policy as start_policy
     from afd_data.learning.simulation.result import SimulationResult as SimulationResult
     from afd_data.learning.simulation.run import simulate as simulate
-    from afd_data.learning.simulation.workers import Workers as Workers
     from afd_data.policies.contract import Policy as Policy
     from afd_data.policies.contract import Problem as Problem
     from afd_data.policies.registry import load_policy as load_policy
@@ -89,7 +89,7 @@ _HOMES = {
     "SimulationResult": "learning.simulation.result",
     "sweep": "learning.experiments.sweeps",
     "SweepResult": "learning.experiments.sweeps",
-    "Workers": "learning.simulation.workers",
+    "Workers": "core.workers",
     "save": "report.saving",
     "plots": "report",
 }

@@ -26,8 +26,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Recompute the paper's tables and figures, and say which claims hold."""
+    from afd_data.core.workers import Workers
     from afd_data.learning.paper import findings, reproduction
-    from afd_data.learning.simulation.workers import Workers
     from afd_data.report.reproduction import reproduction_report
 
     folder = results_folder(out, "reproduce")

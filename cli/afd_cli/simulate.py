@@ -58,7 +58,7 @@ _MARKET_FLAGS = {
     ),
 }
 _RUN_FLAGS = flags_of("learning.simulation.run.simulate", horizon="T", seeds="N", seed="S", tune="")
-WORKERS = "learning.simulation.workers.Workers"
+WORKERS = "core.workers.Workers"
 _WORKER_FLAGS = flags_of(WORKERS, jobs="N", scheduler="ADDRESS")
 
 
@@ -75,10 +75,10 @@ def simulate(
 ) -> None:
     """Compare pricing policies on a market seeded from your data, or measured by afd demand."""
     from afd_data.core.catalog import Catalog
+    from afd_data.core.workers import Workers
     from afd_data.learning.experiments.config import read_experiment
     from afd_data.learning.experiments.run import check_experiment, find_basis, run_experiment
     from afd_data.learning.experiments.sweeps import SweepResult
-    from afd_data.learning.simulation.workers import Workers
 
     config = options.pop("config", None)
     costs = assumed.pop("costs", None)

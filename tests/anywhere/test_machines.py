@@ -39,7 +39,8 @@ def test_a_suggested_command_is_quoted_for_windows(monkeypatch):
 
 ENDLESS = """
 import pathlib, time
-from afd_data.learning.simulation.workers import Workers, run_parts
+from afd_data.core.workers import Workers
+from afd_data.learning.simulation.dispatch import run_parts
 
 class Endless:
     policy = None

@@ -9,6 +9,7 @@ import pandas as pd
 from afd_data.core.catalog import Catalog
 from afd_data.core.errors import InputError
 from afd_data.core.wording import flag
+from afd_data.core.workers import Workers
 from afd_data.demand.files import load_demand_model
 from afd_data.learning.experiments.config import Experiment, stored_kind
 from afd_data.learning.experiments.sweeps import SweepResult, sweep
@@ -18,7 +19,6 @@ from afd_data.learning.market.model import Market
 from afd_data.learning.simulation.plan import policy_classes, regime_names
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import simulate
-from afd_data.learning.simulation.workers import Workers
 from afd_data.sources.costs import read_costs
 from afd_data.sources.options import at_home
 from afd_data.sources.questions import command

@@ -13,6 +13,7 @@ import pandas as pd
 
 from afd_data.additive import PriceFit
 from afd_data.core.errors import InputError
+from afd_data.core.workers import Workers, as_workers
 from afd_data.demand import DemandFit
 from afd_data.learning.market.calibration import Basis, as_basis, build_market
 from afd_data.learning.simulation.plan import (
@@ -24,7 +25,6 @@ from afd_data.learning.simulation.plan import (
 )
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.run import run_plans
-from afd_data.learning.simulation.workers import Workers, as_workers
 
 _MOST_SCENARIOS = 500
 

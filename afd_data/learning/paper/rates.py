@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.wording import counted
+from afd_data.core.workers import Workers
 from afd_data.learning.market.synthetic import synthetic_market
 from afd_data.learning.paper.findings import (
     FORMS,
@@ -23,7 +24,6 @@ from afd_data.learning.paper.findings import (
 from afd_data.learning.simulation.plan import Parameters, make_plan
 from afd_data.learning.simulation.regret import margin
 from afd_data.learning.simulation.run import run_plans
-from afd_data.learning.simulation.workers import Workers
 
 PRINTED_SLOPE = 0.742
 POWER_OF_T = 0.75

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.wording import counted
+from afd_data.core.workers import Workers
 from afd_data.learning.market.model import Market
 from afd_data.learning.market.synthetic import synthetic_market
 from afd_data.learning.paper.ball import (
@@ -29,13 +30,13 @@ from afd_data.learning.paper.findings import (
     judged,
 )
 from afd_data.learning.simulation.comparator import fixed_totals, mean_demand
+from afd_data.learning.simulation.dispatch import run_parts
 from afd_data.learning.simulation.parts import Part
 from afd_data.learning.simulation.plan import Parameters
 from afd_data.learning.simulation.regret import clearly_below, spread, static_regret
 from afd_data.learning.simulation.run import simulate
 from afd_data.learning.simulation.timeline import Case
 from afd_data.learning.simulation.tuning import TRIALS, best_parameters
-from afd_data.learning.simulation.workers import Workers, run_parts
 from afd_data.policies.contract import Policy
 from afd_data.policies.registry import BUILT_IN
 

@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from afd_data.core.workers import Workers
 from afd_data.learning.paper import data, rates, regimes, tables, timing
 from afd_data.learning.paper.findings import FULL, Effort, Section
-from afd_data.learning.simulation.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

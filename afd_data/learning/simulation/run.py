@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from afd_data.core.workers import Workers, as_workers
 from afd_data.learning.market.model import Market
+from afd_data.learning.simulation.dispatch import run_groups
 from afd_data.learning.simulation.league import Entry, League
 from afd_data.learning.simulation.parts import Part, parts_of
 from afd_data.learning.simulation.plan import (
@@ -17,7 +19,6 @@ from afd_data.learning.simulation.plan import (
 from afd_data.learning.simulation.records import Benchmarks, PolicyRecord
 from afd_data.learning.simulation.result import SimulationResult
 from afd_data.learning.simulation.tuning import tuned
-from afd_data.learning.simulation.workers import Workers, as_workers, run_groups
 
 
 def simulate(

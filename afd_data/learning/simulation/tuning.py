@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from afd_data.core.workers import Workers
+from afd_data.learning.simulation.dispatch import run_groups
 from afd_data.learning.simulation.parts import Part, benchmark_parts
 from afd_data.learning.simulation.plan import TUNING_SEED, Plan
 from afd_data.learning.simulation.records import Benchmarks
 from afd_data.learning.simulation.regret import regret_vs_hold
 from afd_data.learning.simulation.timeline import Case
-from afd_data.learning.simulation.workers import Workers, run_groups
 from afd_data.policies.contract import Policy
 
 WIDE_TRIALS = 10
