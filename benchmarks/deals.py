@@ -13,6 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
+from afd_data.core.history import rows_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.demand import shops
@@ -53,7 +54,7 @@ def placebo(history: afd.History, cut: float, seed: int) -> float:
     promotions.loc[is_fake, "deal"] = 1
     paid = 1 - cut * is_fake
     table = table.assign(price=table["price"] * paid, sales=table["sales"] * paid)
-    fit = afd.estimate_demand(replace(history, table=table, promotions=promotions))
+    fit = afd.estimate_demand(replace(history, rows=rows_of(table, promotions)))
     deals = afd.review_deals(fit).deals
     fakes = table.loc[is_fake, ["product", "period"]].drop_duplicates()
     fakes["first_period"] = history.periods[fakes["period"]]

@@ -53,7 +53,7 @@ def run_checks(
         if other := _mean(panel, take_step(cells, moved), REGULAR):
             checks.append(judged(name, other, other.value - regular.value, chance=0))
 
-    is_recorded = "regular_price" in panel.history.table
+    is_recorded = "regular_price" in panel.history.rows
     other_prices = prices if is_recorded else read_prices(panel.history, LONG_DEAL)
     if not np.array_equal(other_prices.deal, prices.deal):
         other_rows = make_panel(panel.history, panel.within, other_prices).fitted_part()

@@ -67,7 +67,7 @@ class DemandFit:
         table = self.measurement.today[["product", "store", "price", "cost", "units"]]
         return table.assign(
             product=self.history.attributes.index[table["product"]],
-            store=self.history.table["store"].cat.categories[table["store"]],
+            store=self.history.stores[table["store"]],
         )
 
     def predict(
@@ -233,7 +233,7 @@ class DemandFit:
             period=history.period,
             verdict=self.verdict,
             attributes=history.attributes,
-            stores=history.table["store"].cat.categories,
+            stores=history.stores,
             today=with_prices_tried(history, today.drop(columns="log_regular"), self.trials),
             group=panel.group,
             shows_range=self.elasticity.range is not None,

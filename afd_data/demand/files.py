@@ -83,7 +83,7 @@ def load_demand(folder: str | PathLike[str]) -> DemandFit:
     if not (path / FIT_FILE).is_file():
         return estimate_demand(history, within=stored_settings(path).get("within"))
     with read_archive(path / FIT_FILE, "fit") as (header, arrays):
-        if len(arrays["baseline"]) != len(history.table):
+        if len(arrays["baseline"]) != len(history.rows):
             raise ValueError("it belongs to another history")
         return DemandFit(history, _measurement(header, arrays), load_trials(path))
 

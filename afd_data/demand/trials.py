@@ -11,7 +11,7 @@ import pandas as pd
 
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
-from afd_data.core.history import ONE_STORE, History
+from afd_data.core.history import ONE_STORE, History, rows_of
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.tables.values.ids import match_ids
 from afd_data.sources.options import at_home
@@ -161,7 +161,7 @@ def _without(history: History, trial: Trial) -> History:
         columns[name] = (price / ratio).round(12)
     growth = ratio**-trial.elasticity
     columns |= {"units": table["units"] / growth, "sales": table["sales"] / (growth * ratio)}
-    return replace(history, table=table.assign(**columns))
+    return replace(history, rows=rows_of(table.assign(**columns), history.promotions))
 
 
 def with_prices_tried(

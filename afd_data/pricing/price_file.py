@@ -103,7 +103,7 @@ class _Reader:
 
     def __init__(self, table: Table, history: History, today: pd.DataFrame, ledger: Ledger) -> None:
         self.table, self.history, self.today, self.ledger = table, history, today, ledger
-        self.stores = history.table["store"].cat.categories
+        self.stores = history.stores
         splitting = Ledger()
         self.rows = read_product_rows(table, splitting)
         if splitting.dropped:

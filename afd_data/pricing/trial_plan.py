@@ -101,7 +101,7 @@ class TrialPlan:
         design = self.design
         series, block = np.indices(design.is_new.shape).reshape(2, -1)
         columns = {
-            "store": self.history.table["store"].cat.categories[design.series["store"]][series],
+            "store": self.history.stores[design.series["store"]][series],
             "product": self.history.attributes.index[design.series["product"]][series],
             "arm": np.where(design.is_new.ravel(), "new", "control"),
             "price": design.by_arm("price").ravel(),

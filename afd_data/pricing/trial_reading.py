@@ -329,7 +329,7 @@ def _evidence(plan: TrialPlan, table: pd.DataFrame, first: int) -> Trial:
     series = design.series[moves]
     moved = {
         "product": ids[series["product"]],
-        "store": history.table["store"].cat.categories[series["store"]],
+        "store": history.stores[series["store"]],
         "price": series["price"].to_numpy(),
     }
     edges = np.array(replace(design, start=first).edges)

@@ -54,7 +54,7 @@ class Export:
         history, series = fit.history, design.series
         ids = {
             "product": history.attributes.index[series["product"]],
-            "store": history.table["store"].cat.categories[series["store"]],
+            "store": history.stores[series["store"]],
         }
         self._series = series_positions(sales, pd.DataFrame(ids))
         self.positions = positions_of(history, sales.periods)
@@ -138,7 +138,7 @@ def past_sales(fit: DemandFit, design: Design, n_periods: int) -> Sold:
         deal=grid(panel.deal),
         promotions=grid(panel.promotions),
         promoted=grid(_promoted(panel.promotions)),
-        records_deals="regular_price" in fit.history.table,
+        records_deals="regular_price" in fit.history.rows,
     )
 
 

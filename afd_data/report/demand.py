@@ -291,7 +291,7 @@ def _next_step(fit: DemandFit) -> NextStep:
     if fit.verdict == "no-evidence":
         words = ["trial", "plan", FOLDER, "--max-change", 0.1]
         return NextStep("To plan a trial that measures the response", words)
-    if "cost" in fit.history.table:
+    if "cost" in fit.history.rows:
         return NextStep("To see what to change", ["recommend", FOLDER])
     purpose = "To see what to change, with a margin of your own in place of 30%"
     return NextStep(purpose, ["recommend", FOLDER, "--margin", 0.3])
@@ -320,7 +320,7 @@ def _summary(fit: DemandFit) -> dict[str, Any]:
         "history": {
             "period": history.period,
             "n_periods": len(history.periods),
-            "n_stores": len(history.table["store"].cat.categories),
+            "n_stores": len(history.stores),
             "n_products": len(history.attributes),
             "revenue_share_used": fit.revenue_share_used,
         },

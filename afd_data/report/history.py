@@ -173,7 +173,7 @@ def _best_sellers_figure(history: History, n_stores: int) -> Figure:
 def totals(history: History, *, ax: Where = None) -> Chart:
     """Plot each period's sales and, if there are several stores, how many of them sold."""
     table = history_facts.by_period(history)
-    has_stores = len(history.table["store"].cat.categories) > 1
+    has_stores = len(history.stores) > 1
     n_rows = 2 if has_stores else 1
     chart, panels = start_plot(table, history.source, (10, 1.6 + 1.2 * n_rows), ax, (n_rows, 1))
     currency = unit_of(history.source.currency)

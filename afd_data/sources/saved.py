@@ -9,7 +9,7 @@ import pandas as pd
 from afd_data.core.catalog import MISSING, Catalog
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
-from afd_data.core.history import DAYS_A_PERIOD, History
+from afd_data.core.history import DAYS_A_PERIOD, History, rows_of
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column, look_up
 from afd_data.sources.catalog import build_catalog, describe, require_prices_to_compare
@@ -64,7 +64,7 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
         names = [find_column(name, known, "The history", "--promotion") for name in wanted]
         settings = {**history.settings, "promotions": list(options.promotions)}
         promotions = history.promotions[list(dict.fromkeys(names))]
-        history = replace(history, promotions=promotions, settings=settings)
+        history = replace(history, rows=rows_of(history.table, promotions), settings=settings)
     if options.given().keys() <= {"promotions"}:
         return history
 
@@ -80,8 +80,8 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
     table["store"] = table["store"].cat.remove_unused_categories()
     return replace(
         history,
-        table=table,
-        promotions=history.promotions[keep].reset_index(drop=True),
+        rows=rows_of(table, history.promotions[keep]),
+        stores=table["store"].cat.categories,
         attributes=described.attributes,
         extras=described.extras,
         within=history.within if history.within in described.attributes else None,

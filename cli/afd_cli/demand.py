@@ -60,6 +60,6 @@ def open_demand(
         within = stored["within"]
     if has_fit and any(trial.is_of(history) for trial in load_trials(source)):
         trials = [source, *trials]
-    note(f"Measuring demand from {len(history.table):,} rows…")
+    note(f"Measuring demand from {len(history.rows):,} rows…")
     with threadpool_limits(1):
         return estimate_demand(history, within=within, trials=trials)

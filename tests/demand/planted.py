@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import Source
-from afd_data.core.history import History
+from afd_data.core.history import History, rows_of
 
 
 @dataclass
@@ -34,8 +34,8 @@ def history_of(sales, attributes=(), promotions=(), period="week"):
     ids = table["product"].cat.categories.rename("product")
     levels = sales[list(attributes)].astype(str).groupby(table["product"], observed=True).first()
     return History(
-        table=table.iloc[order].reset_index(drop=True),
-        promotions=sales[list(promotions)].iloc[order].reset_index(drop=True).astype(float),
+        rows=rows_of(table.iloc[order], sales[list(promotions)].iloc[order].astype(float)),
+        stores=table["store"].cat.categories,
         attributes=levels.astype("category").set_axis(ids),
         periods=pd.RangeIndex(table["period"].max() + 1),
         period=period,

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
+from afd_data.core.history import rows_of
 from tests.conftest import printed_row
 from tests.demand import shops
 from tests.demand.planted import history_of
@@ -143,7 +144,10 @@ def test_tax_is_no_part_of_a_discount_or_of_profit():
     table = history.table
     taxed = table.assign(price=1.2 * table["price"], regular_price=1.2 * table["regular_price"])
     plain, with_tax = (
-        afd.review_deals(afd.estimate_demand(replace(history, table=one))) for one in (table, taxed)
+        afd.review_deals(
+            afd.estimate_demand(replace(history, rows=rows_of(one, history.promotions)))
+        )
+        for one in (table, taxed)
     )
     assert with_tax.discount == pytest.approx(plain.discount)
     assert with_tax.profit.value == pytest.approx(plain.profit.value, rel=1e-3)

@@ -188,7 +188,7 @@ def test_two_files_and_filters(tmp_path):
     )
     chosen = rows.query("brand == 'Alder' and store == 'A' and date >= '2024-01-08'")
     assert history.table["units"].tolist() == chosen["units"].tolist()
-    assert len(history.table) + sum(n for why, n in history.dropped.items() if "line" in why) == 96
+    assert len(history.rows) + sum(n for why, n in history.dropped.items() if "line" in why) == 96
 
     rows[["sku", "store", "date", "units"]].to_csv(tmp_path / "units.csv", index=False)
     with pytest.raises(afd.InputError, match="needs the price of each sale"):

@@ -153,7 +153,7 @@ def test_a_stated_zero_keeps_its_price_and_promotion(read):
     rows.loc[[0, 7], ["units", "price", "deal"]] = [0, 3.33, 1]
     history = read(rows)
     assert history.table["price"].eq(3.33).sum() == history.promotions["deal"].sum() == 2
-    assert len(history.table) == len(rows)
+    assert len(history.rows) == len(rows)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_an_absurd_cell_is_set_aside_and_named(read, column, row, value):
     mistyped.loc[row, column] = value
     history = read(mistyped)
     assert_holds(history, rows.drop(row))
-    assert len(history.table) == len(rows) - 1
+    assert len(history.rows) == len(rows) - 1
     assert f"line {row + 2} of sales.csv" in " ".join(history.warnings)
 
 

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT, from_arrow
-from afd_data.core.history import History
+from afd_data.core.history import History, rows_of
 from afd_data.files.store.atomic import whole_file
 from afd_data.files.store.checksum import BLANK, seal, verified_bytes
 from afd_data.files.store.formats import VERSIONS, check_version, to_json
@@ -43,7 +43,7 @@ def write_history(history: History, path: str | Path) -> None:
         "format_version": VERSIONS["history"],
         "source": asdict(history.source),
         "periods": list(periods.strftime("%Y-%m-%d")) if is_dated else periods.tolist(),
-        "stores": history.table["store"].cat.categories.tolist(),
+        "stores": history.stores.tolist(),
         "has_extras": history.extras is not None,
         "notes": history.notes,
         "warnings": history.warnings,
@@ -53,7 +53,7 @@ def write_history(history: History, path: str | Path) -> None:
     schema = _rows(history, slice(0, 1)).schema
     with whole_file(Path(path)) as scratch:
         with pq.ParquetWriter(scratch, schema, store_schema=False) as writer:
-            for start in range(0, len(history.table), _ROWS_A_GROUP):
+            for start in range(0, len(history.rows), _ROWS_A_GROUP):
                 writer.write_table(_rows(history, slice(start, start + _ROWS_A_GROUP)))
             writer.add_key_value_metadata({**metadata, "afd_checksum": BLANK})
         seal(scratch)
@@ -132,8 +132,8 @@ def _history(file: pq.ParquetFile, products: pd.DataFrame, about: dict[str, Any]
     if isinstance(about["periods"][0], str):
         periods = pd.DatetimeIndex(periods).as_unit("us")
     return History(
-        table=rows[[name for name in rows if not name.startswith(_PROMOTION)]],
-        promotions=_part(rows, _PROMOTION),
+        rows=rows_of(rows, rows[[]]),
+        stores=categories["store"],
         attributes=_part(products, _ATTRIBUTE),
         periods=periods,
         source=Source(**about["source"]),

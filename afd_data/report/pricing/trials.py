@@ -192,7 +192,7 @@ def _plain_list(plan: TrialPlan, price: np.ndarray) -> pd.DataFrame:
     series, history = plan.design.series, plan.history
     ids = history.attributes.index
     columns = {
-        "store": history.table["store"].cat.categories[series["store"]],
+        "store": history.stores[series["store"]],
         "product": ids[series["product"]],
         "name": np.array(history.names(ids), dtype=object)[series["product"]],
         "price": price,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from afd_data.core.catalog import Source
 from afd_data.core.errors import InputError, NeedsOption, did_you_mean
-from afd_data.core.history import History
+from afd_data.core.history import History, rows_of
 from afd_data.core.wording import listed, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
@@ -160,7 +160,8 @@ def _finish(
 
     note = "`display` and `mailer` are the shares of the stores that had one, weighted by sales."
     dropped = {**history.dropped, **{f"promotion: {why}": n for why, n in ledger.dropped.items()}}
-    history = replace(history, promotions=promotions, notes=(*history.notes, note), dropped=dropped)
+    rows = rows_of(history.table, promotions)
+    history = replace(history, rows=rows, notes=(*history.notes, note), dropped=dropped)
     if is_covered.all():
         return history
     return _warned(

@@ -8,7 +8,7 @@ import pandas as pd
 from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
-from afd_data.core.history import ONE_STORE, History
+from afd_data.core.history import ONE_STORE, History, rows_of
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.sources import limits
@@ -62,8 +62,8 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
     for name in attributes.select_dtypes("category"):
         attributes[name] = attributes[name].cat.remove_unused_categories()
     return History(
-        table=pd.DataFrame(table, copy=False),
-        promotions=pd.DataFrame(promotions, pd.RangeIndex(len(columns["units"])), copy=False),
+        rows=rows_of(pd.DataFrame(table, copy=False), pd.DataFrame(promotions, copy=False)),
+        stores=table["store"].categories,
         attributes=attributes,
         periods=periods.labels,
         period=periods.period,
