@@ -13,6 +13,7 @@ from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
 from afd_data.core.history import ONE_STORE, History, rows_of
 from afd_data.files.store.archive import read_archive, write_archive
+from afd_data.files.store.arrays import stored_table, table_arrays
 from afd_data.files.tables.values.ids import match_ids
 from afd_data.sources.options import at_home
 
@@ -209,23 +210,3 @@ def _trial(number: int, facts: dict[str, Any], arrays: dict[str, np.ndarray]) ->
     parts |= {name: stored_table(f"{number}.{name}", arrays) for name in _TABLES}
     noise = SharedNoise(**facts["shared_noise"])
     return Trial(name=facts["name"], shared_noise=noise, elasticity=facts["elasticity"], **parts)
-
-
-def table_arrays(name: str, table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Return a table of numbers and text as an archive's arrays."""
-    return {
-        f"{name}.{title}": column.to_numpy(None if column.dtype.kind in "biuf" else str)
-        for title, column in table.items()
-    }
-
-
-def stored_table(name: str, arrays: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Return the table that `table_arrays` stored."""
-    columns = {
-        key.removeprefix(f"{name}."): pd.Series(
-            array, dtype=TEXT if array.dtype.kind == "U" else None
-        )
-        for key, array in arrays.items()
-        if key.startswith(f"{name}.")
-    }
-    return pd.DataFrame(columns)

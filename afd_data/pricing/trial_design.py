@@ -10,8 +10,8 @@ import pandas as pd
 
 from afd_data.core.history import History
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.trials import stored_table, table_arrays
 from afd_data.files.store.archive import read_archive, write_archive
+from afd_data.files.store.arrays import stored_table, table_arrays
 from afd_data.files.store.history_file import FILE_NAME as HISTORY_FILE
 from afd_data.files.store.history_file import read_history
 

@@ -4,19 +4,20 @@ from typing import Any
 
 from afd_cli.demand import DEMAND_FLAGS, open_demand
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.results import WORKER_FLAGS, Json, Out, publish, results_folder, working
 from afd_cli.source_flags import HistorySource, with_history_flags
 
 _COST_FLAGS = flags_of("pricing.deals.review_deals", costs="FILE", margin="SHARE")
 
 
 @with_history_flags
-@with_flags(cost_options=_COST_FLAGS, demand_options=DEMAND_FLAGS)
+@with_flags(cost_options=_COST_FLAGS, demand_options=DEMAND_FLAGS, worker_options=WORKER_FLAGS)
 def deals(
     source: HistorySource,
     *,
     cost_options: dict[str, Any],
     demand_options: dict[str, Any],
+    worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
@@ -29,7 +30,6 @@ def deals(
     from afd_data.pricing import review_deals
     from afd_data.report.pricing.deals import deals_report
 
-    demand = open_demand(source, source_options, **demand_options)
-    with threadpool_limits(1):
-        report = deals_report(review_deals(demand, **cost_options))
-    publish(report, folder, as_json)
+    with working(folder, source, worker_options) as workers, threadpool_limits(1):
+        demand = open_demand(source, source_options, workers, **demand_options)
+        publish(deals_report(review_deals(demand, **cost_options)), folder, as_json)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.results import WORKER_FLAGS, Json, Out, publish, results_folder, working
 from afd_cli.source_flags import HistorySource, read_history, stored_summary, with_history_flags
 from afd_cli.terminal import note
 
 if TYPE_CHECKING:
+    from afd_data.core.workers import Workers
     from afd_data.demand import DemandFit
 
 DEMAND_FLAGS = flags_of("demand.demand_fit.estimate_demand", within="COL|none")
@@ -16,27 +17,30 @@ _TRIAL_FLAG = flags_of("demand.demand_fit.estimate_demand", trials="FOLDER...")
 
 
 @with_history_flags
-@with_flags(demand_options=DEMAND_FLAGS | _TRIAL_FLAG)
+@with_flags(demand_options=DEMAND_FLAGS | _TRIAL_FLAG, worker_options=WORKER_FLAGS)
 def demand(
     source: HistorySource,
     *,
     demand_options: dict[str, Any],
+    worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
 ) -> None:
     """Measure how shoppers respond to price, and backtest it."""
     folder = results_folder(out, "demand")
-    fit = open_demand(source, source_options, **demand_options)
+    with working(folder, source, worker_options) as workers:
+        fit = open_demand(source, source_options, workers, **demand_options)
 
-    from afd_data.report.demand import demand_report
+        from afd_data.report.demand import demand_report
 
-    publish(demand_report(fit), folder, as_json)
+        publish(demand_report(fit), folder, as_json)
 
 
 def open_demand(
     source: str,
     source_options: dict[str, Any],
+    workers: "Workers",
     within: str | None = None,
     trials: Sequence[str] = (),
 ) -> "DemandFit":

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from afd_cli.demand import DEMAND_FLAGS, open_demand
 from afd_cli.flags import flags_of, with_flags
-from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.results import WORKER_FLAGS, Json, Out, publish, results_folder, working
 from afd_cli.source_flags import HistorySource, stored_summary, with_history_flags
 from afd_cli.terminal import note
 
 if TYPE_CHECKING:
+    from afd_data.demand import DemandFit
     from afd_data.pricing import DealPlan, PriceList
 
 SHOP_FLAGS = flags_of(
@@ -31,12 +32,13 @@ SHOP_FLAGS = flags_of(
 
 
 @with_history_flags
-@with_flags(shop_options=SHOP_FLAGS, demand_options=DEMAND_FLAGS)
+@with_flags(shop_options=SHOP_FLAGS, demand_options=DEMAND_FLAGS, worker_options=WORKER_FLAGS)
 def recommend(
     source: HistorySource,
     *,
     shop_options: dict[str, Any],
     demand_options: dict[str, Any],
+    worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
@@ -47,9 +49,9 @@ def recommend(
     from afd_data import pricing
 
     options = with_stored_options(source, shop_options)
-    publish_prices(
-        pricing.recommend, source, source_options, demand_options, options, folder, as_json
-    )
+    with working(folder, source, worker_options) as workers:
+        demand = open_demand(source, source_options, workers, **demand_options)
+        publish_prices(pricing.recommend, demand, options, folder, as_json)
 
 
 def with_stored_options(source: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -66,21 +68,18 @@ def with_stored_options(source: str, given: dict[str, Any]) -> dict[str, Any]:
 
 def publish_prices(
     ask: Callable[..., "PriceList | DealPlan"],
-    source: str,
-    source_options: dict[str, Any],
-    demand_options: dict[str, Any],
+    demand: "DemandFit",
     options: dict[str, Any],
     folder: Path,
     as_json: bool,
 ) -> None:
-    """Open the fit, `ask` it for a price list, and write the folder."""
+    """`ask` the fit for a price list, and write the folder."""
     from threadpoolctl import threadpool_limits
 
     from afd_data.pricing import DealPlan
     from afd_data.report.pricing.deal_plan import deal_plan_report
     from afd_data.report.pricing.prices import prices_report
 
-    demand = open_demand(source, source_options, **demand_options)
     with threadpool_limits(1):
         prices = ask(demand, **options)
         report = deal_plan_report(prices) if isinstance(prices, DealPlan) else prices_report(prices)

@@ -5,13 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from afd_cli.flags import flags_of, with_flags
-from afd_cli.results import Json, Out, publish, results_folder
-from afd_cli.simulate import WORKERS
+from afd_cli.flags import with_flags
+from afd_cli.results import WORKER_FLAGS, Json, Out, publish, results_folder
 from afd_cli.terminal import note, progress_bar
 
 
-@with_flags(worker_options=flags_of(WORKERS, jobs="N"))
+@with_flags(worker_options={"jobs": WORKER_FLAGS["jobs"]})
 def reproduce(
     *,
     quick: Annotated[

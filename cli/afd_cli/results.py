@@ -1,15 +1,21 @@
 """Where a command's report goes: to a folder, and to the terminal as text or as JSON."""
 
+import hashlib
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from afd_cli.terminal import console, warn
+from afd_cli.flags import flags_of
+from afd_cli.terminal import console, note, progress_bar, warn
 from afd_data.core.errors import InputError
 
 if TYPE_CHECKING:
+    from afd_data.core.workers import Workers
     from afd_data.report.content import Report
 
 Out = Annotated[
@@ -19,6 +25,7 @@ Out = Annotated[
 Json = Annotated[
     bool, typer.Option("--json", help="Print the result as JSON on stdout, and nothing else.")
 ]
+WORKER_FLAGS = flags_of("core.workers.Workers", jobs="N", scheduler="ADDRESS")
 _OWN_FOLDER = "Give --out a folder of its own."
 _ASSIGNMENT = "assignment.csv"
 
@@ -35,6 +42,32 @@ def results_folder(out: Path | None, command: str, source: str | None = None) ->
     if command != "trial-plan":
         _keep_plan(folder, None)
     return folder
+
+
+@contextmanager
+def working(
+    folder: Path, run: str, options: dict[str, Any], title: str = "Working through the groups"
+) -> Iterator["Workers"]:
+    """Yield workers that show progress, and keep finished parts until the block has ended well.
+
+    The parts lie beside the results, in a folder that is the same for the same text of `run`.
+    """
+    from afd_data.core.workers import Workers
+
+    digest = hashlib.sha256(run.encode(errors="replace")).hexdigest()
+    unfinished = folder.resolve().parent / f".unfinished-{digest[:12]}"
+    if unfinished.exists():
+        note(f"Resuming from the finished parts in {unfinished}.")
+    try:
+        with progress_bar(title) as progress:
+            yield Workers(**options, resume=unfinished, progress=progress)
+    except KeyboardInterrupt:
+        if unfinished.exists():
+            note(
+                "Interrupted. The finished parts are kept, and the same command resumes from them."
+            )
+        raise
+    shutil.rmtree(unfinished, ignore_errors=True)
 
 
 def publish(report: "Report", folder: Path | None, as_json: bool) -> None:

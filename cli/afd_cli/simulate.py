@@ -1,22 +1,17 @@
 """`afd simulate`."""
 
-import hashlib
-import shutil
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from afd_cli.flags import flags_of, given, with_flags
-from afd_cli.results import Json, Out, publish, results_folder
+from afd_cli.results import WORKER_FLAGS, Json, Out, publish, results_folder, working
 from afd_cli.source_flags import load_catalog, with_source_flags
-from afd_cli.terminal import note, progress_bar
+from afd_cli.terminal import note
 from afd_data.core.errors import InputError
-
-if TYPE_CHECKING:
-    from afd_data.learning.experiments.config import Experiment
 
 
 def _flag(kind: Any, name: str, metavar: str, text: str, panel: str | None = None) -> Any:
@@ -58,12 +53,10 @@ _MARKET_FLAGS = {
     ),
 }
 _RUN_FLAGS = flags_of("learning.simulation.run.simulate", horizon="T", seeds="N", seed="S", tune="")
-WORKERS = "core.workers.Workers"
-_WORKER_FLAGS = flags_of(WORKERS, jobs="N", scheduler="ADDRESS")
 
 
 @with_source_flags
-@with_flags(options=_CHOICE_FLAGS | _RUN_FLAGS, assumed=_MARKET_FLAGS, worker_options=_WORKER_FLAGS)
+@with_flags(options=_CHOICE_FLAGS | _RUN_FLAGS, assumed=_MARKET_FLAGS, worker_options=WORKER_FLAGS)
 def simulate(
     *,
     options: dict[str, Any],
@@ -75,7 +68,6 @@ def simulate(
 ) -> None:
     """Compare pricing policies on a market seeded from your data, or measured by afd demand."""
     from afd_data.core.catalog import Catalog
-    from afd_data.core.workers import Workers
     from afd_data.learning.experiments.config import read_experiment
     from afd_data.learning.experiments.run import check_experiment, find_basis, run_experiment
     from afd_data.learning.experiments.sweeps import SweepResult
@@ -101,38 +93,23 @@ def simulate(
     folder = results_folder(out, "simulate")
     basis = find_basis(experiment, load_catalog, note)
 
-    unfinished = _unfinished_folder(experiment, folder)
-    if unfinished.exists():
-        note(f"Resuming from the finished parts in {unfinished}.")
     title = "Tuning and simulating" if experiment.tune else "Simulating"
-    try:
-        with progress_bar(title) as progress:
-            workers = Workers(**worker_options, resume=unfinished, progress=progress)
-            result = run_experiment(experiment, basis, workers, note)
-    except KeyboardInterrupt:
-        note("Interrupted. The finished parts are kept, and the same command resumes from them.")
-        raise
+    with working(folder, experiment.model_dump_json(), worker_options, title) as workers:
+        result = run_experiment(experiment, basis, workers, note)
 
-    # The report loads matplotlib, which bad input should not have to wait for.
-    from afd_data.report.simulation.report import simulation_report
-    from afd_data.report.simulation.sweep import sweep_report
+        # The report loads matplotlib, which bad input should not have to wait for.
+        from afd_data.report.simulation.report import simulation_report
+        from afd_data.report.simulation.sweep import sweep_report
 
-    catalog = basis if isinstance(basis, Catalog) else None
-    if isinstance(result, SweepResult):
-        report, simulations = sweep_report(result, catalog), list(result.results)
-    else:
-        report, simulations = simulation_report(result, catalog), [result]
-    for simulation in simulations:
-        for line in simulation.notes:
-            note(line)
-    publish(report, folder, as_json)
-    shutil.rmtree(unfinished, ignore_errors=True)
-
-
-def _unfinished_folder(experiment: "Experiment", results: Path) -> Path:
-    """Return where finished parts are kept: beside the results, and the same for the same run."""
-    digest = hashlib.sha256(experiment.model_dump_json().encode()).hexdigest()
-    return results.resolve().parent / f".unfinished-{digest[:12]}"
+        catalog = basis if isinstance(basis, Catalog) else None
+        if isinstance(result, SweepResult):
+            report, simulations = sweep_report(result, catalog), list(result.results)
+        else:
+            report, simulations = simulation_report(result, catalog), [result]
+        for simulation in simulations:
+            for line in simulation.notes:
+                note(line)
+        publish(report, folder, as_json)
 
 
 def _assumptions(texts: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -59,18 +59,26 @@ def progress_bar(title: str, log: bool = True) -> Iterator[Callable[[int, int], 
     screen = console(stderr=True)
     logged_quarter = -1
     columns = (title, BarColumn(), MofNCompleteColumn(), "parts", TimeElapsedColumn())
-    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bar:
-        task = bar.add_task(title, total=None)
+    bar = Progress(*columns, console=screen, transient=True)
+    task = bar.add_task(title, total=None)
 
-        def update(done: int, total: int) -> None:
-            nonlocal logged_quarter
-            bar.update(task, completed=done, total=total)
-            quarter = 4 * done // max(total, 1)
-            if log and not screen.is_terminal and quarter != logged_quarter:
-                logged_quarter = quarter
-                note(f"{title}: {done} of {total} parts")
+    def update(done: int, total: int) -> None:
+        nonlocal logged_quarter
+        bar.update(task, completed=done, total=total)
+        quarter = 4 * done // max(total, 1)
+        # The bar shows only while parts are under way, since it takes over stdout.
+        if screen.is_terminal and done < total:
+            bar.live.start(refresh=True)
+        elif screen.is_terminal:
+            bar.live.stop()
+        elif log and quarter != logged_quarter:
+            logged_quarter = quarter
+            note(f"{title}: {done} of {total} parts")
 
+    try:
         yield update
+    finally:
+        bar.live.stop()
 
 
 def spell_missing_signs() -> None:

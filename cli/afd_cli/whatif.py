@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from afd_cli.demand import DEMAND_FLAGS
+from afd_cli.demand import DEMAND_FLAGS, open_demand
 from afd_cli.flags import flags_of, with_flags
 from afd_cli.recommend import SHOP_FLAGS, publish_prices, with_stored_options
-from afd_cli.results import Json, Out, results_folder
+from afd_cli.results import WORKER_FLAGS, Json, Out, results_folder, working
 from afd_cli.source_flags import HistorySource, with_history_flags
 from afd_cli.terminal import note
 
@@ -25,13 +25,19 @@ _LIST_FLAGS["with_"] = Annotated[
 
 
 @with_history_flags
-@with_flags(list_options=_LIST_FLAGS, shop_options=SHOP_FLAGS, demand_options=DEMAND_FLAGS)
+@with_flags(
+    list_options=_LIST_FLAGS,
+    shop_options=SHOP_FLAGS,
+    demand_options=DEMAND_FLAGS,
+    worker_options=WORKER_FLAGS,
+)
 def whatif(
     source: HistorySource,
     *,
     list_options: dict[str, Any],
     shop_options: dict[str, Any],
     demand_options: dict[str, Any],
+    worker_options: dict[str, Any],
     out: Out = None,
     as_json: Json = False,
     source_options: dict[str, Any],
@@ -51,4 +57,6 @@ def whatif(
     if "deal" in options:
         # A folder's new costs are for good, and a deal's are only its own.
         options["new_costs"] = shop_options.get("new_costs")
-    publish_prices(pricing.whatif, source, source_options, demand_options, options, folder, as_json)
+    with working(folder, source, worker_options) as workers:
+        demand = open_demand(source, source_options, workers, **demand_options)
+        publish_prices(pricing.whatif, demand, options, folder, as_json)

@@ -30,12 +30,13 @@ def unpack_U(arrays: Mapping[str, np.ndarray], shape: tuple[int, int]) -> sparse
 
 
 def write_archive(
-    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any], pack: bool = True
 ) -> None:
-    """Write a file of this `kind`, whole or not at all."""
+    """Write a file of this `kind`, whole or not at all. `pack` compresses it."""
+    save = np.savez_compressed if pack else np.savez
     with whole_file(path) as scratch:
         with scratch.open("wb") as file:
-            np.savez_compressed(
+            save(
                 file,
                 format_version=VERSIONS[kind],
                 header=to_json({"format": kind, **header}),

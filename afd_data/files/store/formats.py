@@ -27,6 +27,7 @@ VERSIONS = {
     "trial plan": 1,
     "trials": 1,
     "sums": 1,
+    "task": 1,
 }
 """Raising one of these needs a tested migration from every earlier version."""
 
