@@ -1,5 +1,7 @@
 """No flipped bit makes a stored file give other numbers."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,6 +10,7 @@ import pytest
 import afd_data as afd
 from afd_data.core.errors import InputError
 from afd_data.demand.files import load_demand_model, save_demand_model
+from afd_data.files.store import checksum
 from afd_data.files.store.archive import read_archive, write_archive
 from afd_data.files.store.catalog_file import write_catalog
 from afd_data.files.store.history_file import write_history
@@ -56,6 +59,21 @@ def assert_same_or_refused(path, content):
             assert content(path) == whole
         except InputError as error:
             assert path.name in error.cause
+
+
+@pytest.mark.parametrize("block_bytes", [1, 7, 64, 1000])
+def test_a_file_is_sealed_and_copied_in_blocks(tmp_path, monkeypatch, block_bytes):
+    monkeypatch.setattr(checksum, "_BLOCK_BYTES", block_bytes)
+    path = tmp_path / "file"
+    before, after = b"afd-sha256: in a user's text, then afd-sha256:", b"the rest" * 9
+    path.write_bytes(before + b"0" * 64 + after)
+    checksum.seal(path)
+    whole = before + hashlib.sha256(before + after).hexdigest().encode() + after
+    copy = checksum.verified_copy(path)
+    for _ in flips(path, bits=[0, 8 * len(before), 8 * len(whole) - 1]):
+        with pytest.raises(ValueError, match="checksum"):
+            checksum.verified_copy(path)
+    assert copy.read() == whole
 
 
 def test_a_catalogue(tmp_path):

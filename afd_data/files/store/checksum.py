@@ -6,20 +6,28 @@ checksums would leave out the footer and the directory, which say what the numbe
 """
 
 import hashlib
+import io
+import os
 from pathlib import Path
+from typing import IO
+
+from afd_data.core.scratch import Scratch
 
 _LABEL = b"afd-sha256:"
 _N_DIGITS = 64
+_BLOCK_BYTES = 1 << 20
 BLANK = _LABEL + b"0" * _N_DIGITS
+_File = IO[bytes] | Scratch
 
 
 def seal(path: Path) -> None:
     """Fill in the file's `BLANK`."""
-    content = path.read_bytes()
-    start = content.rindex(BLANK) + len(_LABEL)
     with path.open("r+b") as file:
+        start = _first_digit(file)
+        assert start is not None
+        digest = _digest(file, start)
         file.seek(start)
-        file.write(_digest(content, start))
+        file.write(digest)
 
 
 def has_checksum(content: bytes) -> bool:
@@ -27,21 +35,50 @@ def has_checksum(content: bytes) -> bool:
     return _LABEL in content
 
 
+def verify(file: _File) -> None:
+    """Raise ValueError if an open file is not as it was sealed. One without a checksum passes."""
+    start = _first_digit(file)
+    if start is not None:
+        file.seek(start)
+        if file.read(_N_DIGITS) != _digest(file, start):
+            raise ValueError("it does not match its checksum")
+    file.seek(0)
+
+
 def verified_bytes(path: Path) -> bytes:
-    """Return the file's content, or raise ValueError. A file without a checksum passes."""
+    """Return a small file's content, once `verify` has passed it."""
     content = path.read_bytes()
-    label_start = content.rfind(_LABEL)
-    if label_start < 0:
-        return content
-    start = label_start + len(_LABEL)
-    if content[start : start + _N_DIGITS] != _digest(content, start):
-        raise ValueError("it does not match its checksum")
+    verify(io.BytesIO(content))
     return content
 
 
-def _digest(content: bytes, start: int) -> bytes:
-    """Hash all but the digits, which begin at `start`."""
-    view = memoryview(content)
-    digest = hashlib.sha256(view[:start])
-    digest.update(view[start + _N_DIGITS :])
+def verified_copy(path: Path) -> Scratch:
+    """Return a copy that `verify` has passed. It stays as it is, whatever becomes of `path`."""
+    copy = Scratch()
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            copy.put(block)
+    verify(copy)
+    return copy
+
+
+def _first_digit(file: _File) -> int | None:
+    """Return where the digits after the last label begin."""
+    for start in reversed(range(0, file.seek(0, os.SEEK_END), _BLOCK_BYTES)):
+        file.seek(start)
+        found = file.read(_BLOCK_BYTES + len(_LABEL)).rfind(_LABEL)
+        if found >= 0:
+            return start + found + len(_LABEL)
+    return None
+
+
+def _digest(file: _File, first_digit: int) -> bytes:
+    """Hash all but the digits."""
+    digest = hashlib.sha256()
+    file.seek(0)
+    for start in range(0, first_digit, _BLOCK_BYTES):
+        digest.update(file.read(min(_BLOCK_BYTES, first_digit - start)))
+    file.seek(first_digit + _N_DIGITS)
+    while block := file.read(_BLOCK_BYTES):
+        digest.update(block)
     return digest.hexdigest().encode()

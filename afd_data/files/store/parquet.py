@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from afd_data.core.errors import InputError
 from afd_data.core.frames import from_arrow
 from afd_data.files.store.atomic import whole_file
-from afd_data.files.store.checksum import BLANK, has_checksum, seal, verified_bytes
+from afd_data.files.store.checksum import BLANK, has_checksum, seal, verified_bytes, verify
 from afd_data.files.store.formats import VERSIONS, check_version, to_json
 
 _MAGIC = b"PAR1"
@@ -74,7 +74,7 @@ def refuse_damaged(path: Path, file: IO[bytes]) -> None:
     if not has_checksum(_footer(file)):
         return
     try:
-        verified_bytes(path)
+        verify(file)
     except ValueError as error:
         remedy = "Run the command that wrote it again."
         raise InputError(f"{path} is damaged: {error}.", remedy) from None
