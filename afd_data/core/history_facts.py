@@ -1,5 +1,6 @@
 """What a history comes to: its totals, its best sellers, and how much its prices moved."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from afd_data.core.history import History
 
 MOVED = 0.02
 """A price that differs by less than this share from the one before has not changed."""
+_BIN = 2e-5
+_N_BINS = 500_000
+"""The median change is found by counting changes of the log price in bins of this width."""
 
 
 class Movement(NamedTuple):
@@ -24,44 +28,62 @@ class Movement(NamedTuple):
 
 def price_movement(history: History) -> Movement:
     """Compare each price with the one before it in its series."""
-    table = history.table
-    has_sale = table["units"].to_numpy() > 0
-    product = table["product"].cat.codes.to_numpy()[has_sale]
-    store = table["store"].cat.codes.to_numpy()[has_sale]
-    continues = (product[1:] == product[:-1]) & (store[1:] == store[:-1])
-    steps = np.abs(np.diff(np.log(table["price"].to_numpy()[has_sale])))
-    is_change = continues & (steps >= np.log1p(MOVED))
-    if not is_change.any():
-        return Movement(0.0, np.nan, 0.0)
+    n_steps = 0
+    all_sales = moving_sales = 0.0
+    n_changes = np.zeros(_N_BINS, dtype=np.int64)
+    largest = np.zeros(_N_BINS)
+    for rows in history.rows.scan("product", "store", "units", "price", "sales"):
+        has_sale = rows.pop("units") > 0
+        product, store, price, sales = (values[has_sale] for values in rows.values())
+        continues = (product[1:] == product[:-1]) & (store[1:] == store[:-1])
+        steps = np.abs(np.diff(np.log(price)))
+        is_change = continues & (steps >= np.log1p(MOVED))
+        bins = np.minimum(steps[is_change] / _BIN, _N_BINS - 1).astype(np.intp)
+        np.add.at(n_changes, bins, 1)
+        np.maximum.at(largest, bins, steps[is_change])
 
-    series = np.cumsum(np.append(False, ~continues))
-    sales = np.bincount(series, table["sales"].to_numpy()[has_sale])
+        series = np.cumsum(np.append(False, ~continues))[: len(sales)]
+        sales = np.bincount(series, sales)
+        n_steps += continues.sum()
+        all_sales += sales.sum()
+        moving_sales += sales[pd.unique(series[1:][is_change])].sum()
+
+    total = n_changes.sum()
+    if not total:
+        return Movement(0.0, np.nan, 0.0)
+    middle = np.searchsorted(np.cumsum(n_changes), [(total - 1) // 2, total // 2], side="right")
     return Movement(
-        change_rate=float(is_change.sum() / continues.sum()),
-        typical_change=float(np.expm1(np.median(steps[is_change]))),
-        sales_share=float(sales[np.unique(series[1:][is_change])].sum() / sales.sum()),
+        change_rate=float(total / n_steps),
+        typical_change=float(np.expm1(largest[middle].mean())),
+        sales_share=float(moving_sales / all_sales),
     )
+
+
+def by_product(history: History, *factors: str) -> np.ndarray:
+    """Return each product's sum of a column, or of several that are multiplied."""
+    sums = np.zeros(len(history.attributes))
+    for rows in history.rows.scan("product", *factors):
+        sums += np.bincount(rows.pop("product"), reduce(np.multiply, rows.values()), len(sums))
+    return sums
 
 
 def by_period(history: History) -> pd.DataFrame:
     """Return each period's `sales` and number of `stores` that sold, with NaN for a gap."""
-    table = history.table
     n_periods = len(history.periods)
-    is_open = np.zeros((len(table["store"].cat.categories), n_periods), dtype=bool)
-    is_open[table["store"].cat.codes, table["period"]] = True
-    sales = np.bincount(table["period"], table["sales"], n_periods)
-    totals = pd.DataFrame({"sales": sales, "stores": is_open.sum(axis=0)}, history.periods)
+    is_open = np.zeros((n_periods, len(history.stores)), dtype=bool)
+    sales = np.zeros(n_periods)
+    for rows in history.rows.scan("store", "period", "sales"):
+        is_open.ravel()[rows["period"].astype(np.intp) * len(history.stores) + rows["store"]] = True
+        np.add.at(sales, rows["period"], rows["sales"])
+    totals = pd.DataFrame({"sales": sales, "stores": is_open.sum(axis=1)}, history.periods)
     return totals.where(totals["stores"] > 0)
 
 
 def best_sellers(history: History, most: int) -> dict[str, pd.DataFrame]:
     """Return the `price` and `units` by period, over all stores, of the largest in sales."""
-    table = history.table
-    codes = table["product"].cat.codes.to_numpy()
-    sales = np.bincount(codes, table["sales"])
     found = {}
-    for code in np.argsort(-sales, kind="stable")[:most]:
-        rows = table[codes == code]
+    for code in np.argsort(-by_product(history, "sales"), kind="stable")[:most]:
+        rows = history.part(np.array([code])).table
         paths = rows.groupby("period").agg(price=("price", "mean"), units=("units", "sum"))
         paths = paths.reindex(range(len(history.periods))).set_axis(history.periods)
         found[history.attributes.index[code]] = paths

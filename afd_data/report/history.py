@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from afd_data.core import history_facts
 from afd_data.core.history import History
-from afd_data.core.history_facts import MOVED, price_movement
+from afd_data.core.history_facts import MOVED, by_product, price_movement
 from afd_data.core.wording import counted, label, listed, number, percent
 from afd_data.files.store.formats import summary_header
 from afd_data.files.store.history_file import FILE_NAME, write_history
@@ -70,29 +70,29 @@ def history_report(history: History) -> Report:
 
 def _summary(history: History) -> dict[str, Any]:
     """Scripts depend on these keys, so each is spelt out here."""
-    table = history.table
+    rows = history.rows
     first, last = history.periods[[0, -1]].tolist()
     if isinstance(first, pd.Timestamp):
         first = first.date().isoformat()
         last = last.date().isoformat()
     return summary_header("history", history.source, history.settings) | {
         "n_products": len(history.attributes),
-        "n_stores": len(table["store"].cat.categories),
+        "n_stores": len(history.stores),
         "n_periods": len(history.periods),
         "period": history.period,
         "first_period": first,
         "last_period": last,
-        "units": table["units"].sum(),
-        "sales": table["sales"].sum(),
+        "units": by_product(history, "units").sum(),
+        "sales": by_product(history, "sales").sum(),
         "currency": history.source.currency or None,
-        "n_rows": len(table),
-        "n_rows_without_sales": (table["units"] == 0).sum(),
+        "n_rows": len(rows),
+        "n_rows_without_sales": sum((some["units"] == 0).sum() for some in rows.scan("units")),
         "gaps": history.gaps,
         "price_movement": price_movement(history)._asdict(),
         "attributes": list(history.attributes),
-        "promotions": list(history.promotions),
-        "has_cost": "cost" in table,
-        "has_regular_price": "regular_price" in table,
+        "promotions": history.promotion_names,
+        "has_cost": "cost" in rows,
+        "has_regular_price": "regular_price" in rows,
         "dropped": history.dropped,
         "left_out": history.left_out,
         "notes": history.notes,

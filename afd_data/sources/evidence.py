@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lstsq
 
 from afd_data.core.frames import fullmatch
 from afd_data.files.tables.names import is_unnamed
@@ -183,19 +184,24 @@ def find_sums(table: np.ndarray) -> dict[int, list[int]]:
     """Return each column that is the sum of two or more others, with those others."""
     order = np.argsort(table.sum(axis=0), kind="stable")
     # The diagonal of R is what the smaller columns cannot explain of each column.
-    unexplained = np.abs(np.diag(np.linalg.qr(table[:, order], mode="r")))
+    R = np.asarray(np.linalg.qr(table[:, order], mode="r"))
+    unexplained = np.abs(np.diag(R))
     sums: dict[int, list[int]] = {}
     for rank, (column, rest) in enumerate(zip(order.tolist(), unexplained, strict=False)):
         total = table[:, column]
         if rest > 0.2 * np.linalg.norm(total) or rank < 2 or len(np.unique(total)) < 5:
             continue
-        smaller = np.array([other for other in order[:rank] if other not in sums])
+        is_part = ~np.isin(order[:rank], list(sums))
+        smaller = order[:rank][is_part]
         if (
             table[:, smaller].sum() < 0.95 * total.sum()
             or total.sum() < 1.01 * table[:, smaller[-1]].sum()
         ):
             continue
-        parts = smaller[np.linalg.lstsq(table[:, smaller], total)[0] > 0.5]
+        # The top of R poses the same least-squares problem as the whole table.
+        others, wanted = R[:rank, :rank][:, is_part], R[:rank, rank]
+        weights = lstsq(others, wanted, cond=1e-12, lapack_driver="gelsy")[0]
+        parts = smaller[weights > 0.5]
         is_filled = total != 0
         if (
             len(parts) > 1

@@ -1,5 +1,6 @@
 """A catalogue or a history that was loaded before, with fewer products or other attributes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +10,16 @@ import pandas as pd
 from afd_data.core.catalog import MISSING, Catalog
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
-from afd_data.core.history import DAYS_A_PERIOD, History, rows_of
+from afd_data.core.history import DAYS_A_PERIOD, History
+from afd_data.core.history_facts import by_product
+from afd_data.core.rows import PROMOTION, Rows, join_rows
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column, look_up
 from afd_data.sources.catalog import build_catalog, describe, require_prices_to_compare
 from afd_data.sources.choosing.conditions import parse_conditions, with_columns
+from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.columns.attributes import Attributes, named_attributes
 from afd_data.sources.datasets import DATASETS
-from afd_data.sources.history.building import categorical
 from afd_data.sources.options import NONE, PRODUCT_OPTIONS, HistoryOptions, LoadOptions, is_none
 from afd_data.sources.products import Chosen, Products
 from afd_data.sources.questions import command
@@ -52,7 +55,7 @@ def catalog_of_history(history: History, options: LoadOptions, source: object) -
 
 
 def reuse_history(history: History, options: HistoryOptions) -> History:
-    """Return `history`. Its products, attributes and promotions may be chosen again."""
+    """Return `history`. Its products, stores, attributes and promotions may be chosen again."""
     given = options.given()
     changed = [name for name in given if given[name] != history.settings.get(name, NONE)]
     options = HistoryOptions(**{name: given[name] for name in changed})
@@ -60,28 +63,27 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
     options.allow_only(allowed, "a history that is already loaded", _READ_AGAIN)
     if options.promotions:
         wanted = [name for name in options.promotions if not is_none(name)]
-        known = list(history.promotions)
+        known = history.promotion_names
         names = [find_column(name, known, "The history", "--promotion") for name in wanted]
         settings = {**history.settings, "promotions": list(options.promotions)}
-        promotions = history.promotions[list(dict.fromkeys(names))]
-        history = replace(history, rows=rows_of(history.table, promotions), settings=settings)
+        kept = [name for name in history.rows.columns if not name.startswith(PROMOTION)]
+        kept += [PROMOTION + name for name in names]
+        rows = Rows(history.rows.counts, {name: history.rows.columns[name] for name in kept})
+        history = replace(history, rows=rows, settings=settings)
     if options.given().keys() <= {"promotions"}:
         return history
 
-    catalog = replace(_summed(history), settings=history.settings)
     ledger = _ledger_of(history, keeps_notes=True)
-    chosen = _choose_again(catalog, options, ledger)
+    of_stores, of_products = _by_subject(history, options.where)
+    options = options.model_copy(update={"where": (*of_products, *of_stores)})
+    history = _in_stores(history, of_stores, options, ledger)
+    catalog = replace(_summed(history), settings=history.settings)
+    for_products = options.model_copy(update={"where": tuple(of_products)})
+    chosen = _choose_again(catalog, for_products, ledger)
     described = describe(chosen, options, ledger)
-    ids = described.attributes.index
-    position = ids.get_indexer(history.attributes.index)[history.table["product"].cat.codes]
-    keep = position >= 0
-    table = history.table[keep].reset_index(drop=True)
-    table["product"] = categorical(position[keep], ids.rename(None))
-    table["store"] = table["store"].cat.remove_unused_categories()
+    is_kept = history.attributes.index.isin(described.attributes.index)
     return replace(
-        history,
-        rows=rows_of(table, history.promotions[keep]),
-        stores=table["store"].cat.categories,
+        _narrowed(history, is_kept, np.ones(len(history.stores), dtype=bool)),
         attributes=described.attributes,
         extras=described.extras,
         within=history.within if history.within in described.attributes else None,
@@ -89,6 +91,53 @@ def reuse_history(history: History, options: HistoryOptions) -> History:
         settings=_settings(catalog, chosen.attributes, options),
         measures=described.measures,
         **ledger.account(),
+    )
+
+
+def _by_subject(history: History, texts: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the conditions on the store, and those on the products."""
+    column = history.settings.get("store", NONE)
+    column = "store" if is_none(column) else column
+    described = [*history.attributes, *(() if history.extras is None else history.extras)]
+    of_stores, of_products = [], []
+    for text, condition in zip(texts, parse_conditions(texts), strict=True):
+        if look_up(condition.column, described) or not look_up(condition.column, ["store", column]):
+            of_products.append(text)
+        else:
+            # Under the export's own name, the condition also fits a later export.
+            of_stores.append(text.replace(condition.column, column, 1))
+    return of_stores, of_products
+
+
+def _in_stores(
+    history: History, texts: Sequence[str], options: HistoryOptions, ledger: Ledger
+) -> History:
+    conditions = [condition._replace(column="store") for condition in parse_conditions(texts)]
+    stores = pd.DataFrame({"store": history.stores})
+    is_chosen = chosen_rows(stores, conditions, str(history.source), options, ledger, noun="store")
+    narrowed = _narrowed(history, np.ones(len(history.attributes), dtype=bool), is_chosen)
+    n_gone = len(history.attributes) - len(narrowed.attributes)
+    ledger.leave_out("product sold in no chosen store", n_gone)
+    return narrowed
+
+
+def _narrowed(history: History, products: np.ndarray, stores: np.ndarray) -> History:
+    """Return the rows under these two masks, with the products and the stores that keep any."""
+    if products.all() and stores.all():
+        return history
+
+    def in_stores(part: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        keep = stores[part["store"]]
+        return {name: values[keep] for name, values in part.items()}
+
+    parts = history.rows.scan("product", *history.rows.columns, products=np.flatnonzero(products))
+    rows, products, stores = join_rows(map(in_stores, parts), len(products), len(stores))
+    return replace(
+        history,
+        rows=rows,
+        stores=history.stores[stores],
+        attributes=history.attributes[products],
+        extras=None if history.extras is None else history.extras[products],
     )
 
 
@@ -100,14 +149,12 @@ def _allowed(options: LoadOptions) -> set[str]:
 def _summed(history: History) -> Catalog:
     """Return the history's products, with their sales summed over stores and periods."""
     ids = history.attributes.index
-    table = history.table
-    product = table["product"].cat.codes
-    units = pd.Series(np.bincount(product, table["units"], len(ids)), ids, name="units")
+    units = pd.Series(by_product(history, "units"), ids, name="units")
     # A catalogue's prices keep their tax.
-    paid = table["units"] * table["price"] if "vat" in history.settings else table["sales"]
+    paid = ("units", "price") if "vat" in history.settings else ("sales",)
     return Catalog(
         attributes=history.attributes,
-        price=(np.bincount(product, paid, len(ids)) / units).rename("price"),
+        price=(by_product(history, *paid) / units).rename("price"),
         source=history.source,
         units=units,
         days=round(len(history.periods) * DAYS_A_PERIOD[history.period]),

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.sources import limits
-from afd_data.sources.history import rows as history_rows
 from afd_data.sources.lines import checking
 from tests.sources.made_up import kaggle_folder, sales_lines, save
 
@@ -126,8 +124,7 @@ def test_zeros_gaps_and_stock_outs():
     assert history.gaps == {"store_closed": 4, "stock_out": 3}
 
 
-def test_a_big_order_does_not_pass_for_a_price_cut(monkeypatch):
-    monkeypatch.setattr(history_rows, "_LINES_AT_ONCE", 100)
+def test_a_big_order_does_not_pass_for_a_price_cut():
     small = panel(stores=["all"]).assign(units=1, price=10.0)
     lines = pd.concat([small, small, small.assign(units=50, price=7.0)])
     history = afd.load_history(lines)
@@ -138,8 +135,7 @@ def test_a_big_order_does_not_pass_for_a_price_cut(monkeypatch):
     np.testing.assert_allclose(average.table["price"], 370 / 52)
 
 
-def test_a_periods_prices_are_those_of_its_lines(monkeypatch):
-    monkeypatch.setattr(history_rows, "_LINES_AT_ONCE", 100)
+def test_a_periods_prices_are_those_of_its_lines():
     lines = sales_lines(600).query("date >= '2024-01-10'")
     lines["price"] = np.random.default_rng(1).choice([2.0, 2.5, 3.0], len(lines))
     table = afd.load_history(lines, store="none", period_price="typical").table.query("units > 0")
@@ -213,13 +209,6 @@ def test_lines_without_a_date_are_counted():
     rows = panel()
     rows.loc[5, "date"] = "unknown"
     assert afd.load_history(rows).dropped == {"sales line has no readable date": 1}
-
-
-@pytest.mark.parametrize("options", [{}, {"min_units": 1}], ids=["while reading", "afterwards"])
-def test_too_large_a_history_is_refused(monkeypatch, options):
-    monkeypatch.setattr(limits, "HISTORY_ROWS", 50)
-    with pytest.raises(afd.InputError, match=r"(?s)The limit is 50.*--period"):
-        afd.load_history(panel(), **options)
 
 
 def test_dunnhumby_keeps_its_weeks_and_weights_promotions_by_the_stores_sales(tmp_path):

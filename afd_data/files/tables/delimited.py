@@ -35,6 +35,8 @@ _HEAD_BYTES = limits.MB
 """The header is sought in the blocks that hold this many."""
 _HEAD_LINES = 5000
 _SAMPLE_BYTES = limits.MB // 2
+_ROWS_MAY_GROW = 1.25
+"""Later rows may take this many times the bytes of the first."""
 _ARROW_BYTES = limits.MB
 """What Arrow splits at a time. It stays in the processor's cache until it is columns."""
 _DECLARATION = re.compile(r'"?sep=(?P<separator>.)"?[,;\t]*\s*', re.IGNORECASE)
@@ -72,6 +74,9 @@ class DelimitedTable(Table):
         filled = (record for record in split_records(lines, self.separator) if record.has_data)
         records = list(islice(filled, SAMPLE_ROWS + skipped))
         self._read_header(records, lines, request, ledger)
+        if not file.is_packed:
+            rows_a_byte = self._head.count(b"\n") / len(self._head)
+            self.fewest_rows = int(file.size * rows_a_byte / _ROWS_MAY_GROW)
 
     def _read_header(
         self, records: list[Record], lines: list[str], request: Request, ledger: Ledger

@@ -117,6 +117,7 @@ class File:
 
     def chunks(self, size: int, most: int) -> Iterator[bytes]:
         """Yield up to `most` bytes, about `size` at a time, cut at a line's end if one is near."""
+        self.check_size(self.size, most)
         total = 0
         with self.unpacked() as stream:
             while True:
@@ -144,7 +145,7 @@ class File:
         """Refuse the file if it unpacks to too much."""
         if unpacked > most:
             raise InputError(
-                f"{self.name} unpacks to more than the limit of {limits.size(most)}.",
+                f"{self.name} holds more than the limit of {limits.size(most)}.",
                 "Keep only the rows and columns that you need. Long tables are best saved as CSV.",
             )
         if unpacked > max(limits.PACKING_FREE_BYTES, limits.PACKING_RATIO * self.size):

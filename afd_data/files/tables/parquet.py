@@ -48,6 +48,7 @@ class ParquetTable(Table):
         with _explained(self):
             self._parquet = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
             self._stored_names = self._parquet.schema_arrow.names
+        self.fewest_rows = self._parquet.metadata.num_rows
         self.columns = column_names(self._stored_names, self.name, ledger)
 
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
@@ -86,6 +87,7 @@ class ParquetFolder(Table):
                     "Pass one of the files, or a folder that holds the parts of one table.",
                 )
             schema = pa.unify_schemas([dataset.schema, *schemas], promote_options="permissive")
+            self.fewest_rows = dataset.count_rows()
         self._dataset = dataset.replace_schema(schema)
         self.columns = column_names(schema.names, self.name, ledger)
         ledger.note(f"Read {counted(len(parts), 'Parquet file')} in {self.name} as one table.")

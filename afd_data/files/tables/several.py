@@ -56,6 +56,7 @@ class SeveralFiles(Table):
                 ledger.note(f"Passed over {path.name}, which has no rows.")
                 continue
             self._paths.append(path)
+            self.fewest_rows += table.fewest_rows
             self.separator = self.separator or table.separator
         if not heads:
             raise self.no_rows(Ledger())

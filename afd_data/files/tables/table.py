@@ -48,6 +48,8 @@ class Table(ABC):
     separator = ""
     file: File | None = None
     """The file, if the rows are streamed from it."""
+    fewest_rows = 0
+    """How many it has at least, as far as that shows without reading them."""
     caveats: Sequence[str] = ()
     """What is amiss with the file, and may be the true cause of an error."""
     has_customers = False

@@ -8,13 +8,14 @@ import pandas as pd
 from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
-from afd_data.core.history import ONE_STORE, History, rows_of
+from afd_data.core.history import ONE_STORE, History
+from afd_data.core.rows import join_rows
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
 from afd_data.sources import limits
 from afd_data.sources.catalog import describe
 from afd_data.sources.history.periods import Periods, find_periods
-from afd_data.sources.history.rows import Grid, drop_gaps, fill_rows
+from afd_data.sources.history.rows import Gaps, Grids, choose_pricing, fill_rows
 from afd_data.sources.lines.sales import Settled
 from afd_data.sources.lines.table import Batch, Groups, Lines, among
 from afd_data.sources.options import NONE, HistoryOptions, is_none
@@ -43,46 +44,33 @@ def build_history(chosen: Chosen, lines: Lines, options: HistoryOptions, ledger:
             f"No chosen product of {sales.file} sold in a whole {periods.period}.",
             "Widen the choice of rows, or pass a shorter --period.",
         )
-    grid = Grid(lines, positions, store_positions, periods, sales.file)
-    columns, period_price = fill_rows(grid, lines, settled, options.period_price, ledger)
-    gaps = drop_gaps(columns, grid, settled, sold)
-    _report(gaps, sold, periods.period, ledger)
+    grids = Grids(lines, positions, store_positions, periods, settled, sales.file)
+    lines.close()
+    pricing = choose_pricing(grids, settled, options.period_price, ledger)
+    gaps = Gaps(grids, settled, sold)
+    parts = (gaps.drop(fill_rows(grid, pricing, settled), grid) for grid in grids)
+    rows, has_product, has_store = join_rows(parts, len(ids), len(stores))
+    _report(gaps.counts, sold, periods.period, ledger)
 
-    table: dict[str, Any] = {
-        "product": categorical(grid.product.astype(np.int32)[columns["series"]], ids.rename(None)),
-        "store": categorical(columns["store"], stores),
-    }
-    names = ("period", "units", "sales", "price", "regular_price", "cost", "usual_price")
-    table |= {name: columns[name] for name in names if name in columns}
-    kinds = settled.roles.promotions
-    promotions = {name: columns[f"promotion_{n}"] for n, name in enumerate(kinds)}
-    present = table["product"].categories.rename("product")
+    present = ids[has_product]
     ledger.count(f"product sold in no whole {periods.period}", len(ids) - len(present))
     attributes = described.attributes.loc[present]
     for name in attributes.select_dtypes("category"):
         attributes[name] = attributes[name].cat.remove_unused_categories()
     return History(
-        rows=rows_of(pd.DataFrame(table, copy=False), pd.DataFrame(promotions, copy=False)),
-        stores=table["store"].categories,
+        rows=rows,
+        stores=stores[has_store],
         attributes=attributes,
         periods=periods.labels,
         period=periods.period,
         source=described.source,
         extras=None if described.extras is None else described.extras.loc[present],
-        settings=_settings(chosen, settled, options, periods, period_price),
+        settings=_settings(chosen, settled, options, periods, pricing.period_price),
         measures=described.measures,
-        gaps=gaps,
+        gaps=gaps.counts,
         left_out=dict(sorted(ledger.left_out.items())),
         **ledger.account(),
     )
-
-
-def categorical(codes: np.ndarray, names: pd.Index) -> pd.Categorical:
-    """Return the names that `codes` point to. Those that none points to are no category."""
-    is_used = np.zeros(len(names), dtype=bool)
-    is_used[codes] = True
-    new_codes = np.cumsum(is_used, dtype=np.int32) - 1
-    return pd.Categorical.from_codes(new_codes[codes], names[is_used])
 
 
 def _stores(
@@ -102,10 +90,10 @@ def _units_by_store(
 ) -> np.ndarray:
     """Return (stores, periods) the units of all products, chosen or not."""
     n_periods = len(periods.labels)
-    if n_stores * n_periods > limits.HISTORY_ROWS:
+    if n_stores * n_periods > limits.STORE_PERIODS:
         raise InputError(
             f"{file} has {n_stores:,} stores and {n_periods:,} periods. Their product may be at "
-            f"most {limits.HISTORY_ROWS:,}.",
+            f"most {limits.STORE_PERIODS:,}.",
             "Check that --store names the store, or pass --store none or a longer --period.",
         )
     days = Groups(lines, "store", "day").table(units=(np.add, "units"))

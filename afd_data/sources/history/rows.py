@@ -1,22 +1,25 @@
-"""A row for each series and period, from the series' first line to its last, less the gaps."""
+"""A row for each series and period, from the series' first line to its last, less the gaps.
+
+The rows are made a slice of the series at a time. What holds for the whole shop is decided first.
+"""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from scipy.special import betaln
 
+from afd_data.core.rows import PROMOTION, slices_of
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.text import encoded
 from afd_data.sources import limits
 from afd_data.sources.history.periods import Periods
 from afd_data.sources.lines.sales import Settled
-from afd_data.sources.lines.table import FIRST_AND_LAST, Batch, Groups, Lines
+from afd_data.sources.lines.table import FIRST_AND_LAST, Batch, Groups, Lines, Slices
 
-_LINES_AT_ONCE = 4_000_000
-_MOST_SLICES = 8
+_AMOUNTS = ("units", "price", "regular", "cost", "kept", "promotion")
 _RANK = 2**32 - 1
 _NOTABLE_GAP = 0.05
 _CHANCE = 1e-3
@@ -27,149 +30,187 @@ _ENOUGH_SALES = 10
 
 
 class Grid:
-    """The rows of a history before its gaps are taken out, sorted by product, store and period."""
+    """A slice's rows before the gaps are taken out, sorted by product, store and period."""
+
+    def __init__(self, series: pd.DataFrame, lines: Batch, unknown: np.ndarray) -> None:
+        self.series = series
+        """`product, store, length, first_row`, and the `start` at which period 0 would be."""
+        self.n_rows = int(series["length"].sum())
+        self.lines = lines
+        self.rows = lines["row"].astype(np.intp)
+        """Each line's row."""
+        self.unknown = unknown
+        """The rows that lost a line to an absurd cell."""
+        self.has_line = np.zeros(self.n_rows, dtype=bool)
+        self.has_line[self.rows] = True
+
+    def known(self, *columns: str) -> list[np.ndarray]:
+        """Return the rows and these columns of the lines that have a value in the first."""
+        is_unknown = np.isnan(self.lines[columns[0]])
+        known = ~is_unknown if is_unknown.any() else slice(None)
+        return [self.rows[known], *(self.lines[name][known] for name in columns)]
+
+    def sums(self, rows: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        """Add up the values, or else count them, by row."""
+        return np.bincount(rows, values, self.n_rows)
+
+    def by_row(self, values: pd.Series | np.ndarray) -> np.ndarray:
+        """Give each row its series' value, which is a small whole number."""
+        return np.repeat(np.asarray(values, np.int32), self.series["length"].to_numpy())
+
+
+class Grids:
+    """The lines, dealt out to the grids of all slices. It can be gone through many times."""
 
     def __init__(
-        self, lines: Lines, products: np.ndarray, stores: np.ndarray, periods: Periods, file: str
+        self,
+        lines: Lines,
+        products: np.ndarray,
+        stores: np.ndarray,
+        periods: Periods,
+        settled: Settled,
+        file: str,
     ) -> None:
         """`products` and `stores` have the position in the history of each code in `lines`."""
-        self._lines = lines
-        self._periods = periods
         groups = Groups(lines, "product", "store")
         coded = groups.table(**FIRST_AND_LAST)
-        coded["first"] = periods.of(coded["first"])
-        coded["last"] = periods.of(coded["last"])
         by_series = coded.groupby([products[coded["product"]], stores[coded["store"]]])
         spans = by_series.agg(first=("first", "min"), last=("last", "max"), lines=("lines", "sum"))
-        self.product, self.store = (spans.index.get_level_values(n).to_numpy() for n in (0, 1))
-        self.length = (spans["last"] - spans["first"] + 1).to_numpy()
-        self.first_row = np.cumsum(self.length) - self.length
-        self.n_rows = int(self.length.sum())
-        limits.check_history_size(self.n_rows, file)
+        first = periods.of(spans["first"])
+        length = periods.of(spans["last"]) - first + 1
+        limits.check_history_size(int(length.sum()), file)
 
-        self.start = self.first_row - spans["first"].to_numpy()
-        series = by_series.ngroup().to_numpy()
-        self.n_lines = int(spans["lines"].sum())
-        self._starts = coded[["product", "store"]].assign(series=series, start=self.start[series])
-        starts = np.zeros(len(groups.cells), dtype=np.int32)
-        starts[coded.index] = self.start[series]
+        self._slices = slices_of(np.maximum(length, spans["lines"].to_numpy()))
+        series = spans.index.to_frame(index=False, name=["product", "store"]).assign(length=length)
+        sizes = [some.stop - some.start for some in self._slices]
+        series["slice"] = np.repeat(np.arange(len(sizes)), sizes)
+        series["first_row"] = series.groupby("slice")["length"].cumsum() - length
+        series["start"] = series["first_row"] - first
+        self._series = series.astype(np.int32)
+        self.has_several_products = bool(series["product"].max() > 0)
+
+        coded = coded[["product", "store"]].assign(series=by_series.ngroup())
+        self._unknown = self._places(coded, settled.unknown, periods)
+        self._lines = Slices(self._placed(lines, groups, coded["series"], periods))
+
+    def _placed(
+        self, lines: Lines, groups: Groups, series: pd.Series, periods: Periods
+    ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+        """Yield each line's slice, and its `row` there beside its amounts. `series` is by group."""
+        slices, starts = np.zeros((2, len(groups.cells)), dtype=np.int32)
+        slices[series.index] = self._series["slice"].to_numpy()[series]
+        starts[series.index] = self._series["start"].to_numpy()[series]
         first_day = int(periods.edges[0])
         period_of = periods.of(np.arange(first_day, periods.edges[-1])).astype(np.int32)
-        self._rows = [starts[groups.of(x)] + period_of.take(x["day"] - first_day) for x in lines]
+        for chunk in lines.chunks():
+            group = groups.of(chunk)
+            columns = {name: chunk[name] for name in lines.columns if name.startswith(_AMOUNTS)}
+            columns["row"] = starts.take(group) + period_of.take(chunk["day"] - first_day)
+            yield slices.take(group), columns
 
-    def __iter__(self) -> Iterator[tuple[np.ndarray, Batch]]:
-        """Yield the lines, after their rows."""
-        for rows, batch in zip(self._rows, self._lines, strict=True):
-            yield rows.astype(np.intp), batch
+    def _places(self, coded: pd.DataFrame, cells: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+        """Return the `slice` and `row` of those `product, store, day` that lie in their series."""
+        cells = cells.astype(np.int64).merge(coded)
+        found = self._series.iloc[cells["series"]].reset_index(drop=True)
+        found["row"] = found["start"] + periods.of(cells["day"])
+        return found[(found["row"] - found["first_row"]).between(0, found["length"] - 1)]
 
-    def known(self, *columns: str) -> Iterator[list[np.ndarray]]:
-        """Yield the rows and these columns of the lines that have a value in the first."""
-        for rows, batch in self:
-            is_unknown = np.isnan(batch[columns[0]])
-            known = ~is_unknown if is_unknown.any() else slice(None)
-            yield [rows[known], *(batch[name][known] for name in columns)]
-
-    def rows_of(self, cells: pd.DataFrame) -> np.ndarray:
-        """Return the rows of those `product, store, day` that lie within their series."""
-        cells = cells.merge(self._starts)
-        series = cells["series"].to_numpy()
-        rows = cells["start"].to_numpy() + self._periods.of(cells["day"])
-        offset = rows - self.first_row[series]
-        return rows[(offset >= 0) & (offset < self.length[series])]
-
-    def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Give each row its series' value, which is a small whole number."""
-        return np.repeat(values.astype(np.int32), self.length)
+    def __iter__(self) -> Iterator[Grid]:
+        for number, (some, lines) in enumerate(zip(self._slices, self._lines, strict=True)):
+            unknown = self._unknown["row"][self._unknown["slice"] == number]
+            yield Grid(self._series.iloc[some], lines, unknown.to_numpy())
 
 
-def fill_rows(
-    grid: Grid, lines: Lines, settled: Settled, period_price: str | None, ledger: Ledger
-) -> tuple[dict[str, np.ndarray], str]:
-    """Return the rows' columns, and whether their price is the `average` or the `typical` one."""
-    columns = {"units": np.zeros(grid.n_rows), "sales": np.zeros(grid.n_rows)}
-    has_line = np.zeros(grid.n_rows, dtype=bool)
-    for rows, batch in grid:
-        kept = batch["kept"] if "kept" in lines.columns else 1 / (1 + (settled.roles.vat_rate or 0))
-        np.add.at(columns["units"], rows, batch["units"])
-        np.add.at(columns["sales"], rows, batch["sales"] * kept)
-        has_line[rows] = True
+class Pricing(NamedTuple):
+    """How a row's prices come from its lines. It is the same for the whole shop."""
 
-    is_one_each = has_line.sum() == grid.n_lines
-    for name in lines.columns:
-        if name.startswith(("price", "cost", "promotion")):
-            columns[name] = _any_one(grid, name) if is_one_each else _mean(grid, name)
-    if "regular" in lines.columns:
-        columns["regular_price"] = (_any_one if is_one_each else _usual)(grid, "regular")
-    if not is_one_each:
-        excess, is_blended = _compare_lines(grid, columns["price"])
-        period_price = period_price or _choose_price(excess, ledger)
-        if period_price == "typical":
-            columns["price"] = _median(grid, "price")
-        if is_blended and not settled.is_summed:
-            columns["usual_price"] = _usual(grid, "price")
+    is_one_each: bool
+    """Whether no row has several lines."""
+    period_price: str
+    """`average` or `typical`."""
+    has_usual_price: bool
+
+
+def choose_pricing(
+    grids: Grids, settled: Settled, period_price: str | None, ledger: Ledger
+) -> Pricing:
+    """Look at all lines, and decide what the user's `period_price` leaves open."""
+    if all(grid.has_line.sum() == len(grid.rows) for grid in grids):
+        return Pricing(True, period_price or "average", False)
+    above, n_lines, n_blended = np.sum([_compare_lines(grid) for grid in grids], axis=0)
+    period_price = period_price or _choose_price(above / max(n_lines, 1), ledger)
+    return Pricing(False, period_price, bool(n_blended) and not settled.is_summed)
+
+
+def fill_rows(grid: Grid, pricing: Pricing, settled: Settled) -> dict[str, np.ndarray]:
+    """Return the rows' columns under a history's names, with their `series` and `has_line`."""
+    lines = grid.lines
+    mean, usual = (_any_one, _any_one) if pricing.is_one_each else (_mean, _usual)
+    is_median = pricing.period_price == "typical" and not pricing.is_one_each
+    carried = {"price": (_median if is_median else mean)(grid, "price")}
+    if "regular" in lines.types:
+        carried["regular_price"] = usual(grid, "regular")
+    if "cost" in lines.types:
+        carried["cost"] = mean(grid, "cost")
+    if pricing.has_usual_price:
+        carried["usual_price"] = usual(grid, "price")
+    for number, name in enumerate(settled.roles.promotions):
+        carried[PROMOTION + name] = mean(grid, f"promotion_{number}")
 
     # A period without a sale has the last price. A sale without a regular price has none.
-    is_unpriced = np.isnan(columns["price"])
-    for name in list(columns)[2:]:
-        is_missing = np.isnan(columns[name]) & (is_unpriced | (name != "regular_price"))
-        _carry_forward(columns[name], is_missing, grid)
+    is_unpriced = np.isnan(carried["price"])
+    for name, values in carried.items():
+        _carry_forward(values, np.isnan(values) & (is_unpriced | (name != "regular_price")), grid)
 
-    columns["series"] = grid.by_row(np.arange(len(grid.length)))
-    columns["period"] = np.arange(grid.n_rows, dtype=np.int32) - grid.by_row(grid.start)
-    columns |= {"store": grid.by_row(grid.store), "has_line": has_line}
-    return columns, period_price or "average"
+    kept = lines["kept"] if "kept" in lines.types else 1 / (1 + (settled.roles.vat_rate or 0))
+    return {
+        "product": grid.by_row(grid.series["product"]),
+        "store": grid.by_row(grid.series["store"]),
+        "period": np.arange(grid.n_rows, dtype=np.int32) - grid.by_row(grid.series["start"]),
+        "units": grid.sums(grid.rows, lines["units"]),
+        "sales": grid.sums(grid.rows, lines["sales"] * kept),
+        **carried,
+        "series": grid.by_row(np.arange(len(grid.series))),
+        "has_line": grid.has_line,
+    }
 
 
 def _any_one(grid: Grid, column: str) -> np.ndarray:
     found = np.full(grid.n_rows, np.nan)
-    for rows, values in grid.known(column):
-        found[rows] = values
+    rows, values = grid.known(column)
+    found[rows] = values
     return found
 
 
 def _mean(grid: Grid, column: str) -> np.ndarray:
     """Return each row's mean over units, rounded so that a steady price does not seem to move."""
-    total = np.zeros(grid.n_rows)
-    weight = np.zeros(grid.n_rows)
-    for rows, values, units in grid.known(column, "units"):
-        # A line of zero units has a weight too small to matter beside any sale.
-        units = units + 1e-30
-        np.add.at(total, rows, values * units)
-        np.add.at(weight, rows, units)
-    return (total / np.where(weight > 0, weight, np.nan)).round(12)
+    rows, values, units = grid.known(column, "units")
+    # A line of zero units has a weight too small to matter beside any sale.
+    units = units + 1e-30
+    weight = grid.sums(rows, units)
+    return (grid.sums(rows, values * units) / np.where(weight > 0, weight, np.nan)).round(12)
 
 
-def _compare_lines(grid: Grid, price: np.ndarray) -> tuple[float, bool]:
-    """Return how far lines' prices lie above their rows' mean, and whether any differs at all."""
-    above = np.zeros(grid.n_rows)
-    n_lines = np.zeros(grid.n_rows)
-    is_blended = False
-    for rows, values in grid.known("price"):
-        gaps = values / price.take(rows) - 1
-        is_blended = is_blended or bool((np.abs(gaps) > 1e-9).any())
-        np.add.at(above, rows, gaps)
-        np.add.at(n_lines, rows, 1.0)
+def _compare_lines(grid: Grid) -> tuple[float, int, int]:
+    """Compare each line's price with its row's mean, in the rows that have several.
+
+    Return how far they lie above it in all, how many they are, and how many differ from it.
+    """
+    rows, values = grid.known("price")
+    gaps = values / _mean(grid, "price").take(rows) - 1
+    n_lines = grid.sums(rows)
     n_lines[n_lines == 1] = 0
     # One mistyped price must not decide whether big orders pay less.
-    return np.minimum(above, n_lines).sum() / max(n_lines.sum(), 1), is_blended
+    above = np.minimum(grid.sums(rows, gaps), n_lines).sum()
+    return above, n_lines.sum(), (np.abs(gaps) > 1e-9).sum()
 
 
-def _ranked(grid: Grid, column: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield, for some rows at a time, the different values and each line's row × 2³² + rank."""
-    n_slices = min(_MOST_SLICES, 1 + grid.n_lines // _LINES_AT_ONCE)
-    for start, end in pairwise(np.linspace(0, grid.n_rows, n_slices + 1).astype(int)):
-        keys, found = [], []
-        for rows, values in grid.known(column):
-            inside = np.flatnonzero((rows >= start) & (rows < end)) if n_slices > 1 else slice(None)
-            keys.append(rows[inside] << 32)
-            found.append(pa.array(values[inside]))
-        codes, written = encoded(pa.chunked_array(found))
-        different, ranks = np.unique(written.to_numpy().round(9), return_inverse=True)
-        in_order = np.concatenate(keys)
-        in_order += ranks[codes]
-        del keys, found, codes
-        in_order.sort()
-        yield different, in_order
+def _ranked(grid: Grid, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the different values and, in order, each line's row × 2³² + rank."""
+    rows, values = grid.known(column)
+    codes, written = encoded(pa.array(values))
+    different, ranks = np.unique(written.to_numpy().round(9), return_inverse=True)
+    return different, np.sort((rows << 32) + ranks[codes])
 
 
 def _runs(in_order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -183,22 +224,22 @@ def _runs(in_order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _usual(grid: Grid, column: str) -> np.ndarray:
     """Return each row's commonest value. Of those that are equally common, it is the higher."""
     found = np.full(grid.n_rows, np.nan)
-    for different, keys in _ranked(grid, column):
-        starts, n_lines = _runs(keys)
-        keys = keys[starts]
-        best = np.zeros(grid.n_rows, dtype=np.int64)
-        np.maximum.at(best, keys >> 32, (n_lines << 32) + (keys & _RANK))
-        rows = np.flatnonzero(best)
-        found[rows] = different[best[rows] & _RANK]
+    different, keys = _ranked(grid, column)
+    starts, n_lines = _runs(keys)
+    keys = keys[starts]
+    best = np.zeros(grid.n_rows, dtype=np.int64)
+    np.maximum.at(best, keys >> 32, (n_lines << 32) + (keys & _RANK))
+    rows = np.flatnonzero(best)
+    found[rows] = different[best[rows] & _RANK]
     return found
 
 
 def _median(grid: Grid, column: str) -> np.ndarray:
     found = np.full(grid.n_rows, np.nan)
-    for different, keys in _ranked(grid, column):
-        starts, n_lines = _runs(keys >> 32)
-        middles = keys[[starts + (n_lines - 1) // 2, starts + n_lines // 2]]
-        found[middles[0] >> 32] = different[middles & _RANK].mean(axis=0)
+    different, keys = _ranked(grid, column)
+    starts, n_lines = _runs(keys >> 32)
+    middles = keys[[starts + (n_lines - 1) // 2, starts + n_lines // 2]]
+    found[middles[0] >> 32] = different[middles & _RANK].mean(axis=0)
     return found
 
 
@@ -215,7 +256,7 @@ def _choose_price(excess: float, ledger: Ledger) -> str:
 
 def _carry_forward(values: np.ndarray, is_missing: np.ndarray, grid: Grid) -> None:
     """Give each missing row the value of the last other row of its series."""
-    is_missing[grid.first_row] = False
+    is_missing[grid.series["first_row"]] = False
     if is_missing.any():
         source = np.arange(len(values), dtype=np.int32)
         source[is_missing] = 0
@@ -223,33 +264,39 @@ def _carry_forward(values: np.ndarray, is_missing: np.ndarray, grid: Grid) -> No
         values[is_missing] = values[source[is_missing]]
 
 
-def drop_gaps(
-    columns: dict[str, np.ndarray], grid: Grid, settled: Settled, sold: np.ndarray
-) -> dict[str, int]:
-    """Take out the rows that are no true zeros. `sold` is (stores, periods), of all products."""
-    gaps = {}
-    if settled.is_summed and settled.unknown is not None and len(settled.unknown):
-        is_unknown = np.zeros(grid.n_rows, dtype=bool)
-        is_unknown[grid.rows_of(settled.unknown)] = True
-        gaps["set_aside"] = _drop(columns, is_unknown & ~columns["has_line"])
-    # Where the file states the zeros of a store that sells little, it may well have been open.
-    is_busy = sold.sum(axis=1) >= _ENOUGH_SALES * (sold > 0).sum(axis=1)
-    is_busy &= grid.product.max() > 0
-    is_idle = (sold == 0)[columns["store"], columns["period"]]
-    is_closed = is_idle & (is_busy[columns["store"]] | ~columns["has_line"])
-    gaps["store_closed"] = _drop(columns, is_closed)
-    is_out = _stock_outs(columns["units"], columns["series"], columns.pop("has_line"))
-    gaps["stock_out"] = _drop(columns, is_out | np.isnan(columns["price"]))
-    return gaps
+class Gaps:
+    """Takes out the rows that are no true zeros, and counts them."""
 
+    def __init__(self, grids: Grids, settled: Settled, sold: np.ndarray) -> None:
+        """`sold` is (stores, periods), of all products."""
+        self.counts = {"store_closed": 0, "stock_out": 0}
+        if settled.is_summed and len(settled.unknown):
+            self.counts = {"set_aside": 0, **self.counts}
+        self._is_idle = sold == 0
+        # Where the file states the zeros of a store that sells little, it may well have been open.
+        self._is_busy = sold.sum(axis=1) >= _ENOUGH_SALES * (sold > 0).sum(axis=1)
+        self._is_busy &= grids.has_several_products
 
-def _drop(columns: dict[str, np.ndarray], unwanted: np.ndarray) -> int:
-    """Take rows out, a column at a time to spare memory, and return how many."""
-    if unwanted.any():
-        keep = ~unwanted
-        for name in columns:
-            columns[name] = columns[name][keep]
-    return int(unwanted.sum())
+    def drop(self, columns: dict[str, np.ndarray], grid: Grid) -> dict[str, np.ndarray]:
+        """Return what `fill_rows` gave, as a history has it."""
+        if "set_aside" in self.counts:
+            is_unknown = np.zeros(grid.n_rows, dtype=bool)
+            is_unknown[grid.unknown] = True
+            self._drop(columns, is_unknown & ~columns["has_line"], "set_aside")
+        if self._is_idle.any():
+            is_idle = self._is_idle[columns["store"], columns["period"]]
+            is_closed = is_idle & (self._is_busy[columns["store"]] | ~columns["has_line"])
+            self._drop(columns, is_closed, "store_closed")
+        is_out = _stock_outs(columns["units"], columns.pop("series"), columns.pop("has_line"))
+        self._drop(columns, is_out | np.isnan(columns["price"]), "stock_out")
+        return columns
+
+    def _drop(self, columns: dict[str, np.ndarray], unwanted: np.ndarray, reason: str) -> None:
+        self.counts[reason] += int(unwanted.sum())
+        if unwanted.any():
+            keep = ~unwanted
+            for name in columns:
+                columns[name] = columns[name][keep]
 
 
 def _stock_outs(units: np.ndarray, series: np.ndarray, is_stated: np.ndarray) -> np.ndarray:

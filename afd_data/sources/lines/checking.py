@@ -74,12 +74,14 @@ class Checker:
         self._roles = plan.roles
         self._lines = lines
         self._lines_before = 0
-        self._line_checked = _LINES_UNCHECKED
+        self._lines_checked = _LINES_UNCHECKED
         self._rules = line_rules(plan.table, plan.conditions, plan.roles.date, plan.options)
 
     def read(self, ledger: Ledger) -> None:
         """Read all files. The others may show what one of them leaves open."""
         table, options = self._plan.table, self._plan.options
+        if options.is_history and not self._rules:
+            limits.check_lines(table.fewest_rows, table.name)
         unclear = set()
         for number, part in enumerate(table.parts()):
             try:
@@ -227,9 +229,12 @@ class Checker:
             batch[f"promotion_{number}"] = _numbers(cells[name], read)
         self._add_details(batch, cells)
         self._lines.add(batch)
-        if self._plan.options.is_history and batch["line"][-1] > 2 * self._line_checked:
-            self._line_checked = batch["line"][-1]
-            _refuse_early(self._plan, self._lines)
+        if self._plan.options.is_history:
+            n_lines = len(self._lines)
+            limits.check_lines(n_lines, self._plan.table.name)
+            if n_lines > 2 * self._lines_checked:
+                self._lines_checked = n_lines
+                _refuse_early(self._plan, self._lines)
 
     def _add_details(self, batch: dict[str, Any], cells: pd.DataFrame) -> None:
         """Code the details, and give up on any that has several values for the average product."""
@@ -252,6 +257,14 @@ def _refuse_early(plan: Plan, lines: Lines) -> None:
     assert isinstance(options, HistoryOptions)
     # These make the history smaller only after all lines are read.
     if plan.is_published or options.min_units or options.transactions or is_none(options.store):
+        return
+    n_products, n_stores, n_days = (
+        np.ptp(lines.ranges[x]) + 1.0 for x in ("product", "store", "day")
+    )
+    if (
+        n_products * n_stores * n_days / DAYS_A_PERIOD[options.period or "week"]
+        <= limits.HISTORY_ROWS
+    ):
         return
     days = Groups(lines, "day").table().query(f"day != {NO_DAY}")["day"]
     if len(days) > 2:

@@ -19,7 +19,7 @@ from afd_data.sources.evidence import find_sums
 from afd_data.sources.levels import merge_spellings
 from afd_data.sources.lines.checking import Plan, varies_within_products
 from afd_data.sources.lines.sql import query
-from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among
+from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among, as_they_are
 from afd_data.sources.lines.timeline import Timeline
 
 ONE_PRODUCT = "product"
@@ -170,13 +170,15 @@ def set_charges_aside(lines: Lines, titles: pd.DataFrame, ledger: Ledger) -> Non
         ledger.note(f"Left out what is a charge, and no product: {listed(lines.ids[codes])}.")
 
 
-def _with_open_prices(lines: Lines) -> pd.Index:
-    uneven = lines.totals.query("high_price > 50 * low_price and lines >= 20")
-    if uneven.empty:
-        return uneven.index
-    sold = lines.select(among("product", uneven.index), "product", "price")
-    prices = np.log(sold["price"].where(sold["price"] > 0)).groupby(sold["product"])
-    return uneven.index[(prices.nunique() > 0.3 * prices.size()) & (prices.std() > 0.9)]
+def _with_open_prices(lines: Lines) -> list[int]:
+    uneven = lines.totals.query("high_price > 50 * low_price and lines >= 20").index
+    found: list[int] = []
+    for sold in lines.by_product(uneven, **as_they_are("product", "price")) if len(uneven) else ():
+        price = pd.Series(sold["price"])
+        prices = np.log(price.where(price > 0)).groupby(sold["product"])
+        is_open = (prices.nunique() > 0.3 * prices.size()) & (prices.std() > 0.9)
+        found += is_open.index[is_open].tolist()
+    return found
 
 
 def product_details(

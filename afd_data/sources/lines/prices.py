@@ -7,8 +7,8 @@ from afd_data.core.wording import counted, number, quoted
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.text import blanks
 from afd_data.sources.columns.search import Roles
-from afd_data.sources.lines.sql import query
-from afd_data.sources.lines.table import Groups, Lines, among
+from afd_data.sources.lines.sql import query, query_by_product
+from afd_data.sources.lines.table import Groups, Lines, on_lines
 
 # An item's own price is that of its lines without modifiers or, if it always has some, of those
 # with its cheapest. What other modifiers add is the usual gap to the last such line.
@@ -83,7 +83,7 @@ def set_absurd_aside(lines: Lines, roles: Roles, is_summed: bool, ledger: Ledger
     for what, cells in (("price", prices), ("unit count", counts)):
         if len(cells):
             _warn(what, cells, lines, ledger)
-            lines.set_aside(among("line", cells["line"]), f"{what} is absurd", ledger)
+            lines.set_aside(on_lines(cells["line"]), f"{what} is absurd", ledger)
             gone += cells[["product", "store", "day"]].to_numpy().tolist()
     for column, what in (("regular", "regular price"), ("cost", "cost")):
         if column in lines.columns and (far := _high_and_low(lines, column)):
@@ -145,7 +145,7 @@ def _high_and_low(lines: Lines, column: str) -> tuple[pd.DataFrame, pd.DataFrame
 
 def _beyond_a_gap(lines: Lines, value: str, uneven: pd.DataFrame, gap: float) -> pd.DataFrame:
     sql = _BEYOND_A_GAP.format(value=value, gap=gap, keys=", ".join(uneven))
-    return query(lines, among("product", uneven["product"]), sql, uneven=uneven)
+    return query_by_product(lines, uneven["product"], sql, uneven=uneven)
 
 
 def _warn(what: str, cells: pd.DataFrame, lines: Lines, ledger: Ledger) -> None:

@@ -9,10 +9,11 @@ import pandas as pd
 from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.columns.search import Roles
 from afd_data.sources.lines.sql import query
-from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among
+from afd_data.sources.lines.table import FIRST_AND_LAST, Groups, Lines, among, as_they_are, on_lines
 from afd_data.sources.lines.timeline import Timeline
 
 _SAMPLE_LINES = 30_000
+_MOST_SAMPLE_LINES = 2_000_000
 
 # Two files overlap if, on the days that both cover, one says nearly all that the other says. On its
 # first and its last day, an export may have caught only some of the sales. Files of two tills
@@ -53,12 +54,12 @@ def set_overlaps_aside(lines: Lines, ledger: Ledger) -> None:
     """Count once what two files share."""
     covered = Groups(lines, "store", "day", "part").table()
     shared = covered[covered.duplicated(["store", "day"])]
-    if shared.empty:
+    if shared.empty or not _crowded_products(lines):
         return
     spans = Groups(lines, "part").table(**FIRST_AND_LAST)
     found = query(lines, among("day", shared["day"]), _IN_A_BETTER_FILE, spans=spans)
     if len(found):
-        lines.set_aside(among("line", found["line"]), "row is also in another file", ledger)
+        lines.set_aside(on_lines(found["line"]), "row is also in another file", ledger)
         ledger.note(f"The files overlap, so {len(found):,} of their rows count once.")
 
 
@@ -67,6 +68,7 @@ def settle_repeats(lines: Lines, roles: Roles, timeline: Timeline, ledger: Ledge
     if timeline.n_lines.empty or not (roles.units or (roles.price and roles.sales)):
         return False
     every = min(timeline.n_lines.sum() / _SAMPLE_LINES, len(lines.totals) / 5)
+    every = max(every, len(lines) / _MOST_SAMPLE_LINES)
     sample = lines.sample(("product", "store"), every, "day", "units", "price")
     spans = sample.groupby(["product", "store"])["day"].agg(["min", "max"])
     n_slots = (spans["max"] - spans["min"].clip(lower=timeline.days[0])) // timeline.stride + 1
@@ -83,17 +85,30 @@ def settle_repeats(lines: Lines, roles: Roles, timeline: Timeline, ledger: Ledge
 
     repeats = _repeated_rows(lines)
     if len(repeats):
-        lines.set_aside(among("line", repeats), "row repeats an earlier one", ledger)
+        lines.set_aside(on_lines(repeats), "row repeats an earlier one", ledger)
         ledger.note(f"The rows are sums, so {len(repeats):,} repeated ones count once.")
     return True
 
 
-def _repeated_rows(lines: Lines) -> pd.Series:
+def _crowded_products(lines: Lines) -> list[int]:
+    """Return the products that have several lines for one store and day."""
     cells = Groups(lines, *_CELL)
-    in_order = np.sort(np.concatenate([cells.cell(batch) for batch in lines]))
-    crowded = pd.Index(in_order[1:][np.diff(in_order) == 0]).unique()
-    if crowded.empty:
-        return pd.Series([])
+    crowded: list[int] = []
+    for some in lines.by_product(lines.totals.index, cell=cells.cell):
+        in_order = np.sort(some["cell"])
+        twins = in_order[1:][in_order[1:] == in_order[:-1]]
+        crowded += np.unique(cells.keys(twins)["product"]).tolist()
+    return crowded
+
+
+def _repeated_rows(lines: Lines) -> np.ndarray:
+    """Return the lines that say just what an earlier one says."""
+    products = _crowded_products(lines)
+    if not products:
+        return np.array([])
     same = [*_CELL, "units", "price"]
-    rows = lines.select(lambda batch: crowded.get_indexer(cells.cell(batch)) >= 0, "line", *same)
-    return rows["line"][rows.duplicated(same)]
+    repeats = [
+        some["line"][pd.DataFrame({name: some[name] for name in same}).duplicated().to_numpy()]
+        for some in lines.by_product(products, **as_they_are("line", *same))
+    ]
+    return np.concatenate(repeats)

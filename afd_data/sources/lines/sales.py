@@ -28,7 +28,7 @@ class Settled:
     date_order: str | None
     is_summed: bool
     """Whether there is one line for each product, store and date."""
-    unknown: pd.DataFrame | None
+    unknown: pd.DataFrame
     """The `product, store, day` of the lines that were set aside as absurd."""
 
 
@@ -91,7 +91,7 @@ def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
         undo_sales(lines, file, ledger)
         _require_sales(lines, file, ledger)
     details = identities.product_details(lines, plan, checked.details, ledger)
-    unknown = None
+    unknown = pd.DataFrame(columns=["product", "store", "day"])
     if not plan.is_published:
         titles = details[[name for name in details if vocabulary.is_title(name)]]
         identities.set_charges_aside(lines, titles.apply(as_text), ledger)

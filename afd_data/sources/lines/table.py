@@ -1,4 +1,4 @@
-"""The table of lines. It is kept in a temporary folder, and read one batch at a time.
+"""The table of lines. It is kept in a temporary file, and read one batch at a time.
 
 | column                 | holds                                                         |
 |------------------------|---------------------------------------------------------------|
@@ -19,12 +19,13 @@ Only the first six are always there. All hold numbers, with NaN for what is unkn
 """
 
 import math
-import tempfile
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from itertools import accumulate
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from afd_data.core.errors import AfdError
 from afd_data.core.frames import TEXT
+from afd_data.core.rows import slices_of
+from afd_data.core.scratch import Scratch
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.text import as_text, encoded, is_text, standard_column
 
 SOLD, CANCELLED, REFUNDED = range(3)
 _MOST_DENSE_GROUPS = 1 << 21
+_LINES_A_DENSE_GROUP = 32
 
 
 class Coder:
@@ -79,40 +82,56 @@ class Coder:
         return codes
 
 
-def no_room(error: Exception) -> AfdError:
-    """Return the error for a temporary folder that cannot take the lines."""
-    return AfdError(
-        f"Cannot keep the sales lines in {tempfile.gettempdir()}: {error}",
-        "Free some space there, or set TMPDIR to another folder.",
-    )
+@dataclass
+class Run:
+    """Lines `start` to `stop` of a block of columns."""
+
+    places: Mapping[str, int]
+    """Each column's first byte in the file."""
+    start: int
+    stop: int
 
 
 class Batch(dict[str, np.ndarray]):
-    """Some lines of one file. A column is read from the disk when it is first asked for."""
+    """Some lines. A column is read from the disk when it is first asked for."""
 
-    def __init__(self, folder: Path, types: Mapping[str, np.dtype]) -> None:
-        self.folder = folder
-        self._types = types
+    def __init__(self, file: Scratch, types: Mapping[str, np.dtype], runs: Sequence[Run]) -> None:
+        self._file = file
+        self.types = types
+        self.runs = runs
 
     def __missing__(self, name: str) -> np.ndarray:
         if name == "sales":
             sales = self["units"] * self["price"]
             sales[np.isnan(sales)] = 0
             return sales
-        # Arrow uses its memory again, where NumPy would ask the system for new pages.
-        with pa.OSFile(str(self.folder / name)) as file:
-            self[name] = np.frombuffer(file.read_buffer(), self._types[name])
+        size = self.types[name].itemsize
+        pieces = [(run.places[name] + run.start * size, run.stop - run.start) for run in self.runs]
+        self[name] = self._file.gather(pieces, self.types[name])
         return self[name]
 
-    def save(self, columns: Mapping[str, np.ndarray]) -> None:
-        """Write these columns, in place of any that it had."""
-        try:
-            self.folder.mkdir(exist_ok=True)
-            for name, values in columns.items():
-                stored = np.ascontiguousarray(values, self._types[name])
-                (self.folder / name).write_bytes(stored.data)
-        except OSError as error:
-            raise no_room(error) from error
+
+class Slices:
+    """Lines that are dealt out into slices, on disk. Within a slice they keep their order."""
+
+    def __init__(self, chunks: Iterable[tuple[np.ndarray, Mapping[str, np.ndarray]]]) -> None:
+        """A chunk has each line's slice, or -1 for none, and the columns to keep."""
+        self._file = Scratch()
+        self._runs: dict[int, list[Run]] = defaultdict(list)
+        for numbers, columns in chunks:
+            self._types = {name: values.dtype for name, values in columns.items()}
+            # NumPy sorts short numbers in linear time.
+            numbers = numbers.astype(np.min_scalar_type(-1 - int(numbers.max())), copy=False)
+            wanted = np.flatnonzero(numbers >= 0)
+            order = wanted.take(np.argsort(numbers.take(wanted), kind="stable"))
+            places = {name: self._file.put(values.take(order)) for name, values in columns.items()}
+            sizes = np.bincount(numbers.take(wanted)).tolist()
+            for number, (size, stop) in enumerate(zip(sizes, accumulate(sizes), strict=True)):
+                if size:
+                    self._runs[number].append(Run(places, stop - size, stop))
+
+    def __iter__(self) -> Iterator[Batch]:
+        return (Batch(self._file, self._types, runs) for _, runs in sorted(self._runs.items()))
 
 
 Formula = Callable[[Batch], np.ndarray]
@@ -125,8 +144,24 @@ def among(column: str, values: Any) -> Formula:
     return lambda batch: index.get_indexer(batch[column]) >= 0
 
 
+def on_lines(numbers: Any) -> Formula:
+    """Return the test that `line` is one of these numbers, of which there may be very many."""
+    in_order = np.sort(numbers)
+
+    def test(batch: Batch) -> np.ndarray:
+        start, stop = np.searchsorted(in_order, [batch["line"][0], batch["line"][-1] + 1])
+        return np.isin(batch["line"], in_order[start:stop])
+
+    return test
+
+
+def as_they_are(*names: str) -> dict[str, Formula]:
+    """Return the formulas that give these columns."""
+    return {name: itemgetter(name) for name in names}
+
+
 class Lines:
-    """Use it in a `with` block, which removes its folder."""
+    """Its batches are in the order of `line`, each of one file. A `with` block closes it."""
 
     def __init__(self) -> None:
         self.columns: dict[str, np.dtype] = {}
@@ -140,23 +175,46 @@ class Lines:
         """By code, once their spellings are settled."""
         self.watched: set[str] = set()
         """The columns whose extremes `totals` has, such as `low_price` and `high_price`."""
-        self._batches: list[Path] = []
+        self._runs: list[Run] = []
         self._totals: pd.DataFrame | None = None
 
     def __enter__(self) -> "Lines":
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Give back the space on the disk."""
         if self.columns:
-            self.folder.cleanup()
+            self._file.close()
+
+    def __len__(self) -> int:
+        return sum(run.stop for run in self._runs)
 
     def __iter__(self) -> Iterator[Batch]:
-        return (Batch(folder, self.columns) for folder in list(self._batches))
+        return (Batch(self._file, self.columns, [run]) for run in self._runs)
+
+    def chunks(self) -> Iterator[Batch]:
+        """Yield the lines in batches as large as a slice, which may span files."""
+        for some in slices_of(np.array([run.stop for run in self._runs])):
+            yield Batch(self._file, self.columns, self._runs[some])
+
+    def by_product(self, products: Any, **columns: Formula) -> Slices:
+        """Return these products' lines, with each product whole in one slice."""
+        n_lines = self.totals["lines"][self.totals.index.isin(products)]
+        numbers = np.full(self.ranges["product"][1] + 1, -1, dtype=np.int32)
+        for number, some in enumerate(slices_of(n_lines.to_numpy())):
+            numbers[n_lines.index[some]] = number
+        return Slices(
+            (numbers.take(chunk["product"]), {name: how(chunk) for name, how in columns.items()})
+            for chunk in self.chunks()
+        )
 
     @cached_property
-    def folder(self) -> tempfile.TemporaryDirectory[str]:
+    def _file(self) -> Scratch:
         """It is made when the first lines come."""
-        return tempfile.TemporaryDirectory()
+        return Scratch()
 
     @property
     def has_sales(self) -> bool:
@@ -166,8 +224,8 @@ class Lines:
     def add(self, columns: Mapping[str, np.ndarray]) -> None:
         """Append a batch. One that lacks a column takes it from the table."""
         self.columns = {name: values.dtype for name, values in columns.items()}
-        self._batches.append(Path(self.folder.name, str(columns["line"][0])))
-        Batch(self._batches[-1], self.columns).save(columns)
+        places = {name: self._file.put(np.ascontiguousarray(x)) for name, x in columns.items()}
+        self._runs.append(Run(places, 0, len(columns["line"])))
         for name, values in columns.items():
             if values.dtype.kind == "i":
                 ends = (*self.ranges.get(name, ()), int(values.min()), int(values.max()))
@@ -175,11 +233,12 @@ class Lines:
 
     def select(self, is_wanted: Formula, *columns: str) -> pd.DataFrame:
         """Return these columns of some lines, in memory."""
-        parts = []
+        parts = {name: [np.empty(0, self.columns[name])] for name in columns}
         for batch in self:
             rows = np.flatnonzero(is_wanted(batch))
-            parts.append(pd.DataFrame({name: batch[name][rows] for name in columns}, copy=False))
-        return pd.concat(parts, ignore_index=True)
+            for name in parts if len(rows) else ():
+                parts[name].append(batch[name][rows])
+        return pd.DataFrame({name: np.concatenate(parts[name]) for name in parts}, copy=False)
 
     def sample(self, keys: tuple[str, str], every: float, *columns: str) -> pd.DataFrame:
         """Return all the lines of about one in `every` pairs of keys."""
@@ -208,7 +267,11 @@ class Lines:
         """Give a column new values."""
         self._totals = None
         for batch in self:
-            batch.save({column: formula(batch)})
+            self._overwrite(batch, column, formula(batch))
+
+    def _overwrite(self, batch: Batch, column: str, values: np.ndarray) -> None:
+        (run,) = batch.runs
+        self._file.put(np.ascontiguousarray(values, self.columns[column]), run.places[column])
 
     def update(self, values: pd.Series) -> None:
         """Give some lines new values. The series is indexed by line, and named after the column."""
@@ -234,9 +297,10 @@ class Lines:
                 ledger.reject(file, reason, ids, n=0)
             self._totals = None
             kept = np.flatnonzero(~lost)
-            batch.save({name: batch[name][kept] for name in self.columns})
-            if not len(kept):
-                self._batches.remove(batch.folder)
+            for name in self.columns:
+                self._overwrite(batch, name, batch[name][kept])
+            batch.runs[0].stop = len(kept)
+        self._runs = [run for run in self._runs if run.stop]
 
     def place(self, line: int) -> str:
         """Say where a line stands."""
@@ -257,14 +321,19 @@ class Groups:
         self._lines = lines
         self._lows = {key: lines.ranges[key][0] for key in keys}
         self._shape = [lines.ranges[key][1] - low + 1 for key, low in self._lows.items()]
-        self._is_dense = math.prod(self._shape) <= _MOST_DENSE_GROUPS
+        most = max(_MOST_DENSE_GROUPS, len(lines) // _LINES_A_DENSE_GROUP)
+        self._is_dense = math.prod(self._shape) <= most
 
     @cached_property
     def cells(self) -> pd.Index:
         """Each group's cell. Where most combinations never occur, only the others are groups."""
         if self._is_dense:
             return pd.RangeIndex(math.prod(self._shape))
-        seen = [pd.unique(self.cell(batch)) for batch in self._lines]
+        seen: list[np.ndarray] = []
+        for batch in self._lines:
+            seen.append(pd.unique(self.cell(batch)))
+            if sum(map(len, seen)) > 2 * len(seen[0]):
+                seen = [pd.unique(np.concatenate(seen))]
         return pd.Index(pd.unique(np.concatenate(seen))).sort_values()
 
     def cell(self, batch: Batch) -> np.ndarray:
@@ -276,6 +345,11 @@ class Groups:
                 cell *= size
                 cell += batch[key] - low
         return cell
+
+    def keys(self, cells: np.ndarray | pd.Index) -> dict[str, np.ndarray]:
+        """Return what these cells are combinations of."""
+        offsets = np.unravel_index(cells, self._shape)
+        return {key: low + x for (key, low), x in zip(self._lows.items(), offsets, strict=True)}
 
     def of(self, batch: Batch) -> np.ndarray:
         """Return each line's group."""
@@ -293,7 +367,5 @@ class Groups:
                 values = batch[what] if isinstance(what, str) else what(batch)
                 how.at(found[name], group, values.astype(float, copy=False))
         groups = np.flatnonzero(n_lines)
-        offsets = np.unravel_index(self.cells[groups], self._shape)
-        keys = {key: low + x for (key, low), x in zip(self._lows.items(), offsets, strict=True)}
         sums = {name: values[groups] for name, values in {"lines": n_lines, **found}.items()}
-        return pd.DataFrame(keys | sums, groups)
+        return pd.DataFrame(self.keys(self.cells[groups]) | sums, groups, copy=False)

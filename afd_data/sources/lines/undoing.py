@@ -8,8 +8,8 @@ import pandas as pd
 
 from afd_data.core.wording import counted
 from afd_data.files.tables.ledger import Ledger, are_strays
-from afd_data.sources.lines.sql import query
-from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines, among
+from afd_data.sources.lines.sql import query_by_product
+from afd_data.sources.lines.table import CANCELLED, REFUNDED, SOLD, Lines, on_lines
 
 _LIKENESSES = (
     "product, store, cents, abs(written)",
@@ -64,10 +64,10 @@ def undo_sales(lines: Lines, file: str, ledger: Ledger) -> None:
     _set_marked_aside(lines, ledger)
 
     matched = netted.index[netted["written"] < 0]
-    lines.set_aside(among("line", matched), "line is a return", ledger)
+    lines.set_aside(on_lines(matched), "line is a return", ledger)
     lines.set_aside(lambda batch: batch["units"] < 0, "return matches no earlier sale", ledger)
     undone = netted.index[netted["units"] == 0]
-    lines.set_aside(among("line", undone), "sale was cancelled by a return", ledger)
+    lines.set_aside(on_lines(undone), "sale was cancelled by a return", ledger)
     parts = netted[netted["units"] > 0]
     came_back = parts["written"] - parts["units"]
     ledger.weigh("part of a sale came back", 0, came_back.sum(), came_back @ parts["price"])
@@ -104,4 +104,4 @@ def _netted(lines: Lines, products: pd.Index) -> pd.DataFrame:
         if "store" not in likeness or len(lines.stores) > 1 or likeness == _LIKENESSES[2]:
             steps.append(_NET.format(likeness=likeness, among="true"))
     steps.append("SELECT line, units, written, price FROM open WHERE units != written")
-    return query(lines, among("product", products), ";".join(steps)).set_index("line").sort_index()
+    return query_by_product(lines, products, ";".join(steps)).set_index("line").sort_index()

@@ -56,6 +56,7 @@ class View(Table):
         self._derived = derived or {}
         self.name = table.name
         self.file = table.file
+        self.fewest_rows = table.fewest_rows
         self.separator = table.separator
         self.hidden = hidden
         self.unpicked = unpicked
