@@ -9,12 +9,14 @@ JOBS ?= 2
 # The data has no costs, so the margin is an assumption. docs/demo.html states it too.
 demo: .venv/.installed
 	$(BIN)/afd validate dunnhumby --edition bundled --out runs/demo/validate
-	$(BIN)/afd demand dunnhumby --edition bundled --out runs/demo/demand
+	$(BIN)/afd demand dunnhumby --edition bundled --where "COMMODITY_DESC=COLD CEREAL" \
+		--out runs/demo/demand
+	$(BIN)/afd whatif runs/demo/demand --margin 0.3 --change "BRAND=Private:+5%" \
+		--out runs/demo/whatif
 	$(BIN)/afd recommend runs/demo/demand --margin 0.3 --out runs/demo/recommend
 	$(BIN)/afd trial plan runs/demo/recommend --out runs/demo/trial
 	$(BIN)/afd deals runs/demo/demand --margin 0.3 --out runs/demo/deals
-	$(BIN)/afd demand runs/demo/demand --where "COMMODITY_DESC=COLD CEREAL" --out runs/demo/cereal
-	$(BIN)/afd simulate --from runs/demo/cereal --regime S6 --objective profit --margin 0.3 \
+	$(BIN)/afd simulate --from runs/demo/demand --regime S6 --objective profit --margin 0.3 \
 		--horizon 365 --seeds 4 --out runs/demo/simulate
 	@cp docs/demo.html runs/demo/index.html
 	@echo

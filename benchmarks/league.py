@@ -1,10 +1,16 @@
-"""Print the tables of docs/league.md.
+"""Print the league's tables in docs/simulation.md.
 
-    python benchmarks/league.py TABLE --data-dir FOLDER_WITH_HM --demand FOLDER
+    python benchmarks/league.py shop --data-dir FOLDER_WITH_HM --demand JUICE
+    python benchmarks/league.py long --data-dir FOLDER_WITH_HM
     python benchmarks/league.py small --catalogue FILE --catalogue FOLDER
 
-TABLE is `shop` (S6 over a year), `traffic` (our rules with busy and quiet days), `quiet` (our two
-rules without them) or `long` (S1 to S5, every policy). `small` runs the probe on price lists.
+`shop` is S6 over a year, and `long` is S1 to S5 over 50,000 rounds. JUICE is the folder that
+`afd demand` writes for the orange juice. `small` runs the probe on price lists, each a file or the
+folder that `afd validate` wrote for it. The manual's come from these GitHub repositories, in its
+order: sharika-anjum/Car-Price-prediction-app, zen2909/project-basdat-lanjut,
+PratyushPuri/ProjectDatasets, saitharun24/Laptop_Price_Prediction and
+RicardoCoPe/Pr-ctica-1-Web-scraping.
+
 Finished parts are kept in --resume, so an interrupted run goes on where it stopped.
 """
 
@@ -18,11 +24,10 @@ from afd_data.demand.files import load_demand_model
 from afd_data.learning.market.measured import measured_market
 from afd_data.learning.market.model import with_regime_settings
 from afd_data.policies.registry import BUILT_IN, NEED_A_FIT
-from afd_data.report.simulation.text import ORIGINS, SEES, change
+from afd_data.report.simulation.text import change
 
-OURS = ["flat", "adept-centred", "probe"]
-FIRST_RULE = {name: {"rule": 1} for name in OURS}
 QUIET_REGIMES = ["S1", "S2", "S3", "S4", "S5"]
+LONG_HORIZON = 50_000
 N_DRAWS = 3
 JUICE = "Orange juice, profit"
 Markets = dict[str, afd.Market]
@@ -68,87 +73,46 @@ def shop(markets: Markets, workers: afd.Workers) -> None:
             print_row(f"`{name}`", *cells)
 
 
-def traffic(markets: Markets, workers: afd.Workers) -> None:
-    """One row a market and horizon, with a traffic of 0.22."""
-    policies = [*OURS, *NEED_A_FIT]
-    print_header(["Market", "Regime"], ["Rounds", *(f"`{name}`" for name in policies)])
-    for title, market in markets.items():
-        market = with_regime_settings(market, {"traffic": 0.22})
-        regime = "S6" if title == JUICE else "S1"
-        runs = [(regime, 365), (regime, 5000)]
-        if title == "Dunnhumby":
-            runs.append(("S5", 1000))
-        for regime, horizon in runs:
-            summary = afd.simulate(
-                market, regime, policies, horizon=horizon, workers=workers
-            ).summary
-            cells = {row.policy: ratio_cell(row) for _, row in summary.iterrows()}
-            print_row(title, regime, f"{horizon:,}", *(cells.get(name, "") for name in policies))
-
-
 def small(catalogues: list[Path], workers: afd.Workers) -> None:
-    """One row a price list and market draw: the probe in S1, with and without traffic."""
+    """One row a price list: the probe in S1 over a few market draws, with and without traffic."""
     runs = [(0.22, 365), (0.22, 5000), (0.0, 365), (0.0, 5000)]
     titles = [f"{horizon:,}{'' if spread else ', no traffic'}" for spread, horizon in runs]
-    print_header(["Price list"], ["Levels", "Draw", "`hold` loses", *titles])
+    print_header(["Price list"], ["Levels", "`hold` loses", *titles])
     for file in catalogues:
         catalog = afd.load(file)
-        for draw in range(N_DRAWS):
-            market = afd.calibrate(catalog, seed=draw)
-            cells = []
-            for spread, horizon in runs:
-                busy = with_regime_settings(market, {"traffic": spread})
-                result = afd.simulate(busy, "S1", ["probe"], horizon=horizon, workers=workers)
-                probe = result.summary.set_index("policy").loc["probe"]
-                cells.append(f"{probe.regret_vs_hold:.2f}")
-            loss = hold_losses(result)["S1"]
-            print_row(file.stem, str(market.U.shape[1]), str(draw), f"{loss:.1%}", *cells)
-
-
-def quiet(markets: Markets, workers: afd.Workers) -> None:
-    """One row a market and policy: rule 2 less rule 1, over 1,000 rounds without traffic."""
-    print_header(["Market", "Policy"], QUIET_REGIMES)
-    for title, market in markets.items():
-        ratios = []
-        for parameters in (FIRST_RULE, None):
-            result = afd.simulate(
-                market, QUIET_REGIMES, OURS, horizon=1000, parameters=parameters, workers=workers
-            )
-            ratios.append(result.summary.set_index(["policy", "regime"]).regret_vs_hold)
-        first, second = ratios
-        difference = second - first
-        for name in OURS:
-            cells = [f"{difference[name, regime]:+z.3f}" for regime in QUIET_REGIMES]
-            print_row(title, f"`{name}`", *cells)
+        markets = [afd.calibrate(catalog, seed=draw) for draw in range(N_DRAWS)]
+        cells = []
+        for spread, horizon in runs:
+            busy = [with_regime_settings(market, {"traffic": spread}) for market in markets]
+            results = [
+                afd.simulate(market, "S1", ["probe"], horizon=horizon, workers=workers)
+                for market in busy
+            ]
+            ratios = [r.summary.set_index("policy").regret_vs_hold["probe"] for r in results]
+            cells.append(f"{min(ratios):.2f}–{max(ratios):.2f}")
+        losses = [hold_losses(result)["S1"] for result in results]
+        loss = f"{min(losses):.1%}–{max(losses):.1%}"
+        print_row(file.stem, str(markets[0].n_levels), loss, *cells)
 
 
 def long(markets: Markets, workers: afd.Workers) -> None:
-    """One table a market and horizon, with one row a policy and one column a regime."""
+    """One table a market, with one row a policy and one column a regime."""
     policies = [name for name in BUILT_IN if name not in NEED_A_FIT]
     for title, market in markets.items():
-        for horizon in (50_000, 1_000):
-            result = afd.simulate(market, QUIET_REGIMES, policies, horizon=horizon, workers=workers)
-            print(f"### {title}, {horizon:,} rounds\n")
-            print_by_regime(result)
-
-
-def print_by_regime(result: afd.SimulationResult) -> None:
-    summary = result.summary
-    print_header(["Policy", "Whose", "Sees"], QUIET_REGIMES)
-    for name in BUILT_IN:
-        standings = summary[summary.policy == name]
-        if standings.empty or name == "hold":
-            continue
-        policy = standings.iloc[0]
-        cells = standings.apply(ratio_cell, axis=1)
-        print_row(f"`{name}`", ORIGINS[policy.origin], SEES[policy.feedback], *cells)
-
-    shares = " | ".join(f"{loss:.1%}" for loss in hold_losses(result))
-    print(f"| *revenue that `hold` loses* | | | {shares} |\n", flush=True)
+        result = afd.simulate(
+            market, QUIET_REGIMES, policies, horizon=LONG_HORIZON, workers=workers
+        )
+        print_header([f"{title}, {LONG_HORIZON:,} rounds"], QUIET_REGIMES)
+        for name in BUILT_IN:
+            standings = result.summary[result.summary.policy == name]
+            if not standings.empty and name != "hold":
+                print_row(f"`{name}`", *standings.apply(ratio_cell, axis=1))
+        print_row("*revenue that `hold` loses*", *(f"{loss:.1%}" for loss in hold_losses(result)))
+        print()
 
 
 def main() -> None:
-    tables = {"shop": shop, "traffic": traffic, "quiet": quiet, "long": long}
+    tables = {"shop": shop, "long": long}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=[*tables, "small"])
     parser.add_argument("--data-dir", help="the folder of H&M's files")
@@ -164,8 +128,6 @@ def main() -> None:
     markets = {"H&M": afd.calibrate(afd.load("hm", data_dir=options.data_dir))}
     if options.demand:
         markets[JUICE] = measured_market(load_demand_model(options.demand), objective="profit")
-    if options.table in ("quiet", "long"):
-        markets["Synthetic"] = afd.synthetic_market()
     markets["Dunnhumby"] = afd.calibrate(afd.load("dunnhumby", edition="bundled"))
     tables[options.table](markets, workers)
 

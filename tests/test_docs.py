@@ -16,7 +16,7 @@ from afd_data.policies.registry import BUILT_IN
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG_PAGES = {"advice", "api", "data", "deals", "demand", "policies", "validation"}
+LONG_PAGES = {"advice", "deals", "demand", "install", "simulation", "validation"}
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(python|sh|toml|text)\n((?s:.*?))```")
 
@@ -63,16 +63,13 @@ def pages_with_samples():
 
 @pytest.mark.parametrize("page", list(pages_with_samples()))
 @pytest.mark.usefixtures("blank_figures")
-def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch, request):
+def test_the_samples_print_what_the_page_shows(page, cli, capsys, monkeypatch):
     script = types.ModuleType("sample")
     monkeypatch.setitem(sys.modules, "sample", script)
     printed = ""
     for mark, language, code in samples(page):
         if mark.startswith("file: "):
             Path(mark.removeprefix("file: ")).write_text(code, "utf-8")
-        if mark.startswith("data: "):
-            file = request.getfixturevalue("real_data") / mark.removeprefix("data: ")
-            Path(file.name).symlink_to(file)
         if mark == "prints":
             assert lines_not_printed(code, printed) == [], printed
         elif language == "python":
@@ -96,7 +93,35 @@ def test_the_results_on_real_sales_are_those_of_a_fit(name, real_data, one_threa
         *(f"{demand.backtest.explained[model]:z.3f}" for model in models),
         f"{demand.backtest.calibration.value:.2f}",
     ]
-    assert " ".join(cells) in plain((ROOT / "docs/demand.md").read_text("utf-8"))
+    assert " ".join(cells) in plain((ROOT / "docs/benchmarks.md").read_text("utf-8"))
+
+
+@pytest.mark.slow
+def test_the_readmes_deals_are_those_of_a_review(real_data, one_thread):
+    history = afd.load_history(real_data / "panels" / "orange-juice.csv.gz")
+    review = afd.review_deals(afd.estimate_demand(history))
+    readme = plain((ROOT / "README.md").read_text("utf-8"))
+
+    def thousands(amount):
+        return f"{'−' if amount < 0 else '+'}${round(abs(amount), -3):,.0f}"
+
+    cuts = review.by_depth[review.by_depth["band"] != "no cut"]
+    assert len(cuts) == 5
+    for cut in cuts.itertuples():
+        given = thousands(cut.discount).removeprefix("+")
+        interval = f"{thousands(cut.ci_low)} to {thousands(cut.ci_high)}"
+        assert f"{cut.band} {cut.n_deals} {given} {thousands(cut.profit)} {interval}" in readme
+    assert f"ran {review.n_deals} deals" in readme
+    assert f"${review.discount / 1e6:.1f} million" in readme
+    assert review.profit.ci_low < 0 < review.profit.ci_high
+
+
+@pytest.mark.slow
+def test_dunnhumbys_verdict_is_that_of_a_fit():
+    fit = afd.validate(afd.load("dunnhumby", edition="bundled"))
+    scores = f"{fit.r2:.3f} {fit.r2_heldout:.3f} {fit.verdict.additive_share:.2f}"
+    row = f"{len(fit.catalog):,} {scores} `{fit.verdict.label}`"
+    assert row in plain((ROOT / "docs/validation.md").read_text("utf-8"))
 
 
 def test_the_first_claims_are_those_that_reproduce_prints():
@@ -113,7 +138,7 @@ def test_a_wrong_figure_on_a_page_is_noticed():
     assert lines_not_printed("units 31\nprice 12.5", printed) == ["price 12.5"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -123,13 +148,24 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
+def test_the_code_names_only_pages_that_exist():
+    sources = [
+        file for room in ("afd_data", "cli", "benchmarks") for file in (ROOT / room).rglob("*.py")
+    ]
+    named = {
+        page for file in sources for page in re.findall(r"docs/\S+\.md", file.read_text("utf-8"))
+    }
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("api", [*afd.__all__, *afd.plots.__all__]),
-        ("market", [name for model in KINDS.values() for name in model.model_fields]),
+        ("reference", [*afd.__all__, *afd.plots.__all__]),
+        ("simulation", [name for model in KINDS.values() for name in model.model_fields]),
         (
-            "policies",
+            "simulation",
             [name for policy in BUILT_IN.values() for name in (policy.name, *policy.defaults)],
         ),
     ],

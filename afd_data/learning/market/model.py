@@ -30,7 +30,7 @@ class Market:
 
     `U` is (cells, levels), and `v` is V or its diagonal. `z`, the base prices and the box have an
     entry for each level. `alpha_own` (α_ii), `count`, `w`, `noise_variance` (that of ε) and the
-    unit `costs` have one for each cell. docs/market.md gives the meaning of each symbol.
+    unit `costs` have one for each cell. docs/simulation.md explains the model.
     """
 
     U: sparse.csr_array

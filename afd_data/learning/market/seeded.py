@@ -22,7 +22,7 @@ from afd_data.learning.market.settings import SeededSettings
 
 
 def seeded_market(catalog: Catalog, **settings: Any) -> Market:
-    """Follow the steps of docs/market.md, in which p⁰ and q⁰ are the base prices and units."""
+    """Follow the steps of docs/simulation.md, where p⁰ and q⁰ are the base prices and units."""
     assumed = parse_settings(SeededSettings, settings, "the market's settings")
     design = with_quantities_scaled(encode(catalog.attributes))
     U = design.U
