@@ -15,7 +15,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
-from afd_data.demand.regular_prices import read_prices
+from afd_data.demand.regular_prices import PriceReader
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.pricing.store import Store, as_history, weeks_of
@@ -97,7 +97,7 @@ def relabelled_trials(
     whole: afd.History, source: object, arguments: argparse.Namespace, **options: object
 ) -> None:
     """Read real units under the planned prices: untouched, and with the detectable response."""
-    regular = whole.table.get("regular_price", read_prices(whole).regular_price)
+    regular = whole.table.get("regular_price", PriceReader(whole).read().regular_price)
     whole = replace(whole, table=whole.table.assign(regular_price=regular))
     rows = []
     for seed in range(arguments.draws):

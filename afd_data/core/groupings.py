@@ -36,6 +36,9 @@ def combine(groupings: Iterable[np.ndarray]) -> np.ndarray:
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
     """Number the different labels from zero, in their order."""
+    is_dense = labels.dtype.kind == "i" and len(labels) and labels.min() >= 0
+    if is_dense and labels.max() < 4 * len(labels):
+        return (np.cumsum(np.bincount(labels) > 0) - 1).take(labels)
     return pd.factorize(labels, sort=True)[0]
 
 

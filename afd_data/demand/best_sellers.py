@@ -3,54 +3,44 @@
 import numpy as np
 import pandas as pd
 
-from afd_data.core.groupings import group_means
-from afd_data.demand.demand_fit import DemandFit
-from afd_data.demand.elasticities import usable
-from afd_data.demand.response import DEAL, REGULAR
+from afd_data.core.groupings import group_means, renumbered
+from afd_data.demand.panel import Panel
+from afd_data.demand.readings import Reading
 
+MOST_SHOWN = 6
 _MOST_STORES = 0.5
 
 
-def best_sellers(fit: DemandFit, n_products: int) -> pd.DataFrame:
-    """Return a row for each period of the steady products with most sales, over all their stores.
+def best_of(steady_revenue: np.ndarray, most: int = MOST_SHOWN) -> np.ndarray:
+    """Return the positions of the steady products with most sales, the best first."""
+    best = np.argsort(-steady_revenue, kind="stable")[:most]
+    return best[steady_revenue[best] > 0]
+
+
+def paths_of_best(
+    panel: Panel, reading: Reading, growth: np.ndarray, products: np.ndarray
+) -> pd.DataFrame:
+    """Return a row for each period of these products, over all their steady stores.
 
     `baseline` is the units at `usual_price` without a deal, and `fitted` the model's units.
-    `response` is the share of the baseline that the product's own price alone would sell.
+    `regular` and `deal` are as in the panel.
     """
-    panel, prices = fit.panel, fit.measurement.prices
-    is_steady = panel.is_steady[panel.series]
-    steady = np.unique(panel.product[is_steady])
-    best = steady[np.argsort(-panel.product_revenue[steady], kind="stable")[:n_products]]
-    rows = np.flatnonzero(np.isin(panel.product, best) & is_steady)
-
-    response = usable(fit.past_figures.response)
-    baseline = fit.measurement.baseline[rows].astype(float)
-    table = pd.DataFrame({"product": panel.product[rows], "period": panel.period[rows]})
-    table["units"] = panel.units[rows]
-    table["baseline"] = baseline
-    table["fitted"] = baseline * np.exp(response.log_change(panel)[rows])
-    cells = table.groupby(["product", "period"])
-    sums = cells.sum()
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return group_means(cells.ngroup().to_numpy(), values[rows], baseline)
-
-    product = sums.index.get_level_values("product").to_numpy()
-    usual_prices = prices.regular_price / np.exp(panel.regular)
-    usual_price = group_means(panel.product[rows], usual_prices[rows], baseline)[product]
-    regular, deal = mean(panel.regular), mean(panel.deal)
-    slopes = response.slopes * (1 - panel.own_shares @ response.diversion)[:, None]
-    lift = -slopes[product, REGULAR] * response.bent(regular)
-    lift -= slopes[product, DEAL] * response.bent(deal)
-    sums = sums.assign(
-        usual_price=usual_price,
-        regular_price=usual_price * np.exp(regular),
-        price=usual_price * np.exp(regular + deal),
-        on_deal=mean(panel.deal < 0) > _MOST_STORES,
-        response=np.exp(lift),
-    )
-    table = sums.loc[best].reset_index()
-    history = fit.history
-    return table.assign(
-        product=history.attributes.index[table["product"]], period=history.periods[table["period"]]
-    )
+    is_shown = np.isin(panel.product[panel.last_rows], products) & panel.is_steady
+    rows = np.flatnonzero(is_shown[panel.series])
+    shown = panel.take(rows)
+    cell = renumbered(panel.cell[rows])
+    a_row = np.unique(cell, return_index=True)[1]
+    baseline = reading.baseline[rows].astype(float)
+    usual_prices = reading.prices.regular_price[rows] / np.exp(shown.regular)
+    columns = {
+        "product": shown.product[a_row],
+        "period": shown.period[a_row],
+        "units": np.bincount(cell, weights=shown.units),
+        "baseline": np.bincount(cell, weights=baseline),
+        "fitted": np.bincount(cell, weights=baseline * growth[rows]),
+        "usual_price": group_means(shown.product, usual_prices, baseline)[shown.product[a_row]],
+        "regular": group_means(cell, shown.regular, baseline),
+        "deal": group_means(cell, shown.deal, baseline),
+        "on_deal": group_means(cell, shown.deal < 0, baseline) > _MOST_STORES,
+    }
+    return pd.DataFrame(columns)

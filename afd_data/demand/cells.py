@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from afd_data.core.groupings import renumbered, summing_matrix
 from afd_data.demand.baseline import Timeline
 from afd_data.demand.panel import Panel
+from afd_data.demand.response import Response
 
 _LEAST_SHARED = 0.4
 """Stores are summed if that keeps this share of the variance of regular prices."""
@@ -38,6 +38,13 @@ class Cells:
         """A row for each cell."""
         return self.rows.summed(self.cell, self.means)
 
+    def unevenness(self, response: Response) -> np.ndarray:
+        """Return what `summed` misses of each cell's log change, because its stores differ."""
+        if self.summed is self.rows:
+            return np.zeros(len(self.cell))
+        exact = np.log(self.means @ np.exp(response.log_change(self.rows)))
+        return exact - response.log_change(self.summed)
+
 
 def choose_cells(panel: Panel) -> Cells:
     """Sum the stores, unless that would hide most changes of regular prices."""
@@ -51,17 +58,22 @@ def choose_cells(panel: Panel) -> Cells:
 def _cells(panel: Panel, owner: np.ndarray) -> Cells:
     """Sum the rows that have one `owner` and period."""
     n_periods = panel.period.max() + 1
-    cell, keys = pd.factorize(owner * n_periods + panel.period, sort=True)
+    labels = owner * n_periods + panel.period
+    cell = renumbered(labels)
+    keys = np.empty(cell.max() + 1, dtype=np.int64)
+    keys[cell] = labels
     units = np.bincount(cell, weights=panel.units)
 
     # A store's usual units allow for the periods in which it had the product.
     series = renumbered(panel.series)
     sold = np.bincount(series, weights=panel.units)
-    usual = sold / np.bincount(series)
+    n_rows = np.bincount(series)
+    usual = sold / n_rows
+    has_row = sparse.csc_array((np.ones(len(cell)), cell, np.append(0, n_rows.cumsum())))
     for _ in range(_BALANCING_STEPS):
-        busyness = units / np.bincount(cell, weights=usual[series])
-        usual = sold / np.bincount(series, weights=busyness[cell])
-    exposure = np.bincount(cell, weights=usual[series])
+        busyness = units / (has_row @ usual)
+        usual = sold / (busyness @ has_row)
+    exposure = has_row @ usual
 
     starts = np.flatnonzero(np.diff(keys // n_periods, prepend=-1, append=-1))
     timeline = Timeline(starts, keys % n_periods, panel.weeks)

@@ -41,7 +41,7 @@ class Rivals:
 
     def take(self, rows: np.ndarray) -> "Rivals":
         """Return these rows alone, with the shares that they have among all."""
-        return Rivals(renumbered(self.set[rows]), self.share[rows])
+        return Rivals(self.set[rows], self.share[rows])
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Give each of (rows, …) the weighted mean of its set."""

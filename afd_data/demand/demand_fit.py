@@ -1,8 +1,9 @@
 """`estimate_demand`, and the fitted model that it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,28 @@ from afd_data.core.groupings import group_means
 from afd_data.core.history import History
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.statistics import Estimate
+from afd_data.core.workers import Task, Workers, as_workers
 from afd_data.demand import tables
+from afd_data.demand.assortment import Assortment
 from afd_data.demand.backtest import Backtest
 from afd_data.demand.competition import WHOLE_GROUP, choose_within
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.elasticities import LEAST_ELASTICITY, Elasticities
+from afd_data.demand.elasticities import Elasticities
+from afd_data.demand.layout import require_held
 from afd_data.demand.measuring import Measurement, measure
-from afd_data.demand.panel import Panel, make_panel
+from afd_data.demand.panel import Panel
+from afd_data.demand.parts import Part
 from afd_data.demand.pooling import Evidence, Posterior
 from afd_data.demand.predicting import predicted_deal, predicted_units
-from afd_data.demand.response import DEAL, REGULAR, Response
-from afd_data.demand.split import PastDeals, Split, past_deals
-from afd_data.demand.trials import Trial, distinct, trials_of, with_prices_tried, without_trials
+from afd_data.demand.readings import Readings
+from afd_data.demand.response import DEAL, LEAST_ELASTICITY, REGULAR, Response
+from afd_data.demand.split import DealModel, Lifts, PastDeals, Split, past_deals
+from afd_data.demand.trials import Trial, distinct, trials_of, with_prices_tried
 from afd_data.demand.updating import Updated
 from afd_data.demand.verdict import cautions, doubts, verdict_of
+from afd_data.files.store.resuming import results_in_order
 
+Result = TypeVar("Result")
 N_DRAWS = 100
 _RANGE_MARGIN = 0.55
 """The range shows if the interval of its group's diversion reaches less far to each side."""
@@ -53,13 +61,14 @@ class DemandFit:
 
     history: History
     measurement: Measurement
+    readings: Readings
     trials: tuple[Trial, ...] = ()
     """Those that have been read. Every answer starts from them and the history together."""
 
     @property
     def within(self) -> str | None:
         """The attribute within whose levels products compete. None if all compete."""
-        return self.measurement.within
+        return self.measurement.layout.within
 
     @cached_property
     def today(self) -> pd.DataFrame:
@@ -85,17 +94,38 @@ class DemandFit:
         """
         if periods is None and not promotions:
             return predicted_units(self.model, self.today, prices)
-        return predicted_deal(self.past_deals, self.today, prices, periods, promotions)
+        return predicted_deal(self.model, self.past_deals, self.today, prices, periods, promotions)
 
     @cached_property
     def past_deals(self) -> PastDeals:
         """The history's deals, each against the same periods without it."""
-        return past_deals(self.past_figures, self.measurement)
+        return past_deals(self.whole, self.deal_model)
+
+    @cached_property
+    def deal_model(self) -> DealModel:
+        """What it takes to say what a deal did."""
+        return DealModel.of(self.past_figures, self.measurement.noise)
 
     @cached_property
     def split(self) -> Split | None:
         """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
-        return self.past_deals.split()
+        parts = self.each_parts_deals(PastDeals.lifts, Lifts, Workers())
+        return Split.of_parts(list(parts))
+
+    def each_parts_deals(
+        self, ask: Callable[[PastDeals], Result], result_type: type[Result], workers: Workers
+    ) -> Iterator[Result]:
+        """Ask the same of each part's deals, on the workers."""
+        layout = self.measurement.layout
+
+        def asking(number: int) -> Task:
+            products = layout.products_of(number)
+            history = self.history.part(products)
+            part = Part(history, layout.of_part(number), self.trials, self.readings[number])
+            return partial(_ask_deals, ask, part, self.deal_model.of_products(products))
+
+        jobs = layout.affordable_jobs(self.history)
+        return results_in_order(asking, layout.n_parts, result_type, workers, jobs)
 
     @cached_property
     def elasticity(self) -> Elasticity:
@@ -157,7 +187,8 @@ class DemandFit:
     @property
     def revenue_share_used(self) -> float:
         """The share of sales that comes from the series that inform the slopes."""
-        return float(self.panel.revenue[self.panel.is_steady].sum() / self.panel.revenue.sum())
+        totals = self.measurement.totals
+        return float(totals.steady_revenue.sum() / totals.revenue.sum())
 
     @property
     def converged(self) -> bool:
@@ -170,10 +201,21 @@ class DemandFit:
         return cautions(self.history, self.measurement, self.revenue_share_used, self.verdict)
 
     @cached_property
+    def whole(self) -> Part:
+        """All the parts as one, in memory. Trials and planned deals need that."""
+        layout = self.measurement.layout
+        require_held(self.history)
+        reading = self.readings.joined(layout, self.history)
+        return Part(self.history, layout, self.trials, reading)
+
+    @property
     def panel(self) -> Panel:
         """The history's rows, as they were fitted."""
-        history = without_trials(self.history, self.trials)
-        return make_panel(history, self.within, self.measurement.prices)
+        return self.whole.panel
+
+    def best_sellers(self, n_products: int) -> pd.DataFrame:
+        """Return a row for each period of the steady products with most sales."""
+        return tables.best_seller_table(self.past_figures, n_products)
 
     @cached_property
     def figures(self) -> Elasticities:
@@ -204,7 +246,8 @@ class DemandFit:
 
     def _figures_from(self, evidence: Evidence) -> Elasticities:
         posterior = Posterior(self.measurement.prior, evidence)
-        return Elasticities(self.panel, posterior, self.measurement.added_variance)
+        assortment = Assortment(self.history, self.measurement.layout, self.measurement.totals)
+        return Elasticities(assortment, posterior, self.measurement.added_variance)
 
     def _with_trials(self, figures: Elasticities) -> Elasticities:
         if not self.trials:
@@ -219,10 +262,11 @@ class DemandFit:
     def _log_regular_today(self) -> np.ndarray:
         today = self.measurement.today
         product, units = today["product"].to_numpy(), today["units"].to_numpy()
-        return group_means(product, today["log_regular"].to_numpy(), units, self.panel.n_products)
+        n_products = len(self.history.attributes)
+        return group_means(product, today["log_regular"].to_numpy(), units, n_products)
 
     def _model_from(self, figures: Elasticities, least_slope: float) -> DemandModel:
-        panel, history, today = self.panel, self.history, self.measurement.today
+        layout, history, today = self.measurement.layout, self.history, self.measurement.today
 
         def slopes_today(response: Response) -> np.ndarray:
             return np.maximum(response.slopes[:, REGULAR] * self._growth(response), least_slope)
@@ -235,32 +279,33 @@ class DemandFit:
             attributes=history.attributes,
             stores=history.stores,
             today=with_prices_tried(history, today.drop(columns="log_regular"), self.trials),
-            group=panel.group,
+            group=layout.group,
             shows_range=self.elasticity.range is not None,
-            terms=tuple(panel.terms),
-            sets=np.array(list(panel.terms.values()), np.int64).reshape(-1, panel.n_products),
+            terms=tuple(layout.terms),
+            sets=np.array(list(layout.terms.values()), np.int64).reshape(-1, len(layout.group)),
             slopes=slopes_today(figures.response),
             diversion=figures.response.diversion,
             slope_draws=np.array([slopes_today(draw) for draw in draws], dtype=np.float32),
             diversion_draws=np.array([draw.diversion for draw in draws]),
             noise=(self.measurement.noise.a, self.measurement.noise.b),
-            traffic=_traffic(history),
+            traffic=_traffic(layout.sales) if history.period == "day" else None,
         )
 
     @property
     def _shows_range(self) -> bool:
         """One store's single group cannot be told from its season. Without rivals, it is plain."""
-        panel = self.panel
-        if WHOLE_GROUP not in panel.terms:
+        layout = self.measurement.layout
+        if WHOLE_GROUP not in layout.terms:
             return True
         diversion = self.figures.common("diversion")
         if self.trials:
             # A trial's coins, and not the season, move the whole group.
-            (margin,) = self.figures.margins(diversion.combined(np.ones((1, len(panel.terms)))))
+            (margin,) = self.figures.margins(diversion.combined(np.ones((1, len(layout.terms)))))
             if margin < _RANGE_MARGIN:
                 return True
         (margin, *_) = self.figures.margins(diversion)
-        return bool((panel.store.max() > 0 or panel.group.max() > 0) and margin < _RANGE_MARGIN)
+        has_several = len(self.history.stores) > 1 or layout.group.max() > 0
+        return bool(has_several and margin < _RANGE_MARGIN)
 
     def _facts(self) -> dict[str, str]:
         return {
@@ -279,7 +324,11 @@ class DemandFit:
 
 
 def estimate_demand(
-    history: History, *, within: str | None = None, trials: Sequence[object] = ()
+    history: History,
+    *,
+    within: str | None = None,
+    trials: Sequence[object] = (),
+    workers: Workers | int | None = None,
 ) -> DemandFit:
     """Measure how units respond to price, with elasticities that add up by attribute.
 
@@ -293,6 +342,8 @@ def estimate_demand(
     trials : sequence of TrialResult or path, optional
         Keep the evidence of a trial's result, and of the trials before it. Where the sales cover a
         trial, it counts once.
+    workers : Workers or int, optional
+        Where the parts of a large history are fitted, or a number of processes.
 
     Returns
     -------
@@ -302,7 +353,7 @@ def estimate_demand(
     Raises
     ------
     InputError
-        If the history has too few periods, or no product sold steadily.
+        If the history has too few periods, no product sold steadily, or a group is too large.
     """
     if not isinstance(history, History):
         raise InputError(
@@ -311,15 +362,16 @@ def estimate_demand(
         )
     given = trials if isinstance(trials, list | tuple) else [trials]
     known = distinct(trial for source in given for trial in trials_of(history, source))
-    measurement = measure(without_trials(history, known), choose_within(history, within))
-    return DemandFit(history, measurement, known)
+    within = choose_within(history, within)
+    return DemandFit(history, *measure(history, within, known, as_workers(workers)), known)
 
 
-def _traffic(history: History) -> float | None:
+def _ask_deals(ask: Callable[[PastDeals], Result], part: Part, model: DealModel) -> Result:
+    return ask(past_deals(part, model))
+
+
+def _traffic(sales: np.ndarray) -> float:
     """Return the log spread of a day's sales around the four weeks about it, which hold growth."""
-    if history.period != "day":
-        return None
-    sales = history.table.groupby("period")["sales"].sum()
-    log_sales = np.log(sales[sales > 0])
+    log_sales = pd.Series(np.log(sales[sales > 0]))
     trend = log_sales.rolling(_TREND_DAYS, center=True, min_periods=1).mean()
     return float((log_sales - trend).std(ddof=0))

@@ -11,13 +11,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from afd_data.core.statistics import NORMAL_QUANTILE, Estimate, row_products
+from afd_data.demand.assortment import Assortment
 from afd_data.demand.competition import WHOLE_GROUP
-from afd_data.demand.panel import Panel
 from afd_data.demand.pooling import Posterior
-from afd_data.demand.response import DEAL, MOST_DIVERSION, REGULAR, Response, common_blocks
+from afd_data.demand.response import DEAL, MOST_DIVERSION, REGULAR, Response, common_blocks, usable
 
-LEAST_ELASTICITY = 0.05
-"""The model that is used keeps every product's slope at this or above."""
 UNINFORMED_MARGIN = 8.0
 """A figure whose interval reaches this far to each side is the prior's, and is not shown."""
 _RANGE_DOUBT = 0.15
@@ -53,23 +51,23 @@ class Elasticities:
 
     def __init__(
         self,
-        panel: Panel,
+        assortment: Assortment,
         posterior: Posterior,
         added_variance: np.ndarray,
         range_doubt: float = _RANGE_DOUBT,
     ) -> None:
-        self.panel = panel
+        self.assortment = assortment
         self.posterior = posterior
         self._added_variance = added_variance
         self._range_doubt = range_doubt
-        self._blocks = common_blocks(panel)
+        self._blocks = common_blocks(assortment.history, assortment.layout)
         self.response = Response.of(posterior.slopes, posterior.common, self._blocks)
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """That of v."""
         added = np.concatenate([np.zeros(self.posterior.n_effects), self._added_variance[2:]])
-        if WHOLE_GROUP in self.panel.terms:
+        if WHOLE_GROUP in self.assortment.layout.terms:
             added[self.posterior.n_effects] += self._range_doubt**2
         return linalg.block_diag(
             self.posterior.covariance + np.diag(added), np.diag(self._added_variance[:2])
@@ -88,7 +86,7 @@ class Elasticities:
     def is_fitted(self) -> np.ndarray:
         """(products,) whether its own sales inform its slopes."""
         has_moved = self.posterior.evidence.information.any(axis=(1, 2))
-        return np.isin(np.arange(self.panel.n_products), self.posterior.fitted[has_moved])
+        return np.isin(np.arange(self.assortment.n_products), self.posterior.fitted[has_moved])
 
     @property
     def unconstrained_common(self) -> np.ndarray:
@@ -97,7 +95,7 @@ class Elasticities:
 
     def slopes(self, kind: int) -> Figures:
         """Return each product's regular slope, or that for deals."""
-        shift = sparse.csr_array(np.eye(2)[np.full(self.panel.n_products, kind)])
+        shift = sparse.csr_array(np.eye(2)[np.full(self.assortment.n_products, kind)])
         loading = sparse.hstack([self.posterior.J[kind::2], shift], format="csr")
         own = sparse.diags_array(np.sqrt(self.own_covariance[:, kind, kind]), format="csr")
         return Figures(self.response.slopes[:, kind], loading, own)
@@ -107,22 +105,23 @@ class Elasticities:
         positions = self.posterior.n_effects + np.arange(len(self.posterior.common))
         picked = positions[self._blocks[name]]
         loading = sparse.eye_array(len(self.covariance), format="csr")[picked]
-        no_own = sparse.csr_array((len(picked), self.panel.n_products))
+        no_own = sparse.csr_array((len(picked), self.assortment.n_products))
         return Figures(self.response.common[self._blocks[name]], loading, no_own)
 
     def of_products(self, kind: int) -> Figures:
         """Return each product's elasticity, when its price alone changes."""
-        figures = self._after_diversion(kind, self.panel.own_shares)
-        deal = self.panel.deal[self.panel.deal < 0]
-        if kind == REGULAR or len(deal) == 0:
+        figures = self._after_diversion(kind, self.assortment.totals.own_shares)
+        cuts = self.assortment.totals.cuts
+        if kind == REGULAR or cuts.empty:
             return figures
         # A deal's elasticity is that of the history's usual depth.
-        arc = self.response.bent(deal).sum() / deal.sum()
+        depth, n_rows = cuts["depth"].to_numpy(), cuts["n_rows"].to_numpy()
+        arc = self.response.bent(depth) @ n_rows / (depth @ n_rows)
         return figures.combined(arc * sparse.eye_array(len(figures.value)))
 
     def of_range(self) -> Figures:
         """Return each product's, when all the regular prices of its group change together."""
-        return self._after_diversion(REGULAR, np.ones(self.panel.own_shares.shape))
+        return self._after_diversion(REGULAR, np.ones(self.assortment.totals.own_shares.shape))
 
     def attribute_effects(self, attribute: int) -> Figures:
         """Return what one attribute, given by its position, adds to each regular slope."""
@@ -135,13 +134,13 @@ class Elasticities:
 
     def by_revenue(self, figures: Figures, sets: np.ndarray) -> Figures:
         """Average one figure a product within each of the products' `sets`."""
-        revenue = self.panel.product_revenue
+        revenue = self.assortment.totals.revenue
         shares = revenue / np.bincount(sets, weights=revenue)[sets]
         return figures.combined(sparse.csr_array((shares, (sets, np.arange(len(sets))))))
 
     def mean(self, figures: Figures) -> Estimate | None:
         """Average one figure a product by revenue. None if the sales say nothing of it."""
-        mean = self.by_revenue(figures, np.zeros(self.panel.n_products, dtype=np.int64))
+        mean = self.by_revenue(figures, np.zeros(self.assortment.n_products, dtype=np.int64))
         (margin,) = self.margins(mean)
         return Estimate.around(mean.value[0], margin) if margin < UNINFORMED_MARGIN else None
 
@@ -153,7 +152,7 @@ class Elasticities:
     def draws(self, n_draws: int, seed: int = 0) -> list[Response]:
         """Draw from the posterior, in mirrored pairs, kept within the prior's limits."""
         rng = np.random.default_rng(seed)
-        n_pairs, n_products = n_draws // 2, self.panel.n_products
+        n_pairs, n_products = n_draws // 2, self.assortment.n_products
         root = linalg.cholesky(self.covariance + 1e-12 * np.eye(len(self.covariance)), lower=True)
         v = rng.standard_normal((n_pairs, len(root))) @ root.T
         own_root = np.linalg.cholesky(self.own_covariance)
@@ -168,7 +167,7 @@ class Elasticities:
 
     def deal_draws(self, n_draws: int) -> list[Response]:
         """Draw usable responses, without the doubt that only regular prices have."""
-        figures = Elasticities(self.panel, self.posterior, self._added_variance, range_doubt=0)
+        figures = Elasticities(self.assortment, self.posterior, self._added_variance, range_doubt=0)
         return [usable(draw) for draw in figures.draws(n_draws)]
 
     def _within_bounds(self, slope_errors: np.ndarray, common_errors: np.ndarray) -> Response:
@@ -177,7 +176,7 @@ class Elasticities:
         diversion = np.maximum(drawn.diversion, 0)
         diversion *= MOST_DIVERSION / max(MOST_DIVERSION, diversion.sum())
         # The sales fix a product's elasticity far better than its two factors.
-        shares = self.panel.own_shares
+        shares = self.assortment.totals.own_shares
         factor = np.maximum(1 - shares @ drawn.diversion, 0.01) / (1 - shares @ diversion)
         return replace(
             drawn,
@@ -193,8 +192,3 @@ class Elasticities:
         kept = slopes.combined(sparse.diags_array(1 - shares @ diversion.value))
         lost = diversion.combined(slopes.value[:, None] * shares)
         return replace(kept, loading=kept.loading - lost.loading)
-
-
-def usable(response: Response) -> Response:
-    """Return the response with no slope that would make a dearer product sell more."""
-    return replace(response, slopes=np.maximum(response.slopes, LEAST_ELASTICITY))

@@ -1,12 +1,16 @@
 """A demand folder's files.
 
-`fit.npz` holds what was measured, which makes a whole fit together with `history.parquet`.
+`fit.npz` holds what was measured, and `fit.parquet` each row's regular price, deal and baseline.
+They make a whole fit together with `history.parquet`.
 `trials.npz` holds what trials have added to it, if any.
 `demand.npz` holds demand around today's prices, which is all that a measured market needs.
 """
 
+import hashlib
+import shutil
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -18,22 +22,31 @@ import pandas as pd
 from afd_data.core.catalog import Source
 from afd_data.core.design import is_quantity
 from afd_data.core.errors import InputError
+from afd_data.core.history import History
 from afd_data.core.statistics import Estimate
+from afd_data.demand.assortment import totals_of
 from afd_data.demand.backtest import Backtest
 from afd_data.demand.checks import Check
 from afd_data.demand.demand_fit import DemandFit, estimate_demand
 from afd_data.demand.demand_model import DemandModel
+from afd_data.demand.layout import lay_out
 from afd_data.demand.measuring import Measurement, Noise
-from afd_data.demand.pooling import Evidence, Prior
+from afd_data.demand.parts import Part
+from afd_data.demand.pooling import Evidence, Posterior, Prior
+from afd_data.demand.readings import Reading, Readings
 from afd_data.demand.regular_prices import PriceReading
-from afd_data.demand.trials import TRIALS_FILE, load_trials, save_trials
+from afd_data.demand.response import Response, common_blocks, usable
+from afd_data.demand.trials import TRIALS_FILE, Trial, load_trials, save_trials
 from afd_data.files.store import history_file
 from afd_data.files.store.archive import read_archive, write_archive
+from afd_data.files.store.arrays import from_arrays, to_arrays
+from afd_data.files.store.atomic import whole_file
 from afd_data.files.store.formats import stored_settings
 from afd_data.sources.options import at_home
 
 MODEL_FILE = "demand.npz"
 FIT_FILE = "fit.npz"
+READINGS_FILE = "fit.parquet"
 _MODEL_ARRAYS = ("group", "sets", "slopes", "diversion", "slope_draws", "diversion_draws")
 _MIGRATION_STEPS = 100
 _Arrays = dict[str, np.ndarray]
@@ -43,30 +56,26 @@ def fit_files(fit: DemandFit) -> dict[str, Callable[[Path], None]]:
     """Return the files that `load_demand` reads: each name, with the function that writes it."""
     files: dict[str, Callable[[Path], None]] = {
         history_file.FILE_NAME: partial(history_file.write_history, fit.history),
-        FIT_FILE: partial(_save_measurement, fit.measurement),
+        FIT_FILE: partial(_save_measurement, fit),
+        READINGS_FILE: partial(_save_readings, fit.readings),
     }
     if fit.trials:
         files[TRIALS_FILE] = partial(save_trials, fit.trials)
     return files
 
 
-def _save_measurement(measured: Measurement, path: Path) -> None:
-    header = {
-        "within": measured.within,
-        "noise": asdict(measured.noise),
-        "between_stores": measured.between_stores and asdict(measured.between_stores),
-        "checks": [asdict(check) for check in measured.checks],
-        "backtest": measured.backtest and asdict(measured.backtest),
-        "converged": measured.converged,
-    }
-    arrays = {"added_variance": measured.added_variance, "baseline": measured.baseline}
-    arrays |= _prefixed("today", dict(measured.today.items()))
-    for part in ("prices", "prior", "early", "late"):
-        value = getattr(measured, part)
-        arrays |= _prefixed(
-            part, {field.name: getattr(value, field.name) for field in fields(value)}
-        )
-    write_archive(path, "fit", header, arrays)
+def _save_measurement(fit: DemandFit, path: Path) -> None:
+    header = {"n_rows": len(fit.history.rows), "readings": _digest(fit.readings)}
+    write_archive(path, "fit", header, to_arrays("fit", fit.measurement))
+
+
+def _save_readings(readings: Readings, path: Path) -> None:
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        shutil.copyfileobj(readings.content(), file)
+
+
+def _digest(readings: Readings) -> str:
+    return hashlib.file_digest(readings.content(), "sha256").hexdigest()
 
 
 def load_demand(folder: str | PathLike[str]) -> DemandFit:
@@ -82,24 +91,50 @@ def load_demand(folder: str | PathLike[str]) -> DemandFit:
     history = history_file.read_history(path / history_file.FILE_NAME)
     if not (path / FIT_FILE).is_file():
         return estimate_demand(history, within=stored_settings(path).get("within"))
+    trials = load_trials(path)
     with read_archive(path / FIT_FILE, "fit") as (header, arrays):
-        if len(arrays["baseline"]) != len(history.rows):
+        if header.get("n_rows", len(arrays.get("baseline", ()))) != len(history.rows):
             raise ValueError("it belongs to another history")
-        return DemandFit(history, _measurement(header, arrays), load_trials(path))
+        if "baseline" in arrays:
+            return _fit_from_format_1(history, trials, header, arrays)
+        measurement = from_arrays("fit", Measurement, arrays)
+        return DemandFit(history, measurement, _readings(path, header["readings"]), trials)
 
 
-def _measurement(header: dict[str, Any], arrays: _Arrays) -> Measurement:
+def _readings(folder: Path, digest: str) -> Readings:
+    path = folder / READINGS_FILE
+    with suppress(OSError), path.open("rb") as file:
+        readings = Readings(file)
+        if _digest(readings) == digest:
+            return readings
+    raise InputError(
+        f"{path} is missing or damaged, or belongs to another fit.",
+        f"Fit the history again with `afd demand {folder / history_file.FILE_NAME}`.",
+    )
+
+
+def _fit_from_format_1(
+    history: History, trials: tuple[Trial, ...], header: dict[str, Any], arrays: _Arrays
+) -> DemandFit:
+    """Format 1 had one part, whose reading it held itself, and no totals."""
+    layout = lay_out(history, header["within"], is_here=False)
+    layout = replace(layout, part=0 * layout.part)
+    reading = Reading(PriceReading(**_unprefixed("prices", arrays)), arrays["baseline"])
+    panel = Part(history, layout, trials, reading).panel
+    prior = Prior(**_unprefixed("prior", arrays))
+    early, late = (Evidence(**_unprefixed(half, arrays)) for half in ("early", "late"))
+    posterior = Posterior(prior, early + late)
+    response = Response.of(posterior.slopes, posterior.common, common_blocks(history, layout))
     backtest = header["backtest"]
     if backtest:
         backtest = Backtest(**backtest | {"calibration": _estimate(backtest["calibration"])})
-    return Measurement(
-        within=header["within"],
-        prices=PriceReading(**_unprefixed("prices", arrays)),
-        prior=Prior(**_unprefixed("prior", arrays)),
-        early=Evidence(**_unprefixed("early", arrays)),
-        late=Evidence(**_unprefixed("late", arrays)),
+    measurement = Measurement(
+        layout=layout,
+        totals=totals_of(panel, reading, np.exp(usable(response).log_change(panel))),
+        prior=prior,
+        early=early,
+        late=late,
         added_variance=arrays["added_variance"],
-        baseline=arrays["baseline"],
         today=pd.DataFrame(_unprefixed("today", arrays)),
         noise=Noise(**header["noise"]),
         between_stores=_estimate(header["between_stores"]),
@@ -107,6 +142,7 @@ def _measurement(header: dict[str, Any], arrays: _Arrays) -> Measurement:
         backtest=backtest,
         converged=header["converged"],
     )
+    return DemandFit(history, measurement, Readings.of([reading]), trials)
 
 
 def save_demand_model(model: DemandModel, path: Path) -> None:

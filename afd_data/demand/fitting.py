@@ -13,7 +13,6 @@ from afd_data.core.groupings import summing_matrix
 from afd_data.demand.baseline import Smoother, Timeline, Variances, choose_variances
 from afd_data.demand.cells import Cells, choose_cells
 from afd_data.demand.panel import Panel
-from afd_data.demand.poisson import LARGEST_STEP, starting_log_mean
 from afd_data.demand.pooling import Posterior, Prior
 from afd_data.demand.regression import Linearised, design_effect, row_values
 from afd_data.demand.response import (
@@ -33,6 +32,10 @@ _TOLERANCE = 0.01
 _CAUTION = 1.5
 """Likelihood takes prices to be set without regard to the season, so its baselines are loosened."""
 _LEAST_ROWS = 20
+_LARGEST_STEP = 3.0
+"""In log units. A longer step of one cell can overshoot until the mean overflows."""
+_STEPS_A_PASS = 6
+_UNEVEN = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,8 @@ class State:
     noise: np.ndarray
     """a and b: a cell's log units have the variance a / μ + b."""
     variances: Variances
+    unevenness: np.ndarray
+    """(cells,) as `Cells` found it at a recent step."""
     total_variances: Variances | None = None
     """Those of the shop's total."""
     own_effects: np.ndarray | None = None
@@ -76,6 +81,9 @@ def fit_response(panel: Panel) -> Solution | None:
     share = 1.0
     previous_move = np.zeros(len(state.log_mean))
     for n_steps in range(MOST_STEPS):
+        # Where stores charge alike, their rows are seldom needed.
+        if n_steps % _STEPS_A_PASS == 1 or np.std(state.unevenness) > _UNEVEN:
+            state = replace(state, unevenness=cells.unevenness(state.response))
         solution = take_step(cells, state, n_steps)
         if n_steps >= _LEARNING_STEPS and _distance(state, solution.state) < _TOLERANCE:
             return replace(solution, converged=True)
@@ -92,7 +100,7 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
     """Linearise at `state` and solve. The number of steps so far says what is still learned."""
     panel, response = cells.summed, state.response
     mean = np.exp(state.log_mean)
-    change = np.log(cells.means @ np.exp(response.log_change(cells.rows)))
+    change = response.log_change(panel) + state.unevenness
     columns = response.derivatives(panel)
     noise_columns = np.column_stack([1 / mean, np.ones(len(mean))])
     smoother = Smoother(cells.timeline, noise_columns @ state.noise, state.variances)
@@ -134,13 +142,15 @@ def take_step(cells: Cells, state: State, n_steps: int = _LEARNING_STEPS) -> Sol
         )
     posterior = Posterior(state.prior, regression.evidence())
 
-    response = Response.of(posterior.slopes, posterior.common, common_blocks(panel))
+    response = Response.of(
+        posterior.slopes, posterior.common, common_blocks(panel.history, panel.layout)
+    )
     left = target - row_values(columns, response.slopes[panel.product], response.common)
     move = working - (left - smoother.smooth(left)) - state.log_mean
     state = replace(
         state,
         response=response,
-        log_mean=state.log_mean + np.clip(move, -LARGEST_STEP, LARGEST_STEP),
+        log_mean=state.log_mean + np.clip(move, -_LARGEST_STEP, _LARGEST_STEP),
         own_effects=posterior.own_effects[
             np.searchsorted(posterior.fitted, panel.product), REGULAR
         ],
@@ -157,14 +167,16 @@ def _first_state(cells: Cells) -> State:
     panel = cells.summed
     prior = first_prior(panel, np.bincount(panel.product, minlength=panel.n_products) > 0)
     no_slopes = np.zeros((panel.n_products, 2))
-    series = cells.timeline.by_row(np.arange(cells.timeline.n_series))
     return State(
-        response=Response.of(no_slopes, prior.common_mean, common_blocks(panel)),
+        response=Response.of(
+            no_slopes, prior.common_mean, common_blocks(panel.history, panel.layout)
+        ),
         prior=prior,
-        log_mean=starting_log_mean(panel.units, series),
+        log_mean=np.log((panel.units + cells.timeline.series_means(panel.units)) / 2),
         period_effects=np.zeros(panel.period.max() + 1),
         noise=np.array([min(1.0, float(np.median(panel.units[panel.units > 0]))), 0.05]),
         variances=Variances.first_guess(cells.timeline),
+        unevenness=np.zeros(len(panel.units)),
     )
 
 
@@ -245,7 +257,7 @@ def _part_way(panel: Panel, old: State, new: State, share: float) -> State:
     common = old.response.common + share * (new.response.common - old.response.common)
     return replace(
         new,
-        response=Response.of(slopes, common, common_blocks(panel)),
+        response=Response.of(slopes, common, common_blocks(panel.history, panel.layout)),
         log_mean=old.log_mean + share * (new.log_mean - old.log_mean),
     )
 

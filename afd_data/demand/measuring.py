@@ -1,28 +1,36 @@
-"""From a history to everything that is measured of it, which is also what is stored."""
+"""From a history to everything that is measured of it, which is also what is stored.
 
-from dataclasses import dataclass
+The parts are fitted apart, and their evidence is pooled. A second pass over them then finds where
+each series stands today, by the pooled response.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from afd_data.core.errors import InputError
-from afd_data.core.groupings import group_means
 from afd_data.core.history import History
 from afd_data.core.statistics import Estimate
-from afd_data.core.wording import counted
-from afd_data.demand.backtest import Backtest, run_backtest
-from afd_data.demand.checks import Check, added_by_checks, between_stores, run_checks
-from afd_data.demand.elasticities import usable
-from afd_data.demand.fitting import Solution, fit_response
-from afd_data.demand.panel import STEADY_SHARE, Panel, make_panel
-from afd_data.demand.pooling import Evidence, Prior
+from afd_data.core.workers import Task, Workers
+from afd_data.demand.assortment import Assortment, Totals, joint_totals
+from afd_data.demand.backtest import Backtest, joint_backtest
+from afd_data.demand.checks import Check, added_by_checks, run_checks
+from afd_data.demand.layout import Layout, lay_out
+from afd_data.demand.panel import STEADY_SHARE
+from afd_data.demand.parts import Findings, Part, PartFit, fit_part
+from afd_data.demand.poisson import joint_estimate
+from afd_data.demand.pooling import Evidence, Posterior, Prior, level_numbers
+from afd_data.demand.readings import Reading, Readings
 from afd_data.demand.regression import added_by_clustering
-from afd_data.demand.regular_prices import PriceReading, read_prices
-from afd_data.demand.response import REGULAR
+from afd_data.demand.response import REGULAR, Response, common_blocks, usable
 from afd_data.demand.today import today_table
+from afd_data.demand.trials import Trial
+from afd_data.files.store.resuming import results_in_order
 
-LEAST_PERIODS = 8
+_POOLING_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -39,16 +47,14 @@ class Noise:
 class Measurement:
     """All that takes a pass over the sales. Every answer follows from it by a little algebra."""
 
-    within: str | None
-    prices: PriceReading
+    layout: Layout
+    totals: Totals
     prior: Prior
     early: Evidence
     """From the first half of the periods. The two halves' errors are independent."""
     late: Evidence
     added_variance: np.ndarray
     """What clusters and checks add: to the two mean slopes, then to each common coefficient."""
-    baseline: np.ndarray
-    """(rows,) the units at the series' mean regular price, with no deal in the shop."""
     today: pd.DataFrame
     noise: Noise
     between_stores: Estimate | None
@@ -57,76 +63,99 @@ class Measurement:
     converged: bool
 
 
-def measure(history: History, within: str | None) -> Measurement:
-    """Read the prices, fit the model, check it and backtest it."""
-    periods = np.unique(history.table["period"])
-    if len(periods) < LEAST_PERIODS:
-        raise InputError(
-            f"{history.source} has sales in {counted(len(periods), history.period)}, and measuring "
-            f"demand takes {LEAST_PERIODS} periods or more.",
-            "Use a longer history, or a shorter --period if prices change that often.",
-        )
-    prices = read_prices(history)
-    panel = make_panel(history, within, prices)
-    solution = fit_response(panel)
-    if solution is None:
+def measure(
+    history: History, within: str | None, trials: tuple[Trial, ...], workers: Workers
+) -> tuple[Measurement, Readings]:
+    """Fit each part on the workers, and pool what they find."""
+    layout = lay_out(history, within, is_here=not workers.scheduler)
+    each_part = partial(
+        results_in_order, n_tasks=layout.n_parts, default_jobs=layout.affordable_jobs(history)
+    )
+    totals: list[Totals] = []
+    found: dict[int, Findings] = {}
+
+    def fitting(part: int) -> Task:
+        rows = history.part(layout.products_of(part))
+        return partial(fit_part, rows, layout.of_part(part), trials)
+
+    def each_reading() -> Iterator[Reading]:
+        fits = each_part(fitting, result_type=PartFit, workers=workers.in_pass(0, 2))
+        for part, fit in enumerate(fits):
+            totals.append(fit.totals)
+            if fit.findings:
+                found[part] = fit.findings
+            yield fit.reading
+
+    readings = Readings.of(each_reading())
+    if not found:
         raise InputError(
             f"Too few products of {history.source} sold in {STEADY_SHARE:.0%} of their "
             f"{history.period}s. A period without sales has no price, so it shows no response.",
             "Choose a longer --period, or leave out --store to add the stores together.",
         )
-    stores = between_stores(panel, prices)
-    checks = run_checks(panel, solution, prices, stores)
-    added_variance = added_by_clustering(solution.regression, solution.posterior)
-    added_variance[REGULAR] += added_by_checks(checks)
+    measurement = _pooled(Assortment(history, layout, joint_totals(totals, layout)), found)
+    posterior = Posterior(measurement.prior, measurement.early + measurement.late)
+    response = Response.of(posterior.slopes, posterior.common, common_blocks(history, layout))
 
-    regression = solution.regression
-    is_early = regression.period < periods[len(periods) // 2]
-    response = usable(solution.state.response)
-    growth = np.exp(response.log_change(panel))
-    baseline = _baseline(panel, solution, growth)
-    backtest = run_backtest(panel)
+    def placing(part: int) -> Task:
+        products = layout.products_of(part)
+        rows = Part(history.part(products), layout.of_part(part), trials, readings[part])
+        return partial(_today_of, rows, usable(response).of_products(products))
+
+    today = each_part(placing, result_type=pd.DataFrame, workers=workers.in_pass(1, 2))
+    return replace(measurement, today=layout.joined(list(today))), readings
+
+
+def _today_of(part: Part, response: Response) -> pd.DataFrame:
+    return today_table(part.panel, part.reading.prices, response)
+
+
+def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:
+    """Return all of the measurement but `today`."""
+    parts = list(found.values())
+    products = [assortment.layout.products_of(part) for part in found]
+    joint = partial(Evidence.joined, products=products)
+    early, late = joint([x.early for x in parts]), joint([x.late for x in parts])
+    posterior = _posterior(assortment, parts, early + late)
+
+    # A part to which a check does not apply says what it said before.
+    names = dict.fromkeys(name for x in parts for name in x.others)
+    others = {name: joint([x.others.get(name, x.early + x.late) for x in parts]) for name in names}
+    stores = joint_estimate([x.between_stores for x in parts if x.between_stores])
+    checks = run_checks(assortment, posterior, others, stores)
+
+    n_rows = [x.n_rows for x in parts]
+    design_effects = np.average([x.design_effects for x in parts], axis=0, weights=n_rows)
+    by_block = [joint(blocks) for blocks in zip(*(x.by_block for x in parts), strict=True)]
+    added_variance = added_by_clustering(by_block, posterior, design_effects)
+    added_variance[REGULAR] += added_by_checks(checks)
+    a, b = np.average([x.noise for x in parts], axis=0, weights=n_rows).tolist()
+    backtest = joint_backtest([x.backtest for x in parts if x.backtest])
     return Measurement(
-        within=within,
-        prices=prices,
-        prior=solution.posterior.prior,
-        early=regression.evidence(is_early),
-        late=regression.evidence(~is_early),
+        layout=assortment.layout,
+        totals=assortment.totals,
+        prior=posterior.prior,
+        early=early,
+        late=late,
         added_variance=added_variance,
-        baseline=baseline.astype(np.float32),
-        today=today_table(panel, prices, response),
-        noise=_noise(solution, (baseline * growth)[panel.is_fitted]),
+        today=pd.DataFrame(),
+        noise=Noise(a, b, float(design_effects[REGULAR])),
         between_stores=stores,
         checks=checks,
         backtest=backtest,
-        converged=solution.converged and (backtest is None or backtest.converged),
+        converged=all(x.converged for x in parts) and (backtest is None or backtest.converged),
     )
 
 
-def _baseline(panel: Panel, solution: Solution, growth: np.ndarray) -> np.ndarray:
-    """A thin series follows the shop's periods. Each series' fitted units add up to its sales."""
-    cells, state = solution.cells, solution.state
-    effects = np.zeros(panel.period.max() + 1)
-    effects[: len(state.period_effects)] = state.period_effects
-    log_baseline = (
-        state.log_mean - cells.log_exposure - np.log(cells.means @ growth[panel.is_fitted])
+def _posterior(assortment: Assortment, parts: Sequence[Findings], evidence: Evidence) -> Posterior:
+    """Learn how far slopes differ in the whole shop, starting from what its parts have learned."""
+    is_fitted = np.isin(np.arange(assortment.n_products), evidence.products)
+    prior = replace(
+        parts[0].prior,
+        level=level_numbers(assortment.history.attributes, is_fitted),
+        components=np.mean([part.prior.components for part in parts], axis=0),
+        common_spread=np.min([part.prior.common_spread for part in parts], axis=0),
     )
-    own = pd.Series(np.nan, range(len(growth)))
-    own[panel.is_fitted] = (log_baseline - effects[cells.summed.period])[cells.cell]
-    own = own.groupby(panel.series).bfill().fillna(0).to_numpy()
-    shape = np.exp(own + effects[panel.period])
-    fitted = shape * growth
-    return shape * group_means(panel.series, panel.units / fitted, fitted)[panel.series]
-
-
-def _noise(solution: Solution, mean: np.ndarray) -> Noise:
-    """Regress the steady series' squared residuals on μ and μ², weighted by their variance."""
-    squares = (solution.cells.rows.units - mean) ** 2
-    X = np.column_stack([mean, mean**2])
-    coefficients = np.array([1.0, 0.1])
-    for _ in range(4):
-        variance = X @ coefficients + 1e-12
-        better = optimize.nnls(X / variance[:, None], squares / variance)[0]
-        coefficients = np.maximum(better, [1e-8 * mean.mean(), 0])
-    a, b = coefficients.tolist()
-    return Noise(a, b, solution.state.design_effects[REGULAR])
+    for _ in range(_POOLING_STEPS if len(parts) > 1 else 0):
+        prior = Posterior(prior, evidence).better_prior()
+    return Posterior(prior, evidence)

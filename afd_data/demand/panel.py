@@ -6,13 +6,15 @@ Each row's log price is the sum of its series' mean, `regular`, `deal` and `blip
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from afd_data.core.groupings import group_means, renumbered
+from afd_data.core.groupings import group_means, renumbered, summing_matrix
 from afd_data.core.history import History
-from afd_data.demand.competition import Rivals, group_numbers, rival_sets
+from afd_data.demand.competition import Rivals
+from afd_data.demand.layout import Layout
 from afd_data.demand.regular_prices import PriceReading, series_of, weeks_in
 
 STEADY_SHARE = 0.75
@@ -31,7 +33,7 @@ class Panel:
     """Rows of a history, sorted by product, store and period."""
 
     history: History
-    within: str | None
+    layout: Layout
     product: np.ndarray
     """(rows,) a position in the history, as are `store` and `period`."""
     store: np.ndarray
@@ -47,17 +49,13 @@ class Panel:
     promotions: np.ndarray
     """(rows, promotions)"""
     usual_promotions: np.ndarray
-    """(promotions,) their means in the history's deals."""
-    group: np.ndarray
-    """(products,)"""
-    terms: dict[str, np.ndarray]
-    """Substitution term → (products,) its sets of rivals."""
+    """(products, promotions) their means in the deals of the product's part."""
     size: np.ndarray
     """(series,) its units in a period without a deal, by which it counts as a rival."""
 
     @property
     def n_products(self) -> int:
-        return len(self.group)
+        return len(self.layout.group)
 
     @property
     def weeks(self) -> float:
@@ -80,13 +78,12 @@ class Panel:
     @cached_property
     def is_fitted(self) -> np.ndarray:
         """(rows,) of steady series, except just after a launch, when sales build up too sharply."""
-        counts = np.bincount(self.series)
-        first = (counts.cumsum() - counts)[self.series]
-        n_rows = counts[self.series]
-        n_early = np.minimum(_LAUNCH_WEEKS / self.weeks, n_rows // 3)
-        is_launched = self.period[first] > self.period.min() + 1
-        is_early = np.arange(len(first)) - first < n_early
-        return self.is_steady[self.series] & ~(is_launched & is_early)
+        counts = np.diff(self.last_rows, prepend=-1)
+        first = self.last_rows + 1 - counts
+        is_launched = self.period[first] > self.layout.periods[0] + 1
+        n_early = is_launched * np.minimum(_LAUNCH_WEEKS / self.weeks, counts // 3)
+        is_early = np.arange(len(self.series)) < np.repeat(first + n_early, counts)
+        return self.is_steady[self.series] & ~is_early
 
     @cached_property
     def rivals(self) -> list[Rivals]:
@@ -96,7 +93,8 @@ class Panel:
         place = self.store * n_periods + self.period
         weight = self.size[self.series]
         return [
-            Rivals.of(sets[self.product] * n_places + place, weight) for sets in self.terms.values()
+            Rivals.of(sets[self.product] * n_places + place, weight)
+            for sets in self.layout.terms.values()
         ]
 
     @cached_property
@@ -105,48 +103,28 @@ class Panel:
         return np.flatnonzero(np.diff(self.series, append=-1))
 
     @cached_property
-    def revenue(self) -> np.ndarray:
-        """(series,) over the whole history, and never quite zero."""
-        sales = self.history.table["sales"].to_numpy(dtype=float)
-        return np.maximum(np.bincount(series_of(self.history), weights=sales), 1e-200)
-
-    @cached_property
-    def product_revenue(self) -> np.ndarray:
-        """(products,)"""
-        product = self.product[self.last_rows]
-        return np.bincount(product, weights=self.revenue, minlength=self.n_products) + 1e-200
-
-    @cached_property
-    def own_shares(self) -> np.ndarray:
-        """(products, terms) each product's usual share of the units in its set of rivals."""
-        shares = np.zeros((self.n_products, len(self.terms)))
-        size = self.size[self.series]
-        for term, rivals in enumerate(self.rivals):
-            shares[:, term] = group_means(self.product, rivals.share, size, self.n_products)
-        return shares
+    def cell(self) -> np.ndarray:
+        """(rows,) numbers each product's periods, in order."""
+        return renumbered(self.product * (self.period.max() + 1) + self.period)
 
     @cached_property
     def promoted_depth(self) -> np.ndarray:
         """(rows, promotions) a deal's depth, times how much more than usual it is promoted."""
-        return -self.deal[:, None] * (self.promotions - self.usual_promotions)
-
-    @property
-    def dip_lags(self) -> tuple[int, int]:
-        """How many lags a dip has, and how many periods each spans."""
-        span = max(1, round(1 / self.weeks))
-        return min(DIP_WEEKS, int(1.5 * DIP_WEEKS / (span * self.weeks))), span
+        return -self.deal[:, None] * (
+            self.promotions - self.usual_promotions.take(self.product, axis=0)
+        )
 
     @cached_property
     def past_deals(self) -> np.ndarray:
         """(rows, lags) the series' mean `deal` in each earlier week, or in the last month."""
-        past = np.zeros((len(self.deal), self.dip_lags[0]))
+        past = np.zeros((len(self.deal), dip_lags(self.history)[0]))
         for lag, _, later, depth in self.after_deals():
             past[later, lag] += depth
         return past
 
     def after_deals(self) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
         """Yield for each delay its lag, deals' rows, the rows so much later, and what they add."""
-        n_lags, span = self.dip_lags
+        n_lags, span = dip_lags(self.history)
         key = self.series * (self.period.max() + 1 + span * n_lags) + self.period
         deals = np.flatnonzero(self.deal)
         for delay in range(span * n_lags):
@@ -157,14 +135,36 @@ class Panel:
 
     def take(self, rows: np.ndarray) -> "Panel":
         """Return the panel of these rows alone. Series keep their numbers and sizes."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in _ROWS})
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(self, **{name: getattr(self, name).take(rows, axis=0) for name in _ROWS})
+
+    def knowing(self, **properties: Any) -> "Panel":
+        """Set cached properties of a new panel, where another panel knows them better or sooner."""
+        vars(self).update(properties)
+        return self
+
+    def among_rivals(self, is_wanted: np.ndarray) -> "Panel":
+        """Return these rows. Their other rivals still count, at their usual units."""
+        if is_wanted.all():
+            return self
+        rows = np.flatnonzero(is_wanted)
+        return self.take(rows).knowing(rivals=[rivals.take(rows) for rivals in self.rivals])
 
     def fitted_part(self) -> "Panel":
-        """Return the rows that are fitted. Their other rivals still count, at their usual units."""
-        rows = self.is_fitted
-        part = self.take(rows)
-        vars(part)["rivals"] = [rivals.take(rows) for rivals in self.rivals]
-        return part
+        """Return the rows that are fitted."""
+        return self.among_rivals(self.is_fitted)
+
+    def since(self, period: int) -> "Panel":
+        """Return the rows from this period on, with the dips of earlier deals."""
+        rows = np.flatnonzero(self.period >= period)
+        return self.take(rows).knowing(
+            past_deals=self.past_deals[rows], has_period_effects=self.has_period_effects
+        )
+
+    def at_prices(self, prices: PriceReading) -> "Panel":
+        """Return the same rows and rivals, with another reading of their prices."""
+        other = make_panel(self.history, self.layout, prices)
+        return other.knowing(rivals=self.rivals, is_fitted=self.is_fitted)
 
     def summed(self, cell: np.ndarray, means: sparse.csc_array) -> "Panel":
         """Return a row for each `cell`, with its rows' total units and their `means`."""
@@ -174,32 +174,45 @@ class Panel:
         a_row[cell] = np.arange(len(cell))
         averaged = {name: means @ getattr(self, name) for name in _PRICES}
         cells = replace(self.take(a_row), units=np.bincount(cell, self.units), **averaged)
-        n_periods = self.period.max() + 1
-        vars(cells)["past_deals"] = means @ self.past_deals
-        vars(cells)["promoted_depth"] = means @ self.promoted_depth
-        vars(cells)["has_period_effects"] = self.has_period_effects
-        vars(cells)["rivals"] = [
+        n_periods = cells.period.max() + 1
+        rivals = [
             Rivals(renumbered(sets[cells.product] * n_periods + cells.period), means @ rivals.share)
-            for sets, rivals in zip(self.terms.values(), self.rivals, strict=True)
+            for sets, rivals in zip(self.layout.terms.values(), self.rivals, strict=True)
         ]
-        return cells
+        return cells.knowing(
+            past_deals=means @ self.past_deals,
+            promoted_depth=means @ self.promoted_depth,
+            has_period_effects=self.has_period_effects,
+            rivals=rivals,
+        )
 
 
-def make_panel(history: History, within: str | None, prices: PriceReading) -> Panel:
-    """Split the history's prices, and find each product's rivals."""
+def dip_lags(history: History) -> tuple[int, int]:
+    """Return how many lags a dip has, and how many periods each spans."""
+    weeks = weeks_in(history.period)
+    span = max(1, round(1 / weeks))
+    return min(DIP_WEEKS, int(1.5 * DIP_WEEKS / (span * weeks))), span
+
+
+def make_panel(history: History, layout: Layout, prices: PriceReading) -> Panel:
+    """Split the history's prices into the model's terms."""
     table = history.table
+    product = table["product"].cat.codes.to_numpy(dtype=np.int64)
     series = series_of(history)
     units = table["units"].to_numpy(dtype=float)
-    promotions = history.promotions.to_numpy(dtype=float)
+    promotions = np.ascontiguousarray(history.promotions.to_numpy(dtype=float))
     log_regular = np.log(prices.regular_price)
     series_mean = group_means(series, log_regular, units + 1e-9)
+    cuts = np.flatnonzero(prices.deal)
+    depths = summing_matrix(layout.part[product[cuts]], -prices.deal[cuts], layout.n_parts)
+    usual_promotions = depths @ promotions[cuts] / (depths.sum(axis=1)[:, None] + 1e-300)
     # A deal's row counts for little, and a thin series' first and last rows always sold.
     counts = np.where(prices.deal < 0, 0.01, 1.0)
     size = np.bincount(series, weights=counts * units) / (np.bincount(series, weights=counts) + 1)
     return Panel(
         history=history,
-        within=within,
-        product=table["product"].cat.codes.to_numpy(dtype=np.int64),
+        layout=layout,
+        product=product,
         store=table["store"].cat.codes.to_numpy(dtype=np.int64),
         series=series,
         period=table["period"].to_numpy(dtype=np.int64),
@@ -208,9 +221,7 @@ def make_panel(history: History, within: str | None, prices: PriceReading) -> Pa
         deal=prices.deal,
         blip=_without_rounding(np.log(table["price"].to_numpy(float)) - log_regular - prices.deal),
         promotions=promotions,
-        usual_promotions=prices.deal @ promotions / min(prices.deal.sum(), -1e-300),
-        group=group_numbers(history.attributes, within),
-        terms=rival_sets(history.attributes, within),
+        usual_promotions=usual_promotions[layout.part],
         size=np.maximum(size, 1e-12 * size.max()),
     )
 

@@ -15,6 +15,7 @@ columns, b its right side and Σ the covariance of its own effect:
 So the slopes' posterior covariance is S + J C Jᵀ, where C is that of x.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -51,6 +52,30 @@ class Evidence:
     """(products, 2) b"""
     common_side: np.ndarray
     """(common,)"""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"], products: Sequence[np.ndarray]) -> "Evidence":
+        """Join the evidence on different products. `products` has each part's, in the whole."""
+        fitted = np.concatenate([own[x.products] for own, x in zip(products, parts, strict=True)])
+        order = np.argsort(fitted)
+        return cls(
+            products=fitted[order],
+            information=np.concatenate([part.information for part in parts])[order],
+            crossed=np.concatenate([part.crossed for part in parts])[order],
+            gram=np.sum([part.gram for part in parts], axis=0),
+            slope_side=np.concatenate([part.slope_side for part in parts])[order],
+            common_side=np.sum([part.common_side for part in parts], axis=0),
+        )
+
+    @property
+    def side(self) -> np.ndarray:
+        """The right side as one vector: each fitted product's pair, and then the common part."""
+        return np.append(self.slope_side, self.common_side)
+
+    def times(self, slopes: np.ndarray, common: np.ndarray) -> np.ndarray:
+        """Return the left side at (fitted, 2) slopes and the common coefficients, as `side` is."""
+        by_product = np.einsum("pij,pj->pi", self.information, slopes) + self.crossed @ common
+        return np.append(by_product, np.tensordot(slopes, self.crossed, 2) + self.gram @ common)
 
     def __add__(self, other: "Evidence") -> "Evidence":
         names = [field.name for field in fields(self)[1:]]

@@ -12,8 +12,7 @@ from afd_data.core.frames import TEXT
 from afd_data.core.history import PERIODS_A_YEAR
 from afd_data.core.wording import counted, listed, quoted
 from afd_data.demand.demand_model import DemandModel
-from afd_data.demand.elasticities import usable
-from afd_data.demand.panel import Panel
+from afd_data.demand.panel import Panel, dip_lags
 from afd_data.demand.response import Response
 from afd_data.demand.split import PastDeals
 
@@ -37,8 +36,7 @@ class DealAhead:
     def panel(self) -> Panel:
         promotions = self.plain.promotions + self.is_on[:, None] * self.promotions
         panel = replace(self.plain, deal=self.depth, promotions=promotions)
-        vars(panel)["rivals"] = self.plain.rivals
-        return panel
+        return panel.knowing(rivals=self.plain.rivals)
 
     def units(self, response: Response) -> np.ndarray:
         """Return each row's units."""
@@ -55,6 +53,7 @@ def predicted_units(
 
 
 def predicted_deal(
+    model: DemandModel,
     past: PastDeals,
     today: pd.DataFrame,
     prices: pd.Series | pd.DataFrame,
@@ -63,12 +62,12 @@ def predicted_deal(
 ) -> pd.DataFrame:
     """Return `today` for each period of a deal and its dip."""
     price, is_listed = _placed(today, prices)
-    deal = deal_ahead(past, past.measurement.today, price, is_listed, periods, promotions)
+    deal = deal_ahead(past, model.today, price, is_listed, periods, promotions)
     table = today.iloc[deal.series].reset_index(drop=True)
     table.insert(2, "period", deal.plain.period + 1)
     return table.assign(
         price=np.where(deal.is_on, price[deal.series], table["price"]),
-        units=deal.units(usable(past.figures.response)),
+        units=deal.units(past.responses[0]),
     )
 
 
@@ -104,12 +103,12 @@ def deal_ahead(
     n_stores = panel.store.max() + 1
     keys = (panel.product * n_stores + panel.store)[panel.last_rows]
     last = panel.last_rows[np.searchsorted(keys, today["product"] * n_stores + today["store"])]
-    n_lags, span = panel.dip_lags
+    n_lags, span = dip_lags(panel.history)
     series, period = np.indices((len(today), periods + n_lags * span)).reshape(2, -1)
     units = today["units"].to_numpy() * past.usual_pressure[panel.series[last]]
     # A promotion that is nearly always on, such as a budget, stays as it usually is.
     standing = np.where(past.is_promoted.any(axis=0), 0, panel.promotions.mean(axis=0))
-    response = past.figures.response
+    response = past.responses[0]
     units = units * np.exp(standing @ response.promotions * (1 - response.diversion.sum()))
     nothing = np.zeros(len(series))
     plain = replace(

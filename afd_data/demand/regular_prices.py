@@ -59,7 +59,8 @@ def series_of(history: History) -> np.ndarray:
     product = history.table["product"].cat.codes.to_numpy()
     store = history.table["store"].cat.codes.to_numpy()
     is_new = (np.diff(product) != 0) | (np.diff(store) != 0)
-    return np.concatenate([[0], np.cumsum(is_new)])
+    lengths = np.diff(np.flatnonzero(is_new), prepend=-1, append=len(is_new))
+    return np.repeat(np.arange(len(lengths)), lengths)
 
 
 def weeks_in(period: str) -> float:
@@ -67,52 +68,65 @@ def weeks_in(period: str) -> float:
     return PERIODS_A_YEAR["week"] / PERIODS_A_YEAR[period]
 
 
-def read_prices(history: History, longest_deal: int = LONGEST_DEAL) -> PriceReading:
-    """Tell each row's regular price, and its deal."""
-    table = history.table
-    series = series_of(history)
-    paid = table["price"].to_numpy(dtype=float)
-    shown = table.get("usual_price", table["price"]).fillna(table["price"]).to_numpy(dtype=float)
-    recorded = np.asarray(table.get("regular_price", np.nan * paid), dtype=float)
-    is_recorded = recorded > 0
-    is_new = (np.diff(series, prepend=-1) != 0) | (np.diff(paid, prepend=0) != 0)
-    seen = _seen(history, series, is_new | (table["units"].to_numpy() > 0))
+class PriceReader:
+    """Tells each row's regular price, and its deal."""
 
-    label = np.where(is_recorded, recorded, shown)
-    is_restless, is_small, chain_price = _restlessness(history, series, seen, label)
-    has_labels = (np.bincount(series, weights=is_recorded) > 0) | ("usual_price" in table)
-    is_average = is_restless & is_small & ~has_labels
-    is_exact = is_restless & ~is_small
-    paid, shown, label = (
-        np.where(is_average[series], chain_price, x) for x in (paid, shown, label)
-    )
+    def __init__(self, history: History) -> None:
+        table = history.table
+        self._series = series = series_of(history)
+        paid = table["price"].to_numpy(dtype=float)
+        shown = table.get("usual_price", table["price"]).fillna(table["price"]).to_numpy(float)
+        self._recorded = np.asarray(table.get("regular_price", np.nan * paid), dtype=float)
+        is_recorded = self._recorded > 0
+        is_seen = table["units"].to_numpy() > 0
+        is_seen[0] = True
+        is_seen[1:] |= (series[1:] != series[:-1]) | (paid[1:] != paid[:-1])
+        self._seen = seen = _seen(history, series, is_seen)
+        self._latest = np.cumsum(is_seen) - 1
+        """(rows,) the last seen row, as a position among those."""
 
-    log_label = np.log(label[seen.rows])
-    jitter = price_shapes.jitter(seen.starts, log_label)
-    is_flagged = _flags(history)
-    chance = _chance_of_deal(seen, log_label, jitter, is_flagged[seen.rows], longest_deal)
-    chance[is_recorded[seen.rows]] = 0
-    noise = np.where(is_exact | has_labels, 0, jitter) + _LEAST_JITTER
-    source, lead = price_shapes.levels(
-        seen.starts, log_label, chance > 0.5, noise, is_exact, seen.weeks
-    )
+        label = np.where(is_recorded, self._recorded, shown)
+        is_restless, is_small, chain_price = _restlessness(history, series, seen, label)
+        has_labels = (np.bincount(series, weights=is_recorded) > 0) | ("usual_price" in table)
+        self._is_average = is_restless & is_small & ~has_labels
+        self._is_exact = is_restless & ~is_small
+        if self._is_average.any():
+            is_averaged = self._is_average[series]
+            paid, shown, label = (
+                np.where(is_averaged, chain_price, x) for x in (paid, shown, label)
+            )
+        self._paid, self._shown, self._label = paid, shown, label[seen.rows]
+        self._log_label = np.log(self._label)
+        self._jitter = price_shapes.jitter(seen.starts, self._log_label)
+        self._noise = np.where(self._is_exact | has_labels, 0, self._jitter) + _LEAST_JITTER
+        self._is_flagged = _flags(history)
 
-    latest = np.searchsorted(seen.rows, np.arange(len(series)), side="right") - 1
-    regular = label[seen.rows[source[latest]]]
-    full_price = np.where(is_recorded, recorded, regular)
-    least_depth = np.select(
-        [chance[latest] > 0.5, is_recorded & is_flagged, is_recorded],
-        [np.maximum(_FLAGGED_DEPTH, 2.5 * noise[series]), _FLAGGED_DEPTH, _RECORDED_DEPTH],
-        default=_DEAL_DEPTH + 2.5 * noise[series],
-    )
-    is_deal = np.log(full_price / shown) > least_depth
-    last_chance = chance[seen.starts[1:] - 1]
-    return PriceReading(
-        regular_price=regular,
-        deal=is_deal * np.minimum(np.log(paid / full_price), 0),
-        is_average=is_average,
-        is_sure=(lead > 0.9) & (np.maximum(last_chance, 1 - last_chance) >= _SURE),
-    )
+    def read(self, longest_deal: int = LONGEST_DEAL) -> PriceReading:
+        """Return the reading in which a deal lasts at most so many weeks."""
+        seen, is_flagged, is_recorded = self._seen, self._is_flagged, self._recorded > 0
+        log_label = self._log_label
+        chance = _chance_of_deal(seen, log_label, self._jitter, is_flagged[seen.rows], longest_deal)
+        chance[is_recorded[seen.rows]] = 0
+        may_be_deal = chance > 0.5
+        source, lead = price_shapes.levels(
+            seen.starts, log_label, may_be_deal, self._noise, self._is_exact, seen.weeks
+        )
+        regular = self._label[source][self._latest]
+        full_price = np.where(is_recorded, self._recorded, regular)
+
+        rows = np.flatnonzero(self._shown < full_price)
+        noise = self._noise[self._series[rows]]
+        least_depth = np.select(
+            [may_be_deal[self._latest[rows]], (is_recorded & is_flagged)[rows], is_recorded[rows]],
+            [np.maximum(_FLAGGED_DEPTH, 2.5 * noise), _FLAGGED_DEPTH, _RECORDED_DEPTH],
+            default=_DEAL_DEPTH + 2.5 * noise,
+        )
+        rows = rows[np.log(full_price[rows] / self._shown[rows]) > least_depth]
+        deal = np.zeros(len(regular))
+        deal[rows] = np.minimum(np.log(self._paid[rows] / full_price[rows]), 0)
+        last_chance = chance[seen.starts[1:] - 1]
+        is_sure = (lead > 0.9) & (np.maximum(last_chance, 1 - last_chance) >= _SURE)
+        return PriceReading(regular, deal, self._is_average, is_sure)
 
 
 def usual_costs(history: History, is_deal: np.ndarray) -> np.ndarray:

@@ -11,12 +11,16 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from afd_data.core.history import History
 from afd_data.demand.competition import after_substitution
-from afd_data.demand.panel import Panel
+from afd_data.demand.layout import Layout
+from afd_data.demand.panel import Panel, dip_lags
 from afd_data.demand.pooling import TYPICAL_SPREAD, VAGUE, Prior, level_numbers
 
 REGULAR, DEAL = 0, 1
 """The columns of a product's two slopes."""
+LEAST_ELASTICITY = 0.05
+"""The model that is used keeps every product's slope at this or above."""
 MOST_DIVERSION = 0.97
 SHARE_SPREAD = 0.4
 """The prior standard deviation of a diversion, a dip or the curvature."""
@@ -53,6 +57,10 @@ class Response:
     def common(self) -> np.ndarray:
         """The coefficients that all products have in common, in the order of `common_blocks`."""
         return np.concatenate([getattr(self, field.name) for field in fields(self)[1:]])
+
+    def of_products(self, products: np.ndarray) -> "Response":
+        """Return the response of a part, which numbers these products from zero."""
+        return replace(self, slopes=self.slopes[products])
 
     def lift(self, panel: Panel) -> np.ndarray:
         """Return what each row's own price and promotions would add to its log units."""
@@ -94,14 +102,19 @@ class Response:
         return np.column_stack([own[:, :2], *diversion, own[:, 2:], dips, -panel.blip])
 
 
-def common_blocks(panel: Panel) -> dict[str, slice]:
+def usable(response: Response) -> Response:
+    """Return the response with no slope that would make a dearer product sell more."""
+    return replace(response, slopes=np.maximum(response.slopes, LEAST_ELASTICITY))
+
+
+def common_blocks(history: History, layout: Layout) -> dict[str, slice]:
     """Say where each kind of common coefficient stands."""
     sizes = {
-        "diversion": len(panel.terms),
-        "promotions": panel.promotions.shape[1],
-        "boosts": panel.promotions.shape[1],
+        "diversion": len(layout.terms),
+        "promotions": len(history.promotion_names),
+        "boosts": len(history.promotion_names),
         "curvature": 1,
-        "dips": panel.past_deals.shape[1],
+        "dips": dip_lags(history)[0],
         "blip": 1,
     }
     stops = np.cumsum(list(sizes.values())).tolist()
@@ -110,7 +123,7 @@ def common_blocks(panel: Panel) -> dict[str, slice]:
 
 def first_prior(panel: Panel, is_fitted: np.ndarray) -> Prior:
     """Return what is assumed of the coefficients, before the sales say how far slopes differ."""
-    blocks = common_blocks(panel)
+    blocks = common_blocks(panel.history, panel.layout)
     identity = np.eye(blocks["blip"].stop)
     promotion_size = np.abs(panel.promotions).max(axis=0, initial=1e-6)
     spread = np.full(len(identity), SHARE_SPREAD)

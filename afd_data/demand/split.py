@@ -4,7 +4,7 @@ A deal is set against the same periods without it, in which all other deals stil
 is what it sold beyond its baseline. What it took from others is the model's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,17 +15,28 @@ from afd_data.core.groupings import group_means, renumbered, summing_matrix
 from afd_data.core.history import PERIODS_A_YEAR
 from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
 from afd_data.demand.competition import after_substitution
-from afd_data.demand.elasticities import Elasticities, usable
-from afd_data.demand.measuring import Measurement
-from afd_data.demand.panel import Panel
+from afd_data.demand.elasticities import Elasticities
+from afd_data.demand.measuring import Noise
+from afd_data.demand.panel import Panel, dip_lags
+from afd_data.demand.parts import Part
 from afd_data.demand.regular_prices import LONGEST_DEAL, MOSTLY_ON
-from afd_data.demand.response import DEAL, Response
+from afd_data.demand.response import DEAL, Response, usable
 
 _LEAST_QUIET_PERIODS = 4
 _DEEPER = 0.1
 _LARGEST_SURPRISE = 4
 _DRAWN_ROWS = 10_000_000
 """A history gets as many draws as keep the work within this many rows, from 24 to 100."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lifts:
+    """What some deals moved, valued at regular prices."""
+
+    totals: np.ndarray
+    """(responses, 3) the lift and the two losses, by the fit's response and then by each draw."""
+    variance: float = 0.0
+    """The lift's own."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +48,10 @@ class Split:
     new: Estimate
 
     @classmethod
-    def of(cls, totals: np.ndarray, variance: float = 0.0) -> "Split | None":
-        """Share out the lift, unless it may be zero. `variance` is the lift's own.
-
-        `totals` has the lift and the two losses, by the fit's response and then by each draw.
-        """
+    def of_parts(cls, parts: Sequence[Lifts]) -> "Split | None":
+        """Share out the lift of some deals, unless it may be zero."""
+        totals = np.sum([part.totals for part in parts], axis=0)
+        variance = sum(part.variance for part in parts)
         lift, rivals, later = totals.T
         if _estimate(lift, variance).ci_low <= 0:
             return None
@@ -68,11 +78,40 @@ class Effects:
 
 
 @dataclass(frozen=True, eq=False)
+class DealModel:
+    """The shop's response to deals, with its doubts."""
+
+    responses: list[Response]
+    """The fit's, and then draws of it. All parts share the draws."""
+    noise: Noise
+    tells_cuts: bool
+    """False if cuts in price cannot be told from the season."""
+    products: np.ndarray
+    """Their positions in the whole history."""
+
+    @classmethod
+    def of(cls, figures: Elasticities, noise: Noise) -> "DealModel":
+        totals = figures.assortment.totals
+        n_draws = int(np.clip(_DRAWN_ROWS // max(totals.n_deal_rows, 1), 24, 100))
+        return cls(
+            responses=[usable(figures.response), *figures.deal_draws(n_draws)],
+            noise=noise,
+            tells_cuts=totals.cuts.empty or figures.mean(figures.of_products(DEAL)) is not None,
+            products=np.arange(len(totals.revenue)),
+        )
+
+    def of_products(self, products: np.ndarray) -> "DealModel":
+        """Return the model of a part, which numbers these products from zero."""
+        responses = [response.of_products(products) for response in self.responses]
+        return replace(self, responses=responses, products=products)
+
+
+@dataclass(frozen=True, eq=False)
 class PastDeals:
     """A history's deals, and what the model needs to take each one away."""
 
-    figures: Elasticities
-    measurement: Measurement
+    part: Part
+    model: DealModel
     is_promoted: np.ndarray
     """(rows, promotions)"""
     number: np.ndarray
@@ -90,7 +129,7 @@ class PastDeals:
 
     @property
     def panel(self) -> Panel:
-        return self.figures.panel
+        return self.part.panel
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -111,7 +150,7 @@ class PastDeals:
     @cached_property
     def usual_pressure(self) -> np.ndarray:
         """(series,) the share of its units that its rivals' deals left it, in the last year."""
-        panel, response = self.panel, usable(self.figures.response)
+        panel, response = self.panel, self.responses[0]
         with_deals, without = (
             after_substitution(response.lift(one), response.diversion, panel.rivals)
             for one in (panel, self._plain)
@@ -120,18 +159,14 @@ class PastDeals:
         lost = -np.expm1(with_deals - without)
         return 1 - group_means(panel.series, lost, is_recent & (self.number < 0))
 
-    @cached_property
+    @property
     def is_told(self) -> bool:
         """False without deals, or if cuts in price cannot be told from the season."""
-        if self.panel.deal.any():
-            return self.figures.mean(self.figures.of_products(DEAL)) is not None
-        return len(self.rows) > 0
+        return self.model.tells_cuts and len(self.rows) > 0
 
-    @cached_property
+    @property
     def responses(self) -> list[Response]:
-        """The fit's response, and then draws of it."""
-        n_draws = int(np.clip(_DRAWN_ROWS // len(self.rows), 24, 100))
-        return [usable(self.figures.response), *self.figures.deal_draws(n_draws)]
+        return self.model.responses
 
     def effects(self, worth: np.ndarray, as_sold: bool = True) -> Iterator[Effects]:
         """Yield those of each of `responses`, where a unit of a row has (rows, worths) `worth`.
@@ -202,10 +237,10 @@ class PastDeals:
 
         `worth` is (the deals' rows, worths), and the result is (deals, worths).
         """
-        panel, noise = self.panel, self.measurement.noise
+        panel, noise = self.panel, self.model.noise
         is_quiet = self.is_measured & (self.number < 0)
         fitted = is_quiet * self.fitted
-        cell = _cells(panel)
+        cell = panel.cell
         errors = np.bincount(cell, weights=is_quiet * panel.units - fitted)
         excess = errors**2 - np.bincount(cell, weights=noise.a * fitted + noise.b * fitted**2)
         squares = np.bincount(cell, weights=fitted) ** 2 + 1e-200
@@ -221,18 +256,18 @@ class PastDeals:
         common = (np.sqrt(shared)[panel.product[self.rows]] * without)[:, None] * scale * worth
         return self.sums @ own + (self.sums @ common) ** 2
 
-    def split(self) -> Split | None:
-        """Return the shares over all deals. None unless the deals clearly sold more."""
+    def lifts(self) -> Lifts:
+        """Return what all the deals moved."""
         if not self.is_told:
-            return None
-        price = self.measurement.prices.regular_price[:, None]
+            return Lifts(np.zeros((len(self.responses), 3)))
+        price = self.part.reading.prices.regular_price[:, None]
         units, own_price = self.panel.units[self.rows], price[self.rows]
         totals, variance = [], 0.0
         for effects in self.effects(price):
             lift = (units - effects.without) @ own_price[:, 0]
             totals.append([lift, effects.rivals.sum(), effects.later.sum()])
             variance = variance or self.noise(effects.without, own_price).sum()
-        return Split.of(np.array(totals), variance)
+        return Lifts(np.array(totals), variance)
 
     @cached_property
     def _plain(self) -> Panel:
@@ -240,8 +275,7 @@ class PastDeals:
         panel, is_on = self.panel, self.number >= 0
         promotions = np.where(self.is_promoted & is_on[:, None], 0, panel.promotions)
         plain = replace(panel, deal=panel.deal * ~is_on, promotions=promotions)
-        vars(plain)["rivals"] = panel.rivals
-        return plain
+        return plain.knowing(rivals=panel.rivals)
 
     @cached_property
     def _aftermath(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, sparse.csc_array]:
@@ -250,7 +284,7 @@ class PastDeals:
         Return what the deals' rows have from their own deal. For each pair of a deal and a row
         after it, return the row, what it has from that deal, and the matrix that sums by deal.
         """
-        n_rows, n_lags = len(self.number), self.panel.dip_lags[0]
+        n_rows, n_lags = len(self.number), dip_lags(self.panel.history)[0]
         links = [(0, self.rows[:0], self.rows[:0], np.zeros(0)), *self.panel.after_deals()]
         lag = np.concatenate([np.full(len(link[1]), link[0]) for link in links])
         source, later, depth = (np.concatenate([link[at] for link in links]) for at in (1, 2, 3))
@@ -267,18 +301,18 @@ class PastDeals:
         return own[self.rows], later[~is_own], past[~is_own], sums
 
 
-def past_deals(figures: Elasticities, measurement: Measurement) -> PastDeals:
+def past_deals(part: Part, model: DealModel) -> PastDeals:
     """Find the deals, and level each series' baseline with what it sold outside them."""
-    panel = figures.panel
+    panel = part.panel
     is_promoted = _promoted(panel.promotions)
     is_on = (panel.deal < 0) | is_promoted.any(axis=1)
     n_quiet = np.bincount(panel.series, weights=~is_on & (panel.units > 0))
     is_measured = (panel.is_steady & (n_quiet >= _LEAST_QUIET_PERIODS))[panel.series]
 
     # The stored baseline adds up to all of a series' sales, of which a few huge deals may be most.
-    fitted = measurement.baseline * np.exp(usable(figures.response).log_change(panel)) + 1e-100
+    fitted = part.reading.baseline * np.exp(model.responses[0].log_change(panel)) + 1e-100
     # While other stores have a deal, a store may have one too that the data does not show.
-    cell = _cells(panel)
+    cell = panel.cell
     is_elsewhere = np.bincount(cell, weights=is_on)[cell] > 0
     counts = fitted * np.select([~is_measured, is_on, is_elsewhere], [1, 0, 0.1], 1)
     level = group_means(panel.series, panel.units / fitted, counts)[panel.series]
@@ -291,7 +325,7 @@ def past_deals(figures: Elasticities, measurement: Measurement) -> PastDeals:
     run, is_standing = _runs(panel, cell, is_on)
     number = np.full(len(run), -1)
     number[is_seen] = renumbered(run[is_seen])
-    return PastDeals(figures, measurement, is_promoted, number, is_standing, fitted, is_measured)
+    return PastDeals(part, model, is_promoted, number, is_standing, fitted, is_measured)
 
 
 def _promoted(promotions: np.ndarray) -> np.ndarray:
@@ -308,11 +342,6 @@ def _estimate(values: np.ndarray, variance: float = 0.0) -> Estimate:
     """Return the first value, with the error that its draws after it and `variance` give it."""
     squares = np.mean((values[1:] - values[0]) ** 2)
     return Estimate.around(values[0], NORMAL_QUANTILE * np.sqrt(squares + variance))
-
-
-def _cells(panel: Panel) -> np.ndarray:
-    """Number each product's periods, in order."""
-    return renumbered(panel.product * (panel.period.max() + 1) + panel.period)
 
 
 def _without_own_say(

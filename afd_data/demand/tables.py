@@ -8,8 +8,9 @@ import pandas as pd
 from afd_data.core.design import is_quantity
 from afd_data.core.frames import TEXT
 from afd_data.core.groupings import BANDS, grouping_of
-from afd_data.demand.elasticities import LEAST_ELASTICITY, UNINFORMED_MARGIN, Elasticities, Figures
-from afd_data.demand.response import DEAL, REGULAR
+from afd_data.demand.best_sellers import best_of
+from afd_data.demand.elasticities import UNINFORMED_MARGIN, Elasticities, Figures
+from afd_data.demand.response import DEAL, LEAST_ELASTICITY, REGULAR, usable
 from afd_data.sources.levels import level_text
 
 _HIDDEN_DIVERSION = 0.6
@@ -30,15 +31,15 @@ def product_table(fit: Elasticities, shows_regular: bool, shows_deals: bool) -> 
     if shows_deals:
         table["deal_elasticity"] = np.maximum(fit.of_products(DEAL).value, LEAST_ELASTICITY)
     table["basis"] = np.where(fit.is_fitted, "own", "attributes")
-    return table.set_axis(fit.panel.history.attributes.index.rename("product"))
+    return table.set_axis(fit.assortment.history.attributes.index.rename("product"))
 
 
 def level_table(fit: Elasticities) -> pd.DataFrame:
     """Return the mean regular elasticity of each level's products, and the level's own effect."""
     elasticities = fit.of_products(REGULAR)
-    revenue = fit.panel.product_revenue
+    revenue = fit.assortment.totals.revenue
     tables = []
-    for position, (name, column) in enumerate(fit.panel.history.attributes.items()):
+    for position, (name, column) in enumerate(fit.assortment.history.attributes.items()):
         level, labels = pd.factorize(level_labels(column))
         table = _intervals(fit, fit.by_revenue(elasticities, level), "elasticity")
         effects = fit.by_revenue(fit.attribute_effects(position), level)
@@ -60,16 +61,16 @@ def substitution_table(fit: Elasticities, kind: int) -> pd.DataFrame:
     """
     held = fit.common("diversion")
     free = replace(held, value=fit.unconstrained_common[: len(held.value)])
-    slope = max(np.average(fit.response.slopes[:, kind], weights=fit.panel.product_revenue), 0)
+    slope = max(np.average(fit.response.slopes[:, kind], weights=fit.assortment.totals.revenue), 0)
     table = slope * _hidden_beyond(_intervals(fit, free, "value"), _HIDDEN_DIVERSION)
-    table.insert(0, "attribute", list(fit.panel.terms))
+    table.insert(0, "attribute", list(fit.assortment.layout.terms))
     return table.assign(used=slope * held.value, diversion=held.value)
 
 
 def promotion_table(fit: Elasticities) -> pd.DataFrame:
     """Return what one more of each promotion adds to log units, with the price held equal."""
     table = _hidden_beyond(_intervals(fit, fit.common("promotions"), "value"), UNINFORMED_MARGIN)
-    table.insert(0, "promotion", list(fit.panel.history.promotions.columns))
+    table.insert(0, "promotion", fit.assortment.history.promotion_names)
     return table
 
 
@@ -78,6 +79,25 @@ def dip_table(fit: Elasticities) -> pd.DataFrame:
     table = _hidden_beyond(_intervals(fit, fit.common("dips"), "value"), _HIDDEN_DIVERSION)
     table.insert(0, "lag", np.arange(len(table)) + 1)
     return table
+
+
+def best_seller_table(fit: Elasticities, n_products: int) -> pd.DataFrame:
+    """Return their `paths`. `response` is the share of the baseline that the price would sell."""
+    history, totals = fit.assortment.history, fit.assortment.totals
+    best = best_of(totals.steady_revenue, n_products)
+    table = totals.paths.set_index("product").loc[best].reset_index()
+    product, regular, deal = (table[name].to_numpy() for name in ("product", "regular", "deal"))
+    response = usable(fit.response)
+    slopes = response.slopes * (1 - totals.own_shares @ response.diversion)[:, None]
+    lift = -slopes[product, REGULAR] * response.bent(regular)
+    lift -= slopes[product, DEAL] * response.bent(deal)
+    return table.assign(
+        product=history.attributes.index[product],
+        period=history.periods[table["period"]],
+        regular_price=table["usual_price"] * np.exp(regular),
+        price=table["usual_price"] * np.exp(regular + deal),
+        response=np.exp(lift),
+    )
 
 
 def level_labels(column: pd.Series) -> pd.Series:

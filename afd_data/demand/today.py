@@ -20,11 +20,14 @@ _UNLIKELY_SILENCE = 7.0
 
 def today_table(panel: Panel, prices: PriceReading, response: Response) -> pd.DataFrame:
     """Return `DemandModel.today`, and in `log_regular` the panel's `regular` today."""
-    recent_periods = np.flatnonzero(np.bincount(panel.period))[-RECENT_PERIODS:]
+    recent_periods = panel.layout.periods[-RECENT_PERIODS:]
     is_recent = panel.period >= recent_periods[0]
-    series = np.flatnonzero(_is_on_sale(panel, is_recent))
+    is_on_sale = _is_on_sale(panel, is_recent)
+    series = np.flatnonzero(is_on_sale)
+    if len(series) == 0:
+        return pd.DataFrame()
     last = panel.last_rows[series]
-    is_recent &= np.isin(panel.series, series)
+    is_recent &= is_on_sale[panel.series]
     plain = _rows_table(panel, prices, is_recent & (panel.deal == 0) & (panel.units > 0))
 
     today = pd.DataFrame({"product": panel.product[last], "store": panel.store[last]}, series)
@@ -42,9 +45,9 @@ def today_table(panel: Panel, prices: PriceReading, response: Response) -> pd.Da
     rows = _rows_table(panel, prices, is_recent & (panel.units > 0))
     kept = kept.fillna((rows["earned"] / rows["paid"]).groupby(rows["series"]).median() / to_label)
     today["kept"] = kept.where(kept < 0.995, 1.0)
-    seen = pd.Series(prices.regular_price).groupby(panel.series)
-    today["lowest"] = seen.min() * to_label
-    today["highest"] = seen.max() * to_label
+    starts = np.append(0, panel.last_rows[:-1] + 1)
+    today["lowest"] = np.minimum.reduceat(prices.regular_price, starts)[series] * to_label
+    today["highest"] = np.maximum.reduceat(prices.regular_price, starts)[series] * to_label
     today["log_regular"] = panel.regular[last]
     return today.reset_index(drop=True)
 
@@ -56,7 +59,7 @@ def _is_on_sale(panel: Panel, is_recent: np.ndarray) -> np.ndarray:
     def has_stopped(owner: np.ndarray, weeks: float) -> np.ndarray:
         periods = pd.Series(panel.period[has_sold]).groupby(owner[has_sold])
         spans = periods.agg(["min", "max", "size"]).reindex(range(owner.max() + 1))
-        silence = panel.period.max() - spans["max"]
+        silence = panel.layout.periods[-1] - spans["max"]
         # A period's sales count as one, unless a series sells in nearly all of them.
         rate = spans["size"] / (spans["max"] - spans["min"] + 1)
         rate = np.where(rate < 1, -np.log1p(-rate.clip(upper=0.99)), rate * np.log1p(spans["size"]))
@@ -120,7 +123,9 @@ def _plain_units(
     )
     # Each period counts by how far its prices and promotions lifted sales above today's.
     series = np.searchsorted(shelf.series, panel.series[is_recent])
-    lift = response.log_change(panel)[is_recent] - response.log_change(shelf)[series]
+    recent = panel.since(recent_periods[0])
+    lift = response.log_change(recent)[is_recent[panel.period >= recent_periods[0]]]
+    lift -= response.log_change(shelf)[series]
     growth = np.exp(np.clip(lift, -_LARGEST_RESPONSE, _LARGEST_RESPONSE))
 
     # A thin series was probably on sale in the recent periods outside its first and last sale.

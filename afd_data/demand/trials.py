@@ -171,8 +171,8 @@ def with_prices_tried(
     """Return `DemandModel.today`, in which `lowest` and `highest` reach the trials' prices."""
     for trial in trials:
         known = {
-            name: positions_among(trial.series[name], history.table[name].cat.categories)
-            for name in ("product", "store")
+            name: positions_among(trial.series[name], ids)
+            for name, ids in (("product", history.attributes.index), ("store", history.stores))
         }
         tried = pd.DataFrame(known | {"low": trial.prices.min(1), "high": trial.prices.max(1)})
         tried = today[list(known)].merge(tried.drop_duplicates(list(known)), how="left")

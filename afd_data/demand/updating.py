@@ -51,13 +51,13 @@ class _Contrasts:
     """All trials' contrasts of the history's products, as a regression with independent rows."""
 
     def __init__(self, known: Elasticities, trials: Sequence[Trial], growth: np.ndarray) -> None:
-        panel = known.panel
+        assortment = known.assortment
         tables = [
             trial.contrasts.assign(trial=number, **_variances(trial))
             for number, trial in enumerate(trials)
         ]
         table = pd.concat(tables, ignore_index=True)
-        table["product"] = positions_among(table["product"], panel.history.attributes.index)
+        table["product"] = positions_among(table["product"], assortment.history.attributes.index)
         table = table[table["product"] >= 0]
         self.product = table["product"].to_numpy()
         occasion = table.groupby(["trial", "occasion"]).ngroup().to_numpy()
@@ -66,10 +66,10 @@ class _Contrasts:
         self._outcome = table["outcome"].to_numpy()
         self._rivals = [
             Rivals.of(sets[self.product] * n_occasions + occasion, table["units"].to_numpy())
-            for sets in panel.terms.values()
+            for sets in assortment.layout.terms.values()
         ]
         self._root_weight = table["variance"].to_numpy() ** -0.5
-        self._group = renumbered(panel.group[self.product] * n_occasions + occasion)
+        self._group = renumbered(assortment.layout.group[self.product] * n_occasions + occasion)
         self._group_variance = table["of_group"].to_numpy()
         loading = self._whitened(np.sqrt(table[["of_occasion"]].to_numpy()))[:, 0]
         self.occasions = summing_matrix(occasion, loading).T.tocsr()
@@ -105,13 +105,13 @@ class Updated(Elasticities):
     """
 
     def __init__(self, known: Elasticities, trials: Sequence[Trial], growth: np.ndarray) -> None:
-        super().__init__(known.panel, known.posterior, known._added_variance)
+        super().__init__(known.assortment, known.posterior, known._added_variance)
         self._known = known
         contrasts = _Contrasts(known, trials, growth)
         self.rest_on_trials = contrasts.show_a_response
-        n_products = self.panel.n_products
+        n_products = self.assortment.n_products
         self._is_tried = np.bincount(contrasts.product, minlength=n_products) > 0
-        self._level = level_numbers(self.panel.history.attributes, self._is_tried)
+        self._level = level_numbers(self.assortment.history.attributes, self._is_tried)
         self._n_known = len(known.covariance) + contrasts.occasions.shape[1]
         """The position in v of the common error, which the levels' errors follow."""
         self._size = self._n_known + self._level.max(initial=-1) + 2
@@ -220,7 +220,7 @@ class Updated(Elasticities):
 
     def _centring(self) -> tuple[np.ndarray, np.ndarray]:
         """Return what keeps the levels' errors from moving the mean, and each error's kind."""
-        shares = self.panel.product_revenue / self.panel.product_revenue.sum()
+        shares = self.assortment.totals.revenue / self.assortment.totals.revenue.sum()
         blocks = [np.ones((1, 1))]
         for level in self._level.T:
             weights = np.bincount(renumbered(level[level >= 0]), shares[level >= 0])

@@ -43,17 +43,17 @@ def cautions(
 ) -> tuple[str, ...]:
     """Return one warning for each caution that applies."""
     messages = []
+    totals = measurement.totals
     if not measurement.converged:
         messages.append("The fit did not converge, so its figures are approximate.")
-    if history.promotions.columns.empty and measurement.prices.deal.any():
+    if not history.promotion_names and not totals.cuts.empty:
         messages.append(
             "Promotions are unknown. If deals came with displays or adverts, their effect is "
             "counted as the deal's own. --promotion names a column."
         )
-    n_averaged = measurement.prices.is_average.sum()
-    if n_averaged:
+    if totals.n_averaged:
         messages.append(
-            f"In {n_averaged:,} of {len(measurement.prices.is_average):,} series the price hardly "
+            f"In {totals.n_averaged:,} of {totals.n_series:,} series the price hardly "
             "ever holds, and looks like a mean over multibuys or coupons. Only its lasting changes "
             "count as changes of the regular price. --regular-price names a column of those."
         )

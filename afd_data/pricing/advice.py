@@ -12,7 +12,7 @@ from afd_data.core.errors import InputError
 from afd_data.core.settings import lists_settings
 from afd_data.core.statistics import Estimate
 from afd_data.demand import DemandFit
-from afd_data.demand.elasticities import LEAST_ELASTICITY
+from afd_data.demand.response import LEAST_ELASTICITY
 from afd_data.pricing.breaches import BY_ATTRIBUTE, ENDINGS
 from afd_data.pricing.choices import Choices, make_choices
 from afd_data.pricing.conflicts import refuse_conflicts

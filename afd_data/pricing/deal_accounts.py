@@ -1,21 +1,19 @@
 """The money of each deal: what it gave away, and what it added to the whole shop's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from afd_data.core.groupings import group_means, summing_matrix
+from afd_data.core.groupings import summing_matrix
 from afd_data.core.statistics import NORMAL_QUANTILE
-from afd_data.demand import DemandFit
-from afd_data.demand.split import Effects, PastDeals
+from afd_data.demand.split import Effects
 
 PARTS = ("extra", "given", "funding", "rivals", "later")
 """They add up to a deal's profit, or without costs to its revenue."""
-_WORTHS = ["revenue", "profit", "value"]
+WORTHS = ["revenue", "profit", "value"]
 _REVENUE, _PROFIT, _VALUE = range(3)
 """A unit's three worths. Its value is what it brings in at the regular price."""
 _LOSS_DOUBT = 1 / 3
@@ -43,19 +41,37 @@ class Accounts:
     """(deals, 2, draws) of revenue and profit, from the response. All deals share these."""
     variance: np.ndarray
     """(deals, 2) from the noise in each deal's own periods."""
-    loss_errors: np.ndarray
-    """(draws,) of what all the deals took from others, as a share of it."""
+    losses: np.ndarray
+    """(1 + draws,) what all the deals took from others, by the fit and then by each draw."""
     overlap: np.ndarray = field(default_factory=lambda: np.zeros(3))
     """(3,) what all the deals together add to the sum of their revenue, profit and value."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Accounts"], order: np.ndarray) -> "Accounts":
+        """Stack the accounts of different products' deals, and put the deals in this order."""
+        amounts = pd.concat([part.amounts for part in parts]).iloc[order].reset_index(drop=True)
+        # A part without any cost has counted revenue in place of profit.
+        lacks_cost = amounts["profit"].isna()
+        amounts.loc[lacks_cost & ~lacks_cost.all(), list(PARTS)] = np.nan
+        overlaps = np.array([part.overlap for part in parts])
+        overlaps[:, _PROFIT] *= [part.amounts["profit"].notna().any() for part in parts]
+        return cls(
+            amounts=amounts,
+            errors=np.concatenate([part.errors for part in parts])[order],
+            variance=np.concatenate([part.variance for part in parts])[order],
+            losses=np.sum([part.losses for part in parts], axis=0),
+            overlap=overlaps.sum(axis=0),
+        )
 
     def total(self) -> pd.Series:
         """Return the figures of all the deals together, against none at all."""
         group = np.zeros(len(self.amounts), dtype=np.int64)
         table = self.amounts.groupby(group).sum(min_count=1)
-        table[_WORTHS] += self.overlap
+        table[WORTHS] += self.overlap
         table["overlap"] = self.overlap[_PROFIT if table["profit"].notna().all() else _REVENUE]
         # The overlap grows with what deals take from others, so it shares that error.
-        errors = self.errors.sum(axis=0) + np.outer(self.overlap[:_VALUE], self.loss_errors)
+        loss_errors = self.losses[1:] / self.losses[0] - 1
+        errors = self.errors.sum(axis=0) + np.outer(self.overlap[:_VALUE], loss_errors)
         together = replace(self, errors=errors[None], variance=self.variance.sum(axis=0)[None])
         return together._with_intervals(table, group[:1]).iloc[0]
 
@@ -85,19 +101,6 @@ class Accounts:
         )
 
 
-def row_prices(demand: DemandFit) -> Prices:
-    """Return the prices that reached the shop."""
-    panel, table = demand.panel, demand.history.table
-    price, sales = (table[name].to_numpy(dtype=float) for name in ("price", "sales"))
-    per_unit = np.divide(sales, panel.units, out=np.zeros(len(sales)), where=panel.units > 0)
-    after_tax = group_means(panel.series, per_unit / price, panel.units)[panel.series]
-    paid = np.where(panel.units > 0, per_unit, price * after_tax)
-    # Everyday multibuys and coupons would have been given anyway.
-    blips = pd.Series(panel.blip).where((panel.deal == 0) & (panel.units > 0))
-    everyday = blips.groupby(panel.series).transform("median").fillna(0).to_numpy()
-    return Prices(paid, paid * np.exp(np.maximum(np.minimum(everyday, 0) - panel.deal, 0)))
-
-
 @dataclass(frozen=True, eq=False)
 class Sold:
     """Some deals' rows, with what a unit of each is worth: its revenue, profit and value."""
@@ -119,12 +122,12 @@ class Sold:
         by_row = {"units": units, "sales": units * price, "discount": units * (regular - price)}
         return pd.DataFrame({name: self.sums @ values for name, values in by_row.items()})
 
-    def accounts(self, effects: Iterator[Effects], variance: np.ndarray) -> Accounts:
+    def accounts(self, effects: Iterator[Effects], variance: np.ndarray, seed: int = 0) -> Accounts:
         """Count the first of `effects`. The rest are draws, which give the errors."""
         best = next(effects)
         gain = self._gain(best)
-        rng = np.random.default_rng(0)
-        errors, losses = [], []
+        rng = np.random.default_rng(seed)
+        errors, losses = [], [_taken(best)]
         for draw in effects:
             losses.append(_taken(draw))
             factor = rng.normal(1, _LOSS_DOUBT, (self.product.max() + 1, 1))[self.product]
@@ -135,7 +138,7 @@ class Sold:
         cost, usual_cost = (x[:, _REVENUE] - x[:, at] for x in (self.worth, self.plain))
         amounts = self.amounts(best.units)
         amounts["baseline_units"] = self.sums @ best.without
-        amounts[_WORTHS] = gain
+        amounts[WORTHS] = gain
         amounts["extra"] = self.sums @ ((best.units - best.without) * self.plain[:, at])
         amounts["given"] = -amounts["discount"]
         amounts["funding"] = self.sums @ (best.units * (usual_cost - cost))
@@ -147,7 +150,7 @@ class Sold:
             amounts=amounts,
             errors=np.stack(errors, axis=2) * counts[:, :, None],
             variance=variance * counts,
-            loss_errors=np.array(losses) / _taken(best) - 1,
+            losses=np.array(losses),
         )
 
     def _gain(self, effects: Effects, loss_factor: np.ndarray | float = 1.0) -> np.ndarray:
@@ -174,25 +177,3 @@ def worths(
         np.column_stack([prices.paid, prices.paid - cost, prices.regular]),
         np.column_stack([prices.regular, prices.regular - usual_cost, prices.regular]),
     )
-
-
-def past_accounts(
-    deals: PastDeals, prices: Prices, cost: np.ndarray, usual_cost: np.ndarray
-) -> Accounts:
-    """Count each deal at its rows' `cost`, and the periods without it at their `usual_cost`."""
-    rows, units = deals.rows, deals.panel.units
-    worth, plain = worths(prices, cost, usual_cost, units)
-    sold = Sold(deals.sums, deals.product, worth[rows], plain[rows], np.isfinite(usual_cost[rows]))
-    if not deals.is_told:
-        unknown = dict.fromkeys(["baseline_units", *_WORTHS, *PARTS], np.nan)
-        no_errors = np.zeros((len(deals.product), 2, 1))
-        amounts = sold.amounts(units[rows]).assign(**unknown)
-        return Accounts(amounts, no_errors, no_errors[:, :, 0], np.zeros(1))
-
-    effects = deals.effects(worth)
-    best = next(effects)
-    variance = deals.noise(best.without, sold.plain[:, :_VALUE])
-    accounts = sold.accounts(chain([best], effects), variance)
-    standing = sold.amounts(units[rows] * deals.is_standing[rows])["discount"]
-    amounts = accounts.amounts.assign(standing=standing)
-    return replace(accounts, amounts=amounts, overlap=deals.overlap(worth, sold.plain))

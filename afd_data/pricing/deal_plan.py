@@ -12,9 +12,10 @@ from afd_data.core.groupings import summing_matrix
 from afd_data.core.wording import percent
 from afd_data.demand.predicting import DealAhead, deal_ahead
 from afd_data.demand.response import Response
-from afd_data.demand.split import Effects, Split
+from afd_data.demand.split import Effects, Lifts, Split
 from afd_data.pricing.deal_accounts import Accounts, Prices, Sold, worths
-from afd_data.pricing.deals import DEAL_COLUMNS, NO_PROMOTION, DealFigures
+from afd_data.pricing.deal_history import NO_PROMOTION
+from afd_data.pricing.deals import DEAL_COLUMNS, DealFigures
 from afd_data.pricing.shop import Shop
 
 _DEPTH_STEP = 0.05
@@ -30,11 +31,6 @@ class DealPlan(DealFigures):
     """`store, product, price, deal_price`, for each product in each store that has the deal."""
     by_depth: pd.DataFrame
     """`depth, units, revenue, profit`: the same deal at each depth that the history has seen."""
-    _split: Split | None
-
-    @property
-    def split(self) -> Split | None:
-        return self._split
 
     @cached_property
     def deals(self) -> pd.DataFrame:
@@ -164,7 +160,7 @@ def plan_deal(
         _accounts=books.accounts(effects),
         store_prices=pd.DataFrame(store_prices),
         by_depth=_by_depth(shop, deal, deepest),
-        _split=Split.of(np.array(totals)),
+        split=Split.of_parts([Lifts(np.array(totals))]),
     )
 
 

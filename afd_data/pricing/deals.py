@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,18 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from afd_data.core.errors import InputError
-from afd_data.core.groupings import group_means
 from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.settings import parse_settings
 from afd_data.core.statistics import Estimate
 from afd_data.core.wording import counted
+from afd_data.core.workers import Workers, as_workers
 from afd_data.demand import DemandFit
-from afd_data.demand.regular_prices import usual_costs
 from afd_data.demand.split import Split
 from afd_data.demand.tables import level_labels
-from afd_data.pricing.deal_accounts import PARTS, Accounts, past_accounts, row_prices
+from afd_data.pricing.deal_accounts import PARTS, Accounts
+from afd_data.pricing.deal_history import PartReview, review_part
 from afd_data.sources.costs import CostSource, read_costs
 
-NO_PROMOTION = "none"
 DEPTHS = ("no cut", "1–9%", "10–19%", "20–29%", "30–39%", "40%+")
 _DEPTH_LIMITS = (0.005, 0.095, 0.195, 0.295, 0.395)
 _FIGURES = [
@@ -50,6 +49,8 @@ class DealFigures(ABC):
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    split: Split | None
+    """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
     _accounts: Accounts | None
     """None if there were no deals."""
 
@@ -57,11 +58,6 @@ class DealFigures(ABC):
     @abstractmethod
     def deals(self) -> pd.DataFrame:
         """A row for each deal, as in `deals.csv`."""
-
-    @property
-    @abstractmethod
-    def split(self) -> Split | None:
-        """The shares of the deals' lift from `rivals`, from `later` periods, and `new`."""
 
     @property
     def n_deals(self) -> int:
@@ -127,19 +123,28 @@ class DealFigures(ABC):
         return facts_html(self._facts(), self.warnings)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class DealReview(DealFigures):
     """Each past deal against the same periods without it. Make one with `review_deals`."""
+
+    _described: pd.DataFrame
+    """What each deal was. Its `product` and its periods are positions."""
 
     @cached_property
     def deals(self) -> pd.DataFrame:
         if self._accounts is None:
             return pd.DataFrame(columns=DEAL_COLUMNS)
         figures = self._accounts.summed(np.arange(len(self._accounts.amounts)))
-        return pd.concat([_described(self.demand), figures], axis=1)[DEAL_COLUMNS]
-
-    @property
-    def split(self) -> Split | None:
-        return self.demand.split
+        history, described = self.demand.history, self._described
+        products, product = np.unique(described["product"], return_inverse=True)
+        ids = history.attributes.index[products]
+        described = described.assign(
+            product=ids[product],
+            name=pd.Index(history.names(ids))[product],
+            first_period=history.periods[described["first_period"]],
+            last_period=history.periods[described["last_period"]],
+        )
+        return pd.concat([described, figures], axis=1)[DEAL_COLUMNS]
 
     @property
     def standing_discount(self) -> float:
@@ -185,7 +190,11 @@ class DealReview(DealFigures):
 
 
 def review_deals(
-    demand: DemandFit, *, costs: CostSource | None = None, margin: float | None = None
+    demand: DemandFit,
+    *,
+    costs: CostSource | None = None,
+    margin: float | None = None,
+    workers: Workers | int | None = None,
 ) -> DealReview:
     """Set each past deal against the same periods without it, for the whole shop.
 
@@ -198,6 +207,8 @@ def review_deals(
         show what suppliers gave during a deal.
     margin : float, optional
         In place of costs, assume that each product earns this share of its regular price.
+    workers : Workers or int, optional
+        Where the parts of a large history are reviewed, or a number of processes.
 
     Returns
     -------
@@ -219,65 +230,41 @@ def review_deals(
     if margin is not None and costs is not None:
         raise InputError("Both --costs and --margin give the costs.", "Leave one of them out.")
 
-    panel, history, deals = demand.panel, demand.history, demand.past_deals
-    prices = row_prices(demand)
+    history = demand.history
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    given = None
+    origin = "history"
     if margin is not None:
         origin = "assumed"
-        cost = usual = (1 - margin) * prices.regular
         warnings = (
             f"Costs are assumed, not measured: every product is taken to earn {margin:.0%} of its "
             "regular price, and suppliers to pay nothing towards a deal.",
         )
     elif costs is not None:
         origin = "given"
-        read = read_costs(costs, history.attributes.index, float(np.median(prices.regular)))
-        cost = usual = read.cost.to_numpy(dtype=float)[panel.product]
+        today = demand.measurement.today
+        usual_price = float(np.median(today["price"] * today["kept"]))
+        read = read_costs(costs, history.attributes.index, usual_price)
+        given = read.cost.to_numpy(dtype=float)
         notes = (*read.notes, "Each product has one cost, so no supplier's funding is counted.")
         warnings = read.warnings
-    else:
-        cost, usual = _recorded_costs(demand)
-        origin = "history" if np.isfinite(usual).any() else "none"
 
-    n_without = len(np.unique(panel.product[deals.rows][np.isnan(usual[deals.rows])]))
+    review = partial(review_part, margin=margin, costs=given)
+    parts = list(demand.each_parts_deals(review, PartReview, as_workers(workers)))
+    if origin == "history" and not any(part.has_costs for part in parts):
+        origin = "none"
+    n_without = sum(part.n_without_cost for part in parts)
     if n_without and origin != "none":
         products = counted(n_without, "product")
         warnings += (f"There is no cost for {products} with deals, whose profit is left out.",)
-    accounts = past_accounts(deals, prices, cost, usual) if len(deals.rows) else None
-    return DealReview(demand, {"margin": margin, "costs": origin}, notes, warnings, accounts)
 
-
-def _recorded_costs(demand: DemandFit) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's cost, and its usual one. A store without any takes the other stores'."""
-    table = demand.history.table
-    usual = pd.Series(usual_costs(demand.history, demand.past_deals.number >= 0), table.index)
-    usual = usual.fillna(usual.groupby(demand.panel.product).transform("median"))
-    return table.get("cost", usual).fillna(usual).to_numpy(dtype=float), usual.to_numpy()
-
-
-def _described(demand: DemandFit) -> pd.DataFrame:
-    """Say what each deal was: its product, periods, stores and promotions."""
-    history, deals = demand.history, demand.past_deals
-    shown, number = demand.panel.take(deals.rows), deals.number[deals.rows]
-    rows = pd.DataFrame({"store": shown.store, "period": shown.period})
-    by_deal = rows.groupby(number)
-    products, product = np.unique(deals.product, return_inverse=True)
-    ids = history.attributes.index[products]
-
-    def is_mostly(marks: np.ndarray) -> np.ndarray:
-        return group_means(number, marks, shown.units + 1e-9) >= 0.5
-
-    promotions = pd.Series("", range(len(product)))
-    for name, is_promoted in zip(history.promotions, deals.is_promoted[deals.rows].T, strict=True):
-        promotions[is_mostly(is_promoted)] += f"{name} + "
-    columns = {
-        "product": ids[product],
-        "name": pd.Index(history.names(ids))[product],
-        "first_period": history.periods[by_deal["period"].min()],
-        "last_period": history.periods[by_deal["period"].max()],
-        "n_stores": by_deal["store"].nunique().to_numpy(),
-        "promotions": promotions.str.removesuffix(" + ").replace("", NO_PROMOTION),
-        "basis": np.where(is_mostly(deals.is_measured[deals.rows]), "own", "model"),
-    }
-    return pd.DataFrame(columns)
+    described, accounts = pd.DataFrame(), None
+    if with_deals := [part for part in parts if part.accounts]:
+        described = pd.concat([part.described for part in with_deals], ignore_index=True)
+        order = np.argsort(described["product"].to_numpy(), kind="stable")
+        described = described.iloc[order].reset_index(drop=True)
+        accounts = Accounts.joined([part.accounts for part in parts if part.accounts], order)
+    split = Split.of_parts([part.lifts for part in parts])
+    settings = {"margin": margin, "costs": origin}
+    return DealReview(demand, settings, notes, warnings, split, accounts, described)

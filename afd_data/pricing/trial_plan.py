@@ -14,6 +14,7 @@ from afd_data.core.notebook import facts_html, facts_text
 from afd_data.core.wording import counted, flag
 from afd_data.demand import DemandFit
 from afd_data.demand.files import load_demand
+from afd_data.demand.layout import require_held
 from afd_data.demand.regular_prices import weeks_in
 from afd_data.files.store.formats import stored_settings
 from afd_data.files.store.manifest import edited_files
@@ -213,6 +214,7 @@ def plan_trial(
                 f"--{name} cannot be {value!r}.", f"Give a whole number, {least} or more."
             )
     demand, kept_options, prices = _what_to_test(advice, options)
+    require_held(demand.history)
     first = first_free(demand) if start is None else read_start(demand, start)
     period = demand.history.period
     switched_periods, length = _length(period, periods, block)

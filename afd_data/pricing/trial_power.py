@@ -70,7 +70,7 @@ class Placebo:
             is_new=design.is_new[:, blocks],
             predicted=design.predicted[:, blocks],
         )
-        self._table = contrasts(laid_over, fit.panel.group, during, before)
+        self._table = contrasts(laid_over, fit.measurement.layout.group, during, before)
         self.noise: Noise = noise_of(self._table)
 
     def power(self) -> dict[str, Power | None]:

@@ -179,7 +179,9 @@ def read_trial(
 
     during = Totals.in_blocks(sold, design.block)
     counted_prices = np.where(sold.exposure > 0, charged, np.nan)
-    table = contrasts(design, fit.panel.group, during, plan.placebo.baseline, counted_prices)
+    table = contrasts(
+        design, fit.measurement.layout.group, during, plan.placebo.baseline, counted_prices
+    )
     seen = with_sales(table)
     seen = seen[seen["planned"].abs() > 1e-9]
     n_pairs = len(seen.drop_duplicates(["occasion", "cluster"]))

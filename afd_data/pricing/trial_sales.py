@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from afd_data.core.history import History
 from afd_data.demand import DemandFit
-from afd_data.demand.elasticities import usable
 from afd_data.demand.regular_prices import MOSTLY_ON
+from afd_data.demand.response import usable
 from afd_data.demand.trials import SAME_PRICE, series_positions
 from afd_data.pricing.trial_dates import positions_of
 from afd_data.pricing.trial_design import Design, rows_in
@@ -108,7 +108,9 @@ class Export:
         panel, measured = self._fit.panel, self._fit.measurement
         last = panel.last_rows
         ends = pd.DataFrame({"product": panel.product[last], "store": panel.store[last]})
-        mean_price = measured.prices.regular_price[last][rows_in(ends, measured.today)]
+        mean_price = self._fit.whole.reading.prices.regular_price[last][
+            rows_in(ends, measured.today)
+        ]
         shares = np.append(mean_price / measured.today["price"], 1)
         return shares[rows_in(measured.today, self._design.series), None]
 
@@ -134,7 +136,7 @@ def past_sales(fit: DemandFit, design: Design, n_periods: int) -> Sold:
         fit,
         design,
         units=grid(panel.units),
-        regular=grid(np.log(fit.measurement.prices.regular_price / today)),
+        regular=grid(np.log(fit.whole.reading.prices.regular_price / today)),
         deal=grid(panel.deal),
         promotions=grid(panel.promotions),
         promoted=grid(_promoted(panel.promotions)),

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from afd_data.demand import DemandFit
-from afd_data.demand.best_sellers import best_sellers
 from afd_data.report.amounts import decimal
 from afd_data.report.chart import (
     BLUE,
@@ -90,7 +89,7 @@ def demand_curves(fit: DemandFit, *, ax: Where = None) -> Chart:
     Chart
         A matplotlib figure. Its `table` has `product, price, usual_price, units, on_deal`.
     """
-    sales = best_sellers(fit, _CURVES_SHOWN)
+    sales = fit.best_sellers(_CURVES_SHOWN)
     sales["units"] *= sales["response"] / sales["fitted"]
     table = sales[["product", "price", "usual_price", "units", "on_deal"]]
     products = pd.Index(table["product"].unique())
@@ -118,7 +117,7 @@ def baselines(fit: DemandFit, *, ax: Where = None) -> Chart:
 
     The figure's `table` has `product, period, units, baseline, regular_price, on_deal`.
     """
-    sales = best_sellers(fit, _BASELINES_SHOWN)
+    sales = fit.best_sellers(_BASELINES_SHOWN)
     table = sales[["product", "period", "units", "baseline", "regular_price", "on_deal"]]
     products = pd.Index(table["product"].unique())
     size = (9, 0.7 + 1.9 * len(products))

@@ -32,4 +32,5 @@ def deals(
 
     with working(folder, source, worker_options) as workers, threadpool_limits(1):
         demand = open_demand(source, source_options, workers, **demand_options)
-        publish(deals_report(review_deals(demand, **cost_options)), folder, as_json)
+        review = review_deals(demand, **cost_options, workers=workers)
+        publish(deals_report(review), folder, as_json)

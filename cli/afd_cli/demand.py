@@ -66,4 +66,4 @@ def open_demand(
         trials = [source, *trials]
     note(f"Measuring demand from {len(history.rows):,} rows…")
     with threadpool_limits(1):
-        return estimate_demand(history, within=within, trials=trials)
+        return estimate_demand(history, within=within, trials=trials, workers=workers)

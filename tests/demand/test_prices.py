@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.demand.regular_prices import read_prices, usual_costs
+from afd_data.demand.regular_prices import PriceReader, usual_costs
 from tests.demand.planted import history_of, shop
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -14,6 +14,10 @@ pytestmark = pytest.mark.usefixtures("one_thread")
 def weeks(*spells):
     """Spell out (value, number of weeks) pairs."""
     return [value for value, length in spells for _ in range(length)]
+
+
+def read_prices(history):
+    return PriceReader(history).read()
 
 
 def one_series(price, **columns):

@@ -24,7 +24,8 @@ def to_arrays(name: str, value: Any) -> Arrays:
     elif isinstance(value, tuple):
         parts = {str(position): part for position, part in enumerate(value)}
     elif isinstance(value, dict):
-        parts = value
+        # Its keys may be a user's text, which is no name for a file in a zip.
+        return to_arrays(name, tuple(value.values())) | {name: np.array(list(value), dtype=str)}
     else:
         return {name: np.asarray(value)}
     arrays = {name: np.array(list(parts), dtype=str)}
@@ -46,7 +47,8 @@ def from_arrays(name: str, kind: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if origin is tuple:
         return tuple(from_arrays(f"{name}.{key}", inner[0], arrays) for key in array)
     if origin is dict:
-        return {key: from_arrays(f"{name}.{key}", inner[1], arrays) for key in array.tolist()}
+        keys = enumerate(array.tolist())
+        return {key: from_arrays(f"{name}.{at}", inner[1], arrays) for at, key in keys}
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind).items()
         return kind(**{key: from_arrays(f"{name}.{key}", hint, arrays) for key, hint in hints})

@@ -21,7 +21,7 @@ VERSIONS = {
     "sweep part": 2,
     "history": 1,
     "demand": 2,
-    "fit": 1,
+    "fit": 2,
     "rules": 1,
     "price change": 2,
     "trial plan": 1,

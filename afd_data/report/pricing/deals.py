@@ -42,8 +42,8 @@ class Terms:
 
     @classmethod
     def of(cls, review: DealFigures) -> "Terms":
-        history = review.demand.history
-        unit = Money.near(float(history.table["price"].median()), history.source.currency)
+        demand = review.demand
+        unit = Money.near(float(demand.today["price"].median()), demand.history.source.currency)
         total = unit if review.sales < 1000 else Money(unit.currency, 0)
         if review.profit is None:
             return cls("revenue", "revenue_low", "revenue_high", total, unit)
@@ -115,7 +115,7 @@ def _details(review: DealReview, terms: Terms) -> list[str]:
             "No price was cut for a short while, and nothing was promoted. If the data records "
             "regular prices or promotions, name them with --regular-price or --promotion."
         ]
-    all_sales = history.table["sales"].sum()
+    all_sales = review.demand.measurement.totals.revenue.sum()
     lines = [
         f"{counted(review.n_deals, 'deal')} on {counted(deals['product'].nunique(), 'product')} "
         f"made {percent(review.sales / all_sales)} of sales, and their discounts came to "

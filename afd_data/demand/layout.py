@@ -1,0 +1,145 @@
+"""What all the parts of a history have in common, and how it is divided into them.
+
+Products compete only within a group, so whole groups can be fitted apart. A part is about a million
+rows of them, and a small shop is one part. The division depends on the history alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import joblib
+import numpy as np
+import pandas as pd
+import psutil
+
+from afd_data.core.errors import InputError
+from afd_data.core.groupings import renumbered
+from afd_data.core.history import History
+from afd_data.core.history_facts import by_period
+from afd_data.core.wording import counted, listed, quoted
+from afd_data.demand.competition import group_numbers, rival_sets
+
+PART_ROWS = 1_000_000
+MOST_ROWS_HELD = 25_000_000
+BYTES_A_ROW = 600
+"""What a fit needs at its peak."""
+LEAST_PERIODS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Make one with `lay_out`."""
+
+    within: str | None
+    group: np.ndarray
+    """(products,)"""
+    terms: dict[str, np.ndarray]
+    """Substitution term → (products,) its sets of rivals."""
+    sales: np.ndarray
+    """(periods,) those of the whole shop. NaN where it has no rows."""
+    part: np.ndarray
+    """(products,) the number of each one's part."""
+
+    @property
+    def periods(self) -> np.ndarray:
+        """Those in which the shop has rows."""
+        return np.flatnonzero(np.isfinite(self.sales))
+
+    @property
+    def n_parts(self) -> int:
+        return int(self.part.max()) + 1
+
+    def products_of(self, part: int) -> np.ndarray:
+        """Return their positions in the history."""
+        return np.flatnonzero(self.part == part)
+
+    def of_part(self, part: int) -> "Layout":
+        """Return the layout of that part's own history."""
+        products = self.products_of(part)
+        return replace(
+            self,
+            group=renumbered(self.group[products]),
+            terms={name: renumbered(sets[products]) for name, sets in self.terms.items()},
+            part=0 * products,
+        )
+
+    def joined(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """Stack a table from each part, in order of `product`, which is a position."""
+        placed = [
+            table.assign(product=self.products_of(part)[table["product"]])
+            for part, table in enumerate(tables)
+            if len(table)
+        ]
+        return pd.concat(placed or tables).sort_values("product", kind="stable", ignore_index=True)
+
+    def affordable_jobs(self, history: History) -> int:
+        """Return how many cores can each hold a part at once."""
+        largest = np.bincount(self.part, weights=history.rows.counts).max()
+        return int(np.clip(_rows_in_memory() // largest, 1, joblib.cpu_count()))
+
+
+def lay_out(history: History, within: str | None, is_here: bool = True) -> Layout:
+    """Divide the history. Unless it `is_here`, the work is for other machines' memory."""
+    group = group_numbers(history.attributes, within)
+    sizes = np.bincount(group, weights=history.rows.counts)
+    limit = _most_rows_held() if is_here else MOST_ROWS_HELD
+    if sizes.max() > limit:
+        raise _too_large(history, within, limit)
+    # A group goes to the part in which its middle row falls.
+    n_parts = np.ceil(sizes.sum() / PART_ROWS)
+    part = ((sizes.cumsum() - sizes / 2) * n_parts / sizes.sum()).astype(np.int64)
+    layout = Layout(
+        within=within,
+        group=group,
+        terms=rival_sets(history.attributes, within),
+        sales=by_period(history)["sales"].to_numpy(),
+        part=renumbered(part)[group],
+    )
+    if len(layout.periods) < LEAST_PERIODS:
+        raise InputError(
+            f"{history.source} has sales in {counted(len(layout.periods), history.period)}, and "
+            f"measuring demand takes {LEAST_PERIODS} periods or more.",
+            "Use a longer history, or a shorter --period if prices change that often.",
+        )
+    return layout
+
+
+def require_held(history: History) -> None:
+    """Refuse a history that is too large for work that takes all its rows at once."""
+    if len(history.rows) > _most_rows_held():
+        raise InputError(
+            f"Trials and planned deals take all the rows at once. {history.source} has "
+            f"{len(history.rows):,}, and at most {_most_rows_held():,} fit.",
+            "Keep the groups that matter, as with `afd demand FOLDER --where category=Tea`, and "
+            "go on from that folder.",
+        )
+
+
+def _most_rows_held() -> int:
+    """Return how many rows can be worked on together, on this machine."""
+    return min(MOST_ROWS_HELD, _rows_in_memory())
+
+
+def _rows_in_memory() -> int:
+    return psutil.virtual_memory().total // BYTES_A_ROW
+
+
+def _too_large(history: History, within: str | None, limit: int) -> InputError:
+    def sizes_by(name: str | None) -> np.ndarray:
+        return np.bincount(group_numbers(history.attributes, name), weights=history.rows.counts)
+
+    group = "All products compete with each other, in one group of"
+    if within is not None:
+        level = history.attributes[within].iloc[
+            np.argmax(group_numbers(history.attributes, within) == sizes_by(within).argmax())
+        ]
+        group = f"The group {quoted(f'{within}={level}')} has"
+    reason = "" if limit == MOST_ROWS_HELD else " in this machine's memory"
+    finer = [str(name) for name in history.attributes if sizes_by(str(name)).max() <= limit]
+    hint = f" Small enough here: {listed(finer)}." if finer else ""
+    return InputError(
+        f"{group} {int(sizes_by(within).max()):,} rows. A group is fitted whole, and at most "
+        f"{limit:,} rows fit{reason}.",
+        f"Name with --within the attribute within which products compete, such as a category."
+        f"{hint} Or read the sales with a longer --period, a later --since, or --store none.",
+    )
