@@ -49,7 +49,11 @@ class Rivals:
 
     def joint_lift(self, lift: np.ndarray) -> np.ndarray:
         """Return the log change in the units of each row's set, if each row had its own `lift`."""
-        return np.log1p(self._means @ np.expm1(lift).T)[self.set].T
+        return self.joint_lift_of(np.expm1(lift))
+
+    def joint_lift_of(self, gain: np.ndarray) -> np.ndarray:
+        """The same, where each row's units would grow by the share `gain`."""
+        return np.log1p(self._means @ gain.T).take(self.set, axis=0).T
 
 
 def after_substitution(lift: np.ndarray, diversion: np.ndarray, rivals: list[Rivals]) -> np.ndarray:
@@ -59,9 +63,10 @@ def after_substitution(lift: np.ndarray, diversion: np.ndarray, rivals: list[Riv
     members. So if the shares add up to one, units only move.
     """
     change = lift.copy()
+    gain = np.expm1(lift)
     for share, sets in zip(diversion, rivals, strict=True):
         if share:
-            change -= share * sets.joint_lift(lift)
+            change -= share * sets.joint_lift_of(gain)
     return change
 
 

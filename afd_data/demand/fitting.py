@@ -34,7 +34,7 @@ _CAUTION = 1.5
 _LEAST_ROWS = 20
 _LARGEST_STEP = 3.0
 """In log units. A longer step of one cell can overshoot until the mean overflows."""
-_STEPS_A_PASS = 6
+_FIRST_PASS = 1
 _UNEVEN = 0.003
 
 
@@ -60,6 +60,11 @@ class State:
     design_effects: tuple[float, ...] = (1.0, 1.0)
     """How many times the variance of each kind of slope exceeds what the baselines allow for."""
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether stores differ so much that each step must go through their rows."""
+        return bool(np.std(self.unevenness) > _UNEVEN)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -82,7 +87,7 @@ def fit_response(panel: Panel) -> Solution | None:
     previous_move = np.zeros(len(state.log_mean))
     for n_steps in range(MOST_STEPS):
         # Where stores charge alike, their rows are seldom needed.
-        if n_steps % _STEPS_A_PASS == 1 or np.std(state.unevenness) > _UNEVEN:
+        if n_steps == _FIRST_PASS or state.is_uneven:
             state = replace(state, unevenness=cells.unevenness(state.response))
         solution = take_step(cells, state, n_steps)
         if n_steps >= _LEARNING_STEPS and _distance(state, solution.state) < _TOLERANCE:

@@ -100,7 +100,7 @@ class Panel:
     @cached_property
     def last_rows(self) -> np.ndarray:
         """(series,) where each series ends."""
-        return np.flatnonzero(np.diff(self.series, append=-1))
+        return np.append(np.flatnonzero(self.series[1:] != self.series[:-1]), len(self.series) - 1)
 
     @cached_property
     def cell(self) -> np.ndarray:
@@ -144,11 +144,14 @@ class Panel:
         return self
 
     def among_rivals(self, is_wanted: np.ndarray) -> "Panel":
-        """Return these rows. Their other rivals still count, at their usual units."""
+        """Return these rows. Their other rivals still count at their usual units, as do past deals."""
         if is_wanted.all():
             return self
         rows = np.flatnonzero(is_wanted)
-        return self.take(rows).knowing(rivals=[rivals.take(rows) for rivals in self.rivals])
+        return self.take(rows).knowing(
+            rivals=[rivals.take(rows) for rivals in self.rivals],
+            past_deals=self.past_deals.take(rows, axis=0),
+        )
 
     def fitted_part(self) -> "Panel":
         """Return the rows that are fitted."""
@@ -158,7 +161,8 @@ class Panel:
         """Return the rows from this period on, with the dips of earlier deals."""
         rows = np.flatnonzero(self.period >= period)
         return self.take(rows).knowing(
-            past_deals=self.past_deals[rows], has_period_effects=self.has_period_effects
+            past_deals=self.past_deals.take(rows, axis=0),
+            has_period_effects=self.has_period_effects,
         )
 
     def at_prices(self, prices: PriceReading) -> "Panel":

@@ -32,9 +32,11 @@ def jitter(starts: np.ndarray, price: np.ndarray) -> np.ndarray:
         if len(rows) < _LEAST_ROWS:
             continue
         # A low quantile ignores deals, and two lags allow for a deal every other period.
+        position = int(0.3 * (len(rows) - 2))
+        if np.sum(rows[1:] == rows[:-1]) > position:
+            continue
         moves = np.sort(np.abs(rows[1:] - rows[:-1]))
         longer_moves = np.sort(np.abs(rows[2:] - rows[:-2]))
-        position = int(0.3 * len(longer_moves))
         noise[series] = min(moves[position], longer_moves[position]) / (0.385 * np.sqrt(2.0))
     return noise
 
@@ -51,8 +53,11 @@ def dips(
     is_open = np.zeros(len(price), dtype=np.bool_)
     for series in range(len(starts) - 1):
         first, last = starts[series], starts[series + 1] - 1
+        highest = price[first : last + 1].max()
         for row in range(first, last + 1):
             rim = price[row] + depth[series]
+            if rim > highest:
+                continue
             left = right = row
             while left >= first and price[left] < rim and period[row] - period[left] <= longest:
                 left -= 1
@@ -63,7 +68,10 @@ def dips(
             if end - begin > longest or (left < first and right > last):
                 continue
             near = price[max(first, row - 2 * longest) : min(last, row + 2 * longest) + 1]
-            if np.sum(np.abs(near - price[row]) < _SAME_PRICE) < _USUAL_SHARE * len(near):
+            n_same = 0
+            for other in range(len(near)):
+                n_same += abs(near[other] - price[row]) < _SAME_PRICE
+            if n_same < _USUAL_SHARE * len(near):
                 length[row] = end - begin
                 is_open[row] = left < first or right > last
     return length, is_open
@@ -89,8 +97,13 @@ def levels(
     for series in range(len(lead)):
         first, stop = starts[series], starts[series + 1]
         rows, is_free = price[first:stop], may_be_deal[first:stop]
+        if rows.min() == rows.max():
+            source[first:stop] = first
+            continue
         blip = 3 * _CHANGE if is_exact[series] else _blip_cost(rows[~is_free], noise[series])
         candidates = _distinct(rows)
+        level = rows[candidates]
+        half_precision = 0.5 / noise[series] ** 2
         cost = np.zeros(len(candidates))
         since = np.zeros(len(candidates), dtype=np.int64)
         best = np.empty(len(rows), dtype=np.int64)
@@ -99,14 +112,16 @@ def levels(
         for row in range(len(rows)):
             if 0 < row == len(rows) - 1 and rows[row] - rows[row - 1] > _LEAP:
                 blip = min(blip, _CHANGE - 0.5)
+            below = _DEAL_A_WEEK * weeks if is_free[row] else blip
+            changed, least, cheapest = least + _CHANGE, np.inf, 0
             for at in range(len(candidates)):
-                if least + _CHANGE < cost[at]:
-                    cost[at], since[at] = least + _CHANGE, row
-                gap = rows[candidates[at]] - rows[row]
-                most = _DEAL_A_WEEK * weeks if is_free[row] and gap > 0 else blip
-                cost[at] += min(0.5 * (gap / noise[series]) ** 2, most)
-            at = int(cost.argmin())
-            least, best[row], best_since[row] = cost[at], candidates[at], since[at]
+                since[at] = row if changed < cost[at] else since[at]
+                gap = level[at] - rows[row]
+                off_level = min(half_precision * gap * gap, below if gap > 0 else blip)
+                cost[at] = min(cost[at], changed) + off_level
+                if cost[at] < least:
+                    least, cheapest = cost[at], at
+            best[row], best_since[row] = candidates[cheapest], since[cheapest]
 
         for at in range(len(candidates)):
             if abs(rows[candidates[at]] - rows[best[-1]]) > _SAME_PRICE + 2 * noise[series]:
@@ -131,9 +146,10 @@ def _blip_cost(price: np.ndarray, noise: float) -> float:
 @compiled
 def _distinct(price: np.ndarray) -> np.ndarray:
     """Return a row of each different price, or of some evenly spaced ones and the last."""
-    order = np.argsort(price)
-    is_new = np.ones(len(order), dtype=np.bool_)
-    for position in range(1, len(order)):
-        is_new[position] = price[order[position]] - price[order[position - 1]] > 1e-9
-    rows = order[is_new]
+    # Most rows repeat the one before, and need no sorting.
+    rows = np.append(0, np.flatnonzero(price[1:] != price[:-1]) + 1)
+    rows = rows[np.argsort(price[rows])]
+    is_new = np.ones(len(rows), dtype=np.bool_)
+    is_new[1:] = price[rows[1:]] - price[rows[:-1]] > 1e-9
+    rows = rows[is_new]
     return np.append(rows[:: 1 + len(rows) // _MOST_LEVELS], len(price) - 1)

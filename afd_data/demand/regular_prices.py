@@ -144,16 +144,18 @@ def usual_costs(history: History, is_deal: np.ndarray) -> np.ndarray:
             seen.starts, log_cost, may_be_deal, noise, is_exact, seen.weeks
         )
         usual[seen.rows] = cost[seen.rows[source]]
+    if np.isnan(usual).all() or not np.isnan(usual).any():
+        return usual
     filled = pd.Series(usual).groupby(series).ffill()
     return filled.groupby(series).bfill().to_numpy()
 
 
 def _seen(history: History, series: np.ndarray, is_seen: np.ndarray) -> _Seen:
     rows = np.flatnonzero(is_seen)
-    is_first = np.diff(series[rows], prepend=-1) != 0
-    starts = np.append(np.flatnonzero(is_first), len(rows))
+    owner = renumbered(series[rows])
+    starts = np.append(0, np.bincount(owner).cumsum())
     period = history.table["period"].to_numpy(dtype=np.int64)[rows]
-    return _Seen(rows, starts, np.cumsum(is_first) - 1, period, weeks_in(history.period))
+    return _Seen(rows, starts, owner, period, weeks_in(history.period))
 
 
 def _restlessness(
@@ -213,24 +215,29 @@ def _chance_of_deal(
     longest = int(longest_deal / seen.weeks)
     length, is_open = price_shapes.dips(seen.starts, seen.period, price, depth, longest)
     is_undone = (length > 0) & ~is_open
-    # A long dip may be a regular price, so flags are tested on the short ones, if those are many.
-    is_short = is_undone & (length * seen.weeks < 5)
-    n_dips = is_undone / np.maximum(length, 1)
-    plain_deals = is_short if n_dips @ is_short > n_dips.sum() / 3 else is_undone
-    if is_flagged.any() and is_flagged[plain_deals].sum() >= _RELIABLE_FLAGS * plain_deals.sum():
-        return is_flagged.astype(float)
+    if is_flagged.any():
+        # A long dip may be a regular price, so flags are tested on the short ones, if those are many.
+        dips = np.flatnonzero(is_undone)
+        is_short = length[dips] * seen.weeks < 5
+        if np.sum(is_short / length[dips]) > np.sum(1 / length[dips]) / 3:
+            dips = dips[is_short]
+        if is_flagged[dips].sum() >= _RELIABLE_FLAGS * len(dips):
+            return is_flagged.astype(float)
 
     # A dip that is still open is judged by the shop's cuts that were as deep and lasted as long.
     fall = -np.diff(price, prepend=0)
     fall[seen.starts[:-1]] = 0
-    is_cut = fall > depth[seen.series]
-    last_fall = pd.Series(fall).where(is_cut).groupby(seen.series).ffill()
-    is_shallow = (last_fall < _SHALLOW_CUT).to_numpy()
+    cuts = np.flatnonzero(fall > np.repeat(depth, np.diff(seen.starts)))
+    is_shallow = fall[cuts] < _SHALLOW_CUT
+    rows = np.flatnonzero(is_open & ~is_flagged)
+    last_cut = np.searchsorted(cuts, rows, side="right") - 1
+    is_own = np.append(seen.series[cuts], -1)[last_cut] == seen.series[rows]
+    follows_shallow = is_own & np.append(is_shallow, False)[last_cut]
     chance = (is_flagged | is_undone).astype(float)
-    for is_alike in (is_shallow, ~is_shallow):
-        n_lasting = np.sum(is_cut & is_alike & (length == 0) & ~is_flagged)
-        lengths = np.bincount(length[is_cut & is_alike & is_undone], minlength=longest + 1)
+    for kind in (True, False):
+        alike, judged = cuts[is_shallow == kind], rows[follows_shallow == kind]
+        n_lasting = np.sum((length[alike] == 0) & ~is_flagged[alike])
+        lengths = np.bincount(length[alike][is_undone[alike]], minlength=longest + 1)
         n_undone = lengths[::-1].cumsum()[::-1]
-        rows = is_open & is_alike & ~is_flagged
-        chance[rows] = ((n_undone + 0.5) / (n_undone + n_lasting + 1))[length[rows]]
+        chance[judged] = ((n_undone + 0.5) / (n_undone + n_lasting + 1))[length[judged]]
     return chance

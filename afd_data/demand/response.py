@@ -64,15 +64,15 @@ class Response:
 
     def lift(self, panel: Panel) -> np.ndarray:
         """Return what each row's own price and promotions would add to its log units."""
-        lift = panel.promotions @ self.promotions + panel.promoted_depth @ self.boosts
-        lift -= self.slopes[:, REGULAR][panel.product] * self.bent(panel.regular)
-        lift -= self.slopes[:, DEAL][panel.product] * self.bent(panel.deal)
-        return np.clip(lift, -_LARGEST_LIFT, _LARGEST_LIFT)
+        lift = panel.promotions.dot(self.promotions) + panel.promoted_depth.dot(self.boosts)
+        lift -= self.slopes[:, REGULAR].take(panel.product) * self.bent(panel.regular)
+        lift -= self.slopes[:, DEAL].take(panel.product) * self.bent(panel.deal)
+        return lift.clip(-_LARGEST_LIFT, _LARGEST_LIFT, out=lift)
 
     def log_change(self, panel: Panel) -> np.ndarray:
         """Return each row's log units, less its baseline."""
         change = after_substitution(self.lift(panel), self.diversion, panel.rivals)
-        change += self.slopes[:, DEAL][panel.product] * (panel.past_deals @ self.dips)
+        change += self.slopes[:, DEAL].take(panel.product) * panel.past_deals.dot(self.dips)
         return change - self.blip * panel.blip
 
     def bent(self, log_price: np.ndarray) -> np.ndarray:

@@ -55,10 +55,13 @@ def today_table(panel: Panel, prices: PriceReading, response: Response) -> pd.Da
 def _is_on_sale(panel: Panel, is_recent: np.ndarray) -> np.ndarray:
     """Mark the series that sold lately, unless they or their store have since fallen silent."""
     has_sold = panel.units > 0
+    of_series = pd.Series(panel.period[has_sold]).groupby(panel.series[has_sold])
+    of_series = of_series.agg(["min", "max", "size"]).reindex(range(len(panel.last_rows)))
+    store = panel.store[panel.last_rows]
 
     def has_stopped(owner: np.ndarray, weeks: float) -> np.ndarray:
-        periods = pd.Series(panel.period[has_sold]).groupby(owner[has_sold])
-        spans = periods.agg(["min", "max", "size"]).reindex(range(owner.max() + 1))
+        spans = of_series.groupby(owner).agg({"min": "min", "max": "max", "size": "sum"})
+        spans = spans.reindex(range(owner.max() + 1))
         silence = panel.layout.periods[-1] - spans["max"]
         # A period's sales count as one, unless a series sells in nearly all of them.
         rate = spans["size"] / (spans["max"] - spans["min"] + 1)
@@ -67,8 +70,8 @@ def _is_on_sale(panel: Panel, is_recent: np.ndarray) -> np.ndarray:
         return np.asarray(is_unlikely & (silence * panel.weeks > weeks) & (spans["size"] >= 4))
 
     sold_lately = np.bincount(panel.series, weights=has_sold & is_recent) > 0
-    is_closed = has_stopped(panel.store, _LONGEST_CLOSING)[panel.store[panel.last_rows]]
-    return sold_lately & ~is_closed & ~has_stopped(panel.series, _LONGEST_STOCK_OUT)
+    is_closed = has_stopped(store, _LONGEST_CLOSING)[store]
+    return sold_lately & ~is_closed & ~has_stopped(np.arange(len(store)), _LONGEST_STOCK_OUT)
 
 
 def _rows_table(panel: Panel, prices: PriceReading, is_wanted: np.ndarray) -> pd.DataFrame:
