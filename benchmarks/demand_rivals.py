@@ -10,7 +10,7 @@ import pyfixest
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import afd_data as afd
-from afd_data.demand.backtest import PlainRows, first_held_out
+from afd_data.demand.backtest import PlainRows, held_out
 from afd_data.demand.poisson import fit_poisson
 from afd_data.demand.regression import blocks_of
 
@@ -28,15 +28,14 @@ def beside_pyfixest(fit: afd.DemandFit) -> None:
     """One slope, series and period effects, clustered by blocks of periods."""
     rows = PlainRows(fit.panel, fit.panel.is_steady[fit.panel.series])
     series = fit.panel.series[rows.rows]
-    block = blocks_of(rows.period)
-    X = rows.columns
+    block = blocks_of(rows.period, fit.panel.layout.periods)
+    X = rows.columns.T
     names = [f"x{column}" for column in range(X.shape[1])]
     table = pd.DataFrame(X, columns=names)
     table = table.assign(units=rows.units, series=series, period=rows.period, block=block)
 
     def ours():
-        result = fit_poisson(rows.units, X, series, rows.period)
-        return np.array([result.coefficients, result.std_errors(block)])
+        return fit_poisson(rows.units, rows.columns, series, rows.period).coefficients
 
     def theirs():
         result = pyfixest.fepois(
@@ -45,13 +44,13 @@ def beside_pyfixest(fit: afd.DemandFit) -> None:
             vcov={"CRV1": "block"},
             ssc=pyfixest.ssc(k_adj=False),
         )
-        return np.array([result.coef(), result.se()])
+        return result.coef().to_numpy()
 
     our_result, our_seconds = best_time(ours)
     their_result, their_seconds = best_time(theirs)
     difference = np.abs(our_result / their_result - 1).max()
     print(
-        f"  plain Poisson: {our_result[0].round(4)}, largest relative difference {difference:.0e}; "
+        f"  plain Poisson: {our_result.round(4)}, largest relative difference {difference:.0e}; "
         f"{our_seconds:.2f} s against pyfixest's {their_seconds:.2f} s"
     )
 
@@ -59,7 +58,7 @@ def beside_pyfixest(fit: afd.DemandFit) -> None:
 def boosted_score(fit: afd.DemandFit) -> float:
     """Backtest trees that see prices, rivals' prices, promotions, attributes and sales volume."""
     panel = fit.panel
-    is_early = panel.period < first_held_out(panel)
+    is_early = panel.period < held_out(panel)[0]
     is_steady = panel.take(is_early).is_steady[panel.series]
     train = PlainRows(panel, is_steady & is_early)
     test = PlainRows(panel, is_steady & ~is_early)

@@ -144,7 +144,7 @@ class Panel:
         return self
 
     def among_rivals(self, is_wanted: np.ndarray) -> "Panel":
-        """Return these rows. Their other rivals still count at their usual units, as do past deals."""
+        """Return these rows. Other rivals still count at their usual units, as do past deals."""
         if is_wanted.all():
             return self
         rows = np.flatnonzero(is_wanted)

@@ -216,7 +216,7 @@ def _chance_of_deal(
     length, is_open = price_shapes.dips(seen.starts, seen.period, price, depth, longest)
     is_undone = (length > 0) & ~is_open
     if is_flagged.any():
-        # A long dip may be a regular price, so flags are tested on the short ones, if those are many.
+        # A long dip may be a regular price, so flags are tested on short ones, if those are many.
         dips = np.flatnonzero(is_undone)
         is_short = length[dips] * seen.weeks < 5
         if np.sum(is_short / length[dips]) > np.sum(1 / length[dips]) / 3:

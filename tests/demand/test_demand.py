@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from scipy.linalg import block_diag
 
 import afd_data as afd
 from afd_data.demand import fitting
 from afd_data.demand.backtest import PlainRows
 from afd_data.demand.files import load_demand_model, save_demand_model
+from afd_data.demand.poisson import joint_estimate
 from afd_data.demand.pooling import Posterior
 from afd_data.demand.regression import Linearised, blocks_of
 from afd_data.demand.verdict import doubts
@@ -36,19 +38,23 @@ def dummies(rows):
     return np.hstack([pd.get_dummies(rows.series_year, dtype=float), periods])
 
 
-def test_a_plain_poisson_fit_equals_statsmodels():
+@pytest.mark.parametrize("share_kept", [1, 0.5])
+def test_a_plain_poisson_fit_equals_statsmodels(share_kept):
     panel = afd.estimate_demand(shop(**SMALL).history).panel
-    rows = PlainRows(panel, panel.is_steady[panel.series])
-    block = blocks_of(rows.period)
-    reference = sm.GLM(rows.units, np.hstack([rows.columns, dummies(rows)]), sm.families.Poisson())
-    reference = reference.fit(
+    rows = PlainRows(panel, np.random.default_rng(0).random(len(panel.units)) < share_kept)
+    block = blocks_of(rows.period, panel.layout.periods)
+    X = np.hstack([rows.columns.T, dummies(rows)])
+    reference = sm.GLM(rows.units, X, sm.families.Poisson()).fit(
         cov_type="cluster", cov_kwds={"groups": block, "use_correction": False}
     )
-    ours = rows.fit(rows.columns)
-    np.testing.assert_allclose(ours.coefficients, reference.params[:2], rtol=1e-6)
-    np.testing.assert_allclose(
-        ours.std_errors(block), reference.bse[:2] * np.sqrt(13 / 12), rtol=1e-4
-    )
+    # The effects absorb the last column.
+    ours = rows.fit(np.vstack([rows.columns, np.sin(rows.period) + rows.series_year]))
+    np.testing.assert_allclose(ours.coefficients, [*reference.params[:2], 0], rtol=1e-6)
+    assert ours.slope(block, 2) is None
+    for column in range(2):
+        margin = stats.t.ppf(0.975, 12) * reference.bse[column] * np.sqrt(13 / 12)
+        estimate = joint_estimate([ours.slope(block, column)])
+        assert estimate.ci_high - estimate.value == pytest.approx(margin, rel=1e-3)
     assert ours.deviance == pytest.approx(reference.deviance)
 
 
