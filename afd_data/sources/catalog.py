@@ -22,6 +22,8 @@ from afd_data.sources.products import Chosen, Products
 
 _EXTREME = 50
 """A price this many times the median, or this small a part of it, is suspect."""
+_GAP = 5
+"""It is absurd only if it is also this many times off the nearest of the rest."""
 
 
 def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Catalog:
@@ -139,11 +141,13 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
     name = str(text.name)
     if not published:
         written, text = text, merge_spellings(text)
+        bare = text.str.rstrip(".,;:")
+        text = text.mask(bare.isin(text.unique()) & (bare != ""), bare)
         replaced = written[written != text].drop_duplicates()
         for old, new in zip(replaced[:1], text[replaced.index], strict=False):
             ledger.note(
-                f"Merged {counted(len(replaced), 'spelling')} in {quoted(name)} by case "
-                f"and spacing, such as {quoted(old)} into {quoted(new)}."
+                f"Merged {counted(len(replaced), 'spelling')} in {quoted(name)} by case, "
+                f"spacing or a last dot, such as {quoted(old)} into {quoted(new)}."
             )
     codes, levels = pd.factorize(text.replace("", MISSING), sort=True)
     n_levels = len(levels)
@@ -152,13 +156,6 @@ def _levels(text: pd.Series, published: bool, ledger: Ledger) -> pd.Series:
     if nearly_unique or (n_levels == n_products > 3 and vocabulary.is_id(name)):
         why = f"it has {n_levels:,} different values for {n_products:,} products"
         raise id_as_attribute(name, why)
-    if not published:
-        is_stray = levels.str.contains("[.,;:]$") & levels.str.rstrip(".,;:").isin(levels)
-        for level in levels[is_stray][:1]:
-            ledger.warn(
-                f"{quoted(name)} has both {quoted(level.rstrip('.,;:'))} and {quoted(level)}. They "
-                "were kept as two levels; mend the file if they are one."
-            )
     if n_products >= 20 and n_levels > n_products / 2:
         ledger.warn(
             f"{quoted(name)} has {n_levels:,} levels for {n_products:,} products, so it is nearly "
@@ -218,6 +215,31 @@ def _with_choices(source: Source, options: LoadOptions) -> Source:
     if options.price_basis == "shelf":
         parts.append("shelf prices")
     return replace(source, extent="; ".join(parts))
+
+
+def without_absurd_prices(products: Products, attributes: Attributes, ledger: Ledger) -> Products:
+    """Set aside the few prices that lie far from all others, with no level of their own.
+
+    A sum of attributes cannot reach such a price, and least squares would bend every effect to it.
+    """
+    price = products.facts["price"]
+    is_far = ~price.between(price.median() / _EXTREME, price.median() * _EXTREME)
+    rest = price[~is_far]
+    is_absurd = is_far & ~price.between(rest.min() / _GAP, rest.max() * _GAP)
+    if not is_absurd.any() or not are_strays(is_far.sum(), len(price)):
+        return products
+    for name in attributes.names:
+        levels = merge_spellings(as_text(products.columns[name]))
+        is_absurd &= levels.isin(levels[~is_far])
+    absurd = price[is_absurd]
+    ledger.reject(products.file, "price is absurd", absurd)
+    for line, amount in absurd.head(1).items():
+        ledger.warn(
+            f"Set aside {counted(len(absurd), 'absurd price')}, such as {amount:,.10g} for "
+            f"{quoted(products.facts['id'][line])} on line {line} of {products.file}, where the "
+            f"median is {price.median():,.10g}."
+        )
+    return products.only(~is_absurd)
 
 
 def _warn_of_extreme_prices(price: pd.Series, ledger: Ledger) -> None:

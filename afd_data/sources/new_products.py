@@ -140,8 +140,9 @@ def _prices(
     if style.currency and currency and currency_code(style.currency) != currency_code(currency):
         ledger.warn(
             f"The prices in {table.name} are in {style.currency}, and the catalogue's in "
-            f"{currency}. They were not converted."
+            f"{currency}, so they are not used. Convert them to compare them with fair prices."
         )
+        numbers = np.full(len(cells), np.nan)
     return pd.Series(np.where(numbers > 0, numbers, np.nan), cells.index), style.proven_mark
 
 

@@ -13,7 +13,7 @@ from afd_data.files.tables.table import Table
 from afd_data.files.tables.text import as_text
 from afd_data.files.tables.values.ids import loose_keys, read_ids
 from afd_data.sources import vocabulary
-from afd_data.sources.catalog import require_prices_to_compare
+from afd_data.sources.catalog import require_prices_to_compare, without_absurd_prices
 from afd_data.sources.choosing.conditions import by_table, parse_conditions, with_columns
 from afd_data.sources.columns.attributes import (
     Attributes,
@@ -102,7 +102,9 @@ def read_own(
         groups = None
     if not options.attributes:
         attributes = _pick_attributes(products, attributes, barred, options, ledger)
-    if options.is_history and options.transactions is None:
+    if not options.is_history:
+        products = without_absurd_prices(products, attributes, ledger)
+    elif options.transactions is None:
         # Any other column of sales lines may be about the customer.
         kept = {*attributes.names, *filter(vocabulary.is_title, products.columns)}
         names = [name for name in products.columns if name in kept]

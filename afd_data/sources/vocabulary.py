@@ -235,9 +235,13 @@ is_order_number = _named(
 )
 is_promotion = _named(
     "(is|on|has|in)?(promo|promotion|promoted|deal|feat|feature|featured|display|disp|mailer|flyer"
-    "|leaflet|advertised|aktion)(flag)?|onsale|tpr|tpronly"
+    "|leaflet|advertised|aktion)(flag|type)?|onsale|tpr|tpronly"
 )
 is_unit_cost = _named("unitcost|costperunit|costperitem|costprice|wholesaleprice|einkaufspreis")
+is_cost = _named(
+    "(item|product|line|total|net|avg|average)?(costs?|cogs|costofgoods(sold)?|costofsales)"
+    "(amount|value|total)?"
+)
 is_regular = _named(
     "(regular|base|normal|list|full|original|shelf|was|compareat)(unit)?price|gross(sales|amount|revenue)"
 )
@@ -255,8 +259,8 @@ is_status = _named(
     r"(order|item|line|payment|financial|sale|invoice)?status|(transaction|event)type"
 )
 is_tax = _named(
-    "(item|line|sales|total|unit)?(vat|tax|taxes|gst|mwst|ust|tva|iva|btw|moms)"
-    "(amount|amt|value|rate|pct|percent|satz|included)?"
+    "(item|line|sales|total|unit|included)?(vat|tax|taxes|gst|mwst|ust|tva|iva|btw|moms)"
+    "(amount|amt|value|rate|pct|percent|satz|betrag|incl|included|collected|charged|paid)?"
 )
 is_place = _named(f"(region|market|city|town|country|area|geography){_ID_ENDING}")
 VAT = _keys("vat gst mwst ust tva iva btw moms")
@@ -269,8 +273,9 @@ def includes_tax(name: str) -> bool:
 
 
 def is_rate(name: str) -> bool:
-    """Tell whether a name speaks of a share, and not of money."""
-    return "%" in name or stem(name).endswith(("pct", "percent", "percentage", "rate", "satz"))
+    """Tell whether a name speaks of a share, and not of money. `VAT (20%)` is money."""
+    has_sign = "%" in re.sub(r"\d ?%", "", name)
+    return has_sign or stem(name).endswith(("pct", "percent", "percentage", "rate", "satz"))
 
 
 def as_number(cell: str, other_text: float = 1.0) -> float:

@@ -85,7 +85,7 @@ def test_prices_move_as_far_as_in_advice_unless_a_stored_config_let_them_move_mo
 @pytest.mark.usefixtures("blank_figures")
 def test_the_report_says_what_higher_prices_alone_would_earn(fit, tmp_path):
     market = measured_market(fit, objective="profit", margin=0.2)
-    result = afd.simulate(market, "S1", ["informed"], horizon=20, seeds=1)
+    result = afd.simulate(market, "S1", ["informed", "hold"], horizon=20, seeds=1)
     afd.save(result, tmp_path)
     (level,) = json.loads((tmp_path / "summary.json").read_text("utf-8"))["price_level"]
     prices, units = fit.today.price, market.demand(market.theta_base)
@@ -95,4 +95,6 @@ def test_the_report_says_what_higher_prices_alone_would_earn(fit, tmp_path):
     assert rise > 1.01
     profit = (rise - 0.8) * prices @ market.demand(rise * market.theta_base)
     assert level["gain"] == pytest.approx(profit / (0.2 * prices @ units) - 1)
-    assert f"{rise - 1:.1%} higher on average" in (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert f"{rise - 1:.1%} higher on average" in page
+    assert "of that is merely higher prices" in page

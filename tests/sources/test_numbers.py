@@ -122,7 +122,7 @@ def test_ranges_stop_until_an_end_is_chosen(end, values):
     assert list(load(frame, ranges=end, attributes="kind").price) == values
 
 
-def test_absurd_prices_are_kept_with_a_warning():
+def test_extreme_prices_that_are_no_strays_are_kept_with_a_warning():
     catalog = load(table([*range(20_000, 20_030), 1, 8, 99_999_999]))
     assert len(catalog) == 33
     assert "2 prices are below 10," in catalog.warnings[0]

@@ -100,11 +100,11 @@ def test_levels_merge_by_case_and_spacing_and_no_further():
     assert list(catalog.attributes["x"].cat.categories) == sorted(set(levels))
 
 
-def test_levels_of_dropped_rows_are_gone_and_near_twins_are_told():
+def test_levels_of_dropped_rows_are_gone_and_near_twins_are_one():
     frame = pd.DataFrame({"x": ["Large", "Large.", "Small"], "price": [1, 2, 0]})
     catalog = load(frame, attributes="x")
-    assert list(catalog.attributes["x"].cat.categories) == ["Large", "Large."]
-    assert any("both 'Large' and 'Large.'" in warning for warning in catalog.warnings)
+    assert list(catalog.attributes["x"].cat.categories) == ["Large"]
+    assert any("'Large.' into 'Large'" in note for note in catalog.notes)
 
 
 @pytest.mark.parametrize(

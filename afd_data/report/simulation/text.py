@@ -112,6 +112,11 @@ def headline(leagues: Sequence[League]) -> str:
         f"In this simulation, the rule {winners[0]} did best: {change(gain)} in "
         f"{league.objective}, against leaving prices alone."
     )
+    if league.case.market.fitted and league.price_level["gain"] > gain / 2 > 0:
+        level = league.price_level
+        part = "All" if level["gain"] >= gain else "Most"
+        side = "higher" if level["change"] > 0 else "lower"
+        sentence += f" {part} of that is merely {side} prices on average."
     if gain > league.winner[f"{league.objective}_vs_hold_margin"]:
         return sentence
     return f"{sentence} There were too few repeats to tell that from luck."

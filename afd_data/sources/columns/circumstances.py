@@ -144,6 +144,20 @@ def find_unnamed_store(search: Search) -> list[Reading]:
     return [{"store": name} for name in (NONE, *found)] if found else []
 
 
+def refuse_stores_named_once(search: Search) -> None:
+    """Refuse a pivot table's stores, whose other rows would all be summed as one blank store."""
+    name = search.roles.store
+    if name is None or not search.options.is_history or "store" in search.declined:
+        return
+    codes = search.rows.codes(name)
+    named = codes[codes >= 0]
+    if codes[0] >= 0 and 1 < len(named) <= len(codes) / 2 and np.diff(named).all():
+        raise InputError(
+            f"{quoted(name)} in {search.table.name} names a store only on the first of its rows.",
+            "Fill in the blanks below each name. In a pivot table, choose Repeat All Item Labels.",
+        )
+
+
 def _may_number_stores(search: Search, name: str) -> bool:
     if not search.options.is_history or "store" in search.declined:
         return False
@@ -189,16 +203,26 @@ def find_statuses(search: Search) -> list[Reading]:
 
 
 def find_promotions(search: Search) -> list[Reading]:
-    """Return the columns that are named like promotions, and say yes or no in some way."""
-    found = []
+    """Return the columns that are named like promotions, and say yes or no, or else which kind."""
+    rows = search.rows
+    flags: list[str] = []
+    kinds: list[str] = []
     for name in sorted(filter(vocabulary.is_promotion, search.free)):
-        cells = search.rows.sample(name)
-        is_flag = all(0 <= vocabulary.as_number(cell, np.nan) <= 1 for cell in set(cells))
-        if is_flag or (cells.nunique() == 2 and not search.rows.holds_numbers(name)):
-            found.append(name)
-        else:
+        cells = rows.sample(name)
+        if all(0 <= vocabulary.as_number(cell, np.nan) <= 1 for cell in set(cells)):
+            flags.append(name)
+        elif rows.holds_amounts(name):
             search.ledger.note(f"{quoted(name)} may mark promotions. If so, add --promotion.")
+        elif not _is_part_of_product(search, name):
+            (flags if cells.nunique() == 2 else kinds).append(name)
+    found = flags or kinds
     return [{"promotions": tuple(found)}] if found else []
+
+
+def _is_part_of_product(search: Search, name: str) -> bool:
+    """A display that a product always has, such as "OLED", promotes nothing."""
+    may_be_part = vocabulary.words(name)[0] in ("display", "feature")
+    return may_be_part and search.rows.is_constant_within(name, search.roles.id)
 
 
 def settle_promotions(search: Search) -> None:

@@ -308,6 +308,35 @@ def _looks_like_money(search: Search, money: _Money) -> bool:
     return any(agreement(total, rows.numbers(other)) > 0.99 for other in others)
 
 
+def find_named_cost(search: Search) -> list[Reading]:
+    """Return the columns whose names say that they are the cost of one unit."""
+    named = filter(vocabulary.is_unit_cost, search.numbers)
+    # A shop that keeps no costs may still export a column of zeros.
+    return [{"cost": name} for name in named if (search.rows.numbers(name) > 0).any()]
+
+
+def find_plain_cost(search: Search) -> list[Reading]:
+    """Return the columns with a name such as `cost`, unless they are what the shopper paid."""
+    rows = search.rows
+    found = []
+    for name in filter(vocabulary.is_cost, search.numbers if search.roles.money else ()):
+        cost = np.exp(rows.logs(name))
+        price = search.unit_prices(rows)
+        is_below = (cost < price).sum() > (cost >= price).sum()
+        if is_below and agreement(cost, price) < 0.1 and not grows_with_units(search, name):
+            found.append(name)
+    return [{"cost": name} for name in found]
+
+
+def grows_with_units(search: Search, name: str) -> bool:
+    """Tell a row's total from a unit's amount, by how it moves from one sale to the next."""
+    rows = search.rows
+    logs = pd.DataFrame({"amount": rows.logs(name), "units": np.log(search.units(rows))})
+    steps = logs.groupby(rows.joint(search.roles.id)).diff().dropna().query("units != 0")
+    follows = steps["amount"] / steps["units"] > 0.5
+    return bool(follows.sum() > len(steps) / 2)
+
+
 def warn_of_wrong_kind(search: Search) -> None:
     """Warn if the values show the user's --price to be a total, or their --sales a price."""
     roles = search.roles

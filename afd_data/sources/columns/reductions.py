@@ -218,6 +218,7 @@ def find_returned(search: Search) -> list[Reading]:
 def find_vat(search: Search) -> list[Reading]:
     """Return a column of the tax that the prices include. Ask unless its values prove that."""
     rows = search.rows
+    _ask_of_tax_in_orders(search)
     answers: list[Reading] = []
     for name in filter(vocabulary.is_tax, search.numbers if search.roles.money else ()):
         paid = search.unit_prices(rows) * search.units(rows)
@@ -248,6 +249,25 @@ def find_vat(search: Search) -> list[Reading]:
             vat=NONE,
         )
     return [*answers, {"vat": NONE}] if answers else []
+
+
+def _ask_of_tax_in_orders(search: Search) -> None:
+    """Ask for the rate if an order's tax is not added to its total, and so is in its prices."""
+    rows, roles = search.rows, search.roles
+    amounts = (roles.order_subtotal, roles.order_shipping, roles.order_total)
+    for name in filter(vocabulary.is_tax, search.unused if all(amounts) else ()):
+        is_taxed = rows.numbers(name) > 0
+        tax, goods, shipping, total = (rows.numbers(one)[is_taxed] for one in (name, *amounts))
+        if agreement(goods + shipping, total) > 0.9:
+            # The shipping may or may not be taxed, and only one of the two gives a steady rate.
+            rates = pd.Series(np.concatenate([tax / (goods - tax), tax / (total - tax)]))
+            usual = (200 * rates).round().mode()[0] / 2
+            raise SeveralReadings(
+                f"The prices in {search.table.name} include the tax in {quoted(name)}, which is "
+                "given only for whole orders.",
+                "Give its rate with --vat, or pass --vat none to keep it in the sales.",
+                [{"vat": f"{usual:g}%"}, {"vat": NONE}],
+            )
 
 
 def _is_round_rate(tax: np.ndarray, base: np.ndarray) -> bool:

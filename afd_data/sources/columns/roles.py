@@ -35,16 +35,6 @@ class Role(NamedTuple):
     find: Callable[[Search], list[Reading]]
 
 
-def _find_cost(search: Search) -> list[Reading]:
-    # A shop that keeps no costs may still export a column of zeros.
-    numbers = [name for name in search.numbers if (search.rows.numbers(name) > 0).any()]
-    found = [name for name in numbers if vocabulary.is_unit_cost(name)]
-    others = [name for name in numbers if {"cost", "cogs"} & set(vocabulary.words(name))]
-    if others and not found:
-        search.ledger.note(f"{listed(others)} may hold the cost of one unit. If so, add --cost.")
-    return [{"cost": name} for name in found]
-
-
 def _find_order(search: Search) -> list[Reading]:
     found = filter(vocabulary.is_order_number, [*search.table.hidden, *search.unused])
     return [{"order": name} for name in found][:1]
@@ -56,7 +46,7 @@ ROLES = (
     Role(("store",), "the store", SALES, circumstances.find_named_store),
     Role(("id",), "the product", HISTORY, product.find_product),
     Role(("store",), "the store", SALES, circumstances.find_unnamed_store),
-    Role(("cost",), "a unit's cost", HISTORY, _find_cost),
+    Role(("cost",), "a unit's cost", HISTORY, money.find_named_cost),
     Role(("promotions",), "promotions", HISTORY, circumstances.find_promotions),
     Role(("statuses",), "what became of the sale", SALES, circumstances.find_statuses),
     Role(("order",), "the order", SALES, _find_order),
@@ -68,6 +58,7 @@ ROLES = (
     Role(("discount",), "the discount", SALES, reductions.find_discount),
     Role(("returned",), "what came back", SALES, reductions.find_returned),
     Role(("vat", "vat_rate"), "tax that the prices include", HISTORY, reductions.find_vat),
+    Role(("cost",), "the cost", HISTORY, money.find_plain_cost),
 )
 """In the order in which they are sought, since later finders rest on earlier ones."""
 
@@ -123,6 +114,7 @@ def resolve(search: Search, is_sales: bool) -> Roles:
         reductions.settle_discount(search, is_picked=not had_discount)
         reductions.settle_vat(search)
         circumstances.settle_promotions(search)
+    circumstances.refuse_stores_named_once(search)
     # Whoever asks for the refunded orders wants to see them.
     asked = [one.column for one in parse_conditions(search.options.where) if one.operator == "="]
     shown = {name for one in asked for name in look_up(one, roles.statuses)}

@@ -8,7 +8,7 @@ from afd_data.core.frames import fullmatch
 from afd_data.files.tables.names import name_key
 from afd_data.files.tables.text import EMAIL, folded
 from afd_data.sources import vocabulary
-from afd_data.sources.evidence import share
+from afd_data.sources.evidence import holds_numbers, share
 
 _PERSON = (
     "(?:customer|cust|client|cliente|buyer|purchaser|shopper|recipient|guest|member|user|"
@@ -29,7 +29,8 @@ _PRIVATE_NAME = re.compile(
         [
             f"{_PERSON}{_DETAIL}",
             f"{_DETAIL}(?:de|do|del|du|of)?{_PERSON}",
-            "customer|client|cliente|buyer|purchaser|recipient|kunde|kaufer|klant|shipto|billto",
+            "customer|client|cliente|buyer|purchaser|recipient|kunde|kaufer|klant|shopper|cardholder",
+            "(?:ship|shipped|bill|billed|sold|deliver|delivered)to|(?:ordered|bought)by",
             f".*{_ORDER}{_NUMBER}|{_NUMBER}(?:de|do|da|del)?{_ORDER}",
             "(?:first|last|full|given|family|sur|vor|nach)name|prenom|apellidos?|sobrenome",
             ".*(?:address|adresse|anschrift|direccion|endereco|indirizzo)(?:line)?|street|strasse",
@@ -41,6 +42,11 @@ _PRIVATE_NAME = re.compile(
 # These are also words for products and their features, so the cells must bear them out.
 _PRIVATE_IF_DIGITS = re.compile(
     f".*(?:phone|telefon[eo]?|mobile|fax){_NUMBER}?|tel|zip|order|invoice|receipt|transaction"
+)
+# What is typed beside a sale often says who bought, or how to reach them.
+_PRIVATE_IF_WORDS = re.compile(
+    "(?:order|gift|delivery|special|internal)?"
+    "(?:notes?|comments?|remarks?|messages?|memo|instructions|kommentar|bemerkung(?:en)?)"
 )
 _DIGITS = re.compile(r"[^\d\s]{0,6} ?\d[\d ()./+-]{2,}")
 _STREET = "street|st|road|rd|avenue|ave|lane|ln|boulevard|blvd"
@@ -107,6 +113,8 @@ def _is_private(name: str, cells: pd.Series) -> bool:
     if _PRIVATE_NAME.fullmatch(key):
         return True
     if _PRIVATE_IF_DIGITS.fullmatch(key) and share(cells, _DIGITS.fullmatch) > 0.5:
+        return True
+    if _PRIVATE_IF_WORDS.fullmatch(key) and not holds_numbers(cells):
         return True
     is_of_products = vocabulary.describes_products(name) or _MAKES_PRODUCTS.search(key)
     if not is_of_products and share(cells, _FULL_NAME.fullmatch) > 0.8:
