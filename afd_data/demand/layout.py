@@ -1,7 +1,8 @@
 """What all the parts of a history have in common, and how it is divided into them.
 
-Products compete only within a group, so whole groups can be fitted apart. A part is about a million
-rows of them, and a small shop is one part. The division depends on the history alone.
+Products compete only within a group, so whole groups can be fitted apart. A part holds up to a million
+rows of them, or else one larger group, and a small shop is one part. The division depends on the
+history alone.
 """
 
 from collections.abc import Sequence
@@ -85,15 +86,12 @@ def lay_out(history: History, within: str | None, is_here: bool = True) -> Layou
     limit = _most_rows_held() if is_here else MOST_ROWS_HELD
     if sizes.max() > limit:
         raise _too_large(history, within, limit)
-    # A group goes to the part in which its middle row falls.
-    n_parts = np.ceil(sizes.sum() / PART_ROWS)
-    part = ((sizes.cumsum() - sizes / 2) * n_parts / sizes.sum()).astype(np.int64)
     layout = Layout(
         within=within,
         group=group,
         terms=rival_sets(history.attributes, within),
         sales=by_period(history)["sales"].to_numpy(),
-        part=renumbered(part)[group],
+        part=_packed(sizes)[group],
     )
     if len(layout.periods) < LEAST_PERIODS:
         raise InputError(
@@ -102,6 +100,16 @@ def lay_out(history: History, within: str | None, is_here: bool = True) -> Layou
             "Use a longer history, or a shorter --period if prices change that often.",
         )
     return layout
+
+
+def _packed(sizes: np.ndarray) -> np.ndarray:
+    """Give each group its part: the first that has room for it."""
+    part = np.empty(len(sizes), dtype=np.int64)
+    filled = np.zeros(int(2 * sizes.sum() // PART_ROWS) + 2)
+    for group, size in enumerate(sizes):
+        part[group] = np.argmax((filled + size <= PART_ROWS) | (filled == 0))
+        filled[part[group]] += size
+    return part
 
 
 def require_held(history: History) -> None:

@@ -66,14 +66,15 @@ class Panel:
     def is_steady(self) -> np.ndarray:
         """(series,) whether it sold in most of its periods. Zeros hide the others' prices."""
         n_periods = np.bincount(self.series, minlength=len(self.size))
-        n_sold = np.bincount(self.series, weights=self.units > 0, minlength=len(self.size))
+        n_sold = n_periods - np.bincount(self.series[self.units <= 0], minlength=len(self.size))
         return (n_sold >= STEADY_SHARE * n_periods) & (n_sold >= _LEAST_SALES)
 
     @cached_property
     def has_period_effects(self) -> bool:
         """With few steady products, an effect for each period would leave too little to compare."""
-        is_steady = np.bincount(self.product, weights=self.is_steady[self.series]) > 0
-        return bool(is_steady.sum() >= _LEAST_PRODUCTS)
+        last = self.last_rows
+        steady = self.product[last][self.is_steady[self.series[last]]]
+        return len(np.unique(steady)) >= _LEAST_PRODUCTS
 
     @cached_property
     def is_fitted(self) -> np.ndarray:
@@ -126,12 +127,13 @@ class Panel:
         """Yield for each delay its lag, deals' rows, the rows so much later, and what they add."""
         n_lags, span = dip_lags(self.history)
         key = self.series * (self.period.max() + 1 + span * n_lags) + self.period
-        deals = np.flatnonzero(self.deal)
+        deals = np.flatnonzero(self.deal != 0)
+        start, depth = key[deals], self.deal[deals] / span
+        following = deals + 1
         for delay in range(span * n_lags):
-            wanted = key[deals] + delay + 1
-            later = np.minimum(np.searchsorted(key, wanted), len(key) - 1)
-            is_there = key[later] == wanted
-            yield delay // span, deals[is_there], later[is_there], self.deal[deals[is_there]] / span
+            is_there = key.take(following, mode="clip") == start + delay + 1
+            yield delay // span, deals[is_there], following[is_there], depth[is_there]
+            following += is_there
 
     def take(self, rows: np.ndarray) -> "Panel":
         """Return the panel of these rows alone. Series keep their numbers and sizes."""
@@ -167,8 +169,9 @@ class Panel:
 
     def at_prices(self, prices: PriceReading) -> "Panel":
         """Return the same rows and rivals, with another reading of their prices."""
-        other = make_panel(self.history, self.layout, prices)
-        return other.knowing(rivals=self.rivals, is_fitted=self.is_fitted)
+        return replace(self, **_price_terms(self, prices)).knowing(
+            rivals=self.rivals, is_fitted=self.is_fitted, is_steady=self.is_steady
+        )
 
     def summed(self, cell: np.ndarray, means: sparse.csc_array) -> "Panel":
         """Return a row for each `cell`, with its rows' total units and their `means`."""
@@ -199,37 +202,38 @@ def dip_lags(history: History) -> tuple[int, int]:
 
 
 def make_panel(history: History, layout: Layout, prices: PriceReading) -> Panel:
-    """Split the history's prices into the model's terms."""
-    table = history.table
-    product = table["product"].cat.codes.to_numpy(dtype=np.int64)
+    """Return a history's rows, with their prices split by this reading."""
+    rows = history.rows
     series = series_of(history)
-    units = table["units"].to_numpy(dtype=float)
-    promotions = np.ascontiguousarray(history.promotions.to_numpy(dtype=float))
-    log_regular = np.log(prices.regular_price)
-    series_mean = group_means(series, log_regular, units + 1e-9)
-    cuts = np.flatnonzero(prices.deal)
-    depths = summing_matrix(layout.part[product[cuts]], -prices.deal[cuts], layout.n_parts)
-    usual_promotions = depths @ promotions[cuts] / (depths.sum(axis=1)[:, None] + 1e-300)
+    units = rows.read("units").astype(float, copy=False)
     # A deal's row counts for little, and a thin series' first and last rows always sold.
     counts = np.where(prices.deal < 0, 0.01, 1.0)
     size = np.bincount(series, weights=counts * units) / (np.bincount(series, weights=counts) + 1)
-    return Panel(
+    unsplit = Panel(
         history=history,
         layout=layout,
-        product=product,
-        store=table["store"].cat.codes.to_numpy(dtype=np.int64),
+        product=np.repeat(np.arange(len(rows.counts)), rows.counts),
+        store=rows.read("store").astype(np.int64),
         series=series,
-        period=table["period"].to_numpy(dtype=np.int64),
+        period=rows.read("period").astype(np.int64),
         units=units,
-        regular=_without_rounding(log_regular - series_mean[series]),
-        deal=prices.deal,
-        blip=_without_rounding(np.log(table["price"].to_numpy(float)) - log_regular - prices.deal),
-        promotions=promotions,
-        usual_promotions=usual_promotions[layout.part],
+        promotions=np.ascontiguousarray(history.promotions.to_numpy(dtype=float)),
         size=np.maximum(size, 1e-12 * size.max()),
+        **dict.fromkeys(["regular", "deal", "blip", "usual_promotions"], np.empty(0)),
     )
+    return replace(unsplit, **_price_terms(unsplit, prices))
 
 
-def _without_rounding(values: np.ndarray) -> np.ndarray:
-    """A price that is sales over units carries their rounding, which is no change of price."""
-    return np.where(np.abs(values) < 1e-9, 0, values)
+def _price_terms(panel: Panel, prices: PriceReading) -> dict[str, Any]:
+    log_regular = np.log(prices.regular_price)
+    regular = log_regular - group_means(panel.series, log_regular, panel.units + 1e-9)[panel.series]
+    blip = np.log(panel.history.rows.read("price")) - log_regular - prices.deal
+    # A price that is sales over units carries their rounding, which is no change of price.
+    for values in (regular, blip):
+        values *= np.abs(values) >= 1e-9
+
+    part = panel.layout.part
+    cuts = np.flatnonzero(prices.deal < 0)
+    depths = summing_matrix(part[panel.product[cuts]], -prices.deal[cuts], panel.layout.n_parts)
+    usual = depths @ panel.promotions[cuts] / (depths.sum(axis=1)[:, None] + 1e-300)
+    return {"regular": regular, "deal": prices.deal, "blip": blip, "usual_promotions": usual[part]}

@@ -21,7 +21,7 @@ _LARGEST_STEP = 3.0
 _MOST_STEPS = 50
 _MOST_SWEEPS = 300
 _BALANCED = 1e-7
-_SETTLED = 1e-9
+_SETTLED = 1e-7
 """Steps end when they would add less than this to the log likelihood of one unit sold."""
 _ABSORBED = 1e-6
 """A column is absorbed if the effects leave less than this share of its variation."""
@@ -118,11 +118,11 @@ def fit_poisson(
         bread = np.linalg.pinv(information, hermitian=True, rtol=1e-12)
         score = regressors @ (units - mean)
         step = bread @ score
+        move = step @ regressors
         if step @ score <= _SETTLED * sold[1].sum():
-            return PoissonFit(coefficients + step, units, mean, regressors, bread)
+            return PoissonFit(coefficients + step, units, mean * np.exp(move), regressors, bread)
 
         # A step is halved until it raises the likelihood.
-        move = step @ regressors
         share = min(1.0, _LARGEST_STEP / np.abs(move).max())
         while True:
             moved = mean * np.exp(share * move)
