@@ -100,6 +100,7 @@ class PriceReader:
         self._jitter = price_shapes.jitter(seen.starts, self._log_label)
         self._noise = np.where(self._is_exact | has_labels, 0, self._jitter) + _LEAST_JITTER
         self._is_flagged = _flags(history)
+        self._everyday = _everyday_share(seen, (shown / self._recorded)[seen.rows])
 
     def read(self, longest_deal: int = LONGEST_DEAL) -> PriceReading:
         """Return the reading in which a deal lasts at most so many weeks."""
@@ -113,6 +114,7 @@ class PriceReader:
         )
         regular = self._label[source][self._latest]
         full_price = np.where(is_recorded, self._recorded, regular)
+        full_price *= self._everyday[self._series]
 
         rows = np.flatnonzero(self._shown < full_price)
         noise = self._noise[self._series[rows]]
@@ -127,6 +129,20 @@ class PriceReader:
         last_chance = chance[seen.starts[1:] - 1]
         is_sure = (lead > 0.9) & (np.maximum(last_chance, 1 - last_chance) >= _SURE)
         return PriceReading(regular, deal, self._is_average, is_sure)
+
+
+def _everyday_share(seen: _Seen, share: np.ndarray) -> np.ndarray:
+    """Return (series,) the share of its recorded regular price that is paid without a deal.
+
+    It is 1 unless that price is hardly ever paid, as under a card discount that stands all year.
+    """
+    n_recorded = np.bincount(seen.series, weights=np.isfinite(share))
+    n_in_full = np.bincount(seen.series, weights=share > 1 - _FLAGGED_DEPTH)
+    is_standing = (n_in_full < 0.1 * n_recorded) & (n_recorded * seen.weeks > 2 * LONGEST_DEAL)
+    rows = is_standing[seen.series]
+    everyday = np.ones(len(is_standing))
+    everyday[is_standing] = pd.Series(share[rows]).groupby(seen.series[rows]).quantile(0.9)
+    return everyday
 
 
 def usual_costs(history: History, is_deal: np.ndarray) -> np.ndarray:

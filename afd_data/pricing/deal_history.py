@@ -58,7 +58,9 @@ def _row_prices(panel: Panel) -> Prices:
     # Everyday multibuys and coupons would have been given anyway.
     blips = pd.Series(panel.blip).where((panel.deal == 0) & (panel.units > 0))
     everyday = blips.groupby(panel.series).transform("median").fillna(0).to_numpy()
-    return Prices(paid, paid * np.exp(np.maximum(np.minimum(everyday, 0) - panel.deal, 0)))
+    # A card discount stays a blip during a deal, and so is no part of its depth.
+    within_deal = np.minimum(everyday - np.minimum(panel.blip, 0), 0)
+    return Prices(paid, paid * np.exp(np.maximum(within_deal - panel.deal, 0)))
 
 
 def _recorded_costs(deals: PastDeals) -> tuple[np.ndarray, np.ndarray]:

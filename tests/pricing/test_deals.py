@@ -177,6 +177,14 @@ def test_a_product_without_a_cost_is_left_out_of_profit():
     assert none_on_deal.parts.sum() == pytest.approx(none_on_deal.revenue.value)
 
 
+def test_a_card_discount_that_stands_all_year_is_no_deal():
+    sales = teas(CUTS)
+    plain, with_card = review_of(sales), review_of(sales.assign(regular_price=4.5))
+    assert with_card.n_deals == plain.n_deals
+    assert with_card.discount == pytest.approx(plain.discount)
+    assert with_card.profit.value == pytest.approx(plain.profit.value, rel=0.05)
+
+
 def test_a_few_stores_do_not_join_deals_and_a_standing_cut_shows_the_deal_on_top():
     everywhere = range(4)
     cuts = [("A", [5, 8], everywhere, 0.2), ("A", [6, 7], [0], 0.2)]
