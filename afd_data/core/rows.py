@@ -59,10 +59,10 @@ def extended(column: np.ndarray | DiskColumn | None, values: np.ndarray) -> np.n
     return column
 
 
-def slices_of(sizes: np.ndarray) -> list[slice]:
-    """Cut things of these sizes into runs, each with about as many rows as are best held."""
+def slices_of(sizes: np.ndarray, n_rows: int | None = None) -> list[slice]:
+    """Cut things of these sizes into runs, of about `n_rows` or as many as are best held."""
     starts = np.cumsum(sizes) - sizes
-    firsts = np.flatnonzero(np.diff(starts // ROWS_AT_ONCE, prepend=-1)).tolist()
+    firsts = np.flatnonzero(np.diff(starts // (n_rows or ROWS_AT_ONCE), prepend=-1)).tolist()
     return [slice(first, stop) for first, stop in pairwise([*firsts, len(sizes)])]
 
 

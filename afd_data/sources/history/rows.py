@@ -102,7 +102,7 @@ class Grids:
         starts[series.index] = self._series["start"].to_numpy()[series]
         first_day = int(periods.edges[0])
         period_of = periods.of(np.arange(first_day, periods.edges[-1])).astype(np.int32)
-        for chunk in lines.chunks():
+        for chunk in lines.chunks(len(self._slices)):
             group = groups.of(chunk)
             columns = {name: chunk[name] for name in lines.columns if name.startswith(_AMOUNTS)}
             columns["row"] = starts.take(group) + period_of.take(chunk["day"] - first_day)

@@ -147,8 +147,11 @@ def set_totals_aside(lines: Lines, is_summed: bool, ledger: Ledger) -> None:
 def _sums_of_others(lines: Lines, key: str, other: str, n_keys: int) -> set[int]:
     n_cells = lines.totals["lines"].sum() / n_keys
     sample = lines.sample((other, "day"), n_cells // (4 * n_keys + 200), key, "units")
-    table = sample.groupby([other, "day", key])["units"].sum().unstack(fill_value=0)
-    return {int(table.columns[total]) for total in find_sums(table.to_numpy(float))}
+    rows = pd.factorize((sample[other].to_numpy(np.int64) << 32) + sample["day"])[0]
+    columns, codes = pd.factorize(sample[key].to_numpy(), sort=True)
+    table = np.zeros((rows.max(initial=-1) + 1, len(codes)))
+    np.add.at(table.ravel(), rows * len(codes) + columns, sample["units"].to_numpy())
+    return {int(codes[total]) for total in find_sums(table)}
 
 
 def are_charges(ids: pd.Series, titles: pd.DataFrame) -> np.ndarray:
@@ -173,7 +176,7 @@ def set_charges_aside(lines: Lines, titles: pd.DataFrame, ledger: Ledger) -> Non
 def _with_open_prices(lines: Lines) -> list[int]:
     uneven = lines.totals.query("high_price > 50 * low_price and lines >= 20").index
     found: list[int] = []
-    for sold in lines.by_product(uneven, **as_they_are("product", "price")) if len(uneven) else ():
+    for sold in lines.by_product(uneven, **as_they_are("product", "price")):
         price = pd.Series(sold["price"])
         prices = np.log(price.where(price > 0)).groupby(sold["product"])
         is_open = (prices.nunique() > 0.3 * prices.size()) & (prices.std() > 0.9)
@@ -189,11 +192,12 @@ def product_details(
     n_sold_again = int((lines.totals["lines"] > 1).sum())
     details = {}
     for key, name in steady.items():
-        counts = Groups(lines, "product", key).table(last=(np.fmax, "day"))
-        counts = counts.rename(columns={key: "code"})
+        is_title = vocabulary.is_title(name)
+        facts = {"last": (np.fmax, "day")} if is_title else {}
+        counts = Groups(lines, "product", key).table(**facts).rename(columns={key: "code"})
         cells = lines.coders[key].cells
         counts["text"] = as_text(cells).array.take(counts["code"].to_numpy())
-        codes = _latest_title(counts, name)
+        codes = _latest_title(counts) if is_title else None
         if codes is None:
             codes = _commonest(counts, name, n_sold_again, plan, lines, ledger)
         if codes is not None:
@@ -206,14 +210,13 @@ def product_details(
     return pd.DataFrame(details, products)
 
 
-def _latest_title(counts: pd.DataFrame, column: str) -> pd.Series | None:
+def _latest_title(counts: pd.DataFrame) -> pd.Series | None:
     """Return the code of each product's latest title, if the column holds titles."""
     counts = counts[counts["text"] != ""]
     n_products = counts["product"].nunique()
     n_titles = counts["text"].nunique()
     # A title belongs to one product. A customer's name stands beside many.
-    are_titles = len(counts) <= min(1.3 * n_titles, 4 * n_products)
-    if not vocabulary.is_title(column) or not are_titles:
+    if len(counts) > min(1.3 * n_titles, 4 * n_products):
         return None
     latest = counts.sort_values(["last", "lines", "text"]).drop_duplicates("product", keep="last")
     return latest.set_index("product")["code"]

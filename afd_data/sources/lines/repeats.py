@@ -4,7 +4,6 @@ Two like lines of a till are two sales, so a line is never dropped merely for ha
 """
 
 import numpy as np
-import pandas as pd
 
 from afd_data.files.tables.ledger import Ledger
 from afd_data.sources.columns.search import Roles
@@ -54,13 +53,24 @@ def set_overlaps_aside(lines: Lines, ledger: Ledger) -> None:
     """Count once what two files share."""
     covered = Groups(lines, "store", "day", "part").table()
     shared = covered[covered.duplicated(["store", "day"])]
-    if shared.empty or not _crowded_products(lines):
+    parts = _parts_that_meet(lines) if len(shared) else []
+    if not parts:
         return
     spans = Groups(lines, "part").table(**FIRST_AND_LAST)
-    found = query(lines, among("day", shared["day"]), _IN_A_BETTER_FILE, spans=spans)
+    in_part, on_day = among("part", parts), among("day", shared["day"])
+    found = query(lines, lambda x: in_part(x) & on_day(x), _IN_A_BETTER_FILE, spans=spans)
     if len(found):
         lines.set_aside(on_lines(found["line"]), "row is also in another file", ledger)
         ledger.note(f"The files overlap, so {len(found):,} of their rows count once.")
+
+
+def _parts_that_meet(lines: Lines) -> list[int]:
+    """Return the files that have a product, store and day in common with another."""
+    parts: set[int] = set()
+    for some in lines.by_product(_crowded_products(lines), **as_they_are("part", *_CELL)):
+        cells = some.frame().drop_duplicates()
+        parts.update(cells["part"][cells.duplicated(_CELL, keep=False)].unique())
+    return sorted(parts)
 
 
 def settle_repeats(lines: Lines, roles: Roles, timeline: Timeline, ledger: Ledger) -> bool:
@@ -103,12 +113,8 @@ def _crowded_products(lines: Lines) -> list[int]:
 
 def _repeated_rows(lines: Lines) -> np.ndarray:
     """Return the lines that say just what an earlier one says."""
-    products = _crowded_products(lines)
-    if not products:
-        return np.array([])
     same = [*_CELL, "units", "price"]
-    repeats = [
-        some["line"][pd.DataFrame({name: some[name] for name in same}).duplicated().to_numpy()]
-        for some in lines.by_product(products, **as_they_are("line", *same))
-    ]
+    repeats = [np.array([], dtype=np.int64)]
+    for some in lines.by_product(_crowded_products(lines), **as_they_are("line", *same)):
+        repeats.append(some["line"][some.frame().duplicated(same)])
     return np.concatenate(repeats)

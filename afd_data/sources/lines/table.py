@@ -37,11 +37,13 @@ from afd_data.core.frames import TEXT
 from afd_data.core.rows import slices_of
 from afd_data.core.scratch import Scratch
 from afd_data.files.tables.ledger import Ledger
-from afd_data.files.tables.text import as_text, encoded, is_text, standard_column
+from afd_data.files.tables.text import as_text, encoded, is_numeric, is_text, standard_column
 
 SOLD, CANCELLED, REFUNDED = range(3)
 _MOST_DENSE_GROUPS = 1 << 21
 _LINES_A_DENSE_GROUP = 32
+_LINES_A_READ = 4096
+"""Fewer are not worth a read from the disk."""
 
 
 class Coder:
@@ -61,10 +63,16 @@ class Coder:
 
     def encode(self, cells: pd.Series) -> np.ndarray:
         """Return each cell's code."""
-        # Whole numbers are quicker to look up, for as long as nothing else turns up.
-        if cells.dtype.kind == "i" and not cells.hasnans and self._keys.type == pa.int64():
-            return self._encode(pa.array(cells, pa.int64()), cells)
-        self._keys = self._keys.cast(pa.large_string())
+        # Numbers are quicker to look up, for as long as nothing else turns up.
+        if self._keys.type != pa.large_string():
+            if is_numeric(cells):
+                kind = pa.float64() if cells.dtype.kind == "f" else None
+                keys = pa.array(cells, kind, from_pandas=True)
+                if not len(self):
+                    self._keys = pa.array([], keys.type)
+                if keys.type == self._keys.type:
+                    return self._encode(keys, cells)
+            self._keys = pa.array(as_text(self.cells).tolist(), pa.large_string())
         if is_text(cells):
             return self._encode(pa.array(cells, pa.large_string()), cells)
         positions, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -110,6 +118,10 @@ class Batch(dict[str, np.ndarray]):
         self[name] = self._file.gather(pieces, self.types[name])
         return self[name]
 
+    def frame(self) -> pd.DataFrame:
+        """Return all its columns."""
+        return pd.DataFrame({name: self[name] for name in self.types}, copy=False)
+
 
 class Slices:
     """Lines that are dealt out into slices, on disk. Within a slice they keep their order."""
@@ -123,9 +135,10 @@ class Slices:
             # NumPy sorts short numbers in linear time.
             numbers = numbers.astype(np.min_scalar_type(-1 - int(numbers.max())), copy=False)
             wanted = np.flatnonzero(numbers >= 0)
-            order = wanted.take(np.argsort(numbers.take(wanted), kind="stable"))
+            numbers = numbers.take(wanted)
+            order = wanted.take(np.argsort(numbers, kind="stable"))
             places = {name: self._file.put(values.take(order)) for name, values in columns.items()}
-            sizes = np.bincount(numbers.take(wanted)).tolist()
+            sizes = np.bincount(numbers).tolist()
             for number, (size, stop) in enumerate(zip(sizes, accumulate(sizes), strict=True)):
                 if size:
                     self._runs[number].append(Run(places, stop - size, stop))
@@ -195,20 +208,24 @@ class Lines:
     def __iter__(self) -> Iterator[Batch]:
         return (Batch(self._file, self.columns, [run]) for run in self._runs)
 
-    def chunks(self) -> Iterator[Batch]:
-        """Yield the lines in batches as large as a slice, which may span files."""
-        for some in slices_of(np.array([run.stop for run in self._runs])):
+    def chunks(self, n_slices: int) -> Iterator[Batch]:
+        """Yield batches large enough to deal out to so many slices. One may span files."""
+        sizes = np.array([run.stop for run in self._runs])
+        for some in slices_of(sizes, n_slices * _LINES_A_READ):
             yield Batch(self._file, self.columns, self._runs[some])
 
-    def by_product(self, products: Any, **columns: Formula) -> Slices:
+    def by_product(self, products: Any, **columns: Formula) -> Iterable[Batch]:
         """Return these products' lines, with each product whole in one slice."""
+        if not len(products):
+            return ()
         n_lines = self.totals["lines"][self.totals.index.isin(products)]
         numbers = np.full(self.ranges["product"][1] + 1, -1, dtype=np.int32)
-        for number, some in enumerate(slices_of(n_lines.to_numpy())):
+        slices = slices_of(n_lines.to_numpy())
+        for number, some in enumerate(slices):
             numbers[n_lines.index[some]] = number
         return Slices(
             (numbers.take(chunk["product"]), {name: how(chunk) for name, how in columns.items()})
-            for chunk in self.chunks()
+            for chunk in self.chunks(len(slices))
         )
 
     @cached_property
