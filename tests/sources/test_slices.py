@@ -19,9 +19,11 @@ from afd_data.core import history_facts
 from afd_data.core.errors import AfdError
 from afd_data.core.rows import DiskColumn, Rows
 from afd_data.files.store.history_file import read_history, write_history
+from afd_data.files.tables.text import standard_column
 from afd_data.report.history import history_report
 from afd_data.sources import limits
 from afd_data.sources.lines import checking
+from afd_data.sources.lines.table import Coder
 from tests.conftest import ROOT
 from tests.sources.test_history import MONDAY, panel
 
@@ -37,6 +39,8 @@ def sliced(monkeypatch):
         monkeypatch.setattr("afd_data.core.rows.ROWS_AT_ONCE", n_rows)
         monkeypatch.setattr("afd_data.files.tables.parquet.BATCH_ROWS", 200)
         monkeypatch.setattr(checking, "BATCH_CELLS", 1)
+        monkeypatch.setattr("afd_data.sources.lines.table._LINES_A_READ", 20)
+        monkeypatch.setattr("afd_data.sources.lines.table._MOST_DENSE_GROUPS", n_rows // 10)
 
     return shrink
 
@@ -176,13 +180,58 @@ def test_slices_add_up_as_pandas_does(sliced):
     assert summary["n_rows"] - summary["n_rows_without_sales"] == len(rows)
 
 
-def test_files_that_share_days_but_no_rows_are_one_table(tmp_path, sliced):
+def test_only_files_that_share_rows_are_compared(tmp_path, sliced, monkeypatch):
     sliced()
-    for brand, rows in weekly().groupby("brand"):
-        rows.to_csv(tmp_path / f"{brand}.csv", index=False)
-    pd.testing.assert_frame_equal(
-        afd.load_history(tmp_path).table, afd.load_history(weekly()).table
+    rows = weekly()
+    whole = afd.load_history(rows).table
+    for brand, some in rows.groupby("brand"):
+        pd.concat([some, some[:1]]).to_csv(tmp_path / f"{brand}.csv", index=False)
+    with monkeypatch.context() as patch:
+        patch.delattr("afd_data.sources.lines.repeats.query")
+        pd.testing.assert_frame_equal(afd.load_history(tmp_path).table, whole)
+    some[-40:].to_csv(tmp_path / "again.csv", index=False)
+    history = afd.load_history(tmp_path)
+    pd.testing.assert_frame_equal(history.table, whole)
+    assert history.dropped["row is also in another file"] >= 40
+
+
+def test_a_folder_of_parts_is_read_group_by_group(tmp_path):
+    rows = weekly()
+    rows.to_parquet(tmp_path / "parts", partition_cols=["shop"], max_rows_per_group=100)
+    history = afd.load_history(tmp_path / "parts")
+    pd.testing.assert_frame_equal(history.table, afd.load_history(rows).table)
+
+
+def test_an_orders_discount_finds_its_lines_in_other_batches(tmp_path, sliced):
+    sliced(200)
+    rng = np.random.default_rng(0)
+    order = rng.permutation(900) // 3
+    number = rng.integers(12, size=900)
+    lines = pd.DataFrame(
+        {
+            "Name": [f"#{1000 + one}" for one in order],
+            "Created at": MONDAY + pd.to_timedelta(order % 28, "D"),
+            "Financial Status": "paid",
+            "Lineitem sku": np.take(SKUS, number),
+            "Lineitem name": [f"Tea {one}" for one in number],
+            "Lineitem quantity": 1,
+            "Lineitem price": 10.0 + number,
+        }
     )
+    share_off = np.where(order % 4, 0, 0.2)
+    goods = lines["Lineitem price"].groupby(order).transform("sum")
+    lines["Discount Amount"] = (share_off * goods).mask(lines["Name"].duplicated())
+    lines.to_parquet(tmp_path / "orders.parquet")
+    table = afd.load_history(tmp_path / "orders.parquet").table
+    expected = (lines["Lineitem price"] * (1 - share_off)).groupby(number).sum()
+    np.testing.assert_allclose(table.groupby("product", observed=True)["sales"].sum(), expected)
+
+
+def test_a_cell_keeps_its_code_when_a_column_of_numbers_turns_to_text():
+    coder = Coder()
+    batches = [[2.5, np.nan, 7.0], [np.nan, 7.0, 1.0], ["7", "x", "", "2.5"], [1, 7]]
+    codes = [coder.encode(standard_column(pd.Series(cells))).tolist() for cells in batches]
+    assert codes == [[0, 1, 2], [1, 2, 3], [2, 4, 1, 0], [3, 2]]
 
 
 class TestStored:

@@ -93,10 +93,18 @@ class ParquetFolder(Table):
         ledger.note(f"Read {counted(len(parts), 'Parquet file')} in {self.name} as one table.")
 
     def batches(self, columns: Sequence[str], ledger: Ledger) -> Iterator[pd.DataFrame]:
-        names = [self._dataset.schema.names[self.columns.index(name)] for name in columns]
-        stored = self._dataset.to_batches(columns=names, batch_size=BATCH_ROWS, use_threads=False)
+        schema = self._dataset.schema
+        names = [schema.names[self.columns.index(name)] for name in columns]
         with _explained(self):
-            arrays = (batch.columns for batch in stored)
+            # Given more than a row group, Arrow would read far ahead of us.
+            arrays = (
+                batch.columns
+                for part in self._dataset.get_fragments()
+                for group in part.split_by_row_group()
+                for batch in group.to_batches(
+                    schema, names, batch_size=BATCH_ROWS, use_threads=False
+                )
+            )
             yield from _numbered_batches(arrays, columns, len(columns) == len(self.columns))
 
     def first_batches(self, ledger: Ledger) -> Iterator[pd.DataFrame]:

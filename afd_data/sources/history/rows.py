@@ -73,23 +73,28 @@ class Grids:
     ) -> None:
         """`products` and `stores` have the position in the history of each code in `lines`."""
         groups = Groups(lines, "product", "store")
-        coded = groups.table(**FIRST_AND_LAST)
-        by_series = coded.groupby([products[coded["product"]], stores[coded["store"]]])
-        spans = by_series.agg(first=("first", "min"), last=("last", "max"), lines=("lines", "sum"))
-        first = periods.of(spans["first"])
-        length = periods.of(spans["last"]) - first + 1
+        coded = groups.table(**FIRST_AND_LAST).astype(np.int32)
+        # Several pairs of codes may be one series.
+        keys = products[coded["product"]] * len(stores) + stores[coded["store"]]
+        keys, coded["series"] = np.unique(keys, return_inverse=True)
+        first, last = np.full((2, len(keys)), [[len(periods.labels)], [0]])
+        np.minimum.at(first, coded["series"], periods.of(coded.pop("first")))
+        np.maximum.at(last, coded["series"], periods.of(coded.pop("last")))
+        length = last - first + 1
         limits.check_history_size(int(length.sum()), file)
 
-        self._slices = slices_of(np.maximum(length, spans["lines"].to_numpy()))
-        series = spans.index.to_frame(index=False, name=["product", "store"]).assign(length=length)
-        sizes = [some.stop - some.start for some in self._slices]
-        series["slice"] = np.repeat(np.arange(len(sizes)), sizes)
-        series["first_row"] = series.groupby("slice")["length"].cumsum() - length
-        series["start"] = series["first_row"] - first
-        self._series = series.astype(np.int32)
-        self.has_several_products = bool(series["product"].max() > 0)
-
-        coded = coded[["product", "store"]].assign(series=by_series.ngroup())
+        n_lines = np.bincount(coded["series"], coded.pop("lines")).astype(np.int64)
+        self._slices = slices_of(np.maximum(length, n_lines))
+        names = ["product", "store", "length", "slice", "first_row", "start"]
+        series = {name: np.empty(len(keys), dtype=np.int32) for name in names}
+        for number, some in enumerate(self._slices):
+            series["product"][some], series["store"][some] = np.divmod(keys[some], len(stores))
+            series["length"][some] = length[some]
+            series["slice"][some] = number
+            series["first_row"][some] = np.cumsum(length[some]) - length[some]
+            series["start"][some] = series["first_row"][some] - first[some]
+        self._series = pd.DataFrame(series, copy=False)
+        self.has_several_products = bool(series["product"][-1] > 0)
         self._unknown = self._places(coded, settled.unknown, periods)
         self._lines = Slices(self._placed(lines, groups, coded["series"], periods))
 
@@ -110,6 +115,7 @@ class Grids:
 
     def _places(self, coded: pd.DataFrame, cells: pd.DataFrame, periods: Periods) -> pd.DataFrame:
         """Return the `slice` and `row` of those `product, store, day` that lie in their series."""
+        coded = coded[coded["product"].isin(cells["product"])]
         cells = cells.astype(np.int64).merge(coded)
         found = self._series.iloc[cells["series"]].reset_index(drop=True)
         found["row"] = found["start"] + periods.of(cells["day"])

@@ -179,8 +179,10 @@ class Checker:
                     continue
                 amounts = reader.read(batch, ledger)
                 if shares is not None:
-                    amounts["price"] -= shares["discount"].reindex(amounts.index, fill_value=0)
-                    amounts["returned"] = shares["returned"].reindex(amounts.index, fill_value=0)
+                    near = shares.loc[batch.index[0] : last_line]
+                    near = near.reindex(amounts.index, fill_value=0)
+                    amounts["price"] -= near["discount"]
+                    amounts["returned"] = near["returned"]
                 if len(amounts) < len(days):
                     batch = batch.loc[amounts.index]
                     days = days.loc[amounts.index]

@@ -331,6 +331,12 @@ class Lines:
 FIRST_AND_LAST = {"first": (np.fmin, "day"), "last": (np.fmax, "day")}
 
 
+def _distinct(numbers: np.ndarray) -> np.ndarray:
+    """Sort them in place, and return each once. For millions, hashing is far slower and larger."""
+    numbers.sort()
+    return numbers[np.append(True, numbers[1:] != numbers[:-1])]
+
+
 class Groups:
     """Numbers the lines' combinations of some columns of whole numbers, and sums by them."""
 
@@ -348,10 +354,10 @@ class Groups:
             return pd.RangeIndex(math.prod(self._shape))
         seen: list[np.ndarray] = []
         for batch in self._lines:
-            seen.append(pd.unique(self.cell(batch)))
+            seen.append(_distinct(self.cell(batch)))
             if sum(map(len, seen)) > 2 * len(seen[0]):
-                seen = [pd.unique(np.concatenate(seen))]
-        return pd.Index(pd.unique(np.concatenate(seen))).sort_values()
+                seen = [_distinct(np.concatenate(seen))]
+        return pd.Index(_distinct(np.concatenate(seen)), copy=False)
 
     def cell(self, batch: Batch) -> np.ndarray:
         """Return each line's place among all combinations."""
