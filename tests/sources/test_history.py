@@ -205,6 +205,13 @@ def test_a_store_under_another_name_is_a_question():
         afd.load_history(panel().rename(columns={"store": "c7"}))
 
 
+def test_a_total_row_does_not_hide_the_promotions():
+    rows = panel().assign(deal=lambda rows: (rows["deal"] == "yes").astype(int))
+    total = pd.DataFrame([{"sku": "Total", **rows[["units", "price", "deal"]].sum()}])
+    history = afd.load_history(pd.concat([rows, total]))
+    assert history.promotions["deal"].tolist() == rows["deal"].tolist()
+
+
 def test_lines_without_a_date_are_counted():
     rows = panel()
     rows.loc[5, "date"] = "unknown"

@@ -209,7 +209,8 @@ def find_promotions(search: Search) -> list[Reading]:
     kinds: list[str] = []
     for name in sorted(filter(vocabulary.is_promotion, search.free)):
         cells = rows.sample(name)
-        if all(0 <= vocabulary.as_number(cell, np.nan) <= 1 for cell in set(cells)):
+        # The last row may be a total.
+        if all(0 <= vocabulary.as_number(cell, np.nan) <= 1 for cell in set(cells.iloc[:-1])):
             flags.append(name)
         elif rows.holds_amounts(name):
             search.ledger.note(f"{quoted(name)} may mark promotions. If so, add --promotion.")
