@@ -12,7 +12,7 @@ from afd_data.core.scratch import Scratch
 
 PROMOTION = "promotion:"
 """It starts the name of a promotion's column, and keeps a user's names apart from ours."""
-ROWS_AT_ONCE = 2_000_000
+ROWS_AT_ONCE = 1_000_000
 
 
 class Column(Protocol):
