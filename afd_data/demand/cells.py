@@ -11,6 +11,7 @@ from scipy import sparse
 
 from afd_data.core.groupings import renumbered, summing_matrix
 from afd_data.demand.baseline import Timeline
+from afd_data.demand.layout import require_held_apart
 from afd_data.demand.panel import Panel
 from afd_data.demand.response import Response
 
@@ -52,6 +53,7 @@ def choose_cells(panel: Panel) -> Cells:
     shared = (cells.means @ panel.regular)[cells.cell]
     if shared @ shared >= _LEAST_SHARED * (panel.regular @ panel.regular):
         return cells
+    require_held_apart(len(panel.series))
     return _cells(panel, owner=panel.series)
 
 

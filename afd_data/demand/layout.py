@@ -1,8 +1,8 @@
 """What all the parts of a history have in common, and how it is divided into them.
 
-Products compete only within a group, so whole groups can be fitted apart. A part holds up to a million
-rows of them, or else one larger group, and a small shop is one part. The division depends on the
-history alone.
+Products compete only within a group, so whole groups can be fitted apart. A part holds up to a
+million rows of them, or else one larger group. So a small shop is one part. The division depends on
+the history alone.
 """
 
 from collections.abc import Sequence
@@ -23,8 +23,11 @@ from afd_data.demand.competition import group_numbers, rival_sets
 PART_ROWS = 1_000_000
 MOST_ROWS_HELD = 25_000_000
 BYTES_A_ROW = 600
-"""What a fit needs at its peak."""
+"""What a fit needs at its peak, where stores are summed."""
+BYTES_A_ROW_APART = 1500
+"""The same where each store is fitted apart."""
 LEAST_PERIODS = 8
+_FEWER_ROWS = "Or read the sales with a longer --period, a later --since, or --store none."
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,7 @@ class Layout:
     def affordable_jobs(self, history: History) -> int:
         """Return how many cores can each hold a part at once."""
         largest = np.bincount(self.part, weights=history.rows.counts).max()
-        return int(np.clip(_rows_in_memory() // largest, 1, joblib.cpu_count()))
+        return int(np.clip(_memory() // (BYTES_A_ROW_APART * largest), 1, joblib.cpu_count()))
 
 
 def lay_out(history: History, within: str | None, is_here: bool = True) -> Layout:
@@ -123,13 +126,23 @@ def require_held(history: History) -> None:
         )
 
 
+def require_held_apart(n_rows: int) -> None:
+    """Refuse a group whose stores must be fitted apart, if that would use up the memory."""
+    if n_rows * BYTES_A_ROW_APART > _memory():
+        raise InputError(
+            f"Regular prices change store by store, so each store is fitted apart. A group of "
+            f"{n_rows:,} rows then needs {n_rows * BYTES_A_ROW_APART / 1e9:.0f} GB of memory.",
+            f"Name smaller groups with --within. {_FEWER_ROWS}",
+        )
+
+
 def _most_rows_held() -> int:
     """Return how many rows can be worked on together, on this machine."""
-    return min(MOST_ROWS_HELD, _rows_in_memory())
+    return min(MOST_ROWS_HELD, _memory() // BYTES_A_ROW)
 
 
-def _rows_in_memory() -> int:
-    return psutil.virtual_memory().total // BYTES_A_ROW
+def _memory() -> int:
+    return psutil.virtual_memory().total
 
 
 def _too_large(history: History, within: str | None, limit: int) -> InputError:
@@ -149,5 +162,5 @@ def _too_large(history: History, within: str | None, limit: int) -> InputError:
         f"{group} {int(sizes_by(within).max()):,} rows. A group is fitted whole, and at most "
         f"{limit:,} rows fit{reason}.",
         f"Name with --within the attribute within which products compete, such as a category."
-        f"{hint} Or read the sales with a longer --period, a later --since, or --store none.",
+        f"{hint} {_FEWER_ROWS}",
     )

@@ -269,3 +269,14 @@ def test_what_needs_all_the_rows_at_once_is_refused_for_a_large_history(fit, mon
     for ask in (afd.plan_trial, lambda x: afd.whatif(x, change="product=P07:-20%", deal=1)):
         with pytest.raises(afd.InputError, match="--where"):
             ask(fit)
+
+
+def test_stores_that_must_be_fitted_apart_are_refused_if_only_their_sums_fit(shop, monkeypatch):
+    sales = as_rows(shop).query("category == 'cat0'")
+    spell = sales.groupby(["product", "store", sales["period"] // 20]).ngroup()
+    local = sales["price"] * np.random.default_rng(0).lognormal(0, 0.2, len(sales))[spell]
+    memory = SimpleNamespace(total=ROWS_A_CATEGORY * layout.BYTES_A_ROW)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    assert afd.estimate_demand(history_of(sales)).elasticity.regular
+    with pytest.raises(afd.InputError, match="each store is fitted apart"):
+        afd.estimate_demand(history_of(sales.assign(price=local, regular_price=local)))
