@@ -99,6 +99,8 @@ class AmountReader:
             amounts["returned"] = np.nan_to_num(returned)
         if "cost" in values:
             amounts["cost"] = np.where(values["cost"].numbers > 0, values["cost"].numbers, np.nan)
+            if self._roles.cost_is_total:
+                amounts["cost"] = (amounts["cost"] / _size(units)).round(9)
         if "vat" in values:
             tax = np.nan_to_num(np.abs(values["vat"].numbers))
             net = less_tax(amounts["price"], size, tax, str(self._roles.vat_as))

@@ -58,6 +58,15 @@ def test_the_cost_of_a_line_is_not_taken_for_that_of_a_unit(till):
     np.testing.assert_allclose(table["cost"], 0.4 * table["price"])
 
 
+@pytest.mark.parametrize("options", [{}, {"cost": "COGS"}])
+def test_the_cost_of_a_row_is_divided_by_its_units(weekly, till, options):
+    sales, shelf = weekly
+    history = afd.load_history(sales.assign(COGS=0.6 * shelf * sales["units"]), **options)
+    np.testing.assert_allclose(history.table["cost"], 0.6 * shelf)
+    table = afd.load_history(till.assign(COGS=0.4 * till["price"] * till["qty"]), **options).table
+    np.testing.assert_allclose(table["cost"], 0.4 * table["price"])
+
+
 @pytest.mark.parametrize("factor", [1, 1.2])
 def test_what_the_shopper_paid_is_no_cost(till, factor):
     paid = factor * till["price"] * till["qty"]

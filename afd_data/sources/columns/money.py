@@ -318,14 +318,16 @@ def find_named_cost(search: Search) -> list[Reading]:
 def find_plain_cost(search: Search) -> list[Reading]:
     """Return the columns with a name such as `cost`, unless they are what the shopper paid."""
     rows = search.rows
-    found = []
+    of_units: list[str] = []
+    of_rows: list[str] = []
     for name in filter(vocabulary.is_cost, search.numbers if search.roles.money else ()):
-        cost = np.exp(rows.logs(name))
+        is_total = grows_with_units(search, name)
+        cost = np.exp(rows.logs(name)) / (search.units(rows) if is_total else 1)
         price = search.unit_prices(rows)
         is_below = (cost < price).sum() > (cost >= price).sum()
-        if is_below and agreement(cost, price) < 0.1 and not grows_with_units(search, name):
-            found.append(name)
-    return [{"cost": name} for name in found]
+        if is_below and agreement(cost, price) < 0.1:
+            (of_rows if is_total else of_units).append(name)
+    return [{"cost": name} for name in of_units or of_rows]
 
 
 def grows_with_units(search: Search, name: str) -> bool:

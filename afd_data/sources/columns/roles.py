@@ -113,6 +113,7 @@ def resolve(search: Search, is_sales: bool) -> Roles:
     if roles.money:
         reductions.settle_discount(search, is_picked=not had_discount)
         reductions.settle_vat(search)
+        roles.cost_is_total = bool(roles.cost and money.grows_with_units(search, roles.cost))
         circumstances.settle_promotions(search)
     circumstances.refuse_stores_named_once(search)
     # Whoever asks for the refunded orders wants to see them.

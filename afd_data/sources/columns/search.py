@@ -50,6 +50,7 @@ class Roles:
 
     # The other fields say how those columns are to be read.
     regular_is_total: bool = False
+    cost_is_total: bool = False
     returned_is_money: bool = False
     discount_as: str | None = None
     discount_taken: str | None = None
