@@ -157,6 +157,14 @@ def test_what_is_typed_beside_a_sale_reaches_no_file(till, tmp_path):
     assert not catalog.rejected["value"].str.contains("Zofia|07700").any()
 
 
+def test_a_line_without_an_id_is_listed_without_its_other_columns(till):
+    sales = till.assign(collected=np.resize(["Zofia Okafor", "Yuto Sato", "Kwame Nowak"], 600))
+    sales.loc[3:5, "sku"] = ""
+    listed = afd.load_history(sales).rejected["value"]
+    assert len(listed) == 3
+    assert not listed.str.contains("Zofia|Yuto|Kwame").any()
+
+
 @pytest.mark.parametrize("typo", [3500, 99999, 0.01])
 def test_an_absurd_price_in_a_list_bends_no_effect(kettles, tmp_path, typo):
     kettles.loc[7, "price"] = typo

@@ -172,7 +172,10 @@ class Checker:
                 n_chosen += len(batch)
                 lacks_id = blanks(batch[roles.id]) if roles.id else np.zeros(len(batch), dtype=bool)
                 if lacks_id.any():
-                    shown = [name for name in batch if name in part.columns]
+                    # Any other column may be about the customer.
+                    shown = [
+                        name for name in roles.columns if name in batch and name in part.columns
+                    ]
                     ledger.reject(part.name, "id is blank", row_text(batch.loc[lacks_id, shown]))
                     batch = batch[~lacks_id]
                 if batch.empty:
