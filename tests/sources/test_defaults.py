@@ -142,6 +142,15 @@ def test_stores_that_a_pivot_table_names_once_are_not_summed(weekly):
     assert len(afd.load_history(chain.replace("York", "")).table["store"].unique()) == 2
 
 
+def test_many_sales_without_a_date_are_left_out_only_at_the_users_word(till):
+    is_undated = till.index % 3 == 1
+    sales = till.assign(date=till["date"].astype(str).mask(is_undated, ""))
+    with pytest.raises(afd.InputError, match="200 sales have no readable date") as question:
+        afd.load_history(sales)
+    history = afd.load_history(sales, **question.value.answers[0])
+    assert history.table["units"].sum() == till["qty"][~is_undated].sum()
+
+
 def test_what_is_typed_beside_a_sale_reaches_no_file(till, tmp_path):
     # Goods that sell once have one buyer each, who then seems to describe them.
     sales = till[:120].assign(

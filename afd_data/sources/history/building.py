@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import MISSING
-from afd_data.core.errors import InputError
+from afd_data.core.errors import InputError, NeedsOption
 from afd_data.core.frames import TEXT
 from afd_data.core.history import ONE_STORE, History
 from afd_data.core.rows import join_rows
 from afd_data.core.wording import counted, quoted
 from afd_data.files.tables.ledger import Ledger, are_strays
+from afd_data.files.tables.values.dates import day_name
 from afd_data.sources import limits
 from afd_data.sources.catalog import describe
 from afd_data.sources.history.periods import Periods, find_periods
@@ -117,7 +118,12 @@ def _keep_chosen(
     lines.set_aside(lambda x: _outside(x, first, last) & (x["units"] > 0), undated, ledger)
     n_undated = ledger.dropped.get(undated, 0)
     if not are_strays(n_undated, n_undated + timeline.n_lines.sum()):
-        ledger.warn(f"{n_undated:,} sales have no readable date. Check --date and --date-order.")
+        raise NeedsOption(
+            f"{n_undated:,} sales have no readable date in {quoted(settled.roles.date)}, so the "
+            "periods would seem to have sold less than they did.",
+            "Fill in their dates, or name another column with --date. --since leaves them out.",
+            since=str(first) if timeline.is_numbered else day_name(int(first)),
+        )
     partial = f"sales line in a partial {periods.period}"
     start, end = periods.edges[[0, -1]]
     lines.set_aside(lambda batch: _outside(batch, start, end - 1), partial, ledger, listed=False)
