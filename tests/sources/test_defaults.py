@@ -132,6 +132,16 @@ def test_tax_that_is_added_to_an_order_needs_no_question(till):
     assert history.table["sales"].sum() == pytest.approx(goods.sum())
 
 
+@pytest.mark.parametrize("lengths", [[2], [4], [4, 4, 5]])
+def test_rows_of_several_weeks_do_not_pass_for_one_week(weekly, lengths):
+    sales, _ = weekly
+    weeks = np.tile(np.resize(lengths, 30).cumsum(), 6)
+    sales = sales.assign(date=pd.Timestamp("2022-01-03") + pd.to_timedelta(7 * weeks, "D"))
+    with pytest.raises(afd.InputError, match="weeks or more apart"):
+        afd.load_history(sales)
+    assert afd.load_history(sales, period="week").table["units"].sum() == sales["units"].sum()
+
+
 def test_stores_that_a_pivot_table_names_once_are_not_summed(weekly):
     sales, _ = weekly
     chain = pd.concat([sales.assign(store=name) for name in ("Bath", "York")], ignore_index=True)

@@ -52,6 +52,7 @@ def find_periods(
         )
     period: str = options.period or ("week" if step == "day" and not settled.is_summed else step)
     if options.period is None:
+        _ask_of_longer_periods(timeline, where)
         ledger.note(f"A period is a {period} (--period).")
     if step not in ("day", period):
         cause = f"{where} goes by {step}s, which cannot be cut into {period}s."
@@ -67,6 +68,19 @@ def find_periods(
         kind = "a day's number" if timeline.is_numbered else "a date like 2024-03-04"
         raise InputError(f"--week-start {start} does not fit {where}.", f"Give {kind}.")
     return _cut(timeline, period, start.toordinal() if isinstance(start, dt.date) else start)
+
+
+def _ask_of_longer_periods(timeline: Timeline, where: str) -> None:
+    """Ask if no two weeks follow each other, as in a calendar of four-week periods."""
+    gaps = np.diff(timeline.days) // timeline.stride
+    if timeline.step == "week" and len(gaps) > 2 and gaps.min() > 1:
+        raise NeedsOption(
+            f"The dates of {where} lie {gaps.min()} weeks or more apart. If a row covers that "
+            "whole time, every amount for a week would be too large.",
+            "Export the sales by week, or number the periods 1, 2, 3 and pass --period month. If "
+            "each row is one week's, pass --period week.",
+            period="week",
+        )
 
 
 def _cut(timeline: Timeline, period: str, week_start: int | None) -> Periods:
