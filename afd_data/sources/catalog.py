@@ -23,7 +23,7 @@ from afd_data.sources.products import Chosen, Products
 _EXTREME = 50
 """A price this many times the median, or this small a part of it, is suspect."""
 _GAP = 5
-"""It is absurd only if it is also this many times off the nearest of the rest."""
+"""It is absurd only if it is also this many times the highest of the rest."""
 
 
 def describe(chosen: Chosen, options: LoadOptions, ledger: Ledger) -> Catalog:
@@ -218,14 +218,14 @@ def _with_choices(source: Source, options: LoadOptions) -> Source:
 
 
 def without_absurd_prices(products: Products, attributes: Attributes, ledger: Ledger) -> Products:
-    """Set aside the few prices that lie far from all others, with no level of their own.
+    """Set aside the few prices that lie far above all others, with no level of their own.
 
     A sum of attributes cannot reach such a price, and least squares would bend every effect to it.
+    One near zero is off by no more than an ordinary price, so it stays, with a warning.
     """
     price = products.facts["price"]
-    is_far = ~price.between(price.median() / _EXTREME, price.median() * _EXTREME)
-    rest = price[~is_far]
-    is_absurd = is_far & ~price.between(rest.min() / _GAP, rest.max() * _GAP)
+    is_far = price > price.median() * _EXTREME
+    is_absurd = is_far & (price > price[~is_far].max() * _GAP)
     if not is_absurd.any() or not are_strays(is_far.sum(), len(price)):
         return products
     for name in attributes.names:

@@ -63,7 +63,7 @@ SAVED = {
     "r row names": text([HEADER, *([i + 1, *row] for i, row in enumerate(ROWS))], quoting=1),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "trailing separator on rows only": text([HEADER, *([*row, ""] for row in ROWS)]),
-    "blank last cells left off": text([[*HEADER, "note"], [*ROWS[0], "new"], *ROWS[1:]]),
+    "blank last cells left off": text([[*HEADER, "blurb"], [*ROWS[0], "new"], *ROWS[1:]]),
     "header case": text([["SKU ", " Brand", "SIZE", "Price"], *ROWS]),
     "quoted line breaks": CLEAN.replace("Café Noir", '"Café\nNoir"'),
     "no-break spaces": CLEAN.replace("Café Noir", "\xa0Café\xa0Noir"),
@@ -128,14 +128,14 @@ def test_a_file_is_opened_once(tmp_path, monkeypatch, way, options):
 )
 @pytest.mark.slow
 def test_no_cell_and_no_block_size_changes_the_rows(tmp_path_factory, notes, block, end):
-    rows = [[*HEADER, "note"], *([*row, note] for row, note in zip(ROWS, notes, strict=True))]
+    rows = [[*HEADER, "blurb"], *([*row, note] for row, note in zip(ROWS, notes, strict=True))]
     content = "".join(text([row], lineterminator="\r\n")[:-2] + end for row in rows)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "BLOCK_BYTES", block)
         path = save(tmp_path_factory.mktemp("blocks") / "a.csv", content)
         catalog = load(path, attributes=["brand", "size"])
     assert_clean(catalog)
-    assert list(catalog.extras["note"]) == [" ".join(n.split()) or "(missing)" for n in notes]
+    assert list(catalog.extras["blurb"]) == [" ".join(n.split()) or "(missing)" for n in notes]
 
 
 @pytest.mark.parametrize("block", [50, 1 << 20])
