@@ -1,6 +1,6 @@
 """What each product sold, and at what price, in each store and period."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,7 +29,7 @@ class History:
     """
 
     rows: Rows
-    """They may be on disk. `part` and `slices` hold some in memory, and `table` holds all."""
+    """They may be on disk. `part` holds some in memory, and `table` holds all."""
     stores: pd.Index
     attributes: pd.DataFrame
     """One row a product, as in a `Catalog`. It may have no columns."""
@@ -101,9 +101,11 @@ class History:
             rejected=None,
         )
 
-    def slices(self) -> Iterator["History"]:
-        """Yield parts that follow one another, each small enough to hold."""
-        return map(self.part, self.rows.slices())
+    def as_edited(self) -> "History":
+        """Return the history with any changes made in place to `table` or `promotions`."""
+        if {"table", "promotions"}.isdisjoint(vars(self)):
+            return self
+        return replace(self, rows=rows_of(self.table, self.promotions))
 
     def names(self, products: Iterable[str]) -> list[str]:
         """Describe products by name or by their levels. One with neither goes by its id."""

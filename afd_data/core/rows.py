@@ -106,10 +106,6 @@ class Rows:
             self.counts[products], {name: self.read(name, products) for name in self.columns}
         )
 
-    def slices(self) -> Iterator[np.ndarray]:
-        """Yield runs of products, each with about as many rows as are best held at once."""
-        return (np.arange(run.start, run.stop) for run in slices_of(self.counts))
-
     def scan(
         self, *names: str, products: np.ndarray | None = None
     ) -> Iterator[dict[str, np.ndarray]]:

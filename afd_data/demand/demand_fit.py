@@ -360,6 +360,7 @@ def estimate_demand(
             f"estimate_demand takes a History, not {type(history).__name__}.",
             "Load the data first: afd.estimate_demand(afd.load_history(...)).",
         )
+    history = history.as_edited()
     given = trials if isinstance(trials, list | tuple) else [trials]
     known = distinct(trial for source in given for trial in trials_of(history, source))
     within = choose_within(history, within)

@@ -44,6 +44,7 @@ _FEW_DATES = 6
 
 def history_report(history: History) -> Report:
     """Return the report, with the history as later commands read it."""
+    history = history.as_edited()
     summary = _summary(history)
     alt = f"Sales in each {history.period}"
     next_steps = []

@@ -181,7 +181,9 @@ def _read(
     source: object, options: LoadOptions, lines: Lines, ledger: Ledger
 ) -> Chosen | Catalog | History:
     """Return the products of a source, or what afd has stored there."""
-    if isinstance(source, Catalog | History):
+    if isinstance(source, History):
+        return source.as_edited()
+    if isinstance(source, Catalog):
         return source
     dataset = named(source) if isinstance(source, str) else None
     if dataset:

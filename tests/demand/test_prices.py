@@ -1,13 +1,10 @@
 """Regular prices, deals, and today's price and cost."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import afd_data as afd
-from afd_data.core.history import rows_of
 from afd_data.demand.regular_prices import PriceReader, usual_costs
 from tests.demand.planted import history_of, shop
 
@@ -121,8 +118,8 @@ def test_a_closed_store_and_a_delisted_product_have_no_price_today(sales):
 
 def test_tax_in_the_price_is_no_profit(sales):
     history = history_of(sales, ["brand"], ["feature"])
-    untaxed = history.table.assign(sales=history.table["sales"] / 1.2)
-    fit = afd.estimate_demand(replace(history, rows=rows_of(untaxed, history.promotions)))
+    history.table["sales"] /= 1.2
+    fit = afd.estimate_demand(history)
     profit = (fit.today["price"] / 1.2 - fit.today["cost"]) @ fit.today["units"]
     assert afd.recommend(fit).today == pytest.approx(profit)
 

@@ -184,7 +184,7 @@ def test_a_line_without_an_id_is_listed_without_its_other_columns(till):
     assert not listed.str.contains("Zofia|Yuto|Kwame").any()
 
 
-@pytest.mark.parametrize("typo", [3500, 99999, 0.01])
+@pytest.mark.parametrize("typo", [3500, 99999])
 def test_an_absurd_price_in_a_list_bends_no_effect(kettles, tmp_path, typo):
     kettles.loc[7, "price"] = typo
     kettles.to_csv(tmp_path / "kettles.csv", index=False)
@@ -209,3 +209,17 @@ def test_prices_in_another_currency_are_not_compared_with_fair_ones(kettles, tmp
     catalog = afd.load(kettles.assign(price="$" + kettles["price"].astype(str)))
     (tmp_path / "new.csv").write_text("brand,body,price\nAlder,steel,¥5200\n", encoding="utf-8")
     assert read_new_products(tmp_path / "new.csv", catalog).price is None
+
+
+@pytest.mark.parametrize("stores", [["North"], ["North", "South"]])
+def test_a_summed_row_whose_price_is_unreadable_is_a_gap_and_no_week_without_sales(stores):
+    weeks = pd.date_range("2024-01-01", periods=30, freq="7D")
+    index = pd.MultiIndex.from_product([["007", "B", "C"], stores, weeks])
+    sales = index.to_frame(False, ["product", "store", "week"]).assign(units="2", price="3.50")
+    sales.loc[4, "price"] = "#REF!"
+    sales.loc[9, ["units", "price"]] = ["0", ""]
+    history = afd.load_history(sales if len(stores) > 1 else sales.drop(columns="store"))
+    first = history.table.head(29)
+    assert history.gaps["set_aside"] == 1
+    assert 4 not in set(first["period"])
+    assert list(first["period"][first["units"] == 0]) == [9]

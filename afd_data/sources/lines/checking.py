@@ -23,6 +23,7 @@ from afd_data.files.tables.text import as_text, blanks, by_cell, folded, is_nume
 from afd_data.files.tables.values.currencies import currency_code
 from afd_data.files.tables.values.date_column import NO_DAY, DateColumn
 from afd_data.files.tables.values.dates import ORDERS, in_zone
+from afd_data.files.tables.values.ids import match_ids
 from afd_data.sources import limits, vocabulary
 from afd_data.sources.amounts import AmountReader, Signs, Styles
 from afd_data.sources.choosing.conditions import Condition
@@ -70,6 +71,7 @@ class Checker:
         """The `date_order` and the `decimal` mark, where the cells depend on them."""
         self.currencies: dict[str, str] = {}
         """Each that was seen → a file that has it."""
+        self._unread: list[pd.DataFrame] = []
         self._plan = plan
         self._roles = plan.roles
         self._lines = lines
@@ -142,7 +144,28 @@ class Checker:
         if money and money.currency:
             self.currencies[money.currency] = part.name
 
+    def unread_sales(self) -> pd.DataFrame:
+        """Return the `product, store, day` of rejected rows that sold, once names are settled."""
+        if not self._unread:
+            return pd.DataFrame(columns=["product", "store", "day"])
+        cells = pd.concat(self._unread)
+        for name, known in (("product", self._lines.ids), ("store", self._lines.stores)):
+            known = known.drop_duplicates()
+            codes = np.append(known.index, -1)
+            cells[name] = codes[match_ids(cells[name], known).position] if name in cells else 0
+        return cells[["product", "store", "day"]]
+
+    def _note_unread(self, cells: pd.DataFrame, days: pd.Series) -> None:
+        roles = self._roles
+        if roles.units:
+            cells = cells[as_text(cells[roles.units]).str.contains("[1-9]")]
+        named = {"product": roles.id, "store": roles.store}
+        keys = {name: as_text(cells[column]) for name, column in named.items() if column}
+        found = pd.DataFrame({**keys, "day": days[cells.index]})
+        self._unread.append(found[found["day"] != NO_DAY].assign(after=self._lines_before))
+
     def _undo(self) -> None:
+        self._unread = [x[x["after"] < self._lines_before] for x in self._unread]
         self._lines.set_aside(lambda x: x["line"] > self._lines_before, "", Ledger(), listed=False)
 
     def _pass(
@@ -186,6 +209,8 @@ class Checker:
                     near = near.reindex(amounts.index, fill_value=0)
                     amounts["price"] -= near["discount"]
                     amounts["returned"] = near["returned"]
+                if len(amounts) < len(batch) and self._plan.options.is_history:
+                    self._note_unread(batch.drop(amounts.index), days)
                 if len(amounts) < len(days):
                     batch = batch.loc[amounts.index]
                     days = days.loc[amounts.index]

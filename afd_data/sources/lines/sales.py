@@ -29,7 +29,7 @@ class Settled:
     is_summed: bool
     """Whether there is one line for each product, store and date."""
     unknown: pd.DataFrame
-    """The `product, store, day` of the lines that were set aside as absurd."""
+    """The `product, store, day` of the sales that were set aside as absurd or unreadable."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,8 @@ def _read(plan: Plan, lines: Lines, ledger: Ledger) -> Sales:
         identities.set_charges_aside(lines, titles.apply(as_text), ledger)
         if roles.modifiers:
             prices.take_off_modifiers(lines, ledger)
-        unknown = prices.set_absurd_aside(lines, roles, is_summed, ledger)
+        absurd = prices.set_absurd_aside(lines, roles, is_summed, ledger)
+        unknown = pd.concat([x.astype(np.int64) for x in (absurd, checked.unread_sales())])
         # An order's discount may leave nothing paid, and a till's line of no units says nothing.
         if roles.order_discount:
             lines.set_aside(lambda x: x["price"] < 1e-9, "price is zero or negative", ledger)
