@@ -19,7 +19,7 @@ FIRST_MONDAY = np.datetime64("2024-01-01")
 
 
 def make_products(n_products: int, rng: np.random.Generator) -> pd.DataFrame:
-    """`elasticity` is that at the usual price. It is a product of a brand's and a category's."""
+    """`slope` is the elasticity at the usual price. It is a product of a brand's and a category's."""
     n_categories = max(1, n_products // PRODUCTS_A_CATEGORY)
     category = rng.permutation(n_products) % n_categories
     brand = rng.integers(N_BRANDS, size=n_products)
@@ -29,7 +29,7 @@ def make_products(n_products: int, rng: np.random.Generator) -> pd.DataFrame:
         "product": [f"P{number:06}" for number in range(n_products)],
         "category": [f"category {number:04}" for number in category],
         "brand": [f"brand {number:02}" for number in brand],
-        "elasticity": 2 * np.exp(effects + rng.normal(0, 0.1, n_products)),
+        "slope": 2 * np.exp(effects + rng.normal(0, 0.1, n_products)),
         "usual_price": usual_price,
         "cost": (usual_price * rng.uniform(0.55, 0.75, n_products)).round(2),
         "units": 20 * rng.lognormal(0, 0.5, n_products),
@@ -38,11 +38,11 @@ def make_products(n_products: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def write_sales(path: Path, n_products: int, n_stores: int, seed: int = 0) -> pd.DataFrame:
-    """Write a Parquet file of sales, and return the products with their truth."""
+    """Write a Parquet file of sales, and return the products with their mean `elasticity`."""
     rng = np.random.default_rng(seed)
     products = make_products(n_products, rng)
     usual_price = products["usual_price"].to_numpy()
-    slope = products["elasticity"].to_numpy()
+    slope = products["slope"].to_numpy()
     store_size = rng.lognormal(0, 0.3, n_stores)
     product, store = np.indices((n_products, n_stores), dtype=np.int32).reshape(2, -1)
     stores = [f"S{number:04}" for number in range(n_stores)]
@@ -54,6 +54,7 @@ def write_sales(path: Path, n_products: int, n_stores: int, seed: int = 0) -> pd
 
     regular = usual_price * rng.lognormal(0, 0.06, n_products)
     popularity = np.zeros(n_products)
+    products[["elasticity", "sales"]] = 0.0
     writer = None
     for week in range(N_WEEKS):
         is_repriced = (rng.random(n_products) < 1 / 26) & (week < N_WEEKS - 8)
@@ -65,6 +66,8 @@ def write_sales(path: Path, n_products: int, n_stores: int, seed: int = 0) -> pd
         season = 0.15 * np.sin(2 * np.pi * week / 52)
         log_change = season + popularity + 0.35 * display - slope * (price / usual_price - 1)
         mean = np.outer(products["units"] * rng.lognormal(log_change, 0.05), store_size).ravel()
+        products["elasticity"] += slope * regular / usual_price / N_WEEKS
+        products["sales"] += price * mean.reshape(n_products, n_stores).sum(axis=1)
         table = pa.table(
             {
                 "date": np.full(len(product), FIRST_MONDAY + 7 * week),

@@ -1,0 +1,83 @@
+"""Time and memory of a made-up chain's commands, and whether they find its elasticities.
+
+`--pyfixest` needs `pip install pyfixest`, and about 1 GB of memory for each million rows.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from made_up_chain import N_WEEKS
+from measure import run_python
+
+STORES = 100
+
+
+def run_afd(*arguments: object) -> None:
+    cost = run_python("-m", "afd_cli", *arguments)
+    print(
+        f"  {arguments[0]}: {cost.wall_seconds:.1f} s, {cost.cpu_seconds:.1f} CPU s, "
+        f"{cost.peak_megabytes:,.0f} MB in the largest process",
+        flush=True,
+    )
+
+
+def beside_truth(folder: Path, truth: pd.DataFrame) -> None:
+    found = pd.read_csv(folder / "elasticities.csv", index_col="product").loc[truth.index]
+    summary = json.loads((folder / "summary.json").read_text())
+    mean = summary["elasticity"]["regular"]
+    verdict = summary["verdict"]["label"]
+    planted = truth["elasticity"]
+    print(
+        f"  elasticity {mean['value']:.3f} ({mean['ci_low']:.3f} to {mean['ci_high']:.3f}), "
+        f"planted {np.average(planted, weights=truth['sales']):.3f}, {verdict}\n"
+        f"  products: correlation {planted.corr(found['elasticity']):.2f}, intervals cover "
+        f"{planted.between(found['ci_low'], found['ci_high']).mean():.1%}"
+    )
+
+
+def pyfixest_seconds(path: Path) -> list[float]:
+    """One slope and the promotion, with series and week effects. The first fit also compiles."""
+    import pyfixest
+
+    sales = pd.read_parquet(path)
+    sales["series"] = sales.groupby(["product", "store"]).ngroup()
+    sales["week"] = pd.factorize(sales["date"])[0]
+    sales["log_price"] = np.log(sales["price"])
+    seconds = []
+    for _ in range(3):
+        start = time.perf_counter()
+        pyfixest.fepois("units ~ log_price + display | series + week", sales, vcov={"CRV1": "week"})
+        seconds.append(round(time.perf_counter() - start, 1))
+    return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("products", nargs="*", type=int, default=[300, 1000, 10_000])
+    parser.add_argument("--pyfixest", action="store_true", help="Also time it, on the first size.")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for n_products in options.products:
+            sales = Path(scratch, f"{n_products}.parquet")
+            maker = Path(__file__).with_name("made_up_chain.py")
+            run_python(maker, sales, "--products", n_products, "--stores", STORES)
+            print(f"{n_products * STORES * N_WEEKS:,} made-up rows", flush=True)
+            fit = Path(scratch, "demand")
+            run_afd("demand", sales, "--within", "category", "--out", fit)
+            run_afd("recommend", fit, "--out", Path(scratch, "recommend"))
+            run_afd("deals", fit, "--out", Path(scratch, "deals"))
+            beside_truth(fit, pd.read_csv(sales.with_suffix(".truth.csv"), index_col="product"))
+            n_bytes = sum(file.stat().st_size for file in fit.iterdir())
+            print(f"  the fit's folder: {n_bytes / 1e6:,.0f} MB")
+        if options.pyfixest:
+            seconds = pyfixest_seconds(Path(scratch, f"{options.products[0]}.parquet"))
+            print(f"pyfixest on the first size, three times: {seconds} s")
+
+
+if __name__ == "__main__":
+    main()
