@@ -19,7 +19,7 @@ FIRST_MONDAY = np.datetime64("2024-01-01")
 
 
 def make_products(n_products: int, rng: np.random.Generator) -> pd.DataFrame:
-    """`slope` is the elasticity at the usual price. It is a product of a brand's and a category's."""
+    """`slope` is the elasticity at the usual price. It goes by brand and category."""
     n_categories = max(1, n_products // PRODUCTS_A_CATEGORY)
     category = rng.permutation(n_products) % n_categories
     brand = rng.integers(N_BRANDS, size=n_products)
