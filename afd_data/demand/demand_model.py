@@ -1,6 +1,6 @@
 """Demand around today's regular prices: all that advice, trials and markets need of a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,10 @@ class DemandModel:
     """a and b: a series' units in a period have the variance a μ + b μ²."""
     traffic: float | None = None
     """The standard deviation of the log of a day's sales, if the history is daily."""
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A worker is sent nothing that it can work out."""
+        return DemandModel, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def rivals(self) -> list[Rivals]:

@@ -64,7 +64,7 @@ class Advice(PriceList):
 
     def _reasons(self, products: pd.DataFrame) -> tuple[Any, Any]:
         first_series = np.unique(self.shop.shelf.product, return_index=True)[1]
-        ladder = self.shop.choices.ladders.ladder[first_series]
+        ladder = self.shop.choices.ladders.of_series[first_series]
         limits = limited_by(self.shop, self._optimiser, self._rungs, self.unproven is not None)
         return limits[ladder], product_reasons(self._optimiser, self._rungs, products, first_series)
 

@@ -40,7 +40,8 @@ def _breaches_of(limit: Limit, shop: Shop, price: np.ndarray) -> int:
     shelf = shop.shelf
     moves = price != shelf.price
     count = np.sum((limit.excess(price) > TOLERANCE) | (limit.locked & moves))
-    count += np.sum(limit.pairs.excess(price) > TOLERANCE)
+    pairs = limit.pairs(shelf, price)
+    count += pairs.n_stores[pairs.excess(price) > TOLERANCE].sum()
     if limit.most_changes is not None:
         count += shelf.n_products(moves & limit.picked) > limit.most_changes
     if limit.least_revenue is not None:
@@ -52,10 +53,9 @@ def _breaches_of(limit: Limit, shop: Shop, price: np.ndarray) -> int:
 def _n_split_families(limit: Limit, shop: Shop, price: np.ndarray) -> int:
     """Count the families whose new prices no one percentage gives, however they were rounded."""
     grid = shop.scope.grid
-    below = grid.around(price - grid.step / 2)[0]
-    ratios = pd.DataFrame({"low": below, "high": grid.around(price)[1]}).div(
-        shop.shelf.price, axis=0
-    )
-    families = ratios[limit.family >= 0].groupby(limit.family[limit.family >= 0])
+    members = limit.family >= 0
+    new, today = price[members], shop.shelf.price[members]
+    ends = {"low": grid.around(new - grid.step / 2)[0], "high": grid.around(new)[1]}
+    families = pd.DataFrame(ends).div(today, axis=0).groupby(limit.family[members])
     # A member whose rounded change was too small for a new label has stayed behind by that much.
     return int(np.sum(families["low"].max() > families["high"].min() + LEAST_CHANGE))

@@ -77,9 +77,9 @@ def make_choices(shelf: Shelf, limits: list[Limit], scope: Scope) -> Choices:
     """Build the ladders and constraints, and mend what today's prices break."""
     ladders = make_ladders(shelf, limits, scope)
     closed_by = np.full(ladders.is_open.shape, "", dtype=object)
-    moves = ladders.prices != shelf.price[:, None]
+    moves = ladders.changes != 0
     for name, is_held in held_prices(shelf, limits).items():
-        closed_by[ladders.totals(moves & is_held[:, None]) > 0] = name
+        closed_by[ladders.totals(moves & is_held[shelf.first_of_label, None]) > 0] = name
     constraints = linear_constraints(shelf, ladders, limits, scope.average_price)
     choices = Choices(shelf, limits, ladders, closed_by, constraints, ladders.today)
     return _no_worse_than(choices, _mended(choices))
@@ -95,7 +95,7 @@ def with_sparing_start(choices: Choices) -> Choices:
         return choices
     n_rungs = ladders.is_open.shape[1]
     distance = np.abs(np.arange(n_rungs) - n_rungs // 2) / n_rungs
-    cost = ladders.n_changes(shelf, np.ones(len(shelf.price), dtype=bool)) * (1 + distance)
+    cost = ladders.n_changes() * (1 + distance)
     revenue = Objective(shelf, shelf.model, "revenue")
     floors = choices.reached_floors(revenue)
     rows = revenue_rows(revenue, ladders, start, choices.floors, floors)
@@ -118,19 +118,20 @@ def held_prices(shelf: Shelf, limits: list[Limit]) -> dict[str, np.ndarray]:
 
 def make_ladders(shelf: Shelf, limits: list[Limit], scope: Scope) -> Ladders:
     """Return a ladder for each product, family or combination of levels."""
+    first = shelf.first_of_label
     if not scope.by:
-        ladder = join_families(shelf.product, [limit.family for limit in limits])
+        ladder = join_families(shelf.product[first], [limit.family[first] for limit in limits])
         return percentage_ladders(shelf, ladder, scope)
 
     # A product that must keep its price is an exception to its levels' prices.
-    is_held = np.any(list(held_prices(shelf, limits).values()), axis=0)
-    cell = np.where(is_held, -1, shelf.sharing(scope.by, "--by"))
+    is_held = np.any(list(held_prices(shelf, limits).values()), axis=0)[first]
+    cell = np.where(is_held, -1, shelf.sharing(scope.by, "--by")[first])
     columns: list[np.ndarray] = []
     for name in scope.by:
         n_earlier = columns[-1].max() + 1 if columns else 0
-        columns.append(n_earlier + renumbered(shelf.sharing([name], "--by")))
+        columns.append(n_earlier + renumbered(shelf.sharing([name], "--by")[first]))
     levels = np.where(is_held[:, None], -1, np.column_stack(columns))
-    return amount_ladders(shelf, join_families(shelf.product, [cell]), scope, levels)
+    return amount_ladders(shelf, join_families(shelf.product[first], [cell]), scope, levels)
 
 
 def _no_worse_than(choices: Choices, rungs: np.ndarray) -> Choices:
@@ -138,13 +139,22 @@ def _no_worse_than(choices: Choices, rungs: np.ndarray) -> Choices:
     ladders = choices.ladders
     closed_by = choices.closed_by.copy()
     for limit in choices.limits:
-        excess = limit.excess(ladders.prices.T) - limit.excess(ladders.at(rungs))
-        closed_by[(ladders.totals(excess.T > TOLERANCE) > 0) & (closed_by == "")] = limit.name
+        closed_by[_worsens(limit, ladders, rungs) & (closed_by == "")] = limit.name
     constraints = choices.constraints
     bound = np.maximum(constraints.bound, constraints.values(rungs))
     return replace(
         choices, closed_by=closed_by, constraints=replace(constraints, bound=bound), start=rungs
     )
+
+
+def _worsens(limit: Limit, ladders: Ladders, rungs: np.ndarray) -> np.ndarray:
+    """Mark the rungs that take a price further beyond a bound than it is at `rungs`."""
+    price = ladders.at(rungs)
+
+    def is_worse(prices: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return limit.excess(prices, rows) - limit.excess(price[rows], rows) > TOLERANCE
+
+    return ladders.series_totals(is_worse, limit.bounded) > 0
 
 
 def _mended(asked: Choices) -> np.ndarray:
@@ -179,7 +189,7 @@ def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
     ladders = choices.ladders
     breach = np.zeros(ladders.is_open.shape)
     for limit in choices.limits:
-        breach += ladders.totals(limit.excess(ladders.prices.T).T)
+        breach += ladders.series_totals(limit.excess, limit.bounded)
     is_broken = asked.bound < -TOLERANCE
     if not is_broken.any() and breach[:, ladders.today[0]].max() <= TOLERANCE:
         return ladders.today
@@ -188,14 +198,14 @@ def _mend(choices: Choices, asked: Constraints) -> np.ndarray:
     n_ladders, n_rungs = ladders.is_open.shape
     widest = np.log(ladders.prices.max(axis=1) / ladders.prices.min(axis=1)).max()
     is_hopeless = is_broken & (asked.bound < -widest)
-    breach += asked.rows(is_hopeless).A.sum(axis=0).reshape(n_ladders, n_rungs)
+    breach += (asked.weight * is_hopeless @ asked.A).reshape(n_ladders, n_rungs)
     rows = np.flatnonzero(is_broken & ~is_hopeless)
     slack = sparse.eye_array(len(asked.bound), format="csc")[:, rows]
     bound = choices.constraints.bound.copy()
     bound[rows] = asked.bound[rows]
     zeros = np.zeros(len(rows))
     helpers = np.column_stack(
-        [zeros - 1, zeros, choices.constraints.bound[rows] - bound[rows], zeros]
+        [-asked.weight[rows], zeros, choices.constraints.bound[rows] - bound[rows], zeros]
     )
 
     movement = np.abs(np.arange(n_rungs) - n_rungs // 2) * widest / n_rungs

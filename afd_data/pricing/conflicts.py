@@ -28,30 +28,29 @@ def refuse_conflicts(limits: list[Limit], shelf: Shelf) -> None:
 
 
 def _can_all_hold(limits: list[Limit], shelf: Shelf) -> bool:
-    """Solve for the changes of log price. A family only limits how far a breach is mended."""
-    price = shelf.price
-    is_met_today = all(
-        limit.excess(price).max() <= _SLACK and limit.pairs.excess(price).max(initial=0) <= _SLACK
-        for limit in limits
-    )
-    if is_met_today:
+    """Solve for each label's change of log price. A family only limits how far it is mended."""
+    price, label = shelf.price, shelf.label
+    all_pairs = [limit.pairs(shelf) for limit in limits]
+    room = np.concatenate([np.empty(0), *(-pairs.excess(price) for pairs in all_pairs)])
+    if (room >= -_SLACK).all() and all(limit.excess(price).max() <= _SLACK for limit in limits):
         return True
-    lowest = np.full(len(price), -np.inf)
-    highest = np.full(len(price), np.inf)
+    lowest = np.full(len(shelf.first_of_label), -np.inf)
+    highest = np.full(len(lowest), np.inf)
     for limit in limits:
         with np.errstate(divide="ignore"):
             low = np.log(limit.low / price)
-        lowest = np.maximum(lowest, np.where(limit.locked, np.maximum(low, 0), low))
+        low = np.where(limit.locked, np.maximum(low, 0), low)
+        np.maximum.at(lowest, label[limit.picked], low[limit.picked])
         high = np.log(limit.high / price)
-        highest = np.minimum(highest, np.where(limit.locked, np.minimum(high, 0), high))
+        high = np.where(limit.locked, np.minimum(high, 0), high)
+        np.minimum.at(highest, label[limit.picked], high[limit.picked])
     if (lowest > highest + _SLACK).any():
         return False
 
     identity = sparse.eye_array(len(lowest), format="csr")
     differences = sparse.vstack(
-        [identity[limit.pairs.first] - identity[limit.pairs.second] for limit in limits]
+        [identity[label[pairs.first]] - identity[label[pairs.second]] for pairs in all_pairs]
     )
-    room = np.concatenate([-limit.pairs.excess(price) for limit in limits])
     if len(room) == 0:
         return True
     result = milp(

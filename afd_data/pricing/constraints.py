@@ -3,7 +3,7 @@
 So a negative bound is a rule that today's prices break.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +28,8 @@ class Constraints:
     """(rows, ladders × rungs)"""
     bound: np.ndarray
     rule: np.ndarray
+    weight: np.ndarray
+    """How many stores' pairs of prices a row stands for, or else one."""
 
     def values(self, rungs: np.ndarray) -> np.ndarray:
         """Return A x: (rows,)."""
@@ -36,7 +38,8 @@ class Constraints:
 
     def rows(self, kept: np.ndarray) -> "Constraints":
         """Return the marked rows."""
-        return Constraints(self.A[np.flatnonzero(kept)], self.bound[kept], self.rule[kept])
+        A = self.A[np.flatnonzero(kept)]
+        return Constraints(A, self.bound[kept], self.rule[kept], self.weight[kept])
 
 
 def stack(parts: list[Constraints]) -> Constraints:
@@ -45,6 +48,7 @@ def stack(parts: list[Constraints]) -> Constraints:
         sparse.vstack([part.A for part in parts], format="csr"),
         np.concatenate([part.bound for part in parts]),
         np.concatenate([part.rule for part in parts]),
+        np.concatenate([part.weight for part in parts]),
     )
 
 
@@ -54,15 +58,17 @@ def linear_constraints(
     """Return the constraints that do not depend on demand."""
     parts = [_no_rows(ladders)]
     if average_price is not None:
-        change = (ladders.prices - shelf.price[:, None]) * shelf.units[:, None]
-        spending = np.bincount(shelf.group, weights=shelf.price * shelf.units)[shelf.group]
-        by_group = summing_matrix(shelf.group, 1 / spending) @ _by_series(ladders, change)
+        change = ladders.changes * np.bincount(shelf.label, shelf.units)[:, None]
+        group = shelf.group[shelf.first_of_label]
+        spending = np.bincount(shelf.group, weights=shelf.price * shelf.units)[group]
+        by_group = summing_matrix(group, 1 / spending) @ _by_label(ladders, change)
         low, high = shelf.average_bounds(average_price)
         parts += [_named(by_group, high, AVERAGE_PRICE), _named(-by_group, -low, AVERAGE_PRICE)]
     for limit in limits:
-        parts.append(_pair_rows(shelf, ladders, limit))
+        if limit.comparisons:
+            parts.append(_pair_rows(shelf, ladders, limit))
         if limit.most_changes is not None:
-            n_changes = ladders.n_changes(shelf, limit.picked)
+            n_changes = ladders.n_changes(limit.picked)
             parts.append(_one_row(n_changes, limit.most_changes, limit.name))
     return stack(parts)
 
@@ -92,32 +98,34 @@ def _one_row(coefficients: np.ndarray, bound: float, rule: str) -> Constraints:
 
 
 def _pair_rows(shelf: Shelf, ladders: Ladders, limit: Limit) -> Constraints:
-    pairs = limit.pairs
-    log_change = np.log(ladders.prices / shelf.price[:, None])
+    pairs = limit.pairs(shelf)
+    first, second = shelf.label[pairs.first], shelf.label[pairs.second]
+    log_change = ladders.log_changes
     room = -pairs.excess(shelf.price)
-    can_break = log_change.max(axis=1)[pairs.first] - log_change.min(axis=1)[pairs.second] > room
+    can_break = log_change.max(axis=1)[first] - log_change.min(axis=1)[second] > room
     if can_break.sum() > MOST_ROWS:
         raise InputError(
             f"{limit.name} ties {can_break.sum():,} pairs of prices, and the limit is "
             f"{MOST_ROWS:,}.",
             "Name the columns that two products must share in `within`.",
         )
-    by_series = _by_series(ladders, log_change)
-    A = by_series[pairs.first[can_break]] - by_series[pairs.second[can_break]]
-    return _named(A, room[can_break], limit.name)
+    by_label = _by_label(ladders, log_change)
+    A = by_label[first[can_break]] - by_label[second[can_break]]
+    return replace(_named(A, room[can_break], limit.name), weight=pairs.n_stores[can_break])
 
 
-def _by_series(ladders: Ladders, values: np.ndarray) -> sparse.csr_array:
-    """Put (series, rungs) values under the columns of each series' ladder."""
-    n_series, n_rungs = values.shape
-    columns = ladders.ladder[:, None] * n_rungs + np.arange(n_rungs)
-    starts = np.arange(n_series + 1) * n_rungs
-    open_values = values * ladders.is_open[ladders.ladder]
-    shape = (n_series, ladders.is_open.size)
+def _by_label(ladders: Ladders, values: np.ndarray) -> sparse.csr_array:
+    """Put (labels, rungs) values under the columns of each label's ladder."""
+    n_labels, n_rungs = values.shape
+    columns = ladders.of_label[:, None] * n_rungs + np.arange(n_rungs)
+    starts = np.arange(n_labels + 1) * n_rungs
+    open_values = values * ladders.is_open[ladders.of_label]
+    shape = (n_labels, ladders.is_open.size)
     matrix = sparse.csr_array((open_values.ravel(), columns.ravel(), starts), shape=shape)
     matrix.eliminate_zeros()
     return matrix
 
 
 def _named(A: sparse.sparray, bound: np.ndarray, rule: str) -> Constraints:
-    return Constraints(sparse.csr_array(A), bound, np.full(len(bound), rule, dtype=object))
+    rules = np.full(len(bound), rule, dtype=object)
+    return Constraints(sparse.csr_array(A), bound, rules, np.ones(len(bound)))

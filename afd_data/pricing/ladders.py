@@ -1,9 +1,11 @@
 """The prices that each product may take: a ladder of rungs, with today's price in the middle.
 
 Products that must move together share one ladder. A rung is one percentage, with each store's price
-already rounded, or one amount where only attribute prices may change.
+already rounded, or one amount where only attribute prices may change. Stores that share a label
+share its rungs too, so a chain has no more of them than its zones have.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,16 +22,18 @@ LEAST_CHANGE = 0.01
 _RUNGS_EACH_WAY = {200: 20, 2_000: 10}
 """Up to this many ladders → their rungs above today's price, and below. More ladders get five."""
 _ROUNDING = 1e-9
+_SERIES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Ladders:
     """Every ladder has as many rungs, from the lowest up."""
 
-    ladder: np.ndarray
-    """(series,) its ladder."""
+    shelf: Shelf
+    of_label: np.ndarray
+    """(labels,) its ladder."""
     prices: np.ndarray
-    """(series, rungs)"""
+    """(labels, rungs)"""
     is_open: np.ndarray
     """(ladders, rungs) false where a rung repeats another, or goes too far."""
     levels: np.ndarray | None = None
@@ -41,24 +45,58 @@ class Ladders:
         """(ladders,) the rung of today's prices."""
         return np.full(len(self.is_open), self.is_open.shape[1] // 2)
 
+    @property
+    def of_series(self) -> np.ndarray:
+        """(series,) its ladder."""
+        return self.of_label[self.shelf.label]
+
+    @property
+    def changes(self) -> np.ndarray:
+        """(labels, rungs) each price less today's."""
+        return self.prices - self.prices[:, self.today[:1]]
+
+    @property
+    def log_changes(self) -> np.ndarray:
+        """(labels, rungs) the same in logs."""
+        return np.log(self.prices / self.prices[:, self.today[:1]])
+
     def at(self, rungs: np.ndarray) -> np.ndarray:
         """Return the prices (…, series) at rungs (…, ladders)."""
-        return self.prices[np.arange(len(self.ladder)), rungs[..., self.ladder]]
+        by_label = self.prices[np.arange(len(self.prices)), rungs[..., self.of_label]]
+        return by_label.take(self.shelf.label, axis=-1)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """Sum (series, rungs) values within each ladder."""
-        return summing_matrix(self.ladder, np.ones(len(self.ladder))) @ values
+        """Sum (labels, rungs) values within each ladder."""
+        return summing_matrix(self.of_label, np.ones(len(self.of_label))) @ values
 
-    def n_changes(self, shelf: Shelf, picked: np.ndarray) -> np.ndarray:
-        """Count the picked products that each rung changes, in any store: (ladders, rungs)."""
-        changes = (self.prices != shelf.price[:, None]) & picked[:, None]
-        by_product = summing_matrix(shelf.product, np.ones(len(changes))) @ changes > 0
-        n_series = np.bincount(shelf.product)
-        return self.totals(by_product[shelf.product] / n_series[shelf.product, None]).round()
+    def series_totals(
+        self, values_at: Callable[[np.ndarray, np.ndarray], np.ndarray], picked: np.ndarray
+    ) -> np.ndarray:
+        """Sum the picked series' values within each ladder: (ladders, rungs).
+
+        `values_at` takes the prices (rungs, rows) and the positions of a few series at a time.
+        """
+        totals = np.zeros(self.is_open.shape)
+        series = np.flatnonzero(picked)
+        for start in range(0, len(series), _SERIES_AT_ONCE):
+            rows = series[start : start + _SERIES_AT_ONCE]
+            label = self.shelf.label[rows]
+            ladder, ladders = pd.factorize(self.of_label[label])
+            values = values_at(np.ascontiguousarray(self.prices[label].T), rows)
+            totals[ladders] += summing_matrix(ladder, np.ones(len(rows))) @ values.T
+        return totals
+
+    def n_changes(self, picked: np.ndarray | None = None) -> np.ndarray:
+        """Count the products, or the picked ones, that each rung changes: (ladders, rungs)."""
+        first = self.shelf.first_of_label
+        product = self.shelf.product[first]
+        is_counted = np.ones(len(first)) if picked is None else picked[first].astype(float)
+        by_product = summing_matrix(product, is_counted) @ (self.changes != 0) > 0
+        return self.totals(by_product[product] / np.bincount(product)[product, None]).round()
 
 
 def join_families(product: np.ndarray, families: list[np.ndarray]) -> np.ndarray:
-    """Number the series alike that are one product, or linked through any of the families."""
+    """Number the rows alike that are one product, or linked through any of the families."""
     links = sparse.csr_array((len(product), len(product)))
     for numbers in [product, *families]:
         members = np.flatnonzero(numbers >= 0)
@@ -69,14 +107,15 @@ def join_families(product: np.ndarray, families: list[np.ndarray]) -> np.ndarray
 
 
 def percentage_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope) -> Ladders:
-    """Give each ladder even percentages, and round each price to the nearest one allowed."""
-    today = shelf.price[:, None]
+    """Give each label's ladder even percentages, and round each price to the nearest allowed."""
+    first = shelf.first_of_label
+    today = shelf.price[first, None]
     least = _least_change(scope)
     # A family shares its percentage, so it goes only as far as all its members may.
-    is_family = pd.Series(shelf.product).groupby(ladder).transform("nunique").to_numpy() > 1
+    is_family = pd.Series(shelf.product[first]).groupby(ladder).transform("nunique").to_numpy() > 1
     sides = []
     for sign, farthest in zip((-1, 1), shelf.reach(scope.max_change), strict=True):
-        most = np.abs(farthest / shelf.price - 1)
+        most = np.abs(farthest / shelf.price - 1)[first]
         most = np.where(is_family, pd.Series(most).groupby(ladder).transform("min"), most)
         targets = today * (1 + sign * np.linspace(least, most, _rungs_each_way(ladder), axis=1))
         best = np.broadcast_to(today, targets.shape)
@@ -86,22 +125,24 @@ def percentage_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope) -> Ladder
             is_nearer = np.abs(candidate - targets) < np.abs(best - targets)
             best = np.where(is_allowed & is_nearer & (candidate > 0), candidate, best)
         sides.append(best)
-    ladders = _without_repeats(ladder, np.hstack([sides[0][:, ::-1], today, sides[1]]))
+    ladders = _without_repeats(shelf, ladder, np.hstack([sides[0][:, ::-1], today, sides[1]]))
     # Rounding may leave a rung that moves only a few of a product's stores.
-    moved = ladders.totals(np.abs(ladders.prices - today) * shelf.units[:, None])
-    spending = ladders.totals(today * shelf.units[:, None])
+    units = np.bincount(shelf.label, shelf.units)[:, None]
+    moved = ladders.totals(np.abs(ladders.changes) * units)
+    spending = ladders.totals(today * units)
     is_worth_it = (moved == 0) | (moved > (least - _ROUNDING) * spending)
     return replace(ladders, is_open=ladders.is_open & is_worth_it)
 
 
 def amount_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope, levels: np.ndarray) -> Ladders:
-    """Give each ladder amounts that all its prices can bear. `levels` is (series, attributes)."""
+    """Give each ladder amounts that all its prices can bear. `levels` is (labels, attributes)."""
     n_each_way = _rungs_each_way(ladder)
     step = scope.grid.step
+    first = shelf.first_of_label
     lowest, highest = shelf.reach(scope.max_change)
     room = np.column_stack([shelf.price - lowest, highest - shelf.price, shelf.price]) / step
     down, up, cheapest = (
-        pd.DataFrame(room + _ROUNDING).groupby(ladder).min().to_numpy().T[..., None]
+        pd.DataFrame(room[first] + _ROUNDING).groupby(ladder).min().to_numpy().T[..., None]
     )
     spacing = np.maximum(np.ceil(np.floor(np.maximum(down, up)) / n_each_way), 1)
     if levels.shape[1] > 1:
@@ -110,10 +151,10 @@ def amount_ladders(shelf: Shelf, ladder: np.ndarray, scope: Scope, levels: np.nd
     n_steps = spacing * np.arange(-n_each_way, n_each_way + 1)
     is_worth_it = np.abs(n_steps) >= _least_change(scope) * cheapest
     is_open = (n_steps == 0) | (is_worth_it & (-down <= n_steps) & (n_steps <= up))
-    prices = shelf.price[:, None] + step * (n_steps * is_open)[ladder]
-    first_series = np.unique(ladder, return_index=True)[1]
-    tied = levels[first_series] if levels.shape[1] > 1 else None
-    return Ladders(ladder, prices.round(shelf.decimals), is_open, tied)
+    prices = shelf.price[first, None] + step * (n_steps * is_open)[ladder]
+    first_labels = np.unique(ladder, return_index=True)[1]
+    tied = levels[first_labels] if levels.shape[1] > 1 else None
+    return Ladders(shelf, ladder, prices.round(shelf.decimals), is_open, tied)
 
 
 def _least_change(scope: Scope) -> float:
@@ -125,10 +166,10 @@ def _rungs_each_way(ladder: np.ndarray) -> int:
     return next((rungs for most, rungs in _RUNGS_EACH_WAY.items() if n_ladders <= most), 5)
 
 
-def _without_repeats(ladder: np.ndarray, prices: np.ndarray) -> Ladders:
+def _without_repeats(shelf: Shelf, ladder: np.ndarray, prices: np.ndarray) -> Ladders:
     """Close each rung that has the same prices as its neighbour nearer to today."""
     middle = prices.shape[1] // 2
     neighbour = np.arange(prices.shape[1]) - np.sign(np.arange(prices.shape[1]) - middle)
     differs = summing_matrix(ladder, np.ones(len(ladder))) @ (prices != prices[:, neighbour]) > 0
     differs[:, middle] = True
-    return Ladders(ladder, prices, differs)
+    return Ladders(shelf, ladder, prices, differs)

@@ -4,16 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from afd_data.core.catalog import MISSING
 from afd_data.core.errors import InputError
 from afd_data.core.frames import TEXT
+from afd_data.core.groupings import combine, renumbered
 from afd_data.core.wording import counted
 from afd_data.pricing.rules import Rule
-from afd_data.pricing.shelf import Shelf
+from afd_data.pricing.shelf import Rows, Shelf
 from afd_data.sources.levels import level_text
 
 MOST_PAIRS = 2_000_000
+"""Stores in which two products have the same two prices make one pair."""
+_MOST_LISTED = 10 * MOST_PAIRS
 _NUMBER_AND_UNIT = r"^\s*(\d*\.?\d+)\s*([^\W\d]*(?: [^\W\d]+)?)\s*$"
 
 
@@ -24,10 +28,24 @@ class Pairs:
     first: np.ndarray
     second: np.ndarray
     bound: np.ndarray
+    n_stores: np.ndarray
+    """How many stores have this pair. Its two series stand for all with the same prices."""
 
     def excess(self, price: np.ndarray) -> np.ndarray:
         """Return how far each pair is beyond its bound, at (series,) prices."""
         return np.log(price[self.first] / price[self.second]) - self.bound
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparison:
+    """Each series marked `left` against each marked `right` that is `alike`. Each is (series,)."""
+
+    left: np.ndarray
+    right: np.ndarray
+    alike: np.ndarray
+    gap: float = 0.0
+    size: np.ndarray | None = None
+    """If given, a bigger pack is compared with a smaller one, by the unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +54,42 @@ class Limit:
 
     name: str
     picked: np.ndarray
-    low: np.ndarray
-    """The least price, or zero."""
-    high: np.ndarray
-    """The greatest price, or infinity."""
+    low: np.ndarray | float
+    """The least price of the picked series, or zero."""
+    high: float
+    """Their greatest price, or infinity."""
     locked: np.ndarray
     family: np.ndarray
     """A number that a family's members share, or -1."""
-    pairs: Pairs
+    comparisons: list[_Comparison]
     most_changes: int | None
     least_revenue: float | None
     notes: list[str] = field(default_factory=list)
 
-    def excess(self, price: np.ndarray) -> np.ndarray:
-        """Return how far prices (…, series) lie outside their bounds, as a share."""
-        return np.maximum(np.maximum(self.low / price - 1, 1 - self.high / price), 0)
+    @property
+    def bounded(self) -> np.ndarray:
+        """Mark the series that have a least or a greatest price."""
+        return self.picked & ((self.low > 0) | (self.high < np.inf))
+
+    def excess(self, price: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+        """Return how far prices (…, rows) lie outside their bounds, as a share."""
+        low = np.broadcast_to(self.low, self.picked.shape)[rows]
+        return np.maximum(np.maximum(low / price - 1, 1 - self.high / price), 0) * self.picked[rows]
+
+    def pairs(self, shelf: Shelf, *new_prices: np.ndarray) -> Pairs:
+        """Return each pair once for all the stores that agree today, and in these new prices."""
+        no_series = np.empty(0, dtype=np.int64)
+        parts = [(no_series, no_series, np.empty(0), no_series)]
+        for comparison in self.comparisons:
+            label = combine([shelf.label, *map(renumbered, new_prices)])
+            parts.append(_pairs(comparison, label, shelf.store, self.name))
+        return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def limit_of(rule: Rule, shelf: Shelf, strict: bool) -> Limit:
     """Work out what a rule asks of each series. Unless `strict`, it may name absent products."""
     picked = shelf.picked(rule.where, rule.name, strict)
-    low = np.full(len(picked), rule.floor or 0.0)
+    low: np.ndarray | float = rule.floor or 0.0
     notes: list[str] = []
     if rule.least_margin is not None:
         low = np.fmax(low, shelf.cost / shelf.kept / (1 - rule.least_margin))
@@ -69,34 +102,35 @@ def limit_of(rule: Rule, shelf: Shelf, strict: bool) -> Limit:
     if rule.family:
         family = _families([] if rule.family is True else rule.family, rule.name, shelf)
 
-    alike = shelf.sharing(rule.within, rule.name) * (shelf.store.max() + 1) + shelf.store
-    no_series = np.empty(0, dtype=np.int64)
-    parts = [Pairs(no_series, no_series, np.empty(0))]
+    alike = shelf.sharing(rule.within, rule.name)
+    comparisons = []
     if rule.gap is not None:
         cheaper = picked & shelf.picked(rule.cheaper, rule.name, strict)
         dearer = picked & shelf.picked(rule.dearer, rule.name, strict)
-        parts.append(_gap_pairs(rule, rule.gap, shelf, cheaper, dearer, alike))
+        if (cheaper & dearer).any():
+            product = shelf.columns.index[shelf.product[cheaper & dearer][0]]
+            raise InputError(
+                f"{rule.name} conflicts with itself: {product} is both cheaper and dearer.",
+                "Pick products that do not overlap.",
+            )
+        comparisons.append(_Comparison(cheaper, dearer, alike, rule.gap))
     if rule.pack_size is not None:
-        parts.append(_pack_pairs(rule, rule.pack_size, shelf, picked, alike, notes))
-    pairs = Pairs(
-        first=np.concatenate([part.first for part in parts]),
-        second=np.concatenate([part.second for part in parts]),
-        bound=np.concatenate([part.bound for part in parts]),
-    )
-    if len(parts) > 1 and len(pairs.bound) == 0:
-        notes.append(f"{rule.name} finds no two products to compare.")
-    return Limit(
+        comparisons.append(_packs(rule, rule.pack_size, shelf, picked, alike, notes))
+    limit = Limit(
         name=rule.name,
         picked=picked,
-        low=np.where(picked, low, 0),
-        high=np.where(picked, rule.ceiling or np.inf, np.inf),
+        low=low,
+        high=rule.ceiling or np.inf,
         locked=picked & rule.locked,
-        family=np.where(picked, family, -1),
-        pairs=pairs,
+        family=np.where(picked, family, -1).astype(np.int32),
+        comparisons=comparisons,
         most_changes=rule.most_changes,
         least_revenue=rule.least_revenue if picked.any() else None,
         notes=notes,
     )
+    if comparisons and len(limit.pairs(shelf).bound) == 0:
+        notes.append(f"{rule.name} finds no two products to compare.")
+    return limit
 
 
 def _families(columns: list[str], name: str, shelf: Shelf) -> np.ndarray:
@@ -108,22 +142,9 @@ def _families(columns: list[str], name: str, shelf: Shelf) -> np.ndarray:
     return family
 
 
-def _gap_pairs(
-    rule: Rule, gap: float, shelf: Shelf, cheaper: np.ndarray, dearer: np.ndarray, alike: np.ndarray
-) -> Pairs:
-    if (cheaper & dearer).any():
-        product = shelf.columns.index[shelf.product[cheaper & dearer][0]]
-        raise InputError(
-            f"{rule.name} conflicts with itself: {product} is both cheaper and dearer.",
-            "Pick products that do not overlap.",
-        )
-    first, second = _all_pairs(cheaper, dearer, alike, rule.name)
-    return Pairs(first, second, np.full(len(first), np.log1p(-gap)))
-
-
-def _pack_pairs(
+def _packs(
     rule: Rule, column: str, shelf: Shelf, picked: np.ndarray, alike: np.ndarray, notes: list[str]
-) -> Pairs:
+) -> _Comparison:
     text = shelf.column(column, rule.name).map(level_text).astype(TEXT)
     parts = text.str.casefold().str.extract(_NUMBER_AND_UNIT)
     size = parts[0].astype(float).to_numpy()[shelf.product]
@@ -133,22 +154,39 @@ def _pack_pairs(
     if n_unread:
         notes.append(f"{rule.name} skips {counted(n_unread, 'product')} with no readable size.")
     same_unit = alike * len(labels) + unit[shelf.product]
-    bigger, smaller = _all_pairs(has_size, has_size, same_unit, rule.name)
-    kept = size[bigger] > size[smaller]
-    return Pairs(bigger[kept], smaller[kept], np.log(size[bigger] / size[smaller])[kept])
+    return _Comparison(has_size, has_size, renumbered(same_unit), size=size)
 
 
-def _all_pairs(
-    left: np.ndarray, right: np.ndarray, alike: np.ndarray, name: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each marked series on the left with each one on the right that is alike."""
-    firsts = pd.DataFrame({"first": np.flatnonzero(left), "key": alike[left]})
-    seconds = pd.DataFrame({"second": np.flatnonzero(right), "key": alike[right]})
-    n_pairs = int((firsts["key"].value_counts() * seconds["key"].value_counts()).sum())
-    if n_pairs > MOST_PAIRS:
+def _pairs(
+    comparison: _Comparison, label: np.ndarray, store: np.ndarray, name: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the fields of `Pairs`, for the labels that meet in a store."""
+    series = np.unique(label, return_index=True)[1]
+    place = combine([comparison.alike, store])
+    shape = (len(series), place.max() + 1)
+    left, right = (
+        sparse.csr_array((np.ones(side.sum(), np.int32), (label[side], place[side])), shape)
+        for side in (comparison.left, comparison.right)
+    )
+    # There are no more pairs than the stores have one by one, or than all the labels could make.
+    by_store = left.sum(axis=0) @ right.sum(axis=0)
+    alike = comparison.alike[series]
+    n_left, n_right = (np.bincount(alike, side.sum(axis=1) > 0) for side in (left, right))
+    _refuse_over(_MOST_LISTED, int(min(by_store, n_left @ n_right)), name)
+    meetings = (left @ right.T).sorted_indices().tocoo()
+    _refuse_over(MOST_PAIRS, meetings.nnz, name)
+
+    first, second = series[meetings.row], series[meetings.col]
+    if comparison.size is None:
+        return first, second, np.full(len(first), np.log1p(-comparison.gap)), meetings.data
+    ratio = comparison.size[first] / comparison.size[second]
+    kept = ratio > 1
+    return first[kept], second[kept], np.log(ratio[kept]), meetings.data[kept]
+
+
+def _refuse_over(most: int, n_pairs: int, name: str) -> None:
+    if n_pairs > most:
         raise InputError(
-            f"{name} compares {n_pairs:,} pairs of prices, and the limit is {MOST_PAIRS:,}.",
+            f"{name} compares up to {n_pairs:,} pairs of prices, and the limit is {MOST_PAIRS:,}.",
             "Name the columns that two products must share in `within`.",
         )
-    pairs = firsts.merge(seconds, on="key")
-    return pairs["first"].to_numpy(), pairs["second"].to_numpy()

@@ -1,17 +1,17 @@
 """What a price list earns under a demand model: exactly, and one ladder at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from afd_data.core.groupings import renumbered
+from afd_data.core.groupings import combine
 from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
 from afd_data.demand.demand_model import DemandModel
 from afd_data.pricing.ladders import Ladders
 from afd_data.pricing.options import HELD_AVERAGE
-from afd_data.pricing.shelf import Shelf
+from afd_data.pricing.shelf import Rows, Shelf
 
 _ROUNDING = 1e-9
 
@@ -43,45 +43,53 @@ class Objective:
 
     def gains_by_rung(self, ladders: Ladders, rungs: np.ndarray) -> np.ndarray:
         """Return the gain from moving one ladder alone from `rungs`: (ladders, rungs)."""
-        return self._by_rung(ladders, rungs, self._worth(ladders.prices.T).T) / self.today
+        return self._by_rung(ladders, rungs, self._worth) / self.today
 
     def revenue_by_rung(
         self, ladders: Ladders, rungs: np.ndarray, picked: np.ndarray
     ) -> np.ndarray:
         """Return the same for `revenue_share`."""
         weights = self._revenue_weights(picked)
-        return self._by_rung(ladders, rungs, ladders.prices * weights[:, None])
+        return self._by_rung(ladders, rungs, lambda price, rows: price * weights[rows])
 
-    def _worth(self, price: np.ndarray) -> np.ndarray:
-        return self.shelf.worth(self.measure, price, self.shelf.cost)
+    def _worth(self, price: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+        return self.shelf.worth(self.measure, price, self.shelf.cost, rows)
 
     def _revenue_weights(self, picked: np.ndarray) -> np.ndarray:
         return picked * self.shelf.kept / max(self.shelf.today("revenue") @ picked, 1e-300)
 
-    def _by_rung(self, ladders: Ladders, rungs: np.ndarray, earnings: np.ndarray) -> np.ndarray:
+    def _by_rung(
+        self, ladders: Ladders, rungs: np.ndarray, worth: Callable[[np.ndarray, Rows], np.ndarray]
+    ) -> np.ndarray:
         """Return what each rung adds to the earnings. It is exact for one term and one product."""
         price = ladders.at(rungs)
         units = self.model.units_at(price)
-        now = earnings[np.arange(len(price)), rungs[ladders.ladder]] * units
+        now = worth(price, slice(None)) * units
         slopes = self.model.series_slopes
         growth = (price / self.shelf.price) ** -slopes
-        lift = -slopes[:, None] * np.log(ladders.prices / price[:, None])
 
-        own_change = lift.copy()
-        to_rivals = np.zeros(lift.shape)
+        terms = []
         for diversion, rivals in zip(self.model.diversion, self.model.rivals, strict=True):
             if not diversion:
                 continue
             # Rivals on the same ladder move too, so they count as the series itself.
-            together = renumbered(rivals.set * len(rungs) + ladders.ladder)
+            together = combine([rivals.set, ladders.of_series])
             share = rivals.share * growth / rivals.mean(growth)
             own_share = np.bincount(together, weights=share)[together]
-            change = -diversion * np.log1p(own_share[:, None] * np.expm1(lift))
             others = np.bincount(rivals.set, now)[rivals.set] - np.bincount(together, now)[together]
-            own_change += change
-            to_rivals += (others * share / own_share)[:, None] * np.expm1(change)
-        own = earnings * units[:, None] * np.exp(own_change) - now[:, None]
-        return ladders.totals(own + to_rivals)
+            terms.append((diversion, own_share, others * share / own_share))
+
+        def added(prices: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            lift = -slopes[rows] * np.log(prices / price[rows])
+            own_change = lift.copy()
+            to_rivals = np.zeros(lift.shape)
+            for diversion, own_share, at_stake in terms:
+                change = -diversion * np.log1p(own_share[rows] * np.expm1(lift))
+                own_change += change
+                to_rivals += at_stake[rows] * np.expm1(change)
+            return worth(prices, rows) * units[rows] * np.exp(own_change) - now[rows] + to_rivals
+
+        return ladders.series_totals(added, np.ones(len(price), dtype=bool))
 
 
 def estimate_gains(

@@ -27,6 +27,7 @@ _MOST_MOVES = 500
 _ROUGHLY = 0.1
 """The share of the gain by which the linear model may misjudge a pair of moves."""
 _PRICES_TRIED = 100_000
+_MOST_PRICES_HELD = 2_000_000
 _MOST_SEARCHES = 30
 
 
@@ -104,8 +105,7 @@ class Optimiser:
 
     @cached_property
     def _n_changes(self) -> np.ndarray:
-        shelf = self.choices.shelf
-        return self.choices.ladders.n_changes(shelf, np.ones(len(shelf.price), dtype=bool))
+        return self.choices.ladders.n_changes()
 
     def _count(self, rungs: np.ndarray) -> np.ndarray:
         return self._n_changes[np.arange(rungs.shape[-1]), rungs].sum(axis=-1)
@@ -137,7 +137,8 @@ class Optimiser:
         n_rungs = choices.is_open.shape[1]
         n_changes = is_sparing * self._n_changes
         target = self._target if is_sparing else float(self.gain(rungs))
-        n_scored = max(20, _PRICES_TRIED // len(choices.ladders.ladder))
+        n_series = len(choices.shelf.price)
+        n_scored = min(max(20, _PRICES_TRIED // n_series), 1 + _MOST_PRICES_HELD // n_series)
         is_tiny = len(rungs) > 2 and choices.is_open.sum() <= _FEW_MOVES
         A = choices.constraints.A
         for _ in range(_MOST_SEARCHES if choices.ladders.levels is None else 0):

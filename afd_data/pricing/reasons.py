@@ -20,7 +20,7 @@ def product_reasons(
     """Give each product a reason that fits its own `change` and `gain`."""
     choices = optimiser.choices
     shelf, ladders = choices.shelf, choices.ladders
-    ladder = ladders.ladder[first_series]
+    ladder = ladders.of_series[first_series]
     undoing = optimiser.objective.gains_by_rung(ladders, rungs)[:, ladders.today[0]]
     pays_alone = (undoing < 0)[ladder]
     is_mended = (choices.start != ladders.today)[ladder]
@@ -58,7 +58,7 @@ def limited_by(
         end = ENDINGS if shop.scope.grid.endings else MAX_CHANGE
         limits[~can_go_on.any(axis=1) & (limits == "")] = end
     for name, is_held in held_prices(shop.shelf, shop.limits).items():
-        limits[ladders.ladder[is_held]] = name
+        limits[ladders.of_series[is_held]] = name
     return limits
 
 

@@ -1,6 +1,6 @@
 """`whatif`: score prices that the user gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -91,7 +91,7 @@ def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
     # A list as afd wrote it has no typing errors, though --where may have left out its products.
     is_typed = not folder or path.name not in LIST_FILES or bool(edited_files(folder, [path.name]))
     cells = read_price_file(
-        source, shelf.history, shelf.model.today, shop.ledger, is_new=True, is_typed=is_typed
+        source, shop.demand.history, shelf.model.today, shop.ledger, is_new=True, is_typed=is_typed
     ).cells
     given, was = cells["price"].to_numpy(), cells["was"].to_numpy()
     price = np.where(given == was, np.nan, given)
@@ -115,11 +115,11 @@ def _listed_prices(source: PriceSource, shop: Shop) -> np.ndarray:
     return rounded
 
 
-def _known_lists(shop: Shop, folder: Path | None) -> list[np.ndarray]:
-    """Return the prices by store that a mean may stand for: advice's, or its own folder's."""
-    known = list(make_ladders(shop.shelf, shop.limits, shop.scope).prices.T)
+def _known_lists(shop: Shop, folder: Path | None) -> Iterator[np.ndarray]:
+    """Yield the prices by store that a mean may stand for: advice's, or its own folder's."""
+    for prices in make_ladders(shop.shelf, shop.limits, shop.scope).prices.T:
+        yield prices[shop.shelf.label]
     if folder:
         series = load_change(folder / FILE_NAME).series
         if np.array_equal(series["price"], shop.shelf.price):
-            known.append(series["new_price"].to_numpy())
-    return known
+            yield series["new_price"].to_numpy()

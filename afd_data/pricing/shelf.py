@@ -1,8 +1,8 @@
 """What is on sale today, as arrays. A row is a series: a product in a store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 
 from afd_data.core.errors import InputError
 from afd_data.core.groupings import combine, group_means, renumbered
-from afd_data.core.history import History
 from afd_data.demand.demand_model import DemandModel
 from afd_data.files.tables.ledger import Ledger
 from afd_data.files.tables.names import find_column
@@ -18,12 +17,18 @@ from afd_data.sources.choosing.conditions import Condition, parse_conditions, wi
 from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.options import LoadOptions
 
+Rows = np.ndarray | slice
+"""Some of the series."""
+
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
     """Today's prices, costs and units. Each array is (series,), in the order of `model.today`."""
 
-    history: History
+    columns: pd.DataFrame
+    """One row a product: its id, attributes and other columns."""
+    measures: Mapping[str, str]
+    """The units that the history's quantities are in."""
     model: DemandModel
     """Demand around `price`, with the response that the user asked for."""
     objective: str
@@ -38,6 +43,10 @@ class Shelf:
         for name in ("product", "store", "price", "units", "kept"):
             vars(self)[name] = self.model.today[name].to_numpy()
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A worker is sent nothing that it can work out."""
+        return Shelf, tuple(getattr(self, one.name) for one in fields(self) if one.init)
+
     product: np.ndarray = field(init=False)
     store: np.ndarray = field(init=False)
     price: np.ndarray = field(init=False)
@@ -48,6 +57,16 @@ class Shelf:
     def group(self) -> np.ndarray:
         """The group within which it competes, numbered from zero."""
         return renumbered(self.model.group[self.product])
+
+    @cached_property
+    def label(self) -> np.ndarray:
+        """Its label, numbered from zero. Stores that charge one price for a product share one."""
+        return combine([self.product, renumbered(self.price)])
+
+    @cached_property
+    def first_of_label(self) -> np.ndarray:
+        """(labels,) the first series of each."""
+        return np.unique(self.label, return_index=True)[1]
 
     @cached_property
     def is_sure(self) -> np.ndarray:
@@ -63,13 +82,15 @@ class Shelf:
     def has_new_cost(self) -> np.ndarray:
         return np.abs(self.cost - self.old_cost) > 1e-9
 
-    def worth(self, measure: str, price: np.ndarray, cost: np.ndarray) -> np.ndarray:
-        """Return what one unit adds to `units`, `revenue` or `profit`, at prices (…, series)."""
+    def worth(
+        self, measure: str, price: np.ndarray, cost: np.ndarray, rows: Rows = slice(None)
+    ) -> np.ndarray:
+        """Return what one unit adds to `units`, `revenue` or `profit`, at prices (…, rows)."""
         if measure == "units":
             return np.ones(price.shape)
         if measure == "revenue":
-            return price * self.kept
-        return np.where(np.isfinite(cost), price * self.kept - cost, 0)
+            return price * self.kept[rows]
+        return np.where(np.isfinite(cost[rows]), price * self.kept[rows] - cost[rows], 0)
 
     def today(self, measure: str) -> np.ndarray:
         """Return a period's `units`, `revenue` or `profit`, at today's prices and costs."""
@@ -86,8 +107,7 @@ class Shelf:
         amount = rise / self.kept
         if how == "margin":
             amount = np.divide(rise * self.price, old_cost, out=amount, where=old_cost > 0)
-        label = combine([self.product, renumbered(self.price)])
-        return self.price + group_means(label, amount, self.units)[label]
+        return self.price + group_means(self.label, amount, self.units)[self.label]
 
     def reach(self, max_change: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the lowest and highest prices: `max_change` beyond today's or the kept margin."""
@@ -111,16 +131,6 @@ class Shelf:
         """Count the products that are marked in any store."""
         return len(np.unique(self.product[marked]))
 
-    @cached_property
-    def columns(self) -> pd.DataFrame:
-        """Each product's id, attributes and other columns."""
-        history = self.history
-        ids = history.attributes.index.to_series()
-        names = ["product", history.settings.get("id")]
-        parts = [history.attributes, history.extras, *(ids.rename(name) for name in names if name)]
-        table = pd.concat(parts, axis=1)
-        return table.loc[:, ~table.columns.duplicated()]
-
     def column(self, name: str, rule: str) -> pd.Series:
         """Return one of `columns`, whatever the letter case, or name the nearest."""
         return self.columns[find_column(name, list(self.columns), "the history", rule)]
@@ -140,9 +150,8 @@ class Shelf:
         return np.all([self._meeting([]), *map(self._meeting_if_any, parsed)], axis=0)
 
     def _meeting(self, conditions: list[Condition]) -> np.ndarray:
-        measures = self.history.measures
         chosen = chosen_rows(
-            self.columns, conditions, "the history", LoadOptions(), Ledger(), measures=measures
+            self.columns, conditions, "the history", LoadOptions(), Ledger(), measures=self.measures
         )
         return chosen[self.product]
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.errors import InputError
+from afd_data.core.history import History
 from afd_data.core.settings import parse_settings
 from afd_data.core.wording import counted, quoted
 from afd_data.demand import DemandFit
@@ -138,23 +139,38 @@ def open_shop(demand: DemandFit, given: Mapping[str, Any], command: str) -> Shop
 
 def _bare_shelf(demand: DemandFit, options: Options, current: PriceFile | None) -> Shelf:
     """Return the shelf with the history's costs. A mean of prices is rounded as a label is."""
-    model = demand.model.scaled(options.response)
+    history, model = demand.history, demand.model.scaled(options.response)
     currency = model.source.currency
     labels = np.empty(0)
     if current is not None:
         labels = current.cells["price"].dropna().round(_MOST_DECIMALS).unique()
-        sales = demand.history.table
-        sums = sales[["sales"]].assign(paid=sales["units"] * sales["price"])
-        sums = sums.groupby(sales["product"].cat.codes).sum()
-        untaxed = (sums["sales"] / sums["paid"]).loc[model.today["product"]].to_numpy()
-        model = model.at_labels(current.cells["price"].to_numpy(), untaxed)
+        untaxed = np.concatenate([_untaxed_shares(part) for part in history.slices()])
+        model = model.at_labels(current.cells["price"].to_numpy(), untaxed[model.today["product"]])
     price = model.today["price"].to_numpy()
     steps = [usual_step(price, currency), options.price_step or 1, *labels]
     decimals = max(*map(decimals_of, steps), 0 if currency in WHOLE_CURRENCIES else 2)
     label = np.maximum(price, 10.0**-decimals).round(decimals)
     model = replace(model, today=model.today.assign(price=label))
     cost = model.today["cost"].to_numpy(dtype=float)
-    return Shelf(demand.history, model, options.objective, decimals, cost, cost)
+    return Shelf(
+        _columns(history), history.measures, model, options.objective, decimals, cost, cost
+    )
+
+
+def _untaxed_shares(history: History) -> np.ndarray:
+    """Return the share of what each product was paid that is no tax."""
+    sales = history.table
+    sums = sales[["sales"]].assign(paid=sales["units"] * sales["price"])
+    sums = sums.groupby(sales["product"], observed=False).sum()
+    return (sums["sales"] / sums["paid"]).to_numpy()
+
+
+def _columns(history: History) -> pd.DataFrame:
+    ids = history.attributes.index.to_series()
+    names = ["product", history.settings.get("id")]
+    parts = [history.attributes, history.extras, *(ids.rename(name) for name in names if name)]
+    table = pd.concat(parts, axis=1)
+    return table.loc[:, ~table.columns.duplicated()]
 
 
 def _read_current(source: PriceSource | PriceFile, demand: DemandFit, ledger: Ledger) -> PriceFile:

@@ -49,9 +49,9 @@ def learning_prices(shop: Shop, periods: int) -> tuple[np.ndarray, np.ndarray]:
     choices, shelf = shop.choices, shop.shelf
     ladders = choices.ladders
     constraints = choices.constraints.rows(choices.constraints.rule != AVERAGE_PRICE)
-    log_change = np.log(ladders.prices / shelf.price[:, None])
-    distance = ladders.totals(np.sqrt(shelf.units)[:, None] * log_change)
-    teaches = periods * ladders.totals(shelf.units[:, None]) >= _LEAST_UNITS
+    weight = np.bincount(shelf.label, np.sqrt(shelf.units))
+    distance = ladders.totals(weight[:, None] * ladders.log_changes)
+    teaches = periods * np.bincount(ladders.of_series, shelf.units)[:, None] >= _LEAST_UNITS
 
     def furthest(direction: int, may_move: np.ndarray) -> np.ndarray:
         value = np.where(may_move, direction * distance, -np.abs(distance).sum() * (distance != 0))
@@ -60,7 +60,7 @@ def learning_prices(shop: Shop, periods: int) -> tuple[np.ndarray, np.ndarray]:
     high = furthest(1, teaches)
     # Any mix of the two lists must keep to a limit on the number of changes.
     counted_series = [limit.picked for limit in shop.limits if limit.most_changes is not None]
-    is_counted = ladders.totals(sum(counted_series, 0 * shelf.units)[:, None]) > 0
+    is_counted = np.bincount(ladders.of_series, sum(counted_series, 0 * shelf.units))[:, None] > 0
     low = furthest(-1, teaches & (~is_counted | (high != ladders.today)[:, None]))
     return ladders.at(low), ladders.at(high)
 
@@ -151,7 +151,7 @@ def _tied(shop: Shop, control: np.ndarray, new: np.ndarray) -> np.ndarray:
         families.append(shop.shelf.sharing(shop.scope.by, "--by"))
     cluster = join_families(shop.shelf.product, families)
     links = sparse.csr_array((cluster.max() + 1, cluster.max() + 1))
-    for pairs in (limit.pairs for limit in shop.limits):
+    for pairs in (limit.pairs(shop.shelf, control, new) for limit in shop.limits):
         allowed = np.maximum(np.maximum(pairs.excess(control), pairs.excess(new)), 0)
         worst = np.maximum(control, new)[pairs.first] / np.minimum(control, new)[pairs.second]
         breaks = np.log(worst) - pairs.bound > allowed + TOLERANCE
