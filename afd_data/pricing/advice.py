@@ -1,9 +1,10 @@
 """`recommend`: the fewest changes of price that earn a clear gain, under a shop's rules."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import fmean
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,23 +12,41 @@ import pandas as pd
 from afd_data.core.errors import InputError
 from afd_data.core.settings import lists_settings
 from afd_data.core.statistics import Estimate
+from afd_data.core.workers import Workers, as_workers
 from afd_data.demand import DemandFit
+from afd_data.demand.demand_model import DemandModel
 from afd_data.demand.response import LEAST_ELASTICITY
+from afd_data.files.store.resuming import results_in_order
 from afd_data.pricing.breaches import BY_ATTRIBUTE, ENDINGS
 from afd_data.pricing.choices import Choices, make_choices
 from afd_data.pricing.conflicts import refuse_conflicts
 from afd_data.pricing.constraints import AVERAGE_PRICE
 from afd_data.pricing.grid import Grid
-from afd_data.pricing.objective import estimate_gains
+from afd_data.pricing.limits import Limit
+from afd_data.pricing.objective import Objective, estimate_gains
 from afd_data.pricing.optimiser import Optimiser
-from afd_data.pricing.options import Options
+from afd_data.pricing.options import Options, Scope
 from afd_data.pricing.price_list import PriceList
 from afd_data.pricing.reasons import limited_by, product_reasons
 from afd_data.pricing.shop import Shop, open_shop
 
 RESPONSES = (0.2, 0.5, 1, 1.5)
-_MOST_LADDERS_SOLVED = 100
-"""With more ladders, a rule's cost comes from the relaxed programs."""
+_SMALL_SHOP = 200_000
+"""Up to this much work, a shop is done sooner than workers would start. A series counts as one."""
+_WORK_A_PRODUCT = 20
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class _Chosen:
+    rungs: np.ndarray
+    score: Estimate | None
+    """The list's gain, as another model sees it."""
+
+
+@dataclass(frozen=True)
+class _Best:
+    gain: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +55,7 @@ class Advice(PriceList):
 
     _optimiser: Optimiser
     _rungs: np.ndarray
+    _workers: Workers
     cross_checked: Estimate | None
     """The gain of lists chosen in the same way on half the periods, as the other half scores it."""
     is_clear: bool
@@ -68,32 +88,24 @@ class Advice(PriceList):
         limits = limited_by(self.shop, self._optimiser, self._rungs, self.unproven is not None)
         return limits[ladder], product_reasons(self._optimiser, self._rungs, products, first_series)
 
-    def _cost_of(self, rule: str) -> float:
-        """Return how much more the best list would gain without a rule."""
+    def _costs_of(self, rules: list[str]) -> dict[str, float]:
+        """Return how much more the best list would gain without each rule, where that is known."""
         shop, scope = self.shop, self.shop.scope
         # Without the range elasticity, nothing says what a free average would earn.
-        if not shop.has_evidence or (rule == AVERAGE_PRICE and not shop.shelf.model.shows_range):
-            return np.nan
+        rules = [rule for rule in rules if rule != AVERAGE_PRICE or shop.shelf.model.shows_range]
+        if not shop.has_evidence or not rules:
+            return {}
         wider = {
             AVERAGE_PRICE: replace(scope, average_price=None),
             ENDINGS: replace(scope, grid=Grid(scope.grid.step)),
             BY_ATTRIBUTE: replace(scope, by=()),
         }
-        others = [limit for limit in shop.limits if limit.name != rule]
-        without = make_choices(shop.shelf, others, wider.get(rule, scope))
-        return max(0.0, self._best_gain(without) - self._gain_with_all_rules)
-
-    @cached_property
-    def _gain_with_all_rules(self) -> float:
-        return self._best_gain(self.shop.choices)
-
-    def _best_gain(self, choices: Choices) -> float:
-        optimiser = self._optimiser
-        if choices is not optimiser.choices:
-            optimiser = replace(optimiser, choices=choices)
-        if len(choices.start) > _MOST_LADDERS_SOLVED:
-            return optimiser.ceiling()
-        return float(optimiser.gain(optimiser.best))
+        tasks = [partial(_best_among, shop.choices, shop.objective)]
+        for rule in rules:
+            others = [limit for limit in shop.limits if limit.name != rule]
+            tasks.append(partial(_best_under, others, wider.get(rule, scope), shop.objective))
+        with_all, *without = (best.gain for best in _results(tasks, _Best, shop, self._workers))
+        return {rule: max(0.0, gain - with_all) for rule, gain in zip(rules, without, strict=True)}
 
     def _facts(self) -> dict[str, str]:
         checked = self.cross_checked.as_percent() if self.cross_checked else "not known"
@@ -101,7 +113,7 @@ class Advice(PriceList):
 
 
 @lists_settings(Options)
-def recommend(demand: DemandFit, **options: Any) -> Advice:
+def recommend(demand: DemandFit, *, workers: Workers | int | None = None, **options: Any) -> Advice:
     """Choose new regular prices, starting from today's.
 
     Parameters
@@ -133,6 +145,8 @@ def recommend(demand: DemandFit, **options: Any) -> Advice:
         A TOML file of rules, or the same as a dict.
     price_step : float, optional
         New prices are multiples of this. The default is a cent, or 1 in a currency without cents.
+    workers : Workers or int, optional
+        Where a large shop's lists are chosen, or a number of processes.
 
     Returns
     -------
@@ -146,20 +160,23 @@ def recommend(demand: DemandFit, **options: Any) -> Advice:
     """
     shop = open_shop(demand, options, "recommend")
     _check(shop)
+    workers = as_workers(workers)
     choices = shop.choices
     optimiser = Optimiser(choices, shop.objective)
     unproven = None
-    if shop.has_evidence and not np.array_equal(optimiser.sparing, choices.start):
-        rungs = optimiser.sparing
-        checked = _cross_checked_gain(shop)
-        is_clear = checked.ci_low > optimiser.gain(choices.ladders.today)
-        best = Advice(shop, choices.ladders.at(rungs), optimiser, rungs, checked, bool(is_clear))
+    rungs, checked = _sparing_list(shop, workers) if shop.has_evidence else (choices.start, None)
+    if checked and not np.array_equal(rungs, choices.start):
+        is_clear = bool(checked.ci_low > optimiser.gain(choices.ladders.today))
+        best = Advice(shop, choices.ladders.at(rungs), optimiser, rungs, workers, checked, is_clear)
         if is_clear:
             return best
         unproven = best
     # No model chose these prices, so their own gain does not flatter.
     mended = PriceList(shop, choices.ladders.at(choices.start))
-    return Advice(shop, mended.new_price, optimiser, choices.start, mended.gain, False, unproven)
+    checked = mended.gain
+    return Advice(
+        shop, mended.new_price, optimiser, choices.start, workers, checked, False, unproven
+    )
 
 
 def _check(shop: Shop) -> None:
@@ -178,20 +195,48 @@ def _check(shop: Shop) -> None:
     refuse_conflicts(shop.limits, shop.shelf)
 
 
-def _cross_checked_gain(shop: Shop) -> Estimate:
-    """Return the gain without flattery. An optimiser picks its own errors, so others must score it.
+def _sparing_list(shop: Shop, workers: Workers) -> tuple[np.ndarray, Estimate]:
+    """Return the rungs of the sparing list, and its gain without flattery.
 
-    Prices are chosen on the first half of the periods and scored on the second, and the other way
-    round. Both halves start from today's prices and units.
+    An optimiser picks its own errors, so others must score it. Prices are also chosen on the first
+    half of the periods and scored on the second, and the other way round. Both halves start from
+    today's prices and units.
     """
     objective = shop.objective
     response = shop.settings["response"]
     halves = [replace(half, today=objective.model.today) for half in shop.demand.halves]
-    scores = []
+    tasks = [partial(_chosen, shop.choices, objective, None)]
     for chooser, scorer in (halves, halves[::-1]):
         slopes = response * np.maximum(chooser.slopes, LEAST_ELASTICITY)
-        choosing = replace(objective, model=chooser.responding(slopes, chooser.diversion))
-        price = shop.choices.ladders.at(Optimiser(shop.choices, choosing).sparing)
-        scores += estimate_gains(shop.shelf, scorer.scaled(response), price, [objective.measure])
+        choosing = replace(objective, model=objective.model.responding(slopes, chooser.diversion))
+        tasks.append(partial(_chosen, shop.choices, choosing, scorer.scaled(response)))
+    whole, *by_half = _results(tasks, _Chosen, shop, workers)
+    scores = [astuple(half.score) for half in by_half if half.score]
     # Each score rests on both halves, so their errors do not average out.
-    return Estimate(*map(fmean, zip(*map(astuple, scores), strict=True)))
+    return whole.rungs, Estimate(*map(fmean, zip(*scores, strict=True)))
+
+
+def _results(
+    tasks: Sequence[Callable[[], _Result]], kind: type[_Result], shop: Shop, workers: Workers
+) -> list[_Result]:
+    """Run the tasks, each of which sees the whole shop, so that rules across groups hold."""
+    shelf = shop.shelf
+    if len(shelf.price) + _WORK_A_PRODUCT * len(shelf.columns) <= _SMALL_SHOP:
+        workers = Workers(jobs=1)
+    return list(results_in_order(tasks.__getitem__, len(tasks), kind, workers))
+
+
+def _chosen(choices: Choices, objective: Objective, scorer: DemandModel | None) -> _Chosen:
+    rungs = Optimiser(choices, objective).sparing
+    if scorer is None:
+        return _Chosen(rungs, None)
+    price = choices.ladders.at(rungs)
+    return _Chosen(rungs, *estimate_gains(objective.shelf, scorer, price, [objective.measure]))
+
+
+def _best_among(choices: Choices, objective: Objective) -> _Best:
+    return _Best(Optimiser(choices, objective).best_gain())
+
+
+def _best_under(limits: list[Limit], scope: Scope, objective: Objective) -> _Best:
+    return _best_among(make_choices(objective.shelf, limits, scope), objective)

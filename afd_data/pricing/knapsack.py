@@ -18,6 +18,7 @@ def solve_knapsack(
     """Maximise the value, with the use from `low` to `high`. Both are (ladders, rungs).
 
     Return the rungs if any were found, and a bound on the value. A closed rung's value is -inf.
+    With no ladder free, the rungs are those of the shadow price, whose use may be too low.
     """
     each = np.arange(len(value))
     best = value.argmax(axis=1)
@@ -36,6 +37,8 @@ def solve_knapsack(
     net = value - shadow_price * use
     rungs = net.argmax(axis=1)
     bound = net[each, rungs].sum() + shadow_price * high
+    if not n_free:
+        return rungs, bound
 
     # What it costs to leave that rung, for each unit of the sum, says how marginal a ladder is.
     loss = net[each, rungs, None] - net
@@ -73,7 +76,9 @@ def _combinations(
         least = np.full(n_bins + 1, np.inf)
         np.minimum.at(least, bins, losses)
         winners = np.flatnonzero(losses == least[bins])
-        kept = winners[np.unique(bins[winners], return_index=True)[1]]
+        first = np.full(n_bins + 1, len(losses))
+        np.minimum.at(first, bins[winners], winners)
+        kept = first[first < len(losses)]
         shifts, losses = shifts[kept], losses[kept]
         steps.append((kept // len(rungs), rungs[kept % len(rungs)]))
     return shifts, losses, steps

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class Objective:
     model: DemandModel
     measure: str
 
-    @cached_property
+    @property
     def today(self) -> float:
         """The total at today's prices and costs."""
         return float(self.shelf.today(self.measure).sum())

@@ -2,8 +2,10 @@
 
 Substitution makes the objective depend on pairs of prices. So it is linearised in the rivals'
 prices and solved, again from each answer, and every answer is judged by the exact objective.
+In a large shop whole answers are dear, so relaxed ones find the charge that thins the list.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,8 +17,10 @@ from afd_data.pricing.objective import Objective
 from afd_data.pricing.program import solve
 
 KEPT_GAIN = 0.9
-_ROUNDS = {100: 3, 2_000: 2}
-"""Up to this many ladders → the most linearisations. More ladders get one."""
+_FEW_LADDERS = 100
+"""With more, the best list is linearised twice and not three times, and its gain is `ceiling`."""
+_MANY_LADDERS = 200
+"""With more, lists are thinned by the relaxed programs."""
 _LEAST_GAIN = 1e-10
 _MOST_CHORDS = 5
 _NEAR_ENOUGH = 0.1
@@ -29,6 +33,15 @@ _ROUGHLY = 0.1
 _PRICES_TRIED = 100_000
 _MOST_PRICES_HELD = 2_000_000
 _MOST_SEARCHES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """The best list at a charge for each change. A relaxed one's rungs may break a rule."""
+
+    rungs: np.ndarray
+    gain: float
+    charge: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,37 +59,31 @@ class Optimiser:
     def best(self) -> np.ndarray:
         """The rungs that gain most."""
         tried = [self.choices.start]
-        n_rounds = next((rounds for most, rounds in _ROUNDS.items() if len(tried[0]) <= most), 1)
-        for _ in range(n_rounds):
-            found = self._solve_from(tried[-1], _LEAST_GAIN)
+        for _ in range(3 if len(tried[0]) <= _FEW_LADDERS else 2):
+            found = self._solve_from(tried[-1], _LEAST_GAIN, fallback=tried[-1]).rungs
             if any(np.array_equal(found, earlier) for earlier in tried):
                 break
             tried.append(found)
-        return self._searched(tried[self.gain(np.array(tried)).argmax()], is_sparing=False)
+        return self._searched(tried[self.gain(np.array(tried)).argmax()])
 
     @cached_property
     def sparing(self) -> np.ndarray:
-        """The fewest changes that keep nine tenths of the best gain.
+        """The fewest changes that keep nine tenths of the best gain."""
+        start = self.choices.start
+        if len(start) > _MANY_LADDERS:
+            found, target = self._thinned_relaxed()
+        else:
+            best = _Answer(self.best, float(self.gain(self.best)), _LEAST_GAIN)
+            target = self._target(best.gain)
+            found = self._thinned(best, target, lambda at, charge: self._solve_from(at, charge, at))
+        if self.gain(start) >= min(target, found.gain):
+            return start
+        return self._searched(found.rungs, min(target, found.gain))
 
-        A charge for each change thins the list. The charge is the slope of gain against changes
-        between a list that is too short and one that is long enough, and its answer replaces one.
-        """
-        short, enough = self.choices.start, self.best
-        if self.gain(short) >= self._target:
-            return short
-        for _ in range(_MOST_CHORDS):
-            n_short, n_enough = self._count(short), self._count(enough)
-            if n_enough - n_short <= max(1, _NEAR_ENOUGH * n_enough):
-                break
-            charge = (self.gain(enough) - self.gain(short)) / (n_enough - n_short)
-            found = self._solve_from(enough, float(charge))
-            if self._count(found) >= n_enough or self.gain(found) <= self.gain(short):
-                break
-            if self.gain(found) >= self._target:
-                enough = found
-            else:
-                short = found
-        return self._searched(enough, is_sparing=True)
+    def best_gain(self) -> float:
+        """Return the gain of the best list, or among many ladders its ceiling."""
+        is_few = len(self.choices.start) <= _FEW_LADDERS
+        return float(self.gain(self.best)) if is_few else self.ceiling()
 
     def ceiling(self) -> float:
         """Return the gain if ladders could be split between rungs. It is quick, and a bit high."""
@@ -91,12 +98,10 @@ class Optimiser:
         rows = revenue_rows(self.objective, choices.ladders, rungs, choices.floors, self._floors)
         return stack([choices.constraints, rows])
 
-    @cached_property
-    def _target(self) -> float:
-        """The gain to keep. It is never less than simply passing on new costs would earn."""
+    def _target(self, best: float) -> float:
+        """Return the gain to keep. It is never less than simply passing on new costs would earn."""
         shelf = self.choices.shelf
         plain = [self.objective.gain(shelf.passing_on(how)) for how in ("none", "amount", "margin")]
-        best = float(self.gain(self.best))
         return min(best, max(best - (1 - KEPT_GAIN) * abs(best - plain[0]), *plain[1:]))
 
     @cached_property
@@ -113,30 +118,87 @@ class Optimiser:
     def _revenue_shares(self, rungs: np.ndarray) -> np.ndarray:
         return self.choices.revenue_shares(self.objective, rungs)
 
-    def _solve_from(self, rungs: np.ndarray, charge: float) -> np.ndarray:
-        """Return the best rungs, with a charge for each change, by the linear model at `rungs`."""
+    def _thinned(
+        self, best: _Answer, target: float, answer_at: Callable[[np.ndarray, float], _Answer]
+    ) -> _Answer:
+        """Return a short list that earns the target.
+
+        A charge for each change thins the list. The charge is the slope of gain against changes
+        between a list that is too short and one that is long enough, and its answer replaces one.
+        """
+        start = self.choices.start
+        short, enough = _Answer(start, float(self.gain(start)), np.inf), best
+        for _ in range(_MOST_CHORDS if short.gain < target else 0):
+            n_short, n_enough = self._count(short.rungs), self._count(enough.rungs)
+            if n_enough - n_short <= max(1, _NEAR_ENOUGH * n_enough):
+                break
+            charge = (enough.gain - short.gain) / (n_enough - n_short)
+            found = answer_at(enough.rungs, float(charge))
+            if self._count(found.rungs) >= n_enough or found.gain <= short.gain:
+                break
+            if found.gain >= target:
+                enough = found
+            else:
+                short = found
+        return enough
+
+    def _thinned_relaxed(self) -> tuple[_Answer, float]:
+        """Return a short list and its target, from one whole solve or two.
+
+        The best whole list is taken to gain as much more as the best relaxed one does.
+        """
+        start = self.choices.start
+        best = self._relaxed_from(start, _LEAST_GAIN)
+        if self.objective.model.diversion.any():
+            best = self._relaxed_from(best.rungs, _LEAST_GAIN)
+        gap = 0.0
+        for _ in range(2):
+            thin = self._thinned(best, self._target(best.gain - gap) + gap, self._relaxed_from)
+            found = self._solve_from(thin.rungs, thin.charge, fallback=start)
+            gap = thin.gain - found.gain
+            target = self._target(best.gain - gap)
+            if found.gain >= target:
+                break
+        return found, target
+
+    def _values(self, rungs: np.ndarray, charge: float) -> np.ndarray:
+        """Return what each rung adds, less its charges, by the linear model at `rungs`."""
         value = self.objective.gains_by_rung(self.choices.ladders, rungs) - charge * self._n_changes
-        value -= value[:, [self.choices.ladders.today[0]]]
+        return value - value[:, self.choices.ladders.today[:1]]
+
+    def _relaxed_from(self, rungs: np.ndarray, charge: float) -> _Answer:
+        """Return the relaxed answer. Its gain is its rungs', and what rounding to them gave up."""
+        value = self._values(rungs, charge)
+        program = self.choices.program(value, self.constraints_at(rungs))
+        relaxed = solve(program, fallback=rungs, whole=False)
+        given_up = relaxed.best_possible - value[np.arange(len(rungs)), relaxed.rungs].sum()
+        gain = self.gain(relaxed.rungs) + np.nan_to_num(given_up, posinf=0)
+        return _Answer(relaxed.rungs, float(gain), charge)
+
+    def _solve_from(self, rungs: np.ndarray, charge: float, fallback: np.ndarray) -> _Answer:
+        """Return the whole answer by the linear model at `rungs`, or else `fallback`."""
+        value = self._values(rungs, charge)
         n_rules = len(self.choices.constraints.bound)
         constraints = self.constraints_at(rungs)
         # An answer that misses a floor on revenue is sought again, with that floor raised.
         for _ in range(1 + 3 * len(self._floors)):
-            found = solve(self.choices.program(value, constraints), fallback=rungs).rungs
+            found = solve(self.choices.program(value, constraints), fallback).rungs
             room = constraints.bound - constraints.values(found)
             missed = self._floors - self._revenue_shares(found)
             if (room[:n_rules] >= -TOLERANCE).all() and (missed <= TOLERANCE).all():
-                return found
+                return _Answer(found, float(self.gain(found)), charge)
             raised = np.where(missed > TOLERANCE, room[n_rules:] + 1.5 * missed, 0)
             bound = constraints.bound - np.append(np.zeros(n_rules), raised)
             constraints = replace(constraints, bound=bound)
-        return rungs
+        return _Answer(fallback, float(self.gain(fallback)), charge)
 
-    def _searched(self, rungs: np.ndarray, is_sparing: bool) -> np.ndarray:
-        """Move a few ladders at a time, while that gains or, if `is_sparing`, saves a change."""
+    def _searched(self, rungs: np.ndarray, kept: float | None = None) -> np.ndarray:
+        """Move a few ladders at a time, while that gains, or saves a change and earns `kept`."""
         choices = self.choices
+        is_sparing = kept is not None
         n_rungs = choices.is_open.shape[1]
         n_changes = is_sparing * self._n_changes
-        target = self._target if is_sparing else float(self.gain(rungs))
+        target = float(self.gain(rungs)) if kept is None else kept
         n_series = len(choices.shelf.price)
         n_scored = min(max(20, _PRICES_TRIED // n_series), 1 + _MOST_PRICES_HELD // n_series)
         is_tiny = len(rungs) > 2 and choices.is_open.sum() <= _FEW_MOVES

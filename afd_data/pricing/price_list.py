@@ -184,10 +184,9 @@ class PriceList:
     def rules(self) -> pd.DataFrame:
         """`rule, broken_today, broken_after, cost`: its breaches, and what it costs advice."""
         today = breaches(self.shop, self.shop.shelf.price)
-        rows = [
-            (rule, today.get(rule, 0), n_broken, self._cost_of(rule))
-            for rule, n_broken in breaches(self.shop, self.new_price).items()
-        ]
+        after = breaches(self.shop, self.new_price)
+        costs = self._costs_of(list(after))
+        rows = [(rule, today.get(rule, 0), after[rule], costs.get(rule, np.nan)) for rule in after]
         return pd.DataFrame(rows, columns=["rule", "broken_today", "broken_after", "cost"])
 
     @property
@@ -211,8 +210,8 @@ class PriceList:
         """Return each product's `limited_by` and `reason`. Prices that were given have none."""
         return "", ""
 
-    def _cost_of(self, rule: str) -> float:
-        return np.nan
+    def _costs_of(self, rules: list[str]) -> dict[str, float]:
+        return {}
 
     def _facts(self) -> dict[str, str]:
         return {

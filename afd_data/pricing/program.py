@@ -54,7 +54,10 @@ class Solution:
 
 
 def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solution:
-    """Solve each part. One that fails keeps its `fallback`. Without `whole`, only bound it."""
+    """Solve each part. One that fails keeps its `fallback`.
+
+    Without `whole`, the rungs only round the relaxed solution, and may break a constraint.
+    """
     n_ladders, n_rungs = program.value.shape
     values = np.where(program.is_open, program.value, -np.inf)
     rungs = values.argmax(axis=1)
@@ -90,7 +93,7 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
             use = np.zeros((len(ladders), n_rungs))
             use[ladder, columns[chosen] % n_rungs] = part_A.toarray()[0]
             high, minus_low = program.bound[rows]
-            found, bound = solve_knapsack(values[ladders], use, -minus_low, high, n_free)
+            found, bound = solve_knapsack(values[ladders], use, -minus_low, high, whole * n_free)
             if found is not None:
                 rungs[ladders] = found
                 best_possible += bound
@@ -135,7 +138,8 @@ class _Part:
         if relaxed.x is None:
             return None, np.inf
         bound = -relaxed.fun * self._size
-        if np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality).max() < 1e-7:
+        fractions = np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality)
+        if not whole or fractions.max() < 1e-7:
             return relaxed.x, bound
 
         # The candidates are the rungs that the relaxed solution took, all those of a ladder that
