@@ -12,7 +12,7 @@ from afd_data.core.frames import TEXT
 from afd_data.core.groupings import combine, renumbered
 from afd_data.core.wording import counted
 from afd_data.pricing.rules import Rule
-from afd_data.pricing.shelf import Rows, Shelf
+from afd_data.pricing.shelf import Shelf, SomeSeries
 from afd_data.sources.levels import level_text
 
 MOST_PAIRS = 2_000_000
@@ -71,7 +71,7 @@ class Limit:
         """Mark the series that have a least or a greatest price."""
         return self.picked & ((self.low > 0) | (self.high < np.inf))
 
-    def excess(self, price: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+    def excess(self, price: np.ndarray, rows: SomeSeries = slice(None)) -> np.ndarray:
         """Return how far prices (…, rows) lie outside their bounds, as a share."""
         low = np.broadcast_to(self.low, self.picked.shape)[rows]
         return np.maximum(np.maximum(low / price - 1, 1 - self.high / price), 0) * self.picked[rows]

@@ -10,7 +10,7 @@ from afd_data.core.statistics import NORMAL_QUANTILE, Estimate
 from afd_data.demand.demand_model import DemandModel
 from afd_data.pricing.ladders import Ladders
 from afd_data.pricing.options import HELD_AVERAGE
-from afd_data.pricing.shelf import Rows, Shelf
+from afd_data.pricing.shelf import Shelf, SomeSeries
 
 _ROUNDING = 1e-9
 
@@ -51,14 +51,17 @@ class Objective:
         weights = self._revenue_weights(picked)
         return self._by_rung(ladders, rungs, lambda price, rows: price * weights[rows])
 
-    def _worth(self, price: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+    def _worth(self, price: np.ndarray, rows: SomeSeries = slice(None)) -> np.ndarray:
         return self.shelf.worth(self.measure, price, self.shelf.cost, rows)
 
     def _revenue_weights(self, picked: np.ndarray) -> np.ndarray:
         return picked * self.shelf.kept / max(self.shelf.today("revenue") @ picked, 1e-300)
 
     def _by_rung(
-        self, ladders: Ladders, rungs: np.ndarray, worth: Callable[[np.ndarray, Rows], np.ndarray]
+        self,
+        ladders: Ladders,
+        rungs: np.ndarray,
+        worth: Callable[[np.ndarray, SomeSeries], np.ndarray],
     ) -> np.ndarray:
         """Return what each rung adds to the earnings. It is exact for one term and one product."""
         price = ladders.at(rungs)

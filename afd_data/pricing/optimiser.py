@@ -170,7 +170,7 @@ class Optimiser:
         """Return the relaxed answer. Its gain is its rungs', and what rounding to them gave up."""
         value = self._values(rungs, charge)
         program = self.choices.program(value, self.constraints_at(rungs))
-        relaxed = solve(program, fallback=rungs, whole=False)
+        relaxed = solve(program, fallback=self.choices.start, whole=False)
         given_up = relaxed.best_possible - value[np.arange(len(rungs)), relaxed.rungs].sum()
         gain = self.gain(relaxed.rungs) + np.nan_to_num(given_up, posinf=0)
         return _Answer(relaxed.rungs, float(gain), charge)

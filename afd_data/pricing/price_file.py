@@ -314,5 +314,6 @@ class _Reader:
 
 def _positions(wanted: pd.Series, known: pd.Index) -> np.ndarray:
     """Find ids, also as afd's own files spell their control characters."""
-    wanted, spelled = (pd.Series(map(printable, ids), dtype=TEXT) for ids in (wanted, known))
-    return match_ids(wanted, spelled).position
+    number, distinct = pd.factorize(wanted, use_na_sentinel=False)
+    wanted, spelled = (pd.Series(map(printable, ids), dtype=TEXT) for ids in (distinct, known))
+    return match_ids(wanted, spelled).position[number]

@@ -4,7 +4,8 @@
 
 Ladders that no constraint links are solved apart, and those that only an average links are a
 knapsack. In any other large part, the relaxed solution already puts nearly every ladder on one
-rung, so only the rest and a few more are solved in whole numbers.
+rung, so only the rest and a few more are solved in whole numbers. A rule such as `most_changes`
+makes one part of a whole chain, and even its relaxed program is solved among a few rungs only.
 """
 
 import os
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import linprog, milp
+from scipy.optimize import Bounds, linprog, milp, minimize
 from scipy.sparse.csgraph import connected_components
 
 from afd_data.pricing.knapsack import solve_knapsack
@@ -24,6 +25,9 @@ _CORE = 48
 """How many further rungs, or in a knapsack ladders, are chosen among in whole numbers."""
 _MANY_LADDERS = 1_000
 _WEIGHTY = 30
+_MOST_RUNGS = 20_000
+"""The time of a relaxed program grows as the square of its rungs. With more, they are sifted."""
+_SIFTED_IN = 2_000
 _OPTIONS = {"node_limit": 50, "mip_rel_gap": 3e-3}
 _SCALE = 1e3
 """HiGHS allows errors of 1e-7, so values and rows are scaled up to keep those unseen."""
@@ -99,8 +103,9 @@ def solve(program: Program, fallback: np.ndarray, whole: bool = True) -> Solutio
                 best_possible += bound
                 continue
         problem = _Part(unknowns[chosen], part_A, program.bound[rows], ladder)
+        is_fallback = columns[chosen][is_rung] % n_rungs == fallback[ladders][ladder]
         with _quiet_solver():
-            x, bound = problem.solve(whole, n_free)
+            x, bound = problem.solve(whole, n_free, is_fallback)
         best_possible += bound
         rungs[ladders] = fallback[ladders]
         if x is not None:
@@ -124,29 +129,29 @@ class _Part:
         self._size = np.abs(value).max() / _SCALE or 1.0
         self._cost = -value / self._size
         self._ladder = ladder
+        self._firsts = np.flatnonzero(np.diff(ladder, prepend=-1))
         shape = (ladder.max(initial=-1) + 1, len(value))
         places = (ladder, np.arange(len(ladder)))
         self._one_rung = sparse.csr_array((np.ones(len(ladder)), places), shape)
         self._A = A * _SCALE
         self._bound = bound * _SCALE
 
-    def solve(self, whole: bool, n_extra: int) -> tuple[np.ndarray | None, float]:
+    def solve(
+        self, whole: bool, n_extra: int, is_fallback: np.ndarray
+    ) -> tuple[np.ndarray | None, float]:
         """Return the solution if there is one, and a bound on its value."""
-        ones = np.ones(self._one_rung.shape[0])
-        rows = (self._A, self._bound, self._one_rung, ones)
-        relaxed = linprog(self._cost, *rows, self._ranges, options={"presolve": False})
-        if relaxed.x is None:
+        relaxed, regret = self._sifted(is_fallback) or self._relaxed()
+        if relaxed is None:
             return None, np.inf
-        bound = -relaxed.fun * self._size
-        fractions = np.abs((relaxed.x - np.rint(relaxed.x)) * self._integrality)
-        if not whole or fractions.max() < 1e-7:
-            return relaxed.x, bound
+        bound = -self._cost @ relaxed * self._size
+        if not whole or np.abs((relaxed - np.rint(relaxed)) * self._integrality).max() < 1e-7:
+            return relaxed, bound
 
         # The candidates are the rungs that the relaxed solution took, all those of a ladder that
         # it split, and the ones that it came nearest to taking.
-        is_taken = relaxed.x[: len(self._ladder)] > 1e-7
+        is_taken = relaxed[: len(self._ladder)] > 1e-7
         is_taken |= np.bincount(self._ladder, is_taken)[self._ladder] > 1
-        nearest = np.argsort(np.where(is_taken, np.inf, relaxed.lower.marginals[: len(is_taken)]))
+        nearest = np.argsort(np.where(is_taken, np.inf, regret[: len(is_taken)]))
         x = None
         while whole and x is None:
             is_taken[nearest[:n_extra]] = True
@@ -155,12 +160,73 @@ class _Part:
             n_extra *= 4
         return x, bound
 
-    def _solve_among(self, is_candidate: np.ndarray) -> np.ndarray | None:
-        """Solve in whole numbers. A ladder with one candidate is settled already."""
+    def _relaxed(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """Return the relaxed solution, and what taking each rung would lose."""
+        rows = (self._A, self._bound, self._one_rung, np.ones(len(self._firsts)))
+        result = linprog(self._cost, *rows, self._ranges, options={"presolve": False})
+        return result.x, result.lower.marginals
+
+    def _sifted(self, is_fallback: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the same from the likeliest of many rungs, and any others that would gain."""
+        if len(is_fallback) <= _MOST_RUNGS:
+            return None
+        regret = self._regret(self._cost + self._rough_shadow_prices() @ self._A)
+        is_candidate = is_fallback | (regret == 0)
+        wanted = np.flatnonzero(~is_candidate)
+        while True:
+            is_candidate[wanted[np.argsort(regret[wanted])[:_SIFTED_IN]]] = True
+            x, free = self._settled(is_candidate)
+            one_rung = self._one_rung[:, free]
+            one_rung = one_rung[np.diff(one_rung.indptr) > 0]
+            room = self._bound - self._A @ x
+            rows = (self._A[:, free], room, one_rung, np.ones(one_rung.shape[0]))
+            result = linprog(self._cost[free], *rows, self._ranges[free])
+            if result.x is None:
+                return None
+            x[free] = result.x
+            regret = self._regret(self._cost - result.ineqlin.marginals @ self._A, is_candidate)
+            wanted = np.flatnonzero(regret < -1e-7)
+            if not len(wanted):
+                return x, regret
+
+    def _regret(self, cost: np.ndarray, is_candidate: np.ndarray | bool = True) -> np.ndarray:
+        """Return how much more each rung costs than its ladder's cheapest candidate."""
+        cost = cost[: len(self._ladder)]
+        least = np.minimum.reduceat(np.where(is_candidate, cost, np.inf), self._firsts)
+        return cost - least[self._ladder]
+
+    def _rough_shadow_prices(self) -> np.ndarray:
+        """Solve the dual roughly. It is smoothed: a ladder takes its cheaper rungs more often."""
+        scale = 1 / np.sqrt(self._A.power(2).sum(axis=1))
+        helpers = slice(len(self._ladder), None)
+
+        def dual(scaled: np.ndarray, softness: float) -> tuple[float, np.ndarray]:
+            cost = self._cost + scale * scaled @ self._A
+            regret = self._regret(cost)
+            odds = np.exp(-regret / softness)
+            totals = np.add.reduceat(odds, self._firsts)
+            ends = np.where(cost[helpers] > 0, *self._ranges[helpers].T)
+            x = np.append(odds / totals[self._ladder], ends)
+            least = (cost[self._firsts] - regret[self._firsts] - softness * np.log(totals)).sum()
+            value = scale * scaled @ self._bound - least - cost[helpers] @ ends
+            return value, scale * (self._bound - self._A @ x)
+
+        scaled = np.zeros(len(scale))
+        for softness in np.array([0.1, 0.01]) * (np.abs(self._cost).mean() or 1):
+            limits = {"bounds": Bounds(0, np.inf), "options": {"maxiter": 40}}
+            scaled = minimize(dual, scaled, (softness,), "L-BFGS-B", jac=True, **limits).x
+        return scale * scaled
+
+    def _settled(self, is_candidate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return x with the ladders that have one candidate, and the unknowns that are left."""
         has_choice = np.bincount(self._ladder, is_candidate)[self._ladder] > 1
         n_helpers = len(self._cost) - len(is_candidate)
         x = np.append(is_candidate & ~has_choice, np.zeros(n_helpers))
-        free = np.flatnonzero(np.append(is_candidate & has_choice, np.ones(n_helpers)))
+        return x, np.flatnonzero(np.append(is_candidate & has_choice, np.ones(n_helpers)))
+
+    def _solve_among(self, is_candidate: np.ndarray) -> np.ndarray | None:
+        """Solve in whole numbers."""
+        x, free = self._settled(is_candidate)
         A, one_rung = self._A[:, free], self._one_rung[:, free]
         rows, ladders = (np.flatnonzero(np.diff(matrix.indptr)) for matrix in (A, one_rung))
         room = self._bound - self._A @ x

@@ -17,8 +17,8 @@ from afd_data.sources.choosing.conditions import Condition, parse_conditions, wi
 from afd_data.sources.choosing.rows import chosen_rows
 from afd_data.sources.options import LoadOptions
 
-Rows = np.ndarray | slice
-"""Some of the series."""
+SomeSeries = np.ndarray | slice
+"""Positions of series, or all of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Shelf:
         return np.abs(self.cost - self.old_cost) > 1e-9
 
     def worth(
-        self, measure: str, price: np.ndarray, cost: np.ndarray, rows: Rows = slice(None)
+        self, measure: str, price: np.ndarray, cost: np.ndarray, rows: SomeSeries = slice(None)
     ) -> np.ndarray:
         """Return what one unit adds to `units`, `revenue` or `profit`, at prices (…, rows)."""
         if measure == "units":

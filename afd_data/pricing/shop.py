@@ -11,6 +11,7 @@ import pandas as pd
 
 from afd_data.core.errors import InputError
 from afd_data.core.history import History
+from afd_data.core.rows import slices_of
 from afd_data.core.settings import parse_settings
 from afd_data.core.wording import counted, quoted
 from afd_data.demand import DemandFit
@@ -144,7 +145,9 @@ def _bare_shelf(demand: DemandFit, options: Options, current: PriceFile | None) 
     labels = np.empty(0)
     if current is not None:
         labels = current.cells["price"].dropna().round(_MOST_DECIMALS).unique()
-        untaxed = np.concatenate([_untaxed_shares(part) for part in history.slices()])
+        products = np.arange(len(history.attributes))
+        parts = (history.part(products[some]) for some in slices_of(history.rows.counts))
+        untaxed = np.concatenate([_untaxed_shares(part) for part in parts])
         model = model.at_labels(current.cells["price"].to_numpy(), untaxed[model.today["product"]])
     price = model.today["price"].to_numpy()
     steps = [usual_step(price, currency), options.price_step or 1, *labels]

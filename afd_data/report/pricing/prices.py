@@ -27,6 +27,7 @@ from afd_data.report.workbook import write_workbook
 _CHANGES_SHOWN = 25
 _CHANGES_PRINTED = 10
 _MEAN_DECIMALS = 6
+_EXCELS_ROWS = 2**20
 _PLAIN_ANSWERS = {
     "none": "Absorb the costs",
     "amount": "Add the same money",
@@ -82,18 +83,21 @@ def _changes(prices: PriceList) -> Table:
         for row in _changed(prices).head(_CHANGES_SHOWN).itertuples()
     ]
     remark = "prices.xlsx has every change."
-    if prices.store_prices.groupby("product")["price"].nunique().max() > 1:
+    shelf = prices.shop.shelf
+    if len(shelf.first_of_label) > len(prices.prices):
         remark += " These prices are means over the stores. store_prices.csv has each store's."
+    if len(shelf.price) >= _EXCELS_ROWS:
+        remark += " store_prices.csv is too long for Excel, so edit the workbook."
     headers = ["product", "name", "price", "new", "change", prices.objective]
     return Table(headers, rows, {2, 3, 4, 5}, remark, most_printed=_CHANGES_PRINTED)
 
 
 def _changed(prices: PriceList) -> pd.DataFrame:
     """Return the products whose price changes, by the money that this moves."""
-    moved = (prices.new_price - prices.shop.shelf.price) * prices.shop.shelf.units
-    size = (
-        pd.Series(abs(moved), prices.store_prices["product"])[prices.moves].groupby(level=0).sum()
-    )
+    shelf = prices.shop.shelf
+    moved = pd.Series(abs(prices.new_price - shelf.price) * shelf.units, shelf.product)
+    size = moved[prices.moves].groupby(level=0).sum()
+    size.index = shelf.model.attributes.index[size.index]
     return prices.prices.loc[size.sort_values(ascending=False, kind="stable").index]
 
 
