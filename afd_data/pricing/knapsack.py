@@ -72,7 +72,8 @@ def _combinations(
         rungs = np.flatnonzero(np.isfinite(ladder_loss))
         shifts = np.add.outer(shifts, ladder_shift[rungs]).ravel()
         losses = np.add.outer(losses, ladder_loss[rungs]).ravel()
-        bins = ((shifts - shifts.min()) * (n_bins / (np.ptp(shifts) or 1))).astype(int)
+        # The greatest shift lies on a bin's edge, where its last digit must not decide.
+        bins = ((shifts - shifts.min()) * (n_bins / (np.ptp(shifts) or 1)) + 1e-9).astype(int)
         least = np.full(n_bins + 1, np.inf)
         np.minimum.at(least, bins, losses)
         winners = np.flatnonzero(losses == least[bins])

@@ -22,9 +22,9 @@ _FEW_LADDERS = 100
 _MANY_LADDERS = 200
 """With more, lists are thinned by the relaxed programs."""
 _LEAST_GAIN = 1e-10
-_MOST_CHORDS = 5
-_NEAR_ENOUGH = 0.1
-"""The search for fewer changes stops when this share of them is all that it could still save."""
+_WHOLE_SEARCH = (5, 0.1)
+"""The most charges to try, and the share of the changes that is too little to go on for."""
+_RELAXED_SEARCH = (8, 0.04)
 _FEW_MOVES = 80
 _MOST_MOVES = 500
 """With more moves than this, pairs of them are too many to search."""
@@ -75,7 +75,9 @@ class Optimiser:
         else:
             best = _Answer(self.best, float(self.gain(self.best)), _LEAST_GAIN)
             target = self._target(best.gain)
-            found = self._thinned(best, target, lambda at, charge: self._solve_from(at, charge, at))
+            found = self._thinned(
+                best, target, lambda at, charge: self._solve_from(at, charge, at), *_WHOLE_SEARCH
+            )
         if self.gain(start) >= min(target, found.gain):
             return start
         return self._searched(found.rungs, min(target, found.gain))
@@ -119,7 +121,12 @@ class Optimiser:
         return self.choices.revenue_shares(self.objective, rungs)
 
     def _thinned(
-        self, best: _Answer, target: float, answer_at: Callable[[np.ndarray, float], _Answer]
+        self,
+        best: _Answer,
+        target: float,
+        answer_at: Callable[[np.ndarray, float], _Answer],
+        n_charges: int,
+        near_enough: float,
     ) -> _Answer:
         """Return a short list that earns the target.
 
@@ -128,9 +135,9 @@ class Optimiser:
         """
         start = self.choices.start
         short, enough = _Answer(start, float(self.gain(start)), np.inf), best
-        for _ in range(_MOST_CHORDS if short.gain < target else 0):
+        for _ in range(n_charges if short.gain < target else 0):
             n_short, n_enough = self._count(short.rungs), self._count(enough.rungs)
-            if n_enough - n_short <= max(1, _NEAR_ENOUGH * n_enough):
+            if n_enough - n_short <= max(1, near_enough * n_enough):
                 break
             charge = (enough.gain - short.gain) / (n_enough - n_short)
             found = answer_at(enough.rungs, float(charge))
@@ -148,12 +155,14 @@ class Optimiser:
         The best whole list is taken to gain as much more as the best relaxed one does.
         """
         start = self.choices.start
-        best = self._relaxed_from(start, _LEAST_GAIN)
-        if self.objective.model.diversion.any():
-            best = self._relaxed_from(best.rungs, _LEAST_GAIN)
+        around = self._relaxed_around(start)(start, _LEAST_GAIN).rungs
+        relaxed_at = self._relaxed_around(around)
+        best = relaxed_at(around, _LEAST_GAIN)
         gap = 0.0
         for _ in range(2):
-            thin = self._thinned(best, self._target(best.gain - gap) + gap, self._relaxed_from)
+            thin = self._thinned(
+                best, self._target(best.gain - gap) + gap, relaxed_at, *_RELAXED_SEARCH
+            )
             found = self._solve_from(thin.rungs, thin.charge, fallback=start)
             gap = thin.gain - found.gain
             target = self._target(best.gain - gap)
@@ -161,23 +170,29 @@ class Optimiser:
                 break
         return found, target
 
-    def _values(self, rungs: np.ndarray, charge: float) -> np.ndarray:
-        """Return what each rung adds, less its charges, by the linear model at `rungs`."""
-        value = self.objective.gains_by_rung(self.choices.ladders, rungs) - charge * self._n_changes
+    def _charged(self, gains: np.ndarray, charge: float) -> np.ndarray:
+        """Return what each rung adds to today's, less its charges."""
+        value = gains - charge * self._n_changes
         return value - value[:, self.choices.ladders.today[:1]]
 
-    def _relaxed_from(self, rungs: np.ndarray, charge: float) -> _Answer:
-        """Return the relaxed answer. Its gain is its rungs', and what rounding to them gave up."""
-        value = self._values(rungs, charge)
-        program = self.choices.program(value, self.constraints_at(rungs))
-        relaxed = solve(program, fallback=self.choices.start, whole=False)
-        given_up = relaxed.best_possible - value[np.arange(len(rungs)), relaxed.rungs].sum()
-        gain = self.gain(relaxed.rungs) + np.nan_to_num(given_up, posinf=0)
-        return _Answer(relaxed.rungs, float(gain), charge)
+    def _relaxed_around(self, rungs: np.ndarray) -> Callable[[np.ndarray, float], _Answer]:
+        """Return what gives relaxed answers, all by the linear model at `rungs`."""
+        choices = self.choices
+        gains = self.objective.gains_by_rung(choices.ladders, rungs)
+        constraints = self.constraints_at(rungs)
+
+        def answer_at(_: np.ndarray, charge: float) -> _Answer:
+            value = self._charged(gains, charge)
+            relaxed = solve(choices.program(value, constraints), choices.start, whole=False)
+            rounded_off = relaxed.best_possible - value[np.arange(len(rungs)), relaxed.rungs].sum()
+            gain = self.gain(relaxed.rungs) + np.nan_to_num(rounded_off, posinf=0)
+            return _Answer(relaxed.rungs, float(gain), charge)
+
+        return answer_at
 
     def _solve_from(self, rungs: np.ndarray, charge: float, fallback: np.ndarray) -> _Answer:
         """Return the whole answer by the linear model at `rungs`, or else `fallback`."""
-        value = self._values(rungs, charge)
+        value = self._charged(self.objective.gains_by_rung(self.choices.ladders, rungs), charge)
         n_rules = len(self.choices.constraints.bound)
         constraints = self.constraints_at(rungs)
         # An answer that misses a floor on revenue is sought again, with that floor raised.

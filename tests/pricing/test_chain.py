@@ -63,7 +63,7 @@ def test_an_interrupted_run_chooses_only_the_lists_that_it_lacks(monkeypatch, tm
             raise KeyboardInterrupt
 
     expected = afd.recommend(zones(), workers=afd.Workers(resume=tmp_path, progress=interrupt))
-    assert not list(tmp_path.iterdir())
+    assert len(expected.rules) == 1 and not list(tmp_path.iterdir())
     monkeypatch.setattr(advising, "_SMALL_SHOP", 0)
     with pytest.raises(KeyboardInterrupt):
         afd.recommend(zones(), workers=afd.Workers(1, resume=tmp_path, progress=interrupt))
