@@ -1,6 +1,7 @@
 """`afd recommend`, and what `afd whatif` shares with it."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,8 @@ def recommend(
     options = with_stored_options(source, shop_options)
     with working(folder, source, worker_options) as workers:
         demand = open_demand(source, source_options, workers, **demand_options)
-        publish_prices(pricing.recommend, demand, options, folder, as_json)
+        ask = partial(pricing.recommend, workers=workers)
+        publish_prices(ask, demand, options, folder, as_json)
 
 
 def with_stored_options(source: str, given: dict[str, Any]) -> dict[str, Any]:
