@@ -15,6 +15,7 @@ from made_up_chain import N_WEEKS
 from measure import run_python
 
 STORES = 100
+N_TURNS = 5
 
 
 def run_afd(*arguments: object) -> None:
@@ -40,20 +41,24 @@ def beside_truth(folder: Path, truth: pd.DataFrame) -> None:
     )
 
 
-def pyfixest_seconds(path: Path) -> list[float]:
-    """One slope and the promotion, with series and week effects. The first fit also compiles."""
+def beside_pyfixest(path: Path) -> None:
+    """Time all of `afd demand`, and in turn pyfixest's fit of one slope to rows in memory."""
     import pyfixest
 
     sales = pd.read_parquet(path)
     sales["series"] = sales.groupby(["product", "store"]).ngroup()
     sales["week"] = pd.factorize(sales["date"])[0]
     sales["log_price"] = np.log(sales["price"])
-    seconds = []
-    for _ in range(3):
+    command = ["demand", path, "--within", "category", "--out", path.with_suffix(".fit")]
+    ours, theirs = [], []
+    for _ in range(1 + N_TURNS):
+        ours.append(run_python("-m", "afd_cli", *command).wall_seconds)
         start = time.perf_counter()
         pyfixest.fepois("units ~ log_price + display | series + week", sales, vcov={"CRV1": "week"})
-        seconds.append(round(time.perf_counter() - start, 1))
-    return seconds
+        theirs.append(time.perf_counter() - start)
+    # pyfixest compiles in the first turn, which does not count.
+    for name, (_, *seconds) in (("afd demand", ours), ("pyfixest", theirs)):
+        print(f"{name}: {np.median(seconds):.1f} s ({min(seconds):.1f} to {max(seconds):.1f})")
 
 
 def main() -> None:
@@ -75,8 +80,7 @@ def main() -> None:
             n_bytes = sum(file.stat().st_size for file in fit.iterdir())
             print(f"  the fit's folder: {n_bytes / 1e6:,.0f} MB")
         if options.pyfixest:
-            seconds = pyfixest_seconds(Path(scratch, f"{options.products[0]}.parquet"))
-            print(f"pyfixest on the first size, three times: {seconds} s")
+            beside_pyfixest(Path(scratch, f"{options.products[0]}.parquet"))
 
 
 if __name__ == "__main__":

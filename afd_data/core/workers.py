@@ -1,5 +1,7 @@
 """Where the parts of a long run go: this process, this machine's cores, or a Dask cluster."""
 
+import atexit
+import gc
 import os
 import threading
 import time
@@ -14,7 +16,7 @@ from typing import Any
 import cloudpickle
 import joblib
 import psutil
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 
 from afd_data.core.errors import AfdError, InputError
@@ -22,6 +24,7 @@ from afd_data.core.errors import AfdError, InputError
 Task = Callable[[], Any]
 ALL_CORES = -1
 _MOST_DEATHS = 3
+_LEAK_BYTES = 2e9
 _CHECK_EVERY_SECONDS = 0.25
 _KEPT_DYING = (
     f"Workers were killed {_MOST_DEATHS} times, most likely for want of memory.",
@@ -128,14 +131,16 @@ def _on_cores(
     pending = dict.fromkeys(positions)
     run = joblib.delayed(_run_parcel)
     for _ in range(_MOST_DEATHS):
-        pool = joblib.Parallel(
-            jobs,
-            batch_size=1,
-            return_as="generator_unordered",
-            initializer=_end_with,
-            initargs=(os.getpid(),),
-        )
-        with suppress(TerminatedWorkerError):
+        # With the same number of threads, a pool of another size keeps the running workers.
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(
+                jobs,
+                batch_size=1,
+                return_as="generator_unordered",
+                initializer=_prepare,
+                initargs=(os.getpid(),),
+            )
+        with suppress(process_executor.TerminatedWorkerError):
             for position, result in pool(run(*parcel_at(at)) for at in list(pending)):
                 del pending[position]
                 yield position, result
@@ -197,8 +202,13 @@ def _client(address: str) -> Any:
     return client
 
 
-def _end_with(parent_id: int) -> None:
-    """End this worker when the run that started it is gone, however that ended."""
+def _prepare(parent_id: int) -> None:
+    """Make this worker end when the run that started it is gone, however that ended."""
+    # Searching the libraries for garbage, as they load and at exit, would cost half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Loky takes 300 MB of growth for a leak, and restarts the worker. One part needs more.
+    process_executor._MAX_MEMORY_LEAK_SIZE = _LEAK_BYTES
     threading.Thread(target=_watch, args=(parent_id,), daemon=True).start()
 
 

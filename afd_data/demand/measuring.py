@@ -4,9 +4,11 @@ The parts are fitted apart, and their evidence is pooled. A second pass over the
 each series stands today, by the pooled response.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -18,11 +20,12 @@ from afd_data.core.workers import Task, Workers
 from afd_data.demand.assortment import Assortment, Totals, joint_totals
 from afd_data.demand.backtest import Backtest, joint_backtest
 from afd_data.demand.checks import Check, added_by_checks, run_checks
-from afd_data.demand.layout import Layout, lay_out
+from afd_data.demand.layout import PART_ROWS, Layout, lay_out
 from afd_data.demand.panel import STEADY_SHARE
 from afd_data.demand.parts import Findings, Part, PartFit, fit_part
 from afd_data.demand.poisson import joint_estimate
 from afd_data.demand.pooling import Evidence, Posterior, Prior, level_numbers
+from afd_data.demand.price_shapes import jitter
 from afd_data.demand.readings import Reading, Readings
 from afd_data.demand.regression import added_by_clustering
 from afd_data.demand.response import REGULAR, Response, common_blocks, usable
@@ -104,6 +107,30 @@ def measure(
 
     today = each_part(placing, result_type=pd.DataFrame, workers=workers.in_pass(1, 2))
     return replace(measurement, today=layout.joined(list(today))), readings
+
+
+@contextmanager
+def starting_early(workers: Workers) -> Iterator[Callable[[int], None]]:
+    """Yield what takes the count of lines read, and starts two workers once they fill a part.
+
+    A worker takes longer to load its libraries than to fit a part, and reading leaves a core idle.
+    """
+    with ThreadPoolExecutor(1) as thread:
+
+        @cache
+        def start() -> None:
+            thread.submit(list, workers.as_finished(lambda _: _load_libraries, range(2)))
+
+        def on_lines(n_lines: int) -> None:
+            if n_lines > PART_ROWS and not workers.scheduler:
+                start()
+
+        yield on_lines
+
+
+def _load_libraries() -> None:
+    """Numba loads most of itself at the first call of a compiled function."""
+    jitter(np.array([0, 1]), np.zeros(1))
 
 
 def _today_of(part: Part, response: Response) -> pd.DataFrame:

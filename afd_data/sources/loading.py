@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -92,6 +93,7 @@ def load_history(
     source: Paths | pd.DataFrame | History,
     *,
     like: History | Mapping[str, Any] | None = None,
+    progress: Callable[[int], None] | None = None,
     **settings: Any,
 ) -> History:
     """Return what each product of `source` sold, and at what price, in each store and period.
@@ -108,6 +110,8 @@ def load_history(
         An earlier history, or its `settings`. `source` is then a later export in the same layout:
         it is read with the same columns, `where` and kind of price, and weeks start on the same
         weekday. Other options override these.
+    progress
+        Called after each batch, with the number of sales lines read so far.
     **settings
         The options.
 
@@ -124,7 +128,8 @@ def load_history(
     source = as_pandas(source)
     if like is not None:
         settings = _inherited(like, source, settings) | settings
-    return _asking(_history, source, parse_settings(HistoryOptions, settings))
+    read = partial(_history, progress=progress)
+    return _asking(read, source, parse_settings(HistoryOptions, settings))
 
 
 def fetch(name: str, *, force: bool = False) -> Path:
@@ -164,9 +169,11 @@ def _catalog(source: object, options: LoadOptions) -> Catalog:
     return build_catalog(found, options, ledger)
 
 
-def _history(source: object, options: HistoryOptions) -> History:
+def _history(
+    source: object, options: HistoryOptions, progress: Callable[[int], None] | None
+) -> History:
     ledger = Ledger()
-    with Lines() as lines:
+    with Lines(progress) as lines:
         found = _read(source, options, lines, ledger)
         if isinstance(found, History):
             return saved.reuse_history(found, options)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -27,6 +27,7 @@ HistorySource = Annotated[
 _MoreFiles = Annotated[
     list[str] | None, typer.Argument(metavar="[FILE]...", help="More files like SOURCE.")
 ]
+_LINES_A_NOTE = 10_000_000
 _MORE = "more_files"
 
 
@@ -122,11 +123,24 @@ def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
     return catalog
 
 
-def read_history(source: str, options: dict[str, Any]) -> "History":
+def read_history(
+    source: str, options: dict[str, Any], on_lines: Callable[[int], None] | None = None
+) -> "History":
     """Load SOURCE as a history, and tell the user what was picked and what looks wrong."""
     from afd_data.sources import load_history
 
-    history = load_history(_all_files(source, options), **_without_files(options))
+    n_told = 0
+
+    def progress(n_lines: int) -> None:
+        nonlocal n_told
+        if n_lines >= n_told + _LINES_A_NOTE:
+            n_told += _LINES_A_NOTE
+            note(f"Read {n_told:,} lines…")
+        if on_lines:
+            on_lines(n_lines)
+
+    files = _all_files(source, options)
+    history = load_history(files, progress=progress, **_without_files(options))
     _tell_of_reading(source, history.notes, history.warnings)
     return history
 

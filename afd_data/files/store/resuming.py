@@ -48,7 +48,7 @@ def results_in_order(
     def unless_known(position: int) -> Task:
         task = task_at(position)
         if workers.resume:
-            path = Path(workers.resume, f"{joblib.hash((__version__, task))}.npz")
+            path = Path(workers.resume, f"{joblib.hash((__version__, task), 'sha1')}.npz")
             with suppress(InputError), read_archive(path, _KIND) as (_, arrays):
                 return _Known(from_arrays("result", result_type, arrays))
             unwritten[position] = path

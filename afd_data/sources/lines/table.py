@@ -176,7 +176,8 @@ def as_they_are(*names: str) -> dict[str, Formula]:
 class Lines:
     """Its batches are in the order of `line`, each of one file. A `with` block closes it."""
 
-    def __init__(self) -> None:
+    def __init__(self, progress: Callable[[int], None] | None = None) -> None:
+        self._progress = progress
         self.columns: dict[str, np.dtype] = {}
         self.ranges: dict[str, tuple[int, int]] = {}
         """Bounds on each column of whole numbers."""
@@ -247,6 +248,8 @@ class Lines:
             if values.dtype.kind == "i":
                 ends = (*self.ranges.get(name, ()), int(values.min()), int(values.max()))
                 self.ranges[name] = (min(ends), max(ends))
+        if self._progress:
+            self._progress(len(self))
 
     def select(self, is_wanted: Formula, *columns: str) -> pd.DataFrame:
         """Return these columns of some lines, in memory."""
