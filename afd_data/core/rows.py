@@ -112,7 +112,8 @@ class Rows:
         """Yield these columns slice by slice, for some products or all. `product` may be one."""
         if products is None:
             products = np.arange(len(self.counts))
-        for run in slices_of(self.counts[products]):
+        # Short slices use the same memory again, which is quicker than new pages.
+        for run in slices_of(self.counts[products], ROWS_AT_ONCE // 4):
             yield {name: self._read_any(name, products[run]) for name in names}
 
     def _read_any(self, name: str, products: np.ndarray) -> np.ndarray:

@@ -131,15 +131,13 @@ def _on_cores(
     pending = dict.fromkeys(positions)
     run = joblib.delayed(_run_parcel)
     for _ in range(_MOST_DEATHS):
-        # With the same number of threads, a pool of another size keeps the running workers.
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            pool = joblib.Parallel(
-                jobs,
-                batch_size=1,
-                return_as="generator_unordered",
-                initializer=_prepare,
-                initargs=(os.getpid(),),
-            )
+        pool = joblib.Parallel(
+            jobs,
+            batch_size=1,
+            return_as="generator_unordered",
+            initializer=_prepare,
+            initargs=(os.getpid(),),
+        )
         with suppress(process_executor.TerminatedWorkerError):
             for position, result in pool(run(*parcel_at(at)) for at in list(pending)):
                 del pending[position]

@@ -26,6 +26,8 @@ BYTES_A_ROW = 600
 """What a fit needs at its peak, where stores are summed."""
 BYTES_A_ROW_APART = 1500
 """The same where each store is fitted apart."""
+_ROWS_DONE_HERE = 4_000_000
+"""Up to here, starting workers and sending them the rows takes as long as they would save."""
 LEAST_PERIODS = 8
 _FEWER_ROWS = "Or read the sales with a longer --period, a later --since, or --store none."
 
@@ -77,7 +79,9 @@ class Layout:
         return pd.concat(placed or tables).sort_values("product", kind="stable", ignore_index=True)
 
     def affordable_jobs(self, history: History) -> int:
-        """Return how many cores can each hold a part at once."""
+        """Return how many cores are worth starting, and can each hold a part at once."""
+        if len(history.rows) <= _ROWS_DONE_HERE:
+            return 1
         largest = np.bincount(self.part, weights=history.rows.counts).max()
         return int(np.clip(_memory() // (BYTES_A_ROW_APART * largest), 1, joblib.cpu_count()))
 

@@ -4,11 +4,9 @@ The parts are fitted apart, and their evidence is pooled. A second pass over the
 each series stands today, by the pooled response.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,12 +18,11 @@ from afd_data.core.workers import Task, Workers
 from afd_data.demand.assortment import Assortment, Totals, joint_totals
 from afd_data.demand.backtest import Backtest, joint_backtest
 from afd_data.demand.checks import Check, added_by_checks, run_checks
-from afd_data.demand.layout import PART_ROWS, Layout, lay_out
+from afd_data.demand.layout import Layout, lay_out
 from afd_data.demand.panel import STEADY_SHARE
 from afd_data.demand.parts import Findings, Part, PartFit, fit_part
 from afd_data.demand.poisson import joint_estimate
 from afd_data.demand.pooling import Evidence, Posterior, Prior, level_numbers
-from afd_data.demand.price_shapes import jitter
 from afd_data.demand.readings import Reading, Readings
 from afd_data.demand.regression import added_by_clustering
 from afd_data.demand.response import REGULAR, Response, common_blocks, usable
@@ -71,9 +68,6 @@ def measure(
 ) -> tuple[Measurement, Readings]:
     """Fit each part on the workers, and pool what they find."""
     layout = lay_out(history, within, is_here=not workers.scheduler)
-    each_part = partial(
-        results_in_order, n_tasks=layout.n_parts, default_jobs=layout.affordable_jobs(history)
-    )
     totals: list[Totals] = []
     found: dict[int, Findings] = {}
 
@@ -82,7 +76,8 @@ def measure(
         return partial(fit_part, rows, layout.of_part(part), trials)
 
     def each_reading() -> Iterator[Reading]:
-        fits = each_part(fitting, result_type=PartFit, workers=workers.in_pass(0, 2))
+        jobs = layout.affordable_jobs(history)
+        fits = results_in_order(fitting, layout.n_parts, PartFit, workers.in_pass(0, 2), jobs)
         for part, fit in enumerate(fits):
             totals.append(fit.totals)
             if fit.findings:
@@ -100,41 +95,15 @@ def measure(
     posterior = Posterior(measurement.prior, measurement.early + measurement.late)
     response = Response.of(posterior.slopes, posterior.common, common_blocks(history, layout))
 
-    def placing(part: int) -> Task:
+    # This pass is over in the time that sending its rows to a worker would take.
+    today = []
+    for part in range(layout.n_parts):
         products = layout.products_of(part)
         rows = Part(history.part(products), layout.of_part(part), trials, readings[part])
-        return partial(_today_of, rows, usable(response).of_products(products))
-
-    today = each_part(placing, result_type=pd.DataFrame, workers=workers.in_pass(1, 2))
-    return replace(measurement, today=layout.joined(list(today))), readings
-
-
-@contextmanager
-def starting_early(workers: Workers) -> Iterator[Callable[[int], None]]:
-    """Yield what takes the count of lines read, and starts two workers once they fill a part.
-
-    A worker takes longer to load its libraries than to fit a part, and reading leaves a core idle.
-    """
-    with ThreadPoolExecutor(1) as thread:
-
-        @cache
-        def start() -> None:
-            thread.submit(list, workers.as_finished(lambda _: _load_libraries, range(2)))
-
-        def on_lines(n_lines: int) -> None:
-            if n_lines > PART_ROWS and not workers.scheduler:
-                start()
-
-        yield on_lines
-
-
-def _load_libraries() -> None:
-    """Numba loads most of itself at the first call of a compiled function."""
-    jitter(np.array([0, 1]), np.zeros(1))
-
-
-def _today_of(part: Part, response: Response) -> pd.DataFrame:
-    return today_table(part.panel, part.reading.prices, response)
+        of_part = usable(response).of_products(products)
+        today.append(today_table(rows.panel, rows.reading.prices, of_part))
+        workers.in_pass(1, 2).report(part + 1, layout.n_parts)
+    return replace(measurement, today=layout.joined(today)), readings
 
 
 def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:

@@ -198,6 +198,12 @@ def _sums(
 ) -> np.ndarray:
     """Return each group's weighted sum of the effects of another grouping. It is never quite 0."""
     sums = np.full(n_groups, 1e-300)
+    # A run of rows in one group is summed in a register, which is several times quicker.
+    current, total = 0, 0.0
     for row in range(len(group)):
-        sums[group[row]] += weight[row] * effect[other[row]]
+        if group[row] != current:
+            sums[current] += total
+            current, total = group[row], 0.0
+        total += weight[row] * effect[other[row]]
+    sums[current] += total
     return sums

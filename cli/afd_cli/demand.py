@@ -52,7 +52,6 @@ def open_demand(
 
     from afd_data.demand import estimate_demand
     from afd_data.demand.files import FIT_FILE, load_demand
-    from afd_data.demand.measuring import starting_early
     from afd_data.demand.trials import load_trials
     from afd_data.sources.options import at_home
 
@@ -60,8 +59,7 @@ def open_demand(
     has_fit = bool(stored) and (at_home(source) / FIT_FILE).is_file()
     if has_fit and not source_options and not trials and within in (None, stored.get("within")):
         return load_demand(source)
-    with starting_early(workers) as on_lines:
-        history = read_history(source, source_options, on_lines)
+    history = read_history(source, source_options)
     if within is None and stored.get("within") in (*history.attributes, "none"):
         within = stored["within"]
     if has_fit and any(trial.is_of(history) for trial in load_trials(source)):

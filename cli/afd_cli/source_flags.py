@@ -3,7 +3,7 @@
 import functools
 import inspect
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -123,9 +123,7 @@ def load_catalog(source: str, options: dict[str, Any]) -> "Catalog":
     return catalog
 
 
-def read_history(
-    source: str, options: dict[str, Any], on_lines: Callable[[int], None] | None = None
-) -> "History":
+def read_history(source: str, options: dict[str, Any]) -> "History":
     """Load SOURCE as a history, and tell the user what was picked and what looks wrong."""
     from afd_data.sources import load_history
 
@@ -136,8 +134,6 @@ def read_history(
         if n_lines >= n_told + _LINES_A_NOTE:
             n_told += _LINES_A_NOTE
             note(f"Read {n_told:,} lines…")
-        if on_lines:
-            on_lines(n_lines)
 
     files = _all_files(source, options)
     history = load_history(files, progress=progress, **_without_files(options))
