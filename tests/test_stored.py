@@ -141,9 +141,10 @@ def test_a_released_demand_model_gives_the_market_that_it_gave():
     np.testing.assert_allclose(market.fitted.v, released.fitted.v, rtol=1e-5)
 
 
-def test_a_stored_fit_opens_without_a_new_fit_and_gives_what_it_gave(monkeypatch):
+@pytest.mark.parametrize("name", ["demand-v2", "fit-v2"])
+def test_a_stored_fit_opens_without_a_new_fit_and_gives_what_it_gave(name, monkeypatch):
     monkeypatch.setattr("afd_data.demand.fitting.take_step", None)
-    folder = ROOT / "tests/stored/demand-v2/fit"
+    folder = ROOT / "tests/stored" / name / "fit"
     wanted = expected(folder.parent)
     fit = afd.load_demand(folder)
     assert vars(fit.elasticity.regular) == pytest.approx(wanted["regular"])
@@ -151,3 +152,10 @@ def test_a_stored_fit_opens_without_a_new_fit_and_gives_what_it_gave(monkeypatch
     assert fit.predict(dearer)["units"].sum() == pytest.approx(wanted["units"])
     model = load_demand_model(folder)
     assert model.units_at(dearer["price"].to_numpy()).sum() == pytest.approx(wanted["units"])
+
+
+def test_a_fit_stored_in_two_parts_still_knows_the_deals_of_each():
+    folder = ROOT / "tests/stored/fit-v2"
+    review = afd.review_deals(afd.load_demand(folder / "fit"))
+    assert review.n_deals == expected(folder)["n_deals"]
+    assert review.discount == pytest.approx(expected(folder)["discount"])

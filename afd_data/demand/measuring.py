@@ -95,15 +95,16 @@ def measure(
     posterior = Posterior(measurement.prior, measurement.early + measurement.late)
     response = Response.of(posterior.slopes, posterior.common, common_blocks(history, layout))
 
-    # This pass is over in the time that sending its rows to a worker would take.
-    today = []
-    for part in range(layout.n_parts):
+    def placing(part: int) -> Task:
         products = layout.products_of(part)
         rows = Part(history.part(products), layout.of_part(part), trials, readings[part])
         of_part = usable(response).of_products(products)
-        today.append(today_table(rows.panel, rows.reading.prices, of_part))
-        workers.in_pass(1, 2).report(part + 1, layout.n_parts)
-    return replace(measurement, today=layout.joined(today)), readings
+        return partial(today_table, rows.panel, rows.reading.prices, of_part)
+
+    # This pass is over in the time that sending its rows to a worker would take.
+    here = Workers(jobs=1, progress=workers.progress).in_pass(1, 2)
+    today = results_in_order(placing, layout.n_parts, pd.DataFrame, here)
+    return replace(measurement, today=layout.joined(list(today))), readings
 
 
 def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:

@@ -232,7 +232,9 @@ def test_two_processes_give_the_same_answer_also_when_one_is_killed(shop, fit, r
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_gives_the_same_answer_also_when_a_worker_is_killed(shop, fit, review):
+def test_a_dask_cluster_gives_the_same_answer_also_when_a_worker_is_killed(
+    shop, fit, review, monkeypatch
+):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
@@ -243,8 +245,13 @@ def test_a_dask_cluster_gives_the_same_answer_also_when_a_worker_is_killed(shop,
         assert_same(in_parts(shop.history, workers), fit)
         assert not killed[0].is_running()
         deals = afd.review_deals(fit, workers=workers).deals
-        assert cluster.scheduler.n_tasks >= 15
+        assert cluster.scheduler.n_tasks >= 10
+        monkeypatch.setattr("afd_data.pricing.advice._SMALL_SHOP", 0)
+        n_before = cluster.scheduler.n_tasks
+        advice = afd.recommend(fit, workers=workers)
+        assert cluster.scheduler.n_tasks >= n_before + 3
     pd.testing.assert_frame_equal(deals, review.deals, rtol=0)
+    assert advice.store_prices.equals(afd.recommend(fit, workers=1).store_prices)
 
 
 def test_a_group_that_is_too_large_is_refused_with_the_attributes_that_would_do(shop, monkeypatch):

@@ -123,10 +123,10 @@ def test_ranges_stop_until_an_end_is_chosen(end, values):
 
 
 def test_extreme_prices_that_are_no_strays_are_kept_with_a_warning():
-    catalog = load(table([*range(20_000, 20_030), 1, 8, 99_999_999]))
-    assert len(catalog) == 33
+    catalog = load(table([*range(20_000, 20_030), 1, 8, 99_999_999, 99_999_999, 99_999_999]))
+    assert len(catalog) == 35
     assert "2 prices are below 10," in catalog.warnings[0]
-    assert "1 price is above 10,000,000," in catalog.warnings[1]
+    assert "3 prices are above 10,000,000," in catalog.warnings[1]
     assert not load(table(np.geomspace(1, 1e5, 50))).warnings
 
 
