@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -62,14 +62,6 @@ class Workers:
         """Tell `progress`, if there is one."""
         if self.progress:
             self.progress(n_done, n_parts)
-
-    def in_pass(self, number: int, n_passes: int) -> "Workers":
-        """Return workers whose progress is that of several passes over the same parts."""
-
-        def progress(n_done: int, n_parts: int) -> None:
-            self.report(number * n_parts + n_done, n_passes * n_parts)
-
-        return replace(self, progress=progress)
 
     def as_finished(
         self,

@@ -24,6 +24,8 @@ LONG_DEAL = 26
 _LEAST_SPREAD = 1e-3
 """Prices that differ less than this between stores, in logs, differ by rounding."""
 _ANOTHER_STORY = 1 / 3
+_LEAST_MARGIN = 0.05
+"""As a share of an elasticity. Where demand has another shape, the model misses by about this."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,15 @@ def run_checks(
 def added_by_checks(checks: tuple[Check, ...]) -> float:
     """Return the variance that widens the mean's interval to reach the farthest check."""
     return (max((check.gap for check in checks), default=0.0) / NORMAL_QUANTILE) ** 2
+
+
+def added_for_shape(elasticities: Elasticities, kind: int) -> float:
+    """Return the variance that keeps a mean's interval from closing in on the model's own error."""
+    mean = elasticities.mean(elasticities.of_products(kind))
+    if mean is None:
+        return 0.0
+    missing = max(0.0, (_LEAST_MARGIN * mean.value) ** 2 - _margin(mean) ** 2)
+    return missing / NORMAL_QUANTILE**2
 
 
 def between_stores(panel: Panel, is_average: np.ndarray) -> Slope | None:

@@ -17,7 +17,8 @@ from afd_data.core.statistics import Estimate
 from afd_data.core.workers import Task, Workers
 from afd_data.demand.assortment import Assortment, Totals, joint_totals
 from afd_data.demand.backtest import Backtest, joint_backtest
-from afd_data.demand.checks import Check, added_by_checks, run_checks
+from afd_data.demand.checks import Check, added_by_checks, added_for_shape, run_checks
+from afd_data.demand.elasticities import Elasticities
 from afd_data.demand.layout import Layout, lay_out
 from afd_data.demand.panel import STEADY_SHARE
 from afd_data.demand.parts import Findings, Part, PartFit, fit_part
@@ -25,7 +26,7 @@ from afd_data.demand.poisson import joint_estimate
 from afd_data.demand.pooling import Evidence, Posterior, Prior, level_numbers
 from afd_data.demand.readings import Reading, Readings
 from afd_data.demand.regression import added_by_clustering
-from afd_data.demand.response import REGULAR, Response, common_blocks, usable
+from afd_data.demand.response import DEAL, REGULAR, Response, common_blocks, usable
 from afd_data.demand.today import today_table
 from afd_data.demand.trials import Trial
 from afd_data.files.store.resuming import results_in_order
@@ -54,7 +55,7 @@ class Measurement:
     """From the first half of the periods. The two halves' errors are independent."""
     late: Evidence
     added_variance: np.ndarray
-    """What clusters and checks add: to the two mean slopes, then to each common coefficient."""
+    """What the posterior leaves out: for the two mean slopes, then for each common coefficient."""
     today: pd.DataFrame
     noise: Noise
     between_stores: Estimate | None
@@ -77,7 +78,7 @@ def measure(
 
     def each_reading() -> Iterator[Reading]:
         jobs = layout.affordable_jobs(history)
-        fits = results_in_order(fitting, layout.n_parts, PartFit, workers.in_pass(0, 2), jobs)
+        fits = results_in_order(fitting, layout.n_parts, PartFit, workers, jobs)
         for part, fit in enumerate(fits):
             totals.append(fit.totals)
             if fit.findings:
@@ -102,8 +103,7 @@ def measure(
         return partial(today_table, rows.panel, rows.reading.prices, of_part)
 
     # This pass is over in the time that sending its rows to a worker would take.
-    here = Workers(jobs=1, progress=workers.progress).in_pass(1, 2)
-    today = results_in_order(placing, layout.n_parts, pd.DataFrame, here)
+    today = results_in_order(placing, layout.n_parts, pd.DataFrame, Workers(jobs=1))
     return replace(measurement, today=layout.joined(list(today))), readings
 
 
@@ -126,6 +126,9 @@ def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:
     by_block = [joint(blocks) for blocks in zip(*(x.by_block for x in parts), strict=True)]
     added_variance = added_by_clustering(by_block, posterior, design_effects)
     added_variance[REGULAR] += added_by_checks(checks)
+    so_far = Elasticities(assortment, posterior, added_variance.copy())
+    for kind in (REGULAR, DEAL):
+        added_variance[kind] += added_for_shape(so_far, kind)
     a, b = np.average([x.noise for x in parts], axis=0, weights=n_rows).tolist()
     backtest = joint_backtest([x.backtest for x in parts if x.backtest])
     return Measurement(

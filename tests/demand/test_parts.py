@@ -190,7 +190,7 @@ def test_an_interrupted_fit_resumes_without_repeating_a_part(shop, fit, tmp_path
 
     with pytest.raises(KeyboardInterrupt):
         in_parts(shop.history, afd.Workers(1, resume=tmp_path, progress=interrupt))
-    assert seen == [(done, 10) for done in range(4)]
+    assert seen == [(done, 5) for done in range(4)]
     cut_short = next(tmp_path.iterdir())
     cut_short.write_bytes(cut_short.read_bytes()[:-200])
 
@@ -287,3 +287,16 @@ def test_stores_that_must_be_fitted_apart_are_refused_if_only_their_sums_fit(sho
     assert afd.estimate_demand(history_of(sales)).elasticity.regular
     with pytest.raises(afd.InputError, match="each store is fitted apart"):
         afd.estimate_demand(history_of(sales.assign(price=local, regular_price=local)))
+
+
+def test_a_chains_worth_of_evidence_claims_no_more_than_the_models_shape_can_give():
+    # Semi-log demand with hardly any noise. afd's curve comes close to it, but is not it.
+    rng = np.random.default_rng(0)
+    product, period = np.indices((200, 104)).reshape(2, -1)
+    regular = rng.lognormal(0, 0.06, (200, 4))[product, period // 26]
+    price = regular * (1 - (rng.random(len(period)) < 0.15) * rng.choice([0.2, 0.3], len(period)))
+    units = rng.poisson(20_000 * np.exp(-2 * (price - 1)))
+    columns = {"product": product, "period": period, "units": units, "price": price}
+    sales = pd.DataFrame(columns | {"regular_price": regular, "store": "0"})
+    found = afd.estimate_demand(history_of(sales.astype({"product": str}))).elasticity.regular
+    assert found.ci_low < 2 * regular.mean() < found.ci_high < found.ci_low + 0.25
