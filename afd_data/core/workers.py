@@ -69,11 +69,13 @@ class Workers:
         positions: Sequence[int],
         default_jobs: int = ALL_CORES,
         pickled: Callable[[Any], bytes] = cloudpickle.dumps,
+        is_short: bool = False,
     ) -> Iterator[tuple[int, Any]]:
         """Run the task at each position, and yield the position and its result as soon as it ends.
 
         A task is made only when a worker is nearly free, and it carries all the data that it needs.
-        So few are in memory at once, and a cluster needs no shared disk.
+        So few are in memory at once, and a cluster needs no shared disk. A run that `is_short`
+        takes threads by default, since processes would be slower to start than they are to help.
         """
 
         def parcel_at(position: int) -> tuple[int, bytes]:
@@ -82,9 +84,11 @@ class Workers:
         if self.scheduler:
             return _on_dask(parcel_at, positions, self.scheduler)
         jobs = min(joblib.effective_n_jobs(self.jobs or default_jobs), len(positions))
-        if jobs > 1:
-            return _on_cores(parcel_at, positions, jobs)
-        return _here(task_at, positions)
+        if jobs <= 1:
+            return _here(task_at, positions)
+        if is_short and self.jobs is None:
+            return _on_threads(task_at, positions, jobs)
+        return _on_cores(parcel_at, positions, jobs)
 
 
 def as_workers(workers: Workers | int | None) -> Workers:
@@ -104,6 +108,16 @@ _ParcelAt = Callable[[int], tuple[int, bytes]]
 def _here(task_at: Callable[[int], Task], positions: Sequence[int]) -> Iterator[tuple[int, Any]]:
     for position in positions:
         yield position, _run(task_at(position))
+
+
+def _on_threads(
+    task_at: Callable[[int], Task], positions: Sequence[int], jobs: int
+) -> Iterator[tuple[int, Any]]:
+    run = joblib.delayed(lambda position, task: (position, task()))
+    pool = joblib.Parallel(jobs, backend="threading", batch_size=1, return_as="generator_unordered")
+    # The limit is the whole process's, so no thread may lift it while another works.
+    with threadpool_limits(1):
+        yield from pool(run(position, task_at(position)) for position in positions)
 
 
 def _run(task: Task) -> Any:

@@ -32,7 +32,6 @@ from afd_data.demand.split import DealModel, Lifts, PastDeals, Split, past_deals
 from afd_data.demand.trials import Trial, distinct, trials_of, with_prices_tried
 from afd_data.demand.updating import Updated
 from afd_data.demand.verdict import cautions, doubts, verdict_of
-from afd_data.files.store.resuming import results_in_order
 
 Result = TypeVar("Result")
 N_DRAWS = 100
@@ -124,8 +123,7 @@ class DemandFit:
             part = Part(history, layout.of_part(number), self.trials, self.readings[number])
             return partial(_ask_deals, ask, part, self.deal_model.of_products(products))
 
-        jobs = layout.affordable_jobs(self.history)
-        return results_in_order(asking, layout.n_parts, result_type, workers, jobs)
+        return layout.by_part(self.history, asking, result_type, workers)
 
     @cached_property
     def elasticity(self) -> Elasticity:

@@ -5,7 +5,7 @@ million rows of them, or else one larger group. So a small shop is one part. The
 the history alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import joblib
@@ -18,7 +18,9 @@ from afd_data.core.groupings import renumbered
 from afd_data.core.history import History
 from afd_data.core.history_facts import by_period
 from afd_data.core.wording import counted, listed, quoted
+from afd_data.core.workers import Task, Workers
 from afd_data.demand.competition import group_numbers, rival_sets
+from afd_data.files.store.resuming import Result, results_in_order
 
 PART_ROWS = 1_000_000
 MOST_ROWS_HELD = 25_000_000
@@ -27,7 +29,7 @@ BYTES_A_ROW = 600
 BYTES_A_ROW_APART = 1500
 """The same where each store is fitted apart."""
 _ROWS_DONE_HERE = 4_000_000
-"""Up to here, starting workers and sending them the rows takes as long as they would save."""
+"""Up to here, starting processes and sending them the rows takes as long as they would save."""
 LEAST_PERIODS = 8
 _FEWER_ROWS = "Or read the sales with a longer --period, a later --since, or --store none."
 
@@ -78,12 +80,18 @@ class Layout:
         ]
         return pd.concat(placed or tables).sort_values("product", kind="stable", ignore_index=True)
 
-    def affordable_jobs(self, history: History) -> int:
-        """Return how many cores are worth starting, and can each hold a part at once."""
-        if len(history.rows) <= _ROWS_DONE_HERE:
-            return 1
+    def by_part(
+        self,
+        history: History,
+        task_at: Callable[[int], Task],
+        result_type: type[Result],
+        workers: Workers,
+    ) -> Iterator[Result]:
+        """Run each part's task: by default, on as many cores as can each hold a part at once."""
         largest = np.bincount(self.part, weights=history.rows.counts).max()
-        return int(np.clip(_memory() // (BYTES_A_ROW_APART * largest), 1, joblib.cpu_count()))
+        jobs = int(np.clip(_memory() // (BYTES_A_ROW_APART * largest), 1, joblib.cpu_count()))
+        is_short = len(history.rows) <= _ROWS_DONE_HERE
+        return results_in_order(task_at, self.n_parts, result_type, workers, jobs, is_short)
 
 
 def lay_out(history: History, within: str | None, is_here: bool = True) -> Layout:

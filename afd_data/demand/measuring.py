@@ -77,9 +77,7 @@ def measure(
         return partial(fit_part, rows, layout.of_part(part), trials)
 
     def each_reading() -> Iterator[Reading]:
-        jobs = layout.affordable_jobs(history)
-        fits = results_in_order(fitting, layout.n_parts, PartFit, workers, jobs)
-        for part, fit in enumerate(fits):
+        for part, fit in enumerate(layout.by_part(history, fitting, PartFit, workers)):
             totals.append(fit.totals)
             if fit.findings:
                 found[part] = fit.findings

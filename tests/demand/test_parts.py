@@ -1,6 +1,7 @@
 """A history that is fitted part by part, on any workers."""
 
 import copy
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -219,6 +220,20 @@ def killing(find_worker):
             killed[0].kill()
 
     return progress, killed
+
+
+def test_a_short_run_takes_threads_and_gives_the_same_answer(shop, fit, review, monkeypatch):
+    threads = set()
+
+    def noted(*arguments):
+        threads.add(threading.current_thread())
+        return parts.fit_part(*arguments)
+
+    monkeypatch.setattr("afd_data.demand.measuring.fit_part", noted)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
+    assert_same(in_parts(shop.history, workers=None), fit)
+    assert len(threads) > 1
+    pd.testing.assert_frame_equal(afd.review_deals(fit).deals, review.deals, rtol=0)
 
 
 def test_two_processes_give_the_same_answer_also_when_one_is_killed(shop, fit, review):

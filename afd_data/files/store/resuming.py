@@ -34,6 +34,7 @@ def results_in_order(
     result_type: type[Result],
     workers: Workers,
     default_jobs: int = ALL_CORES,
+    is_short: bool = False,
 ) -> Iterator[Result]:
     """Yield the result of each task, which is a dataclass that `to_arrays` can flatten.
 
@@ -57,7 +58,8 @@ def results_in_order(
     workers.report(0, n_tasks)
     waiting: dict[int, Result] = {}
     n_given = 0
-    for position, result in workers.as_finished(unless_known, range(n_tasks), default_jobs):
+    finished = workers.as_finished(unless_known, range(n_tasks), default_jobs, is_short=is_short)
+    for position, result in finished:
         if position in unwritten:
             write_archive(unwritten[position], _KIND, {}, to_arrays("result", result), pack=False)
         waiting[position] = result
