@@ -16,7 +16,7 @@ from afd_data.core.history import History
 from afd_data.core.statistics import Estimate
 from afd_data.core.workers import Task, Workers
 from afd_data.demand.assortment import Assortment, Totals, joint_totals
-from afd_data.demand.backtest import Backtest, joint_backtest
+from afd_data.demand.backtest import Backtest, Scores, joint_backtest
 from afd_data.demand.checks import Check, added_by_checks, added_for_shape, run_checks
 from afd_data.demand.elasticities import Elasticities
 from afd_data.demand.layout import Layout, lay_out
@@ -71,16 +71,20 @@ def measure(
     layout = lay_out(history, within, is_here=not workers.scheduler)
     totals: list[Totals] = []
     found: dict[int, Findings] = {}
+    scores: list[Scores] = []
+    n_threads = layout.threads_a_part(history, workers)
 
     def fitting(part: int) -> Task:
         rows = history.part(layout.products_of(part))
-        return partial(fit_part, rows, layout.of_part(part), trials)
+        return partial(fit_part, rows, layout.of_part(part), trials, n_threads)
 
     def each_reading() -> Iterator[Reading]:
         for part, fit in enumerate(layout.by_part(history, fitting, PartFit, workers)):
             totals.append(fit.totals)
             if fit.findings:
                 found[part] = fit.findings
+            if fit.backtest:
+                scores.append(fit.backtest)
             yield fit.reading
 
     readings = Readings.of(each_reading())
@@ -90,7 +94,8 @@ def measure(
             f"{history.period}s. A period without sales has no price, so it shows no response.",
             "Choose a longer --period, or leave out --store to add the stores together.",
         )
-    measurement = _pooled(Assortment(history, layout, joint_totals(totals, layout)), found)
+    assortment = Assortment(history, layout, joint_totals(totals, layout))
+    measurement = _pooled(assortment, found, joint_backtest(scores))
     posterior = Posterior(measurement.prior, measurement.early + measurement.late)
     response = Response.of(posterior.slopes, posterior.common, common_blocks(history, layout))
 
@@ -105,7 +110,9 @@ def measure(
     return replace(measurement, today=layout.joined(list(today))), readings
 
 
-def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:
+def _pooled(
+    assortment: Assortment, found: dict[int, Findings], backtest: Backtest | None
+) -> Measurement:
     """Return all of the measurement but `today`."""
     parts = list(found.values())
     products = [assortment.layout.products_of(part) for part in found]
@@ -128,7 +135,6 @@ def _pooled(assortment: Assortment, found: dict[int, Findings]) -> Measurement:
     for kind in (REGULAR, DEAL):
         added_variance[kind] += added_for_shape(so_far, kind)
     a, b = np.average([x.noise for x in parts], axis=0, weights=n_rows).tolist()
-    backtest = joint_backtest([x.backtest for x in parts if x.backtest])
     return Measurement(
         layout=assortment.layout,
         totals=assortment.totals,

@@ -1,7 +1,7 @@
 """One part of a history, fitted as a shop of its own. What it finds is small, and adds up."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 
 from afd_data.core.groupings import group_means
 from afd_data.core.history import History
+from afd_data.core.workers import Task, Workers
 from afd_data.demand.assortment import Totals, totals_of
 from afd_data.demand.backtest import Scores, run_backtest
 from afd_data.demand.checks import between_stores, other_evidence
@@ -19,7 +20,7 @@ from afd_data.demand.poisson import Slope
 from afd_data.demand.pooling import Evidence, Prior
 from afd_data.demand.readings import Reading
 from afd_data.demand.regression import N_BLOCKS, blocks_of
-from afd_data.demand.regular_prices import PriceReader
+from afd_data.demand.regular_prices import PriceReader, PriceReading
 from afd_data.demand.response import usable
 from afd_data.demand.trials import Trial, without_trials
 
@@ -40,7 +41,6 @@ class Findings:
     """a and b: a series' units in a period have the variance a μ + b μ²."""
     n_rows: int
     between_stores: Slope | None
-    backtest: Scores | None
     converged: bool
 
 
@@ -52,6 +52,7 @@ class PartFit:
     totals: Totals
     findings: Findings | None
     """None if too little sold steadily."""
+    backtest: Scores | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,23 +71,36 @@ class Part:
         return make_panel(history, self.layout, self.reading.prices)
 
 
-def fit_part(history: History, layout: Layout, trials: tuple[Trial, ...]) -> PartFit:
+def fit_part(
+    history: History, layout: Layout, trials: tuple[Trial, ...], n_threads: int
+) -> PartFit:
     """Read a part's prices, fit the model, check it and backtest it."""
     history = without_trials(history, trials)
     reader = PriceReader(history)
     prices = reader.read()
     panel = make_panel(history, layout, prices)
+    fitting = partial(_fit_and_check, panel, reader, prices)
+    tasks: list[Task] = [fitting, partial(run_backtest, panel)]
+    done = dict(Workers().as_finished(tasks.__getitem__, range(2), n_threads, is_short=True))
+    reading, totals, findings = done[0]
+    return PartFit(reading, totals, findings, backtest=done[1] if findings else None)
+
+
+def _fit_and_check(
+    panel: Panel, reader: PriceReader, prices: PriceReading
+) -> tuple[Reading, Totals, Findings | None]:
     solution = fit_response(panel)
     if solution is None:
         growth = np.ones(len(panel.units))
         reading = Reading(prices, _levelled(panel, growth, growth))
-        return PartFit(reading, totals_of(panel, reading, growth), None)
+        return reading, totals_of(panel, reading, growth), None
 
     growth = np.exp(usable(solution.state.response).log_change(panel))
     reading = Reading(prices, _levelled(panel, _baseline_shape(panel, solution, growth), growth))
     regression = solution.regression
-    is_early = regression.period < layout.periods[len(layout.periods) // 2]
-    block = blocks_of(regression.period, layout.periods)
+    periods = panel.layout.periods
+    is_early = regression.period < periods[len(periods) // 2]
+    block = blocks_of(regression.period, periods)
     findings = Findings(
         prior=solution.posterior.prior,
         early=regression.evidence(is_early),
@@ -97,10 +111,9 @@ def fit_part(history: History, layout: Layout, trials: tuple[Trial, ...]) -> Par
         noise=_noise(solution.cells.rows.units, (reading.baseline * growth)[panel.is_fitted]),
         n_rows=len(solution.cells.cell),
         between_stores=between_stores(panel, prices.is_average),
-        backtest=run_backtest(panel),
         converged=solution.converged,
     )
-    return PartFit(reading, totals_of(panel, reading, growth), findings)
+    return reading, totals_of(panel, reading, growth), findings
 
 
 def _baseline_shape(panel: Panel, solution: Solution, growth: np.ndarray) -> np.ndarray:

@@ -236,6 +236,10 @@ def test_a_short_run_takes_threads_and_gives_the_same_answer(shop, fit, review, 
     pd.testing.assert_frame_equal(afd.review_deals(fit).deals, review.deals, rtol=0)
 
 
+def test_a_lone_parts_backtest_is_the_same_beside_its_fit_as_after_it(shop, undivided):
+    assert_same(afd.estimate_demand(shop.history, within="category", workers=1), undivided)
+
+
 def test_two_processes_give_the_same_answer_also_when_one_is_killed(shop, fit, review):
     def a_worker():
         return next(x for x in psutil.Process().children() if "LokyProcess" in str(x.cmdline()))
