@@ -7,6 +7,7 @@ import argparse
 import json
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -49,15 +50,16 @@ def beside_pyfixest(path: Path) -> None:
     sales["series"] = sales.groupby(["product", "store"]).ngroup()
     sales["week"] = pd.factorize(sales["date"])[0]
     sales["log_price"] = np.log(sales["price"])
-    command = ["demand", path, "--within", "category", "--out", path.with_suffix(".fit")]
-    ours, theirs = [], []
+    command = ["-m", "afd_cli", "demand", path, "--out", path.with_suffix(".fit"), "--within"]
+    times = defaultdict(list)
     for _ in range(1 + N_TURNS):
-        ours.append(run_python("-m", "afd_cli", *command).wall_seconds)
+        for within in ("category", "none"):
+            times[f"afd demand --within {within}"].append(run_python(*command, within).wall_seconds)
         start = time.perf_counter()
         pyfixest.fepois("units ~ log_price + display | series + week", sales, vcov={"CRV1": "week"})
-        theirs.append(time.perf_counter() - start)
+        times["pyfixest"].append(time.perf_counter() - start)
     # pyfixest compiles in the first turn, which does not count.
-    for name, (_, *seconds) in (("afd demand", ours), ("pyfixest", theirs)):
+    for name, (_, *seconds) in times.items():
         print(f"{name}: {np.median(seconds):.1f} s ({min(seconds):.1f} to {max(seconds):.1f})")
 
 
