@@ -87,17 +87,13 @@ class Layout:
         result_type: type[Result],
         workers: Workers,
     ) -> Iterator[Result]:
-        """Run each part's task: by default, on as many cores as can each hold a part at once."""
-        jobs = self._affordable_jobs(history)
+        """Run each part's task, and yield the results in order."""
+        jobs = self.affordable_jobs(history)
         is_short = len(history.rows) <= _ROWS_DONE_HERE
         return results_in_order(task_at, self.n_parts, result_type, workers, jobs, is_short)
 
-    def threads_a_part(self, history: History, workers: Workers) -> int:
-        """A lone part has the cores to itself, so its backtest can run beside its fit."""
-        is_alone = self.n_parts == 1 and workers.jobs != 1
-        return self._affordable_jobs(history) if is_alone else 1
-
-    def _affordable_jobs(self, history: History) -> int:
+    def affordable_jobs(self, history: History) -> int:
+        """Return how many cores can each hold a part at once."""
         largest = np.bincount(self.part, weights=history.rows.counts).max()
         return int(np.clip(_memory() // (BYTES_A_ROW_APART * largest), 1, joblib.cpu_count()))
 

@@ -32,6 +32,8 @@ from afd_data.demand.trials import Trial
 from afd_data.files.store.resuming import results_in_order
 
 _POOLING_STEPS = 8
+_MOST_THREADS = 2
+"""More would add memory to this process, and little speed."""
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,13 @@ def measure(
     totals: list[Totals] = []
     found: dict[int, Findings] = {}
     scores: list[Scores] = []
-    n_threads = layout.threads_a_part(history, workers)
+    n_threads = 1 if workers.jobs == 1 else min(_MOST_THREADS, layout.affordable_jobs(history))
 
     def fitting(part: int) -> Task:
         rows = history.part(layout.products_of(part))
-        return partial(fit_part, rows, layout.of_part(part), trials, n_threads)
+        # A lone part has the cores to itself, so its backtest can run beside its fit.
+        own_threads = n_threads if layout.n_parts == 1 else 1
+        return partial(fit_part, rows, layout.of_part(part), trials, own_threads)
 
     def each_reading() -> Iterator[Reading]:
         for part, fit in enumerate(layout.by_part(history, fitting, PartFit, workers)):
@@ -103,10 +107,12 @@ def measure(
         products = layout.products_of(part)
         rows = Part(history.part(products), layout.of_part(part), trials, readings[part])
         of_part = usable(response).of_products(products)
-        return partial(today_table, rows.panel, rows.reading.prices, of_part)
+        return lambda: today_table(rows.panel, rows.reading.prices, of_part)
 
-    # This pass is over in the time that sending its rows to a worker would take.
-    today = results_in_order(placing, layout.n_parts, pd.DataFrame, Workers(jobs=1))
+    # This pass is over in the time that sending its rows to another process would take.
+    today = results_in_order(
+        placing, layout.n_parts, pd.DataFrame, Workers(), n_threads, is_short=True
+    )
     return replace(measurement, today=layout.joined(list(today))), readings
 
 
