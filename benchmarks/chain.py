@@ -58,9 +58,10 @@ def beside_pyfixest(path: Path) -> None:
         start = time.perf_counter()
         pyfixest.fepois("units ~ log_price + display | series + week", sales, vcov={"CRV1": "week"})
         times["pyfixest"].append(time.perf_counter() - start)
-    # pyfixest compiles in the first turn, which does not count.
-    for name, (_, *seconds) in times.items():
-        print(f"{name}: {np.median(seconds):.1f} s ({min(seconds):.1f} to {max(seconds):.1f})")
+    # pyfixest compiles in the first turn of each process.
+    for name, (first, *later) in times.items():
+        spread = f"{min(later):.1f} to {max(later):.1f}"
+        print(f"{name}: {first:.1f} s at first, then {np.median(later):.1f} s ({spread})")
 
 
 def main() -> None:
