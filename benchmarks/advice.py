@@ -27,13 +27,13 @@ ENDINGS = tuple(range(9, 100, 10))
 
 def dunnhumby(_: argparse.Namespace) -> None:
     history = afd.load_history("dunnhumby", edition="bundled")
-    start = time.process_time()
+    start = time.perf_counter()
     demand = afd.estimate_demand(history)
     print(demand)
-    fitted = time.process_time()
+    fitted = time.perf_counter()
     advice = afd.recommend(demand, margin=0.3, endings=ENDINGS, rules={"rule": RULES})
     print(advice.gain, advice, advice.unproven, advice.rules, sep="\n")
-    advised = time.process_time()
+    advised = time.perf_counter()
     print(f"Fit {fitted - start:.0f} s, advice {advised - fitted:.0f} s, {peak_megabytes():.0f} MB")
     extras = history.extras[["BRAND", "CURR_SIZE_OF_PRODUCT"]]
     faults = []

@@ -19,13 +19,15 @@ STORES = 100
 N_TURNS = 5
 
 
-def run_afd(*arguments: object) -> None:
+def run_afd(*arguments: object) -> float:
+    """Print what a command took, and return its seconds."""
     cost = run_python("-m", "afd_cli", *arguments)
     print(
         f"  {arguments[0]}: {cost.wall_seconds:.1f} s, {cost.cpu_seconds:.1f} CPU s, "
         f"{cost.peak_megabytes:,.0f} MB in the largest process",
         flush=True,
     )
+    return cost.wall_seconds
 
 
 def beside_truth(folder: Path, truth: pd.DataFrame) -> None:
@@ -74,14 +76,19 @@ def main() -> None:
             sales = Path(scratch, f"{n_products}.parquet")
             maker = Path(__file__).with_name("made_up_chain.py")
             run_python(maker, sales, "--products", n_products, "--stores", STORES)
-            print(f"{n_products * STORES * N_WEEKS:,} made-up rows", flush=True)
+            n_rows = n_products * STORES * N_WEEKS
+            print(f"{n_rows:,} made-up rows", flush=True)
             fit = Path(scratch, "demand")
-            run_afd("demand", sales, "--within", "category", "--out", fit)
+            seconds = run_afd("demand", sales, "--within", "category", "--out", fit)
             run_afd("recommend", fit, "--out", Path(scratch, "recommend"))
             run_afd("deals", fit, "--out", Path(scratch, "deals"))
             beside_truth(fit, pd.read_csv(sales.with_suffix(".truth.csv"), index_col="product"))
             n_bytes = sum(file.stat().st_size for file in fit.iterdir())
             print(f"  the fit's folder: {n_bytes / 1e6:,.0f} MB")
+        print(
+            f"At the last size's rate, a billion rows would take demand "
+            f"{seconds * 1e9 / n_rows / 60:.0f} minutes, and fill {n_bytes / n_rows:.1f} GB."
+        )
         if options.pyfixest:
             beside_pyfixest(Path(scratch, f"{options.products[0]}.parquet"))
 

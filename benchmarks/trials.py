@@ -15,6 +15,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import afd_data as afd
+from afd_data.core.history import rows_of
 from afd_data.demand.regular_prices import PriceReader
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -85,12 +86,8 @@ def chain(arguments: argparse.Namespace) -> None:
 
 def until(history: afd.History, n_left_out: int) -> afd.History:
     is_early = history.table["period"] < len(history.periods) - n_left_out
-    return replace(
-        history,
-        table=history.table[is_early].reset_index(drop=True),
-        promotions=history.promotions[is_early].reset_index(drop=True),
-        periods=history.periods[:-n_left_out],
-    )
+    rows = rows_of(history.table[is_early], history.promotions[is_early])
+    return replace(history, rows=rows, periods=history.periods[:-n_left_out])
 
 
 def relabelled_trials(
@@ -98,7 +95,9 @@ def relabelled_trials(
 ) -> None:
     """Read real units under the planned prices: untouched, and with the detectable response."""
     regular = whole.table.get("regular_price", PriceReader(whole).read().regular_price)
-    whole = replace(whole, table=whole.table.assign(regular_price=regular))
+    whole = replace(
+        whole, rows=rows_of(whole.table.assign(regular_price=regular), whole.promotions)
+    )
     rows = []
     for seed in range(arguments.draws):
         plan = afd.plan_trial(source, seed=seed, **options)
@@ -133,7 +132,7 @@ def relabelled(
     moved = rng.binomial(table["units"].astype(int), np.abs(growth).clip(max=1))
     units = table["units"] + np.sign(growth) * moved
     table = table.assign(units=units, price=price, regular_price=planned, sales=units * price)
-    return replace(whole, table=table, promotions=promotions * (not hide_deals))
+    return replace(whole, rows=rows_of(table, promotions * (not hide_deals)))
 
 
 def main() -> None:
