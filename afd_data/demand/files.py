@@ -22,6 +22,7 @@ import pandas as pd
 from afd_data.core.catalog import Source
 from afd_data.core.design import is_quantity
 from afd_data.core.errors import InputError
+from afd_data.core.frames import TEXT
 from afd_data.core.history import History
 from afd_data.core.statistics import Estimate
 from afd_data.demand.assortment import totals_of
@@ -178,7 +179,7 @@ def load_demand_model(path: Path) -> DemandModel:
 
 
 def _model(header: dict[str, Any], arrays: _Arrays) -> DemandModel:
-    attributes = pd.DataFrame(index=pd.Index(header["products"], name="product"))
+    attributes = pd.DataFrame(index=pd.Index(header["products"], dtype=TEXT, name="product"))
     for column in header["attributes"]:
         kind = float if column["numeric"] else "category"
         attributes[column["name"]] = pd.Series(column["values"], attributes.index, dtype=kind)

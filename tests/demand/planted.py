@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from afd_data.core.catalog import Source
+from afd_data.core.frames import TEXT
 from afd_data.core.history import History, rows_of
 
 
@@ -25,7 +26,7 @@ def history_of(sales, attributes=(), promotions=(), period="week"):
     """Build a history from rows that are already one a product, store and period."""
     sales = sales.sort_values(["product", "store", "period"], ignore_index=True)
     table = sales[["product", "store", "period", "units", "price"]].astype({"units": float})
-    table = table.astype({"product": "str", "store": "str"})
+    table = table.astype({"product": TEXT, "store": TEXT})
     table = table.astype({"product": "category", "store": "category"})
     table["sales"] = table["units"] * table["price"]
     for name in {"regular_price", "cost"} & set(sales):

@@ -60,7 +60,7 @@ def assert_same(one, other):
     assert one.elasticity == other.elasticity
     assert vars(one.backtest) == vars(other.backtest)
     for name in ("elasticities", "today", "checks"):
-        assert getattr(one, name).to_csv() == getattr(other, name).to_csv()
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
 
 
 def as_rows(shop):
@@ -174,7 +174,7 @@ def test_a_fit_in_parts_is_stored_whole(fit, review, tmp_path):
     afd.save(fit, tmp_path / "fit")
     for opened in (afd.load_demand(tmp_path / "fit"), copy.deepcopy(fit)):
         assert_same(opened, fit)
-        assert afd.review_deals(opened, workers=1).deals.to_csv() == review.deals.to_csv()
+        pd.testing.assert_frame_equal(afd.review_deals(opened, workers=1).deals, review.deals)
     readings = tmp_path / "fit" / "fit.parquet"
     readings.write_bytes(readings.read_bytes().replace(b"PAR1", b"PAR2", 1))
     with pytest.raises(afd.InputError, match=r"fit\.parquet is missing or damaged"):
