@@ -188,7 +188,7 @@ def _model(header: dict[str, Any], arrays: _Arrays) -> DemandModel:
         period=header["period"],
         verdict=header["verdict"],
         attributes=attributes,
-        stores=pd.Index(header["stores"]),
+        stores=pd.Index(header["stores"], dtype=TEXT),
         today=pd.DataFrame(_unprefixed("today", arrays)),
         shows_range=header["shows_range"],
         terms=tuple(header["terms"]),

@@ -302,6 +302,7 @@ def test_the_model_starts_from_today_and_survives_a_file(fit, truth, tmp_path):
     opened = load_demand_model(tmp_path)
     pd.testing.assert_frame_equal(opened.today, model.today)
     pd.testing.assert_frame_equal(opened.attributes, model.attributes)
+    pd.testing.assert_index_equal(opened.stores, model.stores)
     np.testing.assert_array_equal(
         opened.at_draw(3).log_response(nudge), model.at_draw(3).log_response(nudge)
     )
